@@ -72,6 +72,11 @@ pub enum Error {
     #[error("{what} is too large for the available memory or for 32-bit indices")]
     TooLarge { what: &'static str },
 
+    /// The time limit or an interruption has cut a part's work short. A part that gets this from another
+    /// passes it on, and the solve then ends with a [`Status`](crate::Status) and not with an error.
+    #[error("the solve has reached its time limit or was interrupted")]
+    Stopped,
+
     /// A file is malformed.
     #[error("line {line}: {message}")]
     Parse { line: usize, message: String },

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod deadline;
 mod error;
 mod linalg;
 mod problem;
@@ -24,8 +25,9 @@ pub use linalg::{IntoMatrix, SparseMatrix, Triplets};
 pub use linsolve::LinearSolver;
 pub use methods::Method;
 pub use problem::{
-    Algorithm, Certificate, Limits, Measures, Objective, ObjectiveValue, Penalty, Progress, Qp,
-    QpBuilder, QpRef, Residual, Settings, Solution, Status, Tolerances, WarmStart,
+    Algorithm, Certificate, Condition, Limits, Measures, Objective, ObjectiveValue, Penalty,
+    Progress, Qp, QpBuilder, QpRef, Residual, Settings, Shortfall, Solution, Status, Tolerances,
+    WarmStart,
 };
 pub use scalar::Scalar;
 pub use sets::FeasibleSet;

@@ -39,10 +39,13 @@ impl<T: Scalar + ArgminFloat> Run<T> {
         iterations: u64,
     ) -> Result<()> {
         let driver = self.driver(iterations)?;
-        let ending = match start {
+        let mut ending = match start {
             Some(from) => driver.start(method, from)?,
             None => driver.advance(method)?,
         };
+        while let Some(below) = ending.and_then(|ending| driver.leave_saddle(ending)) {
+            ending = driver.start(method, &WarmStart::point(&below))?;
+        }
         let mut solution = match ending {
             Some(status) => driver.finish(status),
             None => driver.check(method)?.clone(),

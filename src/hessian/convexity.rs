@@ -2,7 +2,7 @@
 
 use super::{Definiteness, HessianOp, Structure, is_explicit, saddle_of_part};
 use crate::error::Result;
-use crate::linalg::{FaceSystem, SparseMatrix};
+use crate::linalg::{FaceSystem, Saddle, SparseMatrix};
 use crate::scalar::{Scalar, eps_to};
 
 /// With H scaled to a unit diagonal, an eigenvalue above `−ε` to this power counts as rounding
@@ -20,16 +20,22 @@ pub fn verify_definiteness<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Defi
     {
         return Ok(evident);
     }
-    let convex = is_convex_within(hessian, eps_to(CONVEX))?;
+    let mut system = FaceSystem::for_inertia(alone(hessian)?);
+    let convex = system.factorize(eps_to(CONVEX), T::zero(), 1)?;
     Ok(if convex { Definiteness::Semidefinite } else { Definiteness::Indefinite })
 }
 
-/// Whether an explicit H, scaled to a unit diagonal, has no eigenvalue below `−shift`.
-pub fn is_convex_within<T: Scalar>(hessian: &dyn HessianOp<T>, shift: T) -> Result<bool> {
+/// Whether an explicit H, scaled as for a solve, has no eigenvalue below `−shift`.
+pub fn is_nearly_convex<T: Scalar>(hessian: &dyn HessianOp<T>, shift: T) -> Result<bool> {
+    FaceSystem::new(alone(hessian)?).factorize(shift, T::zero(), 1)
+}
+
+/// H without rows, and without the variables that it does not depend on.
+fn alone<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Saddle<T>> {
     let none = SparseMatrix::zeros(0, hessian.dim());
     let involved =
         |j: usize| !matches!(hessian.structure(), Structure::Sparse(h) if h.column(j).len() == 0);
-    FaceSystem::new(saddle_of_part(hessian, &none, None, involved)?).factorize(shift, T::zero(), 1)
+    saddle_of_part(hessian, &none, None, involved)
 }
 
 /// Whether every chosen row is diagonally dominant, and is linked by entries to one that is strictly

@@ -79,7 +79,7 @@ fn definite_factors<T: Scalar>(saddle: &Saddle<T>) -> Result<Ldlt<T>> {
         least: T::min_positive_value(),
         replacement: T::min_positive_value(),
     };
-    ldlt.factorize(saddle.matrix.values(), guard, 1);
+    ldlt.factorize(saddle.matrix.values(), guard, 1)?;
     let singular = eps_to::<T>(SINGULAR);
     for (k, (&inverse, role)) in zip(ldlt.inverse_pivots(), &saddle.roles).enumerate() {
         let pivot = inverse.recip().abs();

@@ -12,13 +12,15 @@ mod history;
 mod inverse_form;
 mod limited_memory;
 mod padded;
+pub(crate) mod probe;
+mod scaled;
 mod shifted;
 mod sparse;
 
 pub(crate) use assemble::{is_explicit, saddle, saddle_of_part};
 pub use closure::FnHessian;
 pub use convert::{AsMatrix, AsOperator, IntoHessian};
-pub(crate) use convexity::{is_convex_within, verify_definiteness};
+pub(crate) use convexity::{is_nearly_convex, verify_definiteness};
 pub use dense::DenseHessian;
 pub use diagonal::DiagonalHessian;
 pub use factorized::Factorized;
@@ -27,7 +29,9 @@ pub use gram::{Gram, LinearMap};
 pub(crate) use history::History;
 pub use inverse_form::InverseForm;
 pub use limited_memory::LimitedMemory;
-pub(crate) use padded::{Padded, parts};
+pub(crate) use padded::Padded;
+use padded::parts;
+pub(crate) use scaled::Scaled;
 pub use shifted::Shifted;
 pub use sparse::SparseHessian;
 

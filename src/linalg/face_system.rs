@@ -5,13 +5,15 @@
 //! Vectors have the full length and the pivot order, and are zero outside the face.
 
 use super::ldlt::{Ldlt, Pivots};
+use super::random::Random;
 use super::refine::Preconditioned;
 use super::saddle::{ABSENT, Role, Saddle};
+use super::scaling::{by_own_curvature, for_solves};
 use super::schur::Border;
 use super::sparse::SparseMatrix;
-use super::vector::{at_least, power_of_two, zeros};
+use super::vector::{axpy, dot, norm, scale, zeros};
 use crate::error::Result;
-use crate::scalar::{Scalar, eps_to};
+use crate::scalar::Scalar;
 use std::iter::zip;
 
 /// A symbolic analysis is reused for every face inside it that has this share of its indices.
@@ -20,8 +22,8 @@ const REUSE_SHARE: f64 = 0.6;
 /// Up to this size the whole matrix is analysed once, since a smaller analysis saves nothing.
 const SMALL: usize = 48;
 
-/// In setting a scale, a diagonal entry counts as at least the mean one times epsilon to this power.
-const DIAGONAL_FLOOR: f64 = 0.25;
+/// Inverse iterations in search of negative curvature. Each shrinks the rest by a quarter or more.
+const INVERSE_ITERATIONS: usize = 60;
 
 pub struct FaceSystem<T> {
     saddle: Saddle<T>,
@@ -37,6 +39,7 @@ pub struct FaceSystem<T> {
     reduced: Vec<bool>,
     factors: Option<Factors<T>>,
     border: Border<T>,
+    probe: [Vec<T>; 2],
 }
 
 /// The factors of one face's regularized system.
@@ -93,8 +96,17 @@ impl<T: Scalar> Factors<T> {
 }
 
 impl<T: Scalar> FaceSystem<T> {
-    pub fn new(mut saddle: Saddle<T>) -> Self {
-        let scales = equilibrate(&saddle);
+    /// Scaled for solving.
+    pub fn new(saddle: Saddle<T>) -> Self {
+        Self::scaled(for_solves(&saddle), saddle)
+    }
+
+    /// Scaled for telling the sign of the curvature, in whatever units.
+    pub fn for_inertia(saddle: Saddle<T>) -> Self {
+        Self::scaled(by_own_curvature(&saddle), saddle)
+    }
+
+    fn scaled(scales: Vec<T>, mut saddle: Saddle<T>) -> Self {
         saddle.matrix.map_entries(|i, j, v| v * scales[i] * scales[j]);
         let singleton = |i: usize| {
             let mut entries = saddle.matrix.column(i).filter(|&(_, v)| v != T::zero());
@@ -110,6 +122,7 @@ impl<T: Scalar> FaceSystem<T> {
             reduced: vec![true; saddle.dim()],
             factors: None,
             border: Border::default(),
+            probe: Default::default(),
             singletons,
             scales,
             saddle,
@@ -185,7 +198,7 @@ impl<T: Scalar> FaceSystem<T> {
             }));
         }
         factors.values = values;
-        let sound = factors.ldlt.factorize(&factors.values, Pivots::Natural, threads)
+        let sound = factors.ldlt.factorize(&factors.values, Pivots::Natural, threads)?
             && factors.ldlt.negative_pivots() == negative;
         factors.face.copy_from_slice(&self.reduced);
         factors.current = sound;
@@ -220,8 +233,30 @@ impl<T: Scalar> FaceSystem<T> {
     /// rows in all and `budget` new ones. False if that cannot be done: factorize instead.
     pub fn update(&mut self, limit: usize, budget: usize) -> bool {
         let Some(factors) = self.factors.as_mut().filter(|f| f.current) else { return false };
-        factors.current = self.border.reach(&self.saddle, factors, &self.reduced, limit, budget);
-        factors.current
+        let shift = factors.shifts.0.max(factors.shifts.1);
+        let reached = self.border.reach(&self.saddle, factors, &self.reduced, limit, budget);
+        let sound =
+            reached && (self.border.least_pivot() > shift.sqrt() || !self.is_singular(shift));
+        self.factors.iter_mut().for_each(|factors| factors.current = sound);
+        sound
+    }
+
+    /// Whether an eigenvalue is within the regularization of zero, by inverse iteration. The border's pivots
+    /// cannot tell: that of a dependent row is the regularization times the squares of its weights.
+    fn is_singular(&mut self, shift: T) -> bool {
+        let ([mut u, mut image], mut random) = (std::mem::take(&mut self.probe), Random::default());
+        u.clear();
+        u.extend(self.kept.iter().map(|&kept| if kept { random.signed() } else { T::zero() }));
+        image.resize(u.len(), T::zero());
+        for _ in 0..2 {
+            self.precondition(&mut u);
+            let length = norm(&u);
+            scale(&mut u, length.recip());
+        }
+        self.multiply(&u, &mut image);
+        let singular = !(norm(&image) > shift);
+        self.probe = [u, image];
+        singular
     }
 
     /// Whether the border has had to add curvature along a deleted constraint's normal. Products and
@@ -271,6 +306,41 @@ impl<T: Scalar> FaceSystem<T> {
                 factor * u[k as usize] * self.scales[k as usize]
             };
         }
+    }
+
+    /// Inverse iteration with factors whose shift `rho` is within four times the least eigenvalue on
+    /// the face. u and b are workspace.
+    pub fn find_negative_curvature(
+        &mut self,
+        rho: T,
+        [u, b]: [&mut [T]; 2],
+        direction: &mut [T],
+    ) -> bool {
+        let mut random = Random::default();
+        u.fill_with(|| random.signed());
+        self.keep(u, Role::Variable);
+        for _ in 0..INVERSE_ITERATIONS {
+            let size = norm(u);
+            scale(u, rho / size);
+            self.precondition(u);
+            // The regularized rows let the iterate leave the face a little.
+            for _ in 0..2 {
+                self.multiply(u, b);
+                self.keep(b, Role::Row);
+                self.precondition(b);
+                axpy(u, -T::one(), b);
+            }
+            self.multiply(u, b);
+            let curvature = dot(u, b);
+            self.keep(u, Role::Variable);
+            // Only a negative eigenvalue makes the iterate grow; one that shrinks may be all rounding.
+            let square = dot(u, u);
+            if square > T::one() && curvature < -T::epsilon().sqrt() * square {
+                self.unload(0, u, square.sqrt().recip(), direction);
+                return true;
+            }
+        }
+        false
     }
 
     /// Zeroes all but the face's indices of one role.
@@ -326,39 +396,4 @@ fn add_normal<T: Scalar>(saddle: &Saddle<T>, i: usize, factor: T, out: &mut [T])
     } else {
         saddle.matrix.add_column(i, factor, out)
     }
-}
-
-/// Scales that bring the curvature, and then each constraint, to about one. Ruiz's iteration alone
-/// would be content with curvature far below the constraints, which regularization then swamps.
-fn equilibrate<T: Scalar>(saddle: &Saddle<T>) -> Vec<T> {
-    let (matrix, n) = (&saddle.matrix, saddle.dim());
-    let condensed = saddle.roles.contains(&Role::Inner);
-    let curved = |k: usize| saddle.roles[k] == if condensed { Role::Inner } else { Role::Variable };
-    let diagonal = |k: usize| matrix.get(k, k).abs();
-    let nonzero = (0..n).filter(|&k| curved(k)).map(diagonal).filter(|&d| d > T::zero());
-    let (logs, count) = nonzero.fold((0.0, 0.0), |(sum, n), d| (sum + d.wide().ln(), n + 1.0));
-    let mean = T::of(if count > 0.0 { (logs / count).exp() } else { 1.0 });
-    let floor = eps_to::<T>(DIAGONAL_FLOOR) * mean;
-    let first = |k| match saddle.roles[k] {
-        Role::Term { .. } => T::one(),
-        _ if curved(k) && diagonal(k) == T::zero() => mean.sqrt().recip(),
-        _ if curved(k) => diagonal(k).max(floor).sqrt().recip(),
-        _ => T::zero(),
-    };
-    let mut scales: Vec<T> = (0..n).map(first).collect();
-    let largest = |k: usize, scales: &[T]| {
-        matrix.column(k).fold(T::zero(), |most, (i, v)| at_least(most, v.abs() * scales[i]))
-    };
-    let usable = |scale: T, otherwise: T| if scale.is_normal() { scale } else { otherwise };
-    for role in [Role::Variable, Role::Row] {
-        for k in (0..n).filter(|&k| saddle.roles[k] == role && !curved(k)) {
-            scales[k] = usable(largest(k, &scales).recip(), T::one());
-        }
-    }
-    for _ in 0..2 {
-        for k in 0..n {
-            scales[k] = usable((scales[k] / largest(k, &scales)).sqrt(), scales[k]);
-        }
-    }
-    scales.into_iter().map(power_of_two).collect()
 }

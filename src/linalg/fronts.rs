@@ -2,6 +2,7 @@
 
 use super::ldlt::{buffer, too_large};
 use super::sparse::SparseMatrix;
+use crate::deadline::Poll;
 use crate::error::Result;
 use crate::scalar::Scalar;
 use faer::dyn_stack::MemStack;
@@ -34,6 +35,7 @@ pub fn fronts<T: Scalar>(
     // Until the end, columns go by their position. A front waits at its first column that is no pivot.
     let mut waiting: Vec<Vec<Front>> = (0..width).map(|_| Vec::new()).collect();
     let (mut done, mut seen_at, mut added) = (Vec::new(), vec![usize::MAX; width], Vec::new());
+    let mut poll = Poll::default();
     for (k, rows) in starting.into_iter().enumerate() {
         let mut children = std::mem::take(&mut waiting[k]);
         children.sort_by_key(|child| child.later().len());
@@ -52,6 +54,7 @@ pub fn fronts<T: Scalar>(
             front.columns.extend(&added);
             front.columns[front.pivots..].sort();
         }
+        poll.after(front.columns.len())?;
         front.pivots += 1;
         front.rows.extend(rows);
         front.children.extend(done.len()..done.len() + children.len());

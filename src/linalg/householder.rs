@@ -1,6 +1,8 @@
 //! A rank-revealing QR factorization of a tall matrix, with Q kept as Householder reflections.
 
 use super::vector::{axpy, axpy_dot, dot, norm, scale};
+use crate::deadline::Poll;
+use crate::error::Result;
 use crate::scalar::{Scalar, ulps};
 
 /// `M Π = Q R`, with column pivoting, after each column has been scaled to unit length.
@@ -18,7 +20,12 @@ pub struct Householder<T> {
 
 impl<T: Scalar> Householder<T> {
     /// Factorizes the matrix that `fill` writes, by columns, over zeros.
-    pub fn factorize(&mut self, height: usize, width: usize, fill: impl FnOnce(&mut [T])) {
+    pub fn factorize(
+        &mut self,
+        height: usize,
+        width: usize,
+        fill: impl FnOnce(&mut [T]),
+    ) -> Result<()> {
         super::vector::reset(&mut self.packed, height * width);
         fill(&mut self.packed);
         (self.height, self.rank) = (height, 0);
@@ -31,9 +38,12 @@ impl<T: Scalar> Householder<T> {
             scale(column, if usable { length.recip() } else { T::zero() });
             self.columns.push((k, length, if usable { T::one() } else { T::zero() }));
         }
+        let mut poll = Poll::default();
         while self.rank < width.min(height) && self.reflect_next() {
             self.rank += 1;
+            poll.after(height * (width - self.rank))?;
         }
+        Ok(())
     }
 
     /// Reflects the most independent of the remaining columns. False if none is independent.

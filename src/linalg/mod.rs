@@ -1,5 +1,6 @@
 //! Linear algebra that knows nothing of optimization.
 
+mod balance;
 pub mod compensated;
 mod conjugate_basis;
 pub mod dense;
@@ -11,12 +12,14 @@ mod independent;
 mod into_matrix;
 mod ldlt;
 mod lsqr;
+mod minimum_degree;
 mod null_space;
 mod pairs;
 pub mod panel;
 mod random;
 mod refine;
 mod saddle;
+mod scaling;
 mod schur;
 mod scratch;
 mod sparse;
@@ -26,6 +29,7 @@ mod tridiagonal;
 mod updated_qr;
 pub mod vector;
 
+pub use balance::Balance;
 pub use conjugate_basis::ConjugateBasis;
 pub use face_system::FaceSystem;
 pub use independent::drop_dependent;

@@ -64,8 +64,7 @@ impl<T: Scalar> NullSpace<T> {
                     packed[self.places[i] * height + k] = a;
                 }
             }
-        });
-        Ok(())
+        })
     }
 
     /// Replaces v by its projection. If `y` is not empty it receives least-squares multipliers: on

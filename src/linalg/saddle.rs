@@ -1,13 +1,10 @@
 //! A symmetric saddle-point matrix, ordered once for all of its factorizations.
 
-use super::ldlt::{buffer, too_large};
+use super::minimum_degree::minimum_degree;
 use super::scratch::Scratch;
 use super::sparse::SparseMatrix;
 use crate::error::Result;
 use crate::scalar::Scalar;
-use faer::dyn_stack::MemStack;
-use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::amd;
 
 /// The position of an index that was left out.
 pub const ABSENT: u32 = u32::MAX;
@@ -75,20 +72,10 @@ impl Orderings {
 /// By approximate minimum degree.
 fn fill_reducing_order<T: Scalar>(matrix: &SparseMatrix<T>) -> Result<Vec<u32>> {
     let (n, (starts, indices)) = (matrix.ncols(), matrix.pattern());
-    let mut order: Vec<u32> = (0..n as u32).collect();
     if matrix.nnz() > n && matrix.nnz() < n * n {
-        let pattern = SymbolicSparseColMatRef::new_checked(n, n, starts, None, indices);
-        let mut memory = buffer(amd::order_scratch::<u32>(n, matrix.nnz()))?;
-        amd::order(
-            &mut order,
-            &mut vec![0; n],
-            pattern,
-            Default::default(),
-            MemStack::new(&mut memory),
-        )
-        .map_err(too_large)?;
+        return minimum_degree(starts, indices);
     }
-    Ok(order)
+    Ok((0..n as u32).collect())
 }
 
 impl<T: Scalar> Saddle<T> {

@@ -40,6 +40,10 @@ impl<T: Scalar> Border<T> {
         self.indices.is_empty()
     }
 
+    pub fn least_pivot(&self) -> T {
+        self.qr.least_pivot()
+    }
+
     pub fn clear(&mut self) {
         self.indices.drain(..).for_each(|i| self.bordered[i] = false);
         self.sigmas.clear();
@@ -174,7 +178,7 @@ mod tests {
 
     const DELTA: f64 = 1e-9;
 
-    /// The negative eigenvalues of the regularized matrix, which is the one that has factors.
+    /// The negative eigenvalues of the true matrix, which has no regularization.
     fn negative_eigenvalues(system: &mut FaceSystem<f64>) -> usize {
         let mut matrix = vec![0.0; ORDER * ORDER];
         for (k, column) in matrix.chunks_exact_mut(ORDER).enumerate() {
@@ -183,7 +187,6 @@ mod tests {
             let size: f64 = unit.iter().sum();
             unit.iter_mut().filter(|u| **u != 0.0).for_each(|u| *u /= size);
             system.multiply(&unit, column);
-            crate::linalg::vector::axpy(column, if k < N { 0.0 } else { -DELTA }, &unit);
         }
         eigen(&matrix, ORDER).unwrap().0.iter().filter(|&&value| value < -1e-13).count()
     }
@@ -193,7 +196,7 @@ mod tests {
         let (mut random, mut corrected, mut plain) = (Random::default(), 0, 0);
         let roles: Vec<Role> =
             (0..ORDER).map(|k| if k < N { Role::Variable } else { Role::Row }).collect();
-        for _ in 0..300 {
+        for _ in 0..3000 {
             let entries: Vec<f64> = (0..ORDER * ORDER).map(|_| random.signed()).collect();
             let entry = |i: usize, j: usize| {
                 if i.min(j) < N {

@@ -7,7 +7,7 @@
 use super::frontal::{Frontal, PANEL, Remainder, reflect};
 use super::fronts::{Front, fronts};
 use super::sparse::SparseMatrix;
-
+use crate::deadline::Poll;
 use crate::error::Result;
 use crate::scalar::Scalar;
 use std::iter::zip;
@@ -52,6 +52,7 @@ impl<T: Scalar> SparseQr<T> {
         };
         let (mut frontal, mut places) = (Frontal::default(), vec![0; matrix.ncols()]);
         let mut remainders: Vec<Remainder<T>> = Vec::with_capacity(fronts.len());
+        let mut poll = Poll::default();
         for front in &fronts {
             front.columns.iter().enumerate().for_each(|(c, &j)| places[j as usize] = c);
             let children: Vec<_> = front
@@ -60,7 +61,7 @@ impl<T: Scalar> SparseQr<T> {
                 .map(|&k| (&fronts[k].columns[..], std::mem::take(&mut remainders[k])))
                 .collect();
             frontal.assemble(front, &places, &by_rows, &children)?;
-            remainders.push(qr.eliminate(front, &mut frontal, tolerance, keep_q));
+            remainders.push(qr.eliminate(front, &mut frontal, tolerance, keep_q, &mut poll)?);
         }
         Ok(qr)
     }
@@ -72,7 +73,8 @@ impl<T: Scalar> SparseQr<T> {
         frontal: &mut Frontal<T>,
         tolerance: T,
         keep_q: bool,
-    ) -> Remainder<T> {
+        poll: &mut Poll,
+    ) -> Result<Remainder<T>> {
         let (width, first) = (front.columns.len(), self.reflections.len());
         let (mut remainder, mut row) = (Remainder::default(), 0);
         for start in (0..width).step_by(PANEL) {
@@ -81,6 +83,7 @@ impl<T: Scalar> SparseQr<T> {
                 if c < front.pivots { tolerance } else { T::min_positive_value().sqrt() }
             });
             frontal.reflect_later(panel.end);
+            poll.after(panel.len() * (width - start) * frontal.slots.len())?;
             for (c, rows, diagonal) in &frontal.steps {
                 let (height, slot) = (frontal.slots.len(), frontal.slots[row]);
                 let (column, later) = frontal.values[c * height..].split_at(height);
@@ -102,7 +105,7 @@ impl<T: Scalar> SparseQr<T> {
         if self.reflections.len() > first {
             self.blocks.push((frontal.slots.clone(), first..self.reflections.len()));
         }
-        remainder
+        Ok(remainder)
     }
 
     /// Stores a row of R. The first of `columns` is its pivot.

@@ -3,10 +3,8 @@
 use super::{FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::error::Result;
 use crate::hessian::{Definiteness, HessianOp, Structure, saddle};
-use crate::linalg::vector::{axpy, dot, norm, scale, zeros};
-use crate::linalg::{
-    Alternative, FaceSystem, Preconditioned, Random, Refiner, Role, Saddle, SparseMatrix,
-};
+use crate::linalg::vector::{dot, scale, zeros};
+use crate::linalg::{Alternative, FaceSystem, Refiner, Saddle, SparseMatrix};
 use crate::scalar::{Scalar, eps_to};
 use std::iter::{repeat, zip};
 
@@ -19,9 +17,6 @@ const SEMIDEFINITE: f64 = 0.55;
 
 /// Wrong inertia with this much regularization is not rounding error but negative curvature.
 const MOST: f64 = 0.42;
-
-/// Inverse iterations in search of negative curvature. Each shrinks the rest by a quarter or more.
-const INVERSE_ITERATIONS: usize = 60;
 
 /// A direct solver that returns a minimizer or, if there is none, a direction that proves so.
 ///
@@ -116,7 +111,10 @@ impl<T: Scalar> State<T> {
             return Ok(Outcome::Truncated);
         }
         let suspect = self.convexified.filter(|_| !sub.hessian.definiteness().is_convex());
-        if suspect.is_some_and(|rho| self.find_negative_curvature(rho, &mut step.direction)) {
+        let work = [&mut self.u[..], &mut self.b];
+        if suspect
+            .is_some_and(|rho| self.system.find_negative_curvature(rho, work, &mut step.direction))
+        {
             sub.point_downhill(&mut step.direction);
             return Ok(Outcome::NegativeCurvature);
         }
@@ -143,36 +141,6 @@ impl<T: Scalar> State<T> {
             }
         }
         Ok(false)
-    }
-
-    /// Inverse iteration with the convexified factors, whose shift is within four times the least
-    /// eigenvalue on the face.
-    fn find_negative_curvature(&mut self, rho: T, direction: &mut [T]) -> bool {
-        let (Self { system, u, b, .. }, mut random) = (self, Random::default());
-        u.fill_with(|| random.signed());
-        system.keep(u, Role::Variable);
-        for _ in 0..INVERSE_ITERATIONS {
-            let size = norm(u);
-            scale(u, rho / size);
-            system.precondition(u);
-            // The regularized rows let the iterate leave the face a little.
-            for _ in 0..2 {
-                system.multiply(u, b);
-                system.keep(b, Role::Row);
-                system.precondition(b);
-                axpy(u, -T::one(), b);
-            }
-            system.multiply(u, b);
-            let curvature = dot(u, b);
-            system.keep(u, Role::Variable);
-            // Only a negative eigenvalue makes the iterate grow; one that shrinks may be all rounding.
-            let square = dot(u, u);
-            if square > T::one() && curvature < -T::epsilon().sqrt() * square {
-                system.unload(0, u, square.sqrt().recip(), direction);
-                return true;
-            }
-        }
-        false
     }
 
     /// Whether the factors are those of H itself, and not of a shifted one.

@@ -36,10 +36,13 @@ impl<T: Scalar> Projector<T> {
         }
         let (variables, rows) = (sub.face.variables(), sub.face.rows());
         self.has_rows = rows.iter().any(|a| !a.is_free());
+        // If the factorization is cut short, no face is selected.
+        let mut face = self.face.take().unwrap_or_default();
         if self.has_rows {
             self.null_space.select(sub.rows, |j| variables[j].is_free(), |i| !rows[i].is_free())?;
         }
-        self.face.get_or_insert_default().clone_from(sub.face);
+        face.clone_from(sub.face);
+        self.face = Some(face);
         Ok(true)
     }
 

@@ -20,6 +20,7 @@ pub use interior::InteriorPoint;
 pub(crate) use interior::Scaling;
 pub use newton::{SemismoothNewton, Variant};
 pub use projected_gradient::ProjectedGradient;
+pub(crate) use smooth::Rescaled;
 pub use smooth::{Minimization, Norm, QuasiNewton, SmoothMethod, TrustRegion};
 pub use two_phase::{Phase, TwoPhase};
 pub use working_set::WorkingSet;
@@ -63,6 +64,15 @@ pub trait Method<T: Scalar> {
     /// If a part fails.
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()>;
 
+    /// For a smooth objective: moves x to the nearest feasible point, and writes the gradient there. False
+    /// if it cannot. From such points the check learns the size of the terms that cancel in the gradient.
+    ///
+    /// # Errors
+    /// If the objective or a part fails.
+    fn gradient_near(&mut self, _x: &mut [T], _gradient: &mut [T]) -> Result<bool> {
+        Ok(false)
+    }
+
     /// Runs the method to a checked answer.
     ///
     /// # Errors
@@ -83,7 +93,10 @@ pub trait Method<T: Scalar> {
         Self: Sized,
     {
         let mut driver = Driver::new(settings)?;
-        let status = driver.run(self, from)?;
+        let mut status = driver.run(self, from)?;
+        while let Some(below) = driver.leave_saddle(status) {
+            status = driver.run(self, &WarmStart::point(&below))?;
+        }
         Ok(driver.finish(status))
     }
 }

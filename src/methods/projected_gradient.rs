@@ -12,7 +12,8 @@ use crate::sets::FeasibleSet;
 
 /// Minimizes `½xᵀHx + gᵀx` over a set that has only a projection, such as a ball or a cone.
 ///
-/// Its answers have no y. The dual residual is `‖x − P(x − ∇)‖∞`, and z is the rest of the gradient ∇.
+/// Its answers have no y. The dual residual is `‖x − P(x − t∇)‖∞ / t`, for a step `t∇` as long as x, and z
+/// is the rest of the gradient ∇.
 /// On a polyhedral set, [`TwoPhase`](super::TwoPhase) is faster.
 ///
 /// ```
@@ -111,8 +112,9 @@ impl<T: Scalar, H: HessianOp<T>, S: FeasibleSet<T>> ProjectedGradient<T, H, S> {
     fn measure(&mut self) -> Result<()> {
         let mut problem =
             OverSet { hessian: &self.hessian, gradient: &self.linear, set: &mut self.set };
-        self.estimate =
-            problem.measure(&self.x, &mut self.gradient, &mut self.normal, &mut self.direction)?;
+        let point = (&self.x[..], T::zero());
+        (self.estimate, _) =
+            problem.measure(point, &mut self.gradient, &mut self.normal, &mut self.direction)?;
         Ok(())
     }
 
@@ -189,6 +191,7 @@ impl<T: Scalar, H: HessianOp<T>, S: FeasibleSet<T>> Method<T> for ProjectedGradi
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
         assign(&mut out.x, &self.x);
+        assign(&mut out.z, &self.normal);
         Ok(())
     }
 }

@@ -1,22 +1,34 @@
 //! Proofs that a problem has no solution, and their verification.
 //!
-//! A sum that should vanish must do so relative to its own terms. The proof is then exact for a
-//! problem whose every entry is within that share of the user's, in whatever units. A test against
-//! the margin alone would accept any problem whose feasible points are merely large.
+//! A sum that should vanish must do so to the rounding of its own terms. The proof is then exact for a
+//! problem whose every entry is within a few units in the last place of the user's, in whatever units.
+//! A ray that is merely near to that is sharpened first. A test against the margin alone would accept
+//! any problem whose feasible points are merely large.
 
-use super::QpRef;
-use super::measures::support;
-use crate::hessian::Structure;
+use super::meter::support;
+use super::sharpen::{flatten, sharpen, sharpen_dual_ray, sum_and_size};
+use super::{Penalty, QpRef};
+use crate::error::Result;
+use crate::hessian::probe::{has_rows, null_rows, product_sizes};
+use crate::linalg::SparseMatrix;
 use crate::linalg::vector::{dot, larger, norm_inf, power_of_two, scale, zeros};
 use crate::scalar::{Scalar, eps_to, ulps};
 use crate::sets::Constraints;
 use std::iter::zip;
 
-/// A sum vanishes if it is below its terms times epsilon to this power: 4e-10 in `f64`.
-const VANISHING: f64 = 0.6;
+/// A sum vanishes if it is below this many units of rounding in its terms.
+const VANISHING: f64 = 16.0;
 
-/// What is left of `Aᵀy + z` must also be below the margin times epsilon to this power: 5e-7.
+/// As powers of epsilon, and relative to the terms: the sums of a ray that is worth sharpening, the
+/// least margin of a proof, and the product of a large operator that counts as zero.
+const PROMISING: f64 = 0.6;
+const MARGIN: f64 = 0.6;
+const OPAQUE_ROUNDING: f64 = 0.8;
+
+/// In the user's units, what is left of `Aᵀy + z` should be below the margin times epsilon to this power:
+/// 5e-7. The drift of a ray from a row should be below epsilon to the next.
 const DECISIVE: f64 = 0.4;
+const DRIFT: f64 = 0.5;
 
 /// Entries of a ray below its largest times epsilon to these powers are tried as zeros, in turn.
 const NOISE_LEVELS: [f64; 6] = [f64::INFINITY, 0.9, 0.75, 0.6, 0.45, 0.3];
@@ -39,55 +51,85 @@ pub enum Certificate<T = f64> {
     },
 }
 
-/// Tries `proves` on the ray at each level of noise removal.
-fn denoised<T: Scalar, R>(ray: &[T], mut proves: impl FnMut(&[T]) -> Option<R>) -> Option<R> {
-    let size = norm_inf(ray);
+/// A certificate that holds on its own terms.
+pub(super) struct Proof<T> {
+    pub certificate: Certificate<T>,
+    /// Whether its errors are small in the user's units too.
+    pub decisive: bool,
+}
+
+/// Tries the ray at each level of noise removal. The first that is promising is sharpened if it must be.
+/// `test` takes the share of its terms at which a sum vanishes.
+fn prove<T: Scalar>(
+    mut ray: Vec<T>,
+    test: impl Fn(&[T], f64) -> Option<Proof<T>>,
+    sharpen: impl Fn(&mut [T]) -> Result<()>,
+) -> Result<Option<Proof<T>>> {
+    let size = norm_inf(&ray);
     if !size.is_normal() {
-        return None;
+        return Ok(None);
     }
-    let mut ray = ray.to_vec();
     scale(&mut ray, power_of_two(size).recip());
-    NOISE_LEVELS.iter().enumerate().find_map(|(attempt, &power)| {
+    let (vanishing, mut fallback) = (ulps::<T>(VANISHING).wide(), None);
+    for (attempt, &power) in NOISE_LEVELS.iter().enumerate() {
         let noise = eps_to::<T>(power);
         let small = ray.iter_mut().filter(|v| **v != T::zero() && v.abs() < noise);
         let dropped = small.map(|v| *v = T::zero()).count();
-        if attempt == 0 || dropped > 0 { proves(&ray) } else { None }
-    })
+        if (attempt > 0 && dropped == 0) || test(&ray, eps_to::<T>(PROMISING).wide()).is_none() {
+            continue;
+        }
+        let mut proof = test(&ray, vanishing);
+        if !proof.as_ref().is_some_and(|proof| proof.decisive) {
+            let mut sharper = ray.clone();
+            sharpen(&mut sharper)?;
+            proof = test(&sharper, vanishing).or(proof);
+        }
+        match proof {
+            Some(proof) if proof.decisive => return Ok(Some(proof)),
+            proof => fallback = fallback.or(proof),
+        }
+    }
+    Ok(fallback)
+}
+
+/// The side of a constraint that a weight of this sign presses on.
+fn side<T: Scalar>(weight: T, (lower, upper): (T, T)) -> T {
+    if weight > T::zero() { lower } else { upper }
 }
 
 /// The certificate that the row weights y lead to, if they do. z follows from them.
-pub(super) fn prove_infeasible<T: Scalar>(c: &Constraints<T>, y: &[T]) -> Option<Certificate<T>> {
-    let backed = |w: T, lower: T, upper: T| if w > T::zero() { lower } else { upper }.is_finite();
-    let sides = zip(&c.row_lower, &c.row_upper);
-    let signed = |(&y, (&lower, &upper))| if backed(y, lower, upper) { y } else { T::zero() };
-    let vanishing = eps_to::<T>(VANISHING).wide();
-    denoised(&zip(y, sides).map(signed).collect::<Vec<_>>(), |y| {
-        let (mut z, mut error, mut doubt) = (zeros::<T>(c.dim()), 0.0, 0.0);
-        for (j, z) in z.iter_mut().enumerate() {
-            let (sum, size) =
-                (c.rows.precise_column_dot(j, y), c.rows.column_dot_with_size(j, y).1);
-            let wanted = T::of(-sum.value());
-            if backed(wanted, c.lower[j], c.upper[j]) {
-                *z = wanted;
-                doubt += (wanted * if wanted > T::zero() { c.lower[j] } else { c.upper[j] })
-                    .abs()
-                    .wide();
-            } else if !(sum.value().abs() <= vanishing * size.wide()) {
-                return None;
-            }
-            error = larger(error, sum.minus(-*z).abs());
+pub(super) fn prove_infeasible<T: Scalar>(c: &Constraints<T>, y: &[T]) -> Result<Option<Proof<T>>> {
+    let backed = |(k, &y)| if side(y, c.interval(k)).is_finite() { y } else { T::zero() };
+    let y = zip(c.dim().., y).map(backed).collect();
+    prove(y, |y, vanishing| farkas(c, y, vanishing), |y| sharpen_dual_ray(c, y))
+}
+
+fn farkas<T: Scalar>(c: &Constraints<T>, y: &[T], vanishing: f64) -> Option<Proof<T>> {
+    let (mut z, mut error) = (zeros::<T>(c.dim()), 0.0);
+    for (j, z) in z.iter_mut().enumerate() {
+        let (sum, size) = sum_and_size(&c.rows, j, y);
+        if side(T::of(-sum), c.interval(j)).is_finite() {
+            *z = T::of(-sum);
+        } else if !(sum.abs() <= vanishing * size) {
+            return None;
         }
-        for (&y, (&lower, &upper)) in
-            zip(y, zip(&c.row_lower, &c.row_upper)).filter(|e| *e.0 != T::zero())
-        {
-            doubt += (y * if y > T::zero() { lower } else { upper }).abs().wide();
-        }
-        let mut margin = support(y, &c.row_lower, &c.row_upper).0;
-        margin.add_scaled(1.0, support(&z, &c.lower, &c.upper).0);
-        let margin = margin.value();
-        let proven = margin > vanishing * doubt && error <= eps_to::<T>(DECISIVE).wide() * margin;
-        proven.then(|| Certificate::Infeasible { y: y.to_vec(), z })
+        error = larger(error, (sum + z.wide()).abs().max(0.5 * (T::epsilon() * *z).wide().abs()));
+    }
+    let weights = z.iter().chain(y).enumerate().filter(|(_, w)| **w != T::zero());
+    let terms: f64 = weights.map(|(k, &w)| (w.wide() * side(w, c.interval(k)).wide()).abs()).sum();
+    let mut margin = support(y, &c.row_lower, &c.row_upper).0;
+    margin.add_scaled(1.0, support(&z, &c.lower, &c.upper).0);
+    let margin = margin.value();
+    (margin > eps_to::<T>(MARGIN).wide() * terms).then(|| Proof {
+        certificate: Certificate::Infeasible { y: y.to_vec(), z },
+        decisive: error <= eps_to::<T>(DECISIVE).wide() * margin,
     })
+}
+
+/// Whether constraint k lets its value go on for ever at this rate.
+fn is_open<T: Scalar>(c: &Constraints<T>, k: usize, rate: f64) -> bool {
+    let (lower, upper) = c.interval(k);
+    if rate > 0.0 { upper } else { lower }.is_infinite()
 }
 
 /// The certificate that `direction` leads to from x, if it does. x must be feasible.
@@ -95,64 +137,112 @@ pub(super) fn prove_unbounded<T: Scalar>(
     qp: &QpRef<T>,
     x: &[T],
     direction: &[T],
-) -> Option<Certificate<T>> {
-    let c = qp.constraints;
-    let open = |d: T, lower: T, upper: T| if d > T::zero() { upper } else { lower }.is_infinite();
-    let inside = |(&d, (&lower, &upper))| if open(d, lower, upper) { d } else { T::zero() };
-    let vanishing = eps_to::<T>(VANISHING);
-    let direction: Vec<T> = zip(direction, zip(&c.lower, &c.upper)).map(inside).collect();
-    denoised(&direction, |d| {
-        let (mut total, mut worst) = (T::zero(), T::zero());
-        for i in 0..c.row_count() {
-            let (drift, size) = c.normals.column_dot_with_size(i, d);
-            if !open(drift, c.row_lower[i], c.row_upper[i])
-                && !(drift.abs() <= (vanishing * size).min(T::epsilon().sqrt()))
-            {
-                qp.penalty?;
-                (total, worst) = (total + drift.abs(), worst.max(drift.abs()));
-            }
+) -> Result<Option<Proof<T>>> {
+    let inside = |(j, &d): (usize, &T)| match is_open(qp.constraints, j, d.wide()) {
+        true => d,
+        false => T::zero(),
+    };
+    let direction = direction.iter().enumerate().map(inside).collect();
+    prove(direction, |d, vanishing| recession(qp, x, d, vanishing), |d| sharpen_primal_ray(qp, d))
+}
+
+/// Makes the ray keep to the hard rows and, unless its curvature is negative, to the null space of H.
+fn sharpen_primal_ray<T: Scalar>(qp: &QpRef<T>, d: &mut [T]) -> Result<()> {
+    let (c, (n, m)) = (qp.constraints, qp.shape());
+    let bending = Bending::along(qp, d);
+    let mut flat = None;
+    if bending.curvature.abs() <= eps_to::<T>(MARGIN) * bending.terms {
+        flat = null_rows(qp.hessian)?;
+        if flat.is_none() {
+            flatten(qp, d)?;
         }
-        let price = qp.penalty.map_or(T::zero(), |penalty| match penalty {
-            super::Penalty::L1(sigma) => sigma * total,
-            super::Penalty::LInfinity(sigma) => sigma * worst,
-        });
-        falls_without_end(qp, x, d, price).then(|| Certificate::Unbounded { direction: d.to_vec() })
+    }
+    let sums =
+        SparseMatrix::collect(n, m + flat.as_ref().map_or(0, SparseMatrix::nrows), |emit| {
+            c.normals.entries().for_each(|(j, i, a)| emit(j, i, a));
+            flat.iter().flat_map(SparseMatrix::entries).for_each(|(i, j, h)| emit(j, m + i, h));
+        })?;
+    sharpen(&sums, d, |i, drift| i < m && (qp.penalty.is_some() || is_open(c, n + i, drift)))
+}
+
+fn recession<T: Scalar>(qp: &QpRef<T>, x: &[T], d: &[T], vanishing: f64) -> Option<Proof<T>> {
+    let c = qp.constraints;
+    let (mut total, mut worst, mut error) = (0.0, 0.0, 0.0);
+    for i in 0..c.row_count() {
+        let (drift, size) = sum_and_size(&c.normals, i, d);
+        if is_open(c, c.dim() + i, drift) {
+            continue;
+        }
+        if qp.penalty.is_some() {
+            (total, worst) = (total + drift.abs(), larger(worst, drift.abs()));
+        } else if drift.abs() <= vanishing * size {
+            error = larger(error, drift.abs());
+        } else {
+            return None;
+        }
+    }
+    let price = qp.penalty.map_or(T::zero(), |penalty| match penalty {
+        Penalty::L1(sigma) => sigma * T::of(total),
+        Penalty::LInfinity(sigma) => sigma * T::of(worst),
+    });
+    falls_without_end(qp, (x, d), price, vanishing).then(|| Proof {
+        certificate: Certificate::Unbounded { direction: d.to_vec() },
+        decisive: error <= eps_to::<T>(DRIFT).wide(),
     })
 }
 
+/// `Hd` and `|H| |d|`, and their products with d and |d|.
+struct Bending<T> {
+    product: Vec<T>,
+    sizes: Vec<T>,
+    curvature: T,
+    terms: T,
+}
+
+impl<T: Scalar> Bending<T> {
+    fn along(qp: &QpRef<T>, d: &[T]) -> Self {
+        let mut product = zeros(d.len());
+        qp.hessian.apply(d, &mut product);
+        let sizes = product_sizes(qp.hessian, d);
+        let terms = zip(d, &sizes).map(|(&d, &size)| d.abs() * size).sum();
+        Self { curvature: dot(d, &product), product, sizes, terms }
+    }
+
+    fn is_annihilated(&self, share: f64) -> bool {
+        zip(&self.product, &self.sizes).all(|(hd, size)| hd.wide().abs() <= share * size.wide())
+    }
+}
+
 /// Whether the curvature along d is negative, or zero with a slope below `−price`.
-fn falls_without_end<T: Scalar>(qp: &QpRef<T>, x: &[T], d: &[T], price: T) -> bool {
-    let mut hd = zeros(d.len());
-    qp.hessian.apply(d, &mut hd);
-    let sizes = product_sizes(qp, d);
-    let weighted = |v: &[T]| zip(v, &sizes).map(|(&v, &size)| v.abs() * size).sum::<T>();
-    let (curvature, vanishing) = (dot(d, &hd), eps_to::<T>(VANISHING));
-    if curvature < -vanishing * weighted(d) {
+fn falls_without_end<T: Scalar>(
+    qp: &QpRef<T>,
+    (x, d): (&[T], &[T]),
+    price: T,
+    vanishing: f64,
+) -> bool {
+    let (bending, margin) = (Bending::along(qp, d), eps_to::<T>(MARGIN));
+    let Bending { curvature, terms, .. } = bending;
+    if curvature < -margin * terms {
         return true;
     }
     // Zero curvature of a convex H means `Hd = 0`, which can be tested to more digits.
-    let annihilated = zip(&hd, &sizes).all(|(&hd, &size)| hd.abs() <= eps_to::<T>(0.8) * size);
-    let convex = super::curvature::definiteness(qp).is_ok_and(|d| d.is_convex());
-    let flat = annihilated || (!convex && curvature <= ulps::<T>(4.0) * weighted(d));
+    let annihilated = bending.is_annihilated(match has_rows(qp.hessian) {
+        true => vanishing,
+        false => vanishing.max(eps_to::<T>(OPAQUE_ROUNDING).wide()),
+    });
+    // The curvature is second order in the error of d, and so shows a promising ray first.
+    let is_trial = vanishing > ulps::<T>(VANISHING).wide();
+    if is_trial
+        && curvature <= eps_to::<T>(OPAQUE_ROUNDING) * terms
+        && dot(qp.gradient, d) + price < T::zero()
+    {
+        return true;
+    }
+    let convex = || super::curvature::definiteness(qp).map_or(true, |known| known.is_convex());
+    let flat = annihilated || (curvature <= ulps::<T>(4.0) * terms && !convex());
     let linear: T = zip(qp.gradient, d).map(|(&g, &d)| (g * d).abs()).sum();
-    let coupling = dot(x, &hd);
+    let coupling = dot(x, &bending.product);
     let slope =
         dot(qp.gradient, d) + price + if annihilated { coupling.max(T::zero()) } else { coupling };
-    flat && slope < -vanishing * (linear + coupling.abs())
-}
-
-/// `|H| |d|`. Without the entries of H, its product with d under a few random signs stands in.
-fn product_sizes<T: Scalar>(qp: &QpRef<T>, d: &[T]) -> Vec<T> {
-    const PROBES: usize = 8;
-    if let Structure::Sparse(h) = qp.hessian.structure() {
-        return (0..d.len()).map(|j| h.column_dot_with_size(j, d).1).collect();
-    }
-    let (mut sizes, mut product) = (zeros(d.len()), zeros(d.len()));
-    let mut random = crate::linalg::Random::default();
-    for _ in 0..PROBES {
-        let probe: Vec<T> = d.iter().map(|&d| d * random.signed::<T>()).collect();
-        qp.hessian.apply(&probe, &mut product);
-        crate::linalg::vector::update(&mut sizes, &product, |size, p| larger(size, p.abs()));
-    }
-    sizes
+    flat && slope < -margin * (linear + coupling.abs())
 }

@@ -1,106 +1,98 @@
 //! The one place where an answer gets its status.
 
-use super::certificate::{prove_infeasible, prove_unbounded};
-use super::curvature::{definiteness, is_convex_on};
-use super::measures::Meter;
-use super::{Certificate, Measures, OverSet, Qp, QpRef, Smooth, Solution, Status, Tolerances};
+use super::accuracy::{Balanced, Gauge, Grade, Measured, Nominal, Standard};
+use super::certificate::{Proof, prove_infeasible, prove_unbounded};
+use super::curvature::{definiteness, find_saddle};
+use super::observed::Observed;
+use super::over_set::Split;
+use super::shortfall::Worst;
+use super::units::Units;
+use super::{
+    Candidate, Certificate, Condition, Meter, OverSet, Problem, QpRef, Shortfall, Solution, Status,
+};
 use crate::error::{Result, ensure_size};
-use crate::hessian::{HessianOp, is_explicit, verify_definiteness};
-use crate::linalg::vector::{assign, reset};
+use crate::hessian::probe::{ProductSizes, product_sizes};
+use crate::hessian::{is_explicit, verify_definiteness};
+use crate::linalg::vector::{assign, norm_inf};
 use crate::scalar::Scalar;
-use crate::sets::{Activity, Face};
+use crate::sets::Face;
 
-/// The problem that a method's answers are checked against.
-#[non_exhaustive]
-pub enum Problem<'a, T: Scalar> {
-    /// A quadratic program.
-    Quadratic(QpRef<'a, T>),
-    /// A quadratic over a set that has only a projection. The check computes z itself.
-    OverSet(OverSet<'a, T>),
-    /// A smooth objective. The answer's x is that of its evaluation, whatever the candidate holds.
-    Smooth(Smooth<'a, T>),
+/// What the check has found, besides the status.
+pub(crate) struct Verdict<T> {
+    /// The worst error, as a multiple of what is allowed.
+    pub excess: f64,
+    /// A conclusion that holds in the problem's own units but not in the user's, where it may be out of
+    /// reach. It stands if nothing better is found.
+    pub provisional: Option<(Status, Option<Certificate<T>>)>,
+    /// A lower point, if this one is a saddle.
+    pub way_down: Option<Vec<T>>,
+    /// For a smooth objective: whether the point is within tolerance in the user's units, and whether a
+    /// probe of the gradient could show more.
+    pub in_given_units: bool,
+    pub could_probe: bool,
 }
 
-impl<T: Scalar> Problem<'_, T> {
-    /// The numbers of variables and of rows.
-    pub(crate) fn shape(&self) -> (usize, usize) {
-        match self {
-            Self::Quadratic(qp) => qp.shape(),
-            Self::OverSet(problem) => (problem.hessian.dim(), 0),
-            Self::Smooth(problem) => problem.shape(),
+impl<T> Verdict<T> {
+    /// Of a point that has been measured at most.
+    pub fn undecided(excess: f64) -> Self {
+        Self {
+            excess,
+            provisional: None,
+            way_down: None,
+            in_given_units: false,
+            could_probe: false,
         }
     }
 }
 
-/// What a method offers as its answer. The check decides what it is worth.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Candidate<T> {
-    /// The variables.
-    pub x: Vec<T>,
-    /// The multipliers of the rows.
-    pub y: Vec<T>,
-    /// The multipliers of the bounds.
-    pub z: Vec<T>,
-    /// Weights of the rows that may prove infeasibility, or nothing.
-    pub dual_ray: Vec<T>,
-    /// A direction from x that may prove unboundedness, or nothing.
-    pub primal_ray: Vec<T>,
-}
-
-impl<T: Scalar> Candidate<T> {
-    /// Zeros for a problem of this shape, and no rays.
-    pub(crate) fn zeros(shape: (usize, usize)) -> Self {
-        let mut candidate = Self::default();
-        candidate.reset(shape);
-        candidate
-    }
-
-    /// Becomes [`zeros`](Self::zeros), in its own memory.
-    pub(crate) fn reset(&mut self, (n, m): (usize, usize)) {
-        reset(&mut self.x, n);
-        reset(&mut self.y, m);
-        reset(&mut self.z, n);
-        self.dual_ray.clear();
-        self.primal_ray.clear();
-    }
-
-    /// Becomes a copy of `other`, in its own memory.
-    pub(crate) fn copy_from(&mut self, other: &Self) {
-        assign(&mut self.x, &other.x);
-        assign(&mut self.y, &other.y);
-        assign(&mut self.z, &other.z);
-        assign(&mut self.dual_ray, &other.dual_ray);
-        assign(&mut self.primal_ray, &other.primal_ray);
-    }
-
-    fn ensure_shape(&self, (n, m): (usize, usize)) -> Result<()> {
-        let optional = |ray: &[T], len| if ray.is_empty() { len } else { ray.len() };
-        ensure_size("the length of x", n, self.x.len())?;
-        ensure_size("the length of y", m, self.y.len())?;
-        ensure_size("the length of z", n, self.z.len())?;
-        ensure_size("the length of the dual ray", m, optional(&self.dual_ray, m))?;
-        ensure_size("the length of the primal ray", n, optional(&self.primal_ray, n))
-    }
-}
-
-impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
-    /// The objective and the residuals of any point with multipliers, as the check computes them.
-    ///
-    /// # Errors
-    /// If a vector has the wrong length.
-    pub fn measure(&self, x: &[T], y: &[T], z: &[T]) -> Result<Measures> {
-        let (x, y, z) = (x.to_vec(), y.to_vec(), z.to_vec());
-        let point = Candidate { x, y, z, ..Candidate::default() };
-        point.ensure_shape(self.view().shape())?;
-        Ok(Meter::default().measure(&self.view(), &point.x, &point.y, &point.z))
-    }
-}
-
-/// Checks candidates against the user's unscaled data.
+/// Checks candidates against the user's unscaled data. All that it sees must be for one problem.
 #[derive(Default)]
 pub(crate) struct Checker<T> {
+    pub units: Units<T>,
+    pub observed: Observed<T>,
     meter: Meter<T>,
+    gauges: Vec<[Gauge; 2]>,
+    product_sizes: ProductSizes<T>,
+}
+
+/// A status, with its proof if it needs one.
+struct Conclusion<T> {
+    status: Status,
+    certificate: Option<Certificate<T>>,
+    provisional: bool,
+}
+
+impl<T> Conclusion<T> {
+    fn solved(status: Status, grade: &Grade) -> Self {
+        Self { status, certificate: None, provisional: !grade.worst.is_met() }
+    }
+
+    /// `decisive` says whether all else that the proof rests on holds in the user's units.
+    fn proven(proof: Proof<T>, decisive: bool, standard: Standard) -> Option<Self> {
+        let status = match proof.certificate {
+            Certificate::Infeasible { .. } => Status::Infeasible,
+            Certificate::Unbounded { .. } => Status::Unbounded,
+        };
+        let provisional = !(proof.decisive && decisive);
+        let conclusion = Self { status, certificate: Some(proof.certificate), provisional };
+        (standard.follows_data || !provisional).then_some(conclusion)
+    }
+}
+
+/// What is known of a candidate.
+struct Findings<T> {
+    grade: Grade,
+    conclusion: Option<Conclusion<T>>,
+    saddle: Option<Shortfall>,
+    way_down: Option<Vec<T>>,
+}
+
+impl<T> Findings<T> {
+    /// Without the faces, a point within tolerance has this status.
+    fn of_first_order(grade: Grade, status: Status) -> Self {
+        let conclusion = grade.is_acceptable().then(|| Conclusion::solved(status, &grade));
+        Self { grade, conclusion, saddle: None, way_down: None }
+    }
 }
 
 impl<T: Scalar> Checker<T> {
@@ -110,120 +102,177 @@ impl<T: Scalar> Checker<T> {
         &mut self,
         problem: Problem<T>,
         candidate: &Candidate<T>,
-        tolerances: Tolerances,
+        standard: Standard,
         out: &mut Solution<T>,
-    ) -> Result<()> {
+    ) -> Result<Verdict<T>> {
         candidate.ensure_shape(problem.shape())?;
         assign(&mut out.x, &candidate.x);
         assign(&mut out.y, &candidate.y);
         assign(&mut out.z, &candidate.z);
-        out.certificate = None;
-        let qp = match problem {
-            Problem::Quadratic(qp) => qp,
-            Problem::OverSet(problem) => return check_over_set(problem, tolerances, out),
-            Problem::Smooth(problem) => return problem.check(&mut self.meter, tolerances, out),
-        };
-        qp.constraints.clip(&mut out.x);
-        out.measures = self.meter.measure(&qp, &out.x, &out.y, &out.z);
-        out.objective = T::of(out.measures.objective);
-        out.status = match out.measures.within(tolerances) {
-            true => self.second_order_status(&qp, out, tolerances)?,
-            false => Status::Stalled,
-        };
-        if out.status == Status::Stalled {
-            out.certificate = certificate(&qp, candidate, out, tolerances);
-            match out.certificate {
-                Some(Certificate::Infeasible { .. }) => out.status = Status::Infeasible,
-                Some(Certificate::Unbounded { .. }) => out.status = Status::Unbounded,
-                None => {}
+        let Findings { grade, conclusion, saddle, way_down } = match problem {
+            Problem::Quadratic(qp) => self.examine(&qp, candidate, standard, out)?,
+            Problem::OverSet(problem) => self.examine_over_set(problem, standard, out)?,
+            Problem::Smooth(problem) => {
+                let grade = problem.grade(&mut self.meter, &mut self.observed, standard, out)?;
+                Findings::of_first_order(grade, Status::Stationary)
             }
+        };
+        (out.status, out.certificate) = (Status::Stalled, None);
+        out.shortfall = saddle.or(grade.worst.shortfall);
+        let mut provisional = None;
+        match conclusion {
+            Some(found) if found.provisional => {
+                provisional = Some((found.status, found.certificate))
+            }
+            Some(found) => {
+                (out.status, out.certificate, out.shortfall) =
+                    (found.status, found.certificate, None)
+            }
+            None => {}
         }
-        Ok(())
+        let excess = match grade.worst.is_met() {
+            true => out.measures.excess(standard.tolerances).min(1.0),
+            false => grade.worst.excess,
+        };
+        let Grade { in_given_units, could_probe, .. } = grade;
+        Ok(Verdict { excess, provisional, way_down, in_given_units, could_probe })
     }
 
-    /// The status of a point within tolerance. A saddle point is no solution.
-    fn second_order_status(
-        &self,
+    fn examine(
+        &mut self,
         qp: &QpRef<T>,
-        point: &Solution<T>,
-        tolerances: Tolerances,
-    ) -> Result<Status> {
-        Ok(match definiteness(qp)? {
-            known if known.is_convex() => Status::Optimal,
-            _ if !is_explicit(qp.hessian) => Status::Stationary,
-            _ if is_convex_on(qp, &self.active_face(qp, point, tolerances))? => {
-                Status::LocallyOptimal
+        candidate: &Candidate<T>,
+        standard: Standard,
+        out: &mut Solution<T>,
+    ) -> Result<Findings<T>> {
+        qp.constraints.clip(&mut out.x);
+        out.measures = self.meter.measure(qp, &out.x, &out.y, &out.z);
+        out.objective = T::of(out.measures.objective);
+        let mut measured = Measured::new(qp, out, &self.meter, standard, &mut self.product_sizes);
+        let nominal = Nominal { absolute: standard.tolerances.absolute, measures: out.measures };
+        let (in_given_units, point) = (measured.worst(&nominal), Some((&out.x[..], &self.meter)));
+        let share = match in_given_units.is_met() {
+            true => standard.floor_share(),
+            false => standard.least_floor_share::<T>(),
+        };
+        let own = standard.follows_data.then(|| {
+            self.units.fit(qp);
+            Balanced::new(&self.units, point, (standard, share), &mut self.gauges)
+        });
+        let own_worst = own.as_ref().map_or_else(Worst::default, |own| measured.worst(own));
+        let grade = Grade::new(standard, in_given_units, own_worst, own_worst.is_met());
+
+        let mut findings = Findings { grade, conclusion: None, saddle: None, way_down: None };
+        let mut bent_ray = Vec::new();
+        if findings.grade.is_acceptable() {
+            let mut status = Status::Optimal;
+            if !definiteness(qp)?.is_convex() {
+                status = Status::Stationary;
             }
-            _ => Status::Stalled,
-        })
+            if status == Status::Stationary && is_explicit(qp.hessian) {
+                let (face, weak) = match &own {
+                    Some(own) => measured.face(&nominal, own),
+                    None => measured.face(&nominal, &nominal),
+                };
+                bent_ray = findings.look_for_saddle(qp, &out.x, &face, &weak)?;
+                status = Status::LocallyOptimal;
+            }
+            findings.conclusion =
+                findings.saddle.is_none().then(|| Conclusion::solved(status, &findings.grade));
+        }
+        if findings.conclusion.as_ref().is_some_and(|found| !found.provisional) {
+            return Ok(findings);
+        }
+
+        let mut proven = None;
+        if !candidate.dual_ray.is_empty() && qp.penalty.is_none() {
+            let proof = prove_infeasible(qp.constraints, &candidate.dual_ray)?;
+            proven = proof.and_then(|proof| Conclusion::proven(proof, true, standard));
+        }
+        for ray in [&candidate.primal_ray, &bent_ray].into_iter().filter(|ray| !ray.is_empty()) {
+            let mut of_data = Nominal { ..nominal };
+            of_data.measures.primal.scale = qp.constraints.least_size().wide();
+            let feasible = measured.worst_violation_on_ray(&of_data).is_met();
+            let feasible_in_own_units = match standard.follows_data {
+                true => {
+                    let share = if feasible {
+                        standard.floor_share()
+                    } else {
+                        standard.least_floor_share::<T>()
+                    };
+                    let own = Balanced::new(&self.units, None, (standard, share), &mut self.gauges);
+                    measured.worst_violation_on_ray(&own).is_met()
+                }
+                false => feasible,
+            };
+            if feasible_in_own_units && proven.is_none() {
+                let proof = prove_unbounded(qp, &out.x, ray)?;
+                proven = proof.and_then(|proof| Conclusion::proven(proof, feasible, standard));
+            }
+        }
+        findings.conclusion = proven.or(findings.conclusion);
+        Ok(findings)
     }
 
-    /// The constraints that the point just measured meets within the primal tolerance.
-    fn active_face(&self, qp: &QpRef<T>, point: &Solution<T>, tolerances: Tolerances) -> Face {
-        let (c, (n, m)) = (qp.constraints, qp.shape());
-        let near = |value: T| T::of(tolerances.allowance(value.abs().wide()));
-        let mut face = Face::free(n, m);
-        for (j, activity) in face.variables_mut().iter_mut().enumerate() {
-            *activity = Activity::at(point.x[j], c.lower[j], c.upper[j], near(point.x[j]));
-        }
-        for (i, activity) in face.rows_mut().iter_mut().enumerate() {
-            let (value, size) = c.normals.column_dot_with_size(i, &point.x);
-            let (lower, upper, slack) = (c.row_lower[i], c.row_upper[i], near(size));
-            // A soft row that is violated holds nothing in place.
-            let violated = qp.penalty.is_some() && (value < lower - slack || value > upper + slack);
-            *activity =
-                if violated { Activity::Free } else { Activity::at(value, lower, upper, slack) };
-        }
-        face
+    /// Without the set's faces, curvature is known only if H is convex.
+    fn examine_over_set(
+        &mut self,
+        mut problem: OverSet<T>,
+        standard: Standard,
+        out: &mut Solution<T>,
+    ) -> Result<Findings<T>> {
+        ensure_size("the length of the gradient", out.x.len(), problem.gradient.len())?;
+        let (mut gradient, residual) = (Vec::new(), &mut self.meter.stationarity);
+        let point = (&out.x[..], self.observed.size_of_x());
+        let (measures, furthest) = problem.measure(point, &mut gradient, &mut out.z, residual)?;
+        (out.measures, out.objective) = (measures, T::of(measures.objective));
+        self.observed.observe(&out.x, &gradient);
+
+        let split =
+            Split { gradient: &gradient, z: &out.z, residual, furthest, measures, standard };
+        let (absolute, relative) = (standard.tolerances.absolute, standard.tolerances.relative);
+        let terms = product_sizes(problem.hessian, &out.x);
+        let floor = |floor: f64| {
+            let (terms, linear) = (&terms, problem.gradient);
+            move |j: usize| {
+                let size = (terms[j] + linear[j].abs()).wide();
+                floor + relative * size.min(measures.dual.scale) + standard.rounding::<T>() * size
+            }
+        };
+        let (size, share) = (self.observed.size_of_x().wide(), standard.floor_share());
+        let own =
+            |level: f64| split.worst(relative * size, floor(share * level), share * level * size);
+        let earlier = norm_inf(&self.observed.largest_gradient).wide();
+        let grade = Grade::new(
+            standard,
+            split.worst(absolute, floor(absolute), absolute),
+            own(measures.dual.scale.max(earlier)),
+            own(measures.dual.scale).is_met(),
+        );
+        let convex = grade.is_acceptable() && verify_definiteness(problem.hessian)?.is_convex();
+        Ok(Findings::of_first_order(
+            grade,
+            if convex { Status::Optimal } else { Status::Stationary },
+        ))
     }
 }
 
-/// Without the set's faces, curvature is known only if H is convex.
-fn check_over_set<T: Scalar>(
-    mut problem: OverSet<T>,
-    tolerances: Tolerances,
-    out: &mut Solution<T>,
-) -> Result<()> {
-    ensure_size("the length of the gradient", out.x.len(), problem.gradient.len())?;
-    out.measures = problem.measure(&out.x, &mut Vec::new(), &mut out.z, &mut Vec::new())?;
-    out.objective = T::of(out.measures.objective);
-    out.status = match out.measures.within(tolerances) {
-        true if verify_definiteness(problem.hessian)?.is_convex() => Status::Optimal,
-        true => Status::Stationary,
-        false => Status::Stalled,
-    };
-    Ok(())
-}
-
-fn certificate<T: Scalar>(
-    qp: &QpRef<T>,
-    candidate: &Candidate<T>,
-    point: &Solution<T>,
-    tolerances: Tolerances,
-) -> Option<Certificate<T>> {
-    let has_rows = !candidate.dual_ray.is_empty() && qp.penalty.is_none();
-    // Far out on a ray, any violation is small beside x. So it is held against the data instead.
-    let feasible =
-        || point.measures.primal.value <= tolerances.allowance(qp.constraints.least_size().wide());
-    let has_ray = !candidate.primal_ray.is_empty() && feasible();
-    let infeasible =
-        has_rows.then(|| prove_infeasible(qp.constraints, &candidate.dual_ray)).flatten();
-    infeasible.or_else(|| has_ray.then(|| prove_unbounded(qp, &point.x, &candidate.primal_ray))?)
-}
-
-impl<T: Scalar> Solution<T> {
-    /// A place for the check to write into.
-    pub(crate) fn blank() -> Self {
-        Self {
-            status: Status::Stalled,
-            x: Vec::new(),
-            y: Vec::new(),
-            z: Vec::new(),
-            objective: T::nan(),
-            measures: Measures::unknown(),
-            certificate: None,
-            iterations: 0,
-            method: "",
+impl<T: Scalar> Findings<T> {
+    /// Records a saddle and the way down from it. Gives its direction, which may be a ray.
+    fn look_for_saddle(
+        &mut self,
+        qp: &QpRef<T>,
+        x: &[T],
+        face: &Face,
+        weak: &[usize],
+    ) -> Result<Vec<T>> {
+        let Some(saddle) = find_saddle(qp, face, weak)? else { return Ok(Vec::new()) };
+        self.way_down = saddle.way_down(qp, x);
+        // Across a constraint whose multiplier is merely small, the way may end before it leads down.
+        if self.way_down.is_some() || saddle.face == *face {
+            let error = -saddle.curvature;
+            self.saddle = Some(Shortfall { condition: Condition::Curvature, error, allowed: 0.0 });
         }
+        Ok(saddle.direction)
     }
 }

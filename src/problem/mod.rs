@@ -1,27 +1,38 @@
 //! Problems, settings, answers, and the check that gives an answer its status.
 
+mod accuracy;
+mod candidate;
 mod certificate;
 mod check;
 mod curvature;
 mod measures;
+mod meter;
 mod objective;
+mod observed;
 mod over_set;
 mod qp;
 mod settings;
+mod sharpen;
+mod shortfall;
 mod smooth;
 mod solution;
+mod units;
 mod warm_start;
 
+pub(crate) use accuracy::Standard;
+pub use candidate::{Candidate, Problem};
 pub use certificate::Certificate;
-pub(crate) use check::Checker;
-pub use check::{Candidate, Problem};
+pub(crate) use check::{Checker, Verdict};
 pub(crate) use curvature::definiteness;
-pub(crate) use measures::Meter;
 pub use measures::{Measures, Residual, Tolerances};
+pub(crate) use meter::Meter;
 pub use objective::{Evaluation, Objective, ObjectiveValue};
 pub use over_set::OverSet;
 pub use qp::{Penalty, Qp, QpBuilder, QpRef};
 pub use settings::{Algorithm, Limits, Progress, Settings};
+pub(crate) use sharpen::{sharpen, sharpen_dual_ray};
+pub use shortfall::{Condition, Shortfall};
 pub use smooth::{Region, Smooth};
 pub use solution::{Solution, Status};
+pub(crate) use units::Units;
 pub use warm_start::WarmStart;

@@ -1,7 +1,8 @@
 //! A smooth objective, and its value at a point.
 
+use crate::deadline::Deadline;
 use crate::error::{Error, ObjectiveError, Result, ensure_vector, not_finite};
-use crate::linalg::vector::{assign, norm_inf, reset};
+use crate::linalg::vector::{assign, norm_inf, reset, update};
 use crate::scalar::Scalar;
 
 /// A differentiable function to minimize. It is evaluated only at feasible points.
@@ -10,7 +11,8 @@ use crate::scalar::Scalar;
 pub trait Objective<T: Scalar> {
     /// Gives the value at x, and writes the gradient there over the zeros in `gradient`.
     ///
-    /// NaN or infinity in either says that x lies outside the domain, and the step is shortened.
+    /// NaN or infinity in either says that x lies outside the domain, and the step is shortened. An
+    /// infinite slope that holds a variable on its bound is allowed, and gets a large finite multiplier.
     ///
     /// # Errors
     /// Any error ends the solve, and comes back as [`Error::Objective`].
@@ -79,9 +81,20 @@ impl<T: Scalar> Evaluation<T> {
         reset(&mut self.gradient, x.len());
         self.value = T::nan();
         if norm_inf(x).is_finite() {
+            // Whatever the objective does with this library is its own affair.
+            let _undisturbed = Deadline::default().enforce();
             self.value = objective.evaluate(x, &mut self.gradient).map_err(Error::Objective)?;
         }
         Ok(self.value.is_finite() && norm_inf(&self.gradient).is_finite())
+    }
+
+    /// Becomes the point that `scaled` is, if each of its variables is counted in these units.
+    pub(crate) fn copy_in_units(&mut self, scaled: &Self, units: &[T]) {
+        assign(&mut self.x, &scaled.x);
+        assign(&mut self.gradient, &scaled.gradient);
+        update(&mut self.x, units, |x, unit| x * unit);
+        update(&mut self.gradient, units, |g, unit| g / unit);
+        self.value = scaled.value;
     }
 
     /// Checks a first point, from which no step could be shortened.

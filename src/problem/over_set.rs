@@ -1,11 +1,14 @@
 //! A quadratic over a set that is known only by its projection.
 
 use super::Measures;
+use super::accuracy::Standard;
+use super::shortfall::{Condition, Worst};
 use crate::error::Result;
 use crate::hessian::HessianOp;
-use crate::linalg::vector::{assign, axpy, largest_difference, update};
+use crate::linalg::vector::{assign, axpy, largest_difference, norm_inf, power_of_two, update};
 use crate::scalar::Scalar;
 use crate::sets::FeasibleSet;
+use std::iter::zip;
 
 /// Minimize `½xᵀHx + gᵀx` over any closed convex set.
 pub struct OverSet<'a, T: Scalar> {
@@ -18,43 +21,84 @@ pub struct OverSet<'a, T: Scalar> {
 }
 
 impl<T: Scalar> OverSet<'_, T> {
-    /// Forms the gradient at x, and measures x by [`split_by_projection`].
+    /// Forms the gradient at x, and measures x by [`split_by_projection`]. Also gives the variable that is
+    /// furthest outside the set.
     pub(crate) fn measure(
         &mut self,
-        x: &[T],
+        (x, size): (&[T], T),
         gradient: &mut Vec<T>,
         z: &mut Vec<T>,
         residual: &mut Vec<T>,
-    ) -> Result<Measures> {
+    ) -> Result<(Measures, usize)> {
         gradient.resize(x.len(), T::zero());
         self.hessian.apply(x, gradient);
         axpy(gradient, T::one(), self.gradient);
-        let outside = split_by_projection(self.set, x, gradient, z, residual)?;
+        let (furthest, outside) = split_by_projection(self.set, (x, size), gradient, z, residual)?;
         let mut measures = Measures::at_feasible_point(x, gradient, self.gradient, z, residual);
         measures.primal.value = outside.wide();
-        Ok(measures)
+        Ok((measures, furthest))
     }
 }
 
-/// Splits the gradient ∇ at x into `residual = x − P(x − ∇)` and the rest z, which is normal to the set
-/// at that projection. Gives the distance from x to the set.
+/// Splits the gradient ∇ at x into `residual = (x − P(x − t∇)) / t` and the rest z, which is normal to the
+/// set at that projection. Gives the variable that is furthest outside the set, and how far.
+///
+/// The step `t∇` is as long as x, or as `size` if that is more. Any fixed t would depend on the units: the
+/// numerator cannot exceed the set's diameter, however large ∇ is, and a small step is lost in rounding.
 pub(super) fn split_by_projection<T: Scalar>(
     set: &mut dyn FeasibleSet<T>,
-    x: &[T],
+    (x, size): (&[T], T),
     gradient: &[T],
     z: &mut Vec<T>,
     residual: &mut Vec<T>,
-) -> Result<T> {
+) -> Result<(usize, T)> {
     assign(residual, x);
     set.project(residual)?;
     let outside = largest_difference(residual, x);
+    let furthest = zip(&*residual, x).position(|(&p, &x)| (p - x).abs() == outside).unwrap_or(0);
+
+    let length = norm_inf(x).max(size).max(T::min_positive_value().sqrt().sqrt());
+    let t =
+        Some(length / norm_inf(gradient)).filter(|t| t.is_normal()).map_or(T::one(), power_of_two);
     assign(z, x);
-    axpy(z, -T::one(), gradient);
+    axpy(z, -t, gradient);
     assign(residual, z);
     set.project(residual)?;
-    // By way of z, so that a gradient too small to change x in its last place still counts.
-    update(z, residual, |before, after| after - before);
+    // By way of z, so that an entry of the gradient too small to change x in its last place still counts.
+    update(z, residual, |before, after| (after - before) / t);
     assign(residual, gradient);
     axpy(residual, -T::one(), z);
-    Ok(outside)
+    Ok((furthest, outside))
+}
+
+/// The parts of a gradient that [`split_by_projection`] has found, and the measures of its point.
+pub(super) struct Split<'a, T> {
+    pub gradient: &'a [T],
+    pub z: &'a [T],
+    pub residual: &'a [T],
+    pub furthest: usize,
+    pub measures: Measures,
+    pub standard: Standard,
+}
+
+impl<T: Scalar> Split<'_, T> {
+    /// The worst condition, given the floors of the distance to the set, of each entry of the gradient, and
+    /// of the gap. A projection mixes the entries, so each has the rounding error of the largest.
+    pub fn worst(&self, primal: f64, dual: impl Fn(usize) -> f64, gap: f64) -> Worst {
+        let (m, relative) = (self.measures, self.standard.tolerances.relative);
+        let noise = self.standard.rounding::<T>() * norm_inf(self.gradient).wide();
+        let mut worst = Worst::default();
+        let allowed = primal + relative * m.primal.scale;
+        worst.include(Condition::Bound(self.furthest), m.primal.value, allowed);
+        for (j, error) in self.residual.iter().enumerate() {
+            let size = (self.gradient[j].abs() + self.z[j].abs()).wide().min(m.dual.scale);
+            worst.include(
+                Condition::Gradient(j),
+                error.wide().abs(),
+                dual(j) + relative * size + noise,
+            );
+        }
+        worst.include(Condition::Gap, m.gap.value, gap + relative * m.gap.scale);
+        worst
+    }
 }

@@ -1,7 +1,9 @@
 //! What a caller may ask of a solve.
 
+use super::accuracy::Standard;
 use super::measures::{Measures, Tolerances};
 use super::solution::Status;
+use crate::deadline::Deadline;
 use crate::error::{Error, Result, ensure_setting};
 use crate::scalar::Scalar;
 
@@ -9,7 +11,7 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::str::FromStr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 /// A built-in method, by name.
@@ -129,7 +131,8 @@ impl Settings {
         Self { algorithm, ..self }
     }
 
-    /// The absolute tolerance. By default the square root of the number type's epsilon.
+    /// The absolute tolerance, in your units. By default it follows the units and the rounding of the data,
+    /// for each row and each variable, so that a change of units changes neither status nor answer.
     pub fn abs_tol(self, tolerance: f64) -> Self {
         Self { abs_tol: Some(tolerance), ..self }
     }
@@ -144,7 +147,8 @@ impl Settings {
         Self { max_iterations, ..self }
     }
 
-    /// The longest that a solve may take. It ends within about one iteration of this.
+    /// The longest that a solve may take. Orderings, factorizations and projections are cut short
+    /// for it, but not a call of your own operator or objective.
     pub fn time_limit(self, limit: Duration) -> Self {
         Self { time_limit: Some(limit), ..self }
     }
@@ -192,8 +196,11 @@ impl Settings {
         Ok(Limits {
             tolerances: Tolerances { absolute, relative },
             threads: self.threads,
-            deadline: self.time_limit.and_then(|limit| Instant::now().checked_add(limit)),
-            interrupt: self.interrupt.clone(),
+            follows_data: self.abs_tol.is_none(),
+            deadline: Deadline {
+                time: self.time_limit.and_then(|limit| Instant::now().checked_add(limit)),
+                interrupt: self.interrupt.clone(),
+            },
         })
     }
 }
@@ -214,24 +221,31 @@ impl fmt::Debug for Settings {
 /// What a running method is told of the settings.
 #[derive(Clone, Debug)]
 pub struct Limits {
-    /// What the answer will be held to.
+    /// What the answer will be held to. Where the absolute tolerance follows the data, this is the most
+    /// that is aimed at.
     pub tolerances: Tolerances,
     /// The most threads to use.
     pub threads: usize,
-    deadline: Option<Instant>,
-    interrupt: Option<Arc<AtomicBool>>,
+    follows_data: bool,
+    pub(crate) deadline: Deadline,
 }
 
 impl Limits {
     /// The status to end with, if time is up or the solve was interrupted. A long inner loop should
     /// ask this now and then.
     pub fn reached(&self) -> Option<Status> {
-        if self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+        if self.deadline.is_interrupted() {
             return Some(Status::Interrupted);
         }
-        self.deadline
-            .is_some_and(|deadline| Instant::now() >= deadline)
-            .then_some(Status::TimeLimit)
+        self.deadline.is_overdue().then_some(Status::TimeLimit)
+    }
+
+    pub(crate) fn standard(&self) -> Standard {
+        Standard { tolerances: self.tolerances, follows_data: self.follows_data }
+    }
+
+    pub(crate) fn hold_to(&mut self, standard: Standard) {
+        (self.tolerances, self.follows_data) = (standard.tolerances, standard.follows_data);
     }
 }
 
@@ -239,7 +253,7 @@ impl Limits {
 impl Default for Limits {
     fn default() -> Self {
         let tolerances = Tolerances { absolute: 0.0, relative: 0.0 };
-        Self { tolerances, threads: 1, deadline: None, interrupt: None }
+        Self { tolerances, threads: 1, follows_data: false, deadline: Deadline::default() }
     }
 }
 

@@ -1,9 +1,12 @@
 //! The check of a point of a smooth objective.
 
-use super::over_set::split_by_projection;
-use super::{Evaluation, Measures, Meter, QpRef, Residual, Solution, Status, Tolerances};
+use super::accuracy::{Gauge, Grade, Measured, Nominal, Standard, Yardstick};
+use super::observed::Observed;
+use super::over_set::{Split, split_by_projection};
+use super::{Condition, Evaluation, Measures, Meter, QpRef, Residual, Solution, Tolerances};
 use crate::error::{Result, ensure_size};
 use crate::hessian::FnHessian;
+use crate::hessian::probe::ProductSizes;
 use crate::linalg::vector::{assign, dot, larger, norm_inf};
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, FeasibleSet};
@@ -35,39 +38,113 @@ impl<T: Scalar> Smooth<'_, T> {
 
     /// Measures the point as a solution of the problem linearized there. There is no dual function,
     /// so the gap is complementarity alone.
-    pub(super) fn check(
+    ///
+    /// The terms of the gradient cannot be seen. By default an entry is held to the largest size that it
+    /// has had, or to the terms that a probe has shown. Only the second is sure not to be far too large.
+    pub(super) fn grade(
         self,
         meter: &mut Meter<T>,
-        tolerances: Tolerances,
+        observed: &mut Observed<T>,
+        standard: Standard,
         out: &mut Solution<T>,
-    ) -> Result<()> {
+    ) -> Result<Grade> {
         let (x, gradient) = (self.point.x(), self.point.gradient());
         ensure_size("the length of the evaluated point", self.shape().0, x.len())?;
         assign(&mut out.x, x);
-        let measures = match self.region {
+        observed.observe(x, gradient);
+        let Tolerances { absolute, relative } = standard.tolerances;
+        let sizes = [true, false].map(|remembers| Sizes::new(observed, standard, remembers));
+        let (nominal, [remembered, probed]) = match self.region {
             Region::Linear(c) => {
                 let flat = FnHessian::new(x.len(), |_: &[T], out: &mut [T]| out.fill(T::zero()));
-                let mut m = meter.measure(&QpRef::of(&flat, gradient, c), x, &out.y, &out.z);
-                m.gap.value = (meter.signed_gap - dot(x, &meter.stationarity).wide()).abs();
-                m
+                let qp = &QpRef::of(&flat, gradient, c);
+                out.measures = meter.measure(qp, x, &out.y, &out.z);
+                out.measures.gap.value =
+                    (meter.signed_gap - dot(x, &meter.stationarity).wide()).abs();
+                let sizes_of_h = &mut ProductSizes::default();
+                let mut measured = Measured::new(qp, out, meter, standard, sizes_of_h);
+                let nominal = measured.worst(&Nominal { absolute, measures: out.measures });
+                (nominal, sizes.map(|sizes| measured.worst(&(c, sizes))))
             }
             Region::Set(set) => {
-                let outside =
-                    split_by_projection(set, x, gradient, &mut out.z, &mut meter.stationarity)?;
+                let (point, residual) = ((x, observed.size_of_x()), &mut meter.stationarity);
+                let (furthest, outside) =
+                    split_by_projection(set, point, gradient, &mut out.z, residual)?;
                 let primal = Residual { value: outside.wide(), scale: norm_inf(x).wide() };
                 let scale = larger(norm_inf(gradient), norm_inf(&out.z)).wide();
-                Measures::new(
-                    0.0,
-                    primal,
-                    Residual { value: norm_inf(&meter.stationarity).wide(), scale },
-                    Residual::default(),
-                )
+                let dual = Residual { value: norm_inf(residual).wide(), scale };
+                out.measures = Measures::new(0.0, primal, dual, Residual::default());
+                let split = Split {
+                    gradient,
+                    z: &out.z,
+                    residual,
+                    furthest,
+                    measures: out.measures,
+                    standard,
+                };
+                let own =
+                    |s: Sizes<T>| split.worst(relative * s.x, |j| s.gradient_floor(j, true), 0.0);
+                (split.worst(absolute, |_| absolute, 0.0), sizes.map(own))
             }
         };
         out.objective = self.point.value();
-        out.measures = Measures { objective: out.objective.wide(), ..measures };
-        let solved = out.objective.is_finite() && measures.within(tolerances);
-        out.status = if solved { Status::Stationary } else { Status::Stalled };
-        Ok(())
+        out.measures.objective = out.objective.wide();
+        let mut grade = Grade::new(standard, nominal, remembered, probed.is_met());
+        if !out.objective.is_finite() {
+            grade.worst.include(Condition::Gap, f64::NAN, 0.0);
+            grade.in_own_units = false;
+        }
+        grade.could_probe = standard.follows_data && observed.terms.is_empty();
+        Ok(grade)
+    }
+}
+
+/// The observed sizes, with or without those that the gradient had at earlier points.
+#[derive(Clone, Copy)]
+struct Sizes<'a, T> {
+    earlier: &'a [T],
+    terms: &'a [T],
+    x: f64,
+    /// The largest of the earlier sizes and the terms.
+    gradient: f64,
+    standard: Standard,
+}
+
+impl<'a, T: Scalar> Sizes<'a, T> {
+    fn new(observed: &'a Observed<T>, standard: Standard, remembers: bool) -> Self {
+        let earlier = if remembers { &observed.largest_gradient[..] } else { &[] };
+        let gradient = norm_inf(earlier).max(norm_inf(&observed.terms)).wide();
+        Self { earlier, terms: &observed.terms, x: observed.size_of_x().wide(), gradient, standard }
+    }
+
+    /// An entry that a row or a projection `couples` to the others has some of their rounding error.
+    fn gradient_floor(&self, j: usize, couples: bool) -> f64 {
+        let own: f64 =
+            [self.earlier, self.terms].iter().filter_map(|v| v.get(j)).map(|v| v.wide()).sum();
+        let shared = if couples { self.standard.floor_share() * self.gradient } else { 0.0 };
+        self.standard.tolerances.relative.max(self.standard.floor_share()) * own + shared
+    }
+}
+
+impl<T: Scalar> Yardstick for (&Constraints<T>, Sizes<'_, T>) {
+    fn primal(&self, k: usize) -> Gauge {
+        let (c, sizes) = self;
+        let unit = sizes.x * k.checked_sub(c.dim()).map_or(1.0, |i| c.row_length(i).wide());
+        Gauge { floor: sizes.standard.floor_share() * unit, scale: f64::MAX, unit }
+    }
+
+    fn dual(&self, k: usize) -> Gauge {
+        let (c, sizes) = self;
+        let Some(i) = k.checked_sub(c.dim()) else {
+            let floor = sizes.gradient_floor(k, c.rows.column(k).len() > 0);
+            return Gauge { floor, scale: f64::MAX, unit: sizes.gradient };
+        };
+        let unit = sizes.gradient / c.row_length(i).wide().max(f64::MIN_POSITIVE.sqrt());
+        Gauge { floor: sizes.standard.floor_share() * unit, scale: unit, unit }
+    }
+
+    /// Each product of a slack and a multiplier is tested by itself.
+    fn gap_floor(&self) -> f64 {
+        f64::MAX / 2.0
     }
 }

@@ -1,6 +1,7 @@
 //! The answer to a problem.
 
-use super::{Certificate, Measures};
+use super::{Certificate, Measures, Shortfall};
+use crate::scalar::Scalar;
 use std::fmt;
 
 /// How a solve ended. It is given from the user's own data and the vectors that are returned.
@@ -9,7 +10,8 @@ use std::fmt;
 pub enum Status {
     /// Within tolerance, and the problem is convex: verified, or declared by the user.
     Optimal,
-    /// Within tolerance, and H has no negative curvature on the active face.
+    /// Within tolerance, and H has no negative curvature on the active face. None was found across
+    /// constraints with zero multipliers either.
     LocallyOptimal,
     /// Within tolerance; the curvature is not known.
     Stationary,
@@ -23,7 +25,7 @@ pub enum Status {
     TimeLimit,
     /// The flag was set, or the callback asked to stop.
     Interrupted,
-    /// The method could make no more progress.
+    /// The method could make no more progress. [`Solution::shortfall`] says what is missing.
     Stalled,
 }
 
@@ -80,8 +82,28 @@ pub struct Solution<T = f64> {
     pub measures: Measures,
     /// The proof, if the status is infeasible or unbounded.
     pub certificate: Option<Certificate<T>>,
+    /// What keeps x from being a solution, unless the status is conclusive.
+    pub shortfall: Option<Shortfall>,
     /// The steps taken.
     pub iterations: usize,
     /// The name of the method that gave this answer.
     pub method: &'static str,
+}
+
+impl<T: Scalar> Solution<T> {
+    /// A place for the check to write into.
+    pub(crate) fn blank() -> Self {
+        Self {
+            status: Status::Stalled,
+            x: Vec::new(),
+            y: Vec::new(),
+            z: Vec::new(),
+            objective: T::nan(),
+            measures: Measures::unknown(),
+            certificate: None,
+            shortfall: None,
+            iterations: 0,
+            method: "",
+        }
+    }
 }

@@ -13,8 +13,8 @@ pub use arc_search::{ArcSearch, Found, Line};
 pub use spectral::SpectralStep;
 pub(crate) use split_step::has_cheap_columns;
 pub use walk::{BreakpointWalk, Segment};
-pub(crate) use wolfe::rise;
 pub use wolfe::{Chord, WolfeSearch};
+pub(crate) use wolfe::{Contradiction, rise};
 
 /// How the two-phase loop searches along a projected arc.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

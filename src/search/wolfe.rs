@@ -18,6 +18,9 @@ const REFINING_TRIALS: usize = 12;
 /// Values that differ by less than epsilon to this power may do so by rounding alone.
 const VALUE_NOISE: f64 = 0.75;
 
+/// Two ratios are the same if they differ by less than this share.
+const STEADY: f64 = 1e-3;
+
 /// A feasible stretch of a line.
 #[derive(Clone, Copy, Debug)]
 pub struct Chord<'a, T> {
@@ -61,6 +64,21 @@ pub(crate) fn rise<T: Scalar>(
     Some(by_slopes()).filter(|estimate| estimate.abs() <= T::of(2.0) * noise).unwrap_or(rise)
 }
 
+/// Tells when the values show that the gradient is wrong: on two trials in a row, they rise by the same
+/// multiple of the fall that the slopes promise. Neither noise nor curvature does that.
+#[derive(Default)]
+pub(crate) struct Contradiction<T> {
+    ratio: T,
+}
+
+impl<T: Scalar> Contradiction<T> {
+    pub fn is_shown_by(&mut self, rise: T, by_slopes: T) -> bool {
+        let ratio = if rise > T::zero() { -rise / by_slopes } else { T::zero() };
+        let earlier = std::mem::replace(&mut self.ratio, ratio);
+        (ratio - earlier).abs() < T::of(STEADY) * ratio
+    }
+}
+
 impl<T: Scalar> WolfeSearch<T> {
     /// The point found, to be swapped out.
     pub fn found(&mut self) -> &mut Evaluation<T> {
@@ -83,6 +101,7 @@ impl<T: Scalar> WolfeSearch<T> {
         let slope_at = |point: &Evaluation<T>| dot(point.gradient(), d) - chord.stray_slope;
         let first = Trial { length: T::zero(), rise: T::zero(), slope: slope_at(origin) };
         let (mut low, mut high, mut length, mut refinements) = (first, None, T::one(), 0);
+        let mut contradiction = Contradiction::default();
         for _ in 0..TRIALS {
             assign(&mut self.x, origin.x());
             axpy(&mut self.x, length, d);
@@ -101,6 +120,9 @@ impl<T: Scalar> WolfeSearch<T> {
             if trial.rise.abs().max(first.slope.abs()) <= placement_noise(chord) && finite {
                 std::mem::swap(&mut self.found, &mut self.trial);
                 return Ok(Some(T::zero()));
+            }
+            if contradiction.is_shown_by(trial.rise, by_slopes()) {
+                break;
             }
             let enough = T::of(SUFFICIENT) * length * first.slope;
             if trial.rise < low.rise && trial.rise <= enough {

@@ -197,6 +197,21 @@ impl<T: Scalar> Constraints<T> {
         Some(face)
     }
 
+    /// The same constraints, with the value of each counted in its unit. Bounds and rows are numbered together.
+    pub(crate) fn in_units(&self, units: &[f64]) -> Self {
+        let (of_variables, of_rows) = units.split_at(self.dim());
+        let entry = |i: usize, j: usize, a: T| T::of(a.wide() * of_variables[j] / of_rows[i]);
+        let mut scaled = self.clone();
+        scaled.rows.map_entries(entry);
+        scaled.normals.map_entries(|j, i, a| entry(i, j, a));
+        let Self { lower, upper, row_lower, row_upper, .. } = &mut scaled;
+        for (bounds, row_bounds) in [(lower, row_lower), (upper, row_upper)] {
+            zip(bounds.iter_mut().chain(row_bounds), units)
+                .for_each(|(bound, unit)| *bound = T::of(bound.wide() / unit));
+        }
+        scaled
+    }
+
     /// The size that the bounds alone force on `max(‖Ax‖, ‖x‖)`.
     pub(crate) fn least_size(&self) -> T {
         let intervals = zip(&self.row_lower, &self.row_upper).chain(zip(&self.lower, &self.upper));

@@ -113,6 +113,19 @@ impl Face {
         count(&self.variables, &other.variables) + count(&self.rows, &other.rows)
     }
 
+    /// The activity of constraint k. Bounds and rows are numbered together, in that order.
+    #[inline(always)]
+    pub(crate) fn activity(&self, k: usize) -> Activity {
+        k.checked_sub(self.variables.len()).map_or_else(|| self.variables[k], |i| self.rows[i])
+    }
+
+    pub(crate) fn activity_mut(&mut self, k: usize) -> &mut Activity {
+        match k.checked_sub(self.variables.len()) {
+            None => &mut self.variables[k],
+            Some(i) => &mut self.rows[i],
+        }
+    }
+
     pub(crate) fn resize(&mut self, variables: usize, rows: usize) {
         self.variables.resize(variables, Activity::Free);
         self.rows.resize(rows, Activity::Free);

@@ -115,6 +115,15 @@ pub trait Polyhedral<T: Scalar>: FeasibleSet<T> {
     }
 }
 
+/// The kind of set that suits these constraints.
+pub(crate) fn polyhedral_set<T: Scalar>(constraints: Constraints<T>) -> Box<dyn Polyhedral<T>> {
+    match constraints.row_count() {
+        0 => Box::new(Bounds(constraints)),
+        1 => Box::new(BoxWithRow::from_constraints(constraints)),
+        _ => Box::new(Polyhedron::new(constraints)),
+    }
+}
+
 /// Implements both traits for a type by handing every call to one of its parts.
 macro_rules! delegate_set {
     ([$($generics:tt)*] $type:ty $(where $inner:ident)?, $self:ident => $part:expr) => {

@@ -10,7 +10,7 @@ use crate::error::{Result, not_applicable};
 use crate::hessian::{Definiteness, Proof, prove_definite_on};
 use crate::linsolve::{Fredholm, SchurUpdated};
 use crate::methods::{Candidate, Driver, SemismoothNewton};
-use crate::problem::{QpRef, Status, Tolerances, WarmStart};
+use crate::problem::{QpRef, Standard, Status, Tolerances, WarmStart};
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Bounds;
 
@@ -61,7 +61,7 @@ pub fn solve<T: Scalar>(
 pub fn opening<T: Scalar>(driver: &mut Driver<T>, qp: QpRef<T>) -> Result<Vec<T>> {
     let rough = Tolerances { absolute: 0.0, relative: eps_to::<T>(OPENING_ACCURACY).wide() };
     let mut x = driver
-        .aside(rough, |driver| {
+        .aside(Standard::given(rough), |driver| {
             matrix_free::solve(driver, qp, &WarmStart::default(), OPENING_STEPS)
         })?
         .x;

@@ -9,7 +9,7 @@ use super::restated::{Offer, Original};
 use crate::error::Result;
 use crate::linsolve::Fredholm;
 use crate::methods::{Candidate, Driver, InteriorPoint, Method, Scaling};
-use crate::problem::{QpRef, Status, WarmStart, definiteness};
+use crate::problem::{QpRef, Status, WarmStart, definiteness, sharpen_dual_ray};
 use crate::scalar::Scalar;
 
 /// The most rounds of polish for a point that is already within tolerance, and for one that is not.
@@ -51,7 +51,7 @@ pub fn attempt<T: Scalar>(driver: &mut Driver<T>, qp: QpRef<T>, recipe: Recipe) 
     let reduced = QpRef { constraints: presolve.constraints(hard.constraints), ..hard };
     let ending =
         solve_reduced(driver, reduced, Original { qp, restore: &restore }, recipe.scaling)?;
-    if driver.can_go_on(ending) { last_digits::settle(driver, qp) } else { Ok(ending) }
+    if driver.can_go_on(ending) { last_digits::settle(driver, qp, ending) } else { Ok(ending) }
 }
 
 fn solve_reduced<T: Scalar>(
@@ -68,7 +68,7 @@ fn solve_reduced<T: Scalar>(
 
     let (name, mut candidate) = (interior.name(), Candidate::of(&mut interior)?);
     if !ending.is_solved() && !candidate.dual_ray.is_empty() {
-        refute::sharpen_dual_ray(qp.constraints, &mut candidate.dual_ray)?;
+        sharpen_dual_ray(qp.constraints, &mut candidate.dual_ray)?;
         return Ok(driver.check(&mut original.via(&mut Offer { qp, name, candidate }))?.status);
     }
 

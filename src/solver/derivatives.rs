@@ -3,14 +3,19 @@
 //! While the active set stays, the solution solves the linear optimality conditions of its face. Their
 //! derivative is one more problem on that face, and so is its adjoint.
 
+use super::critical_cone::hold_implied;
 use crate::error::{Result, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::HessianOp;
-use crate::linalg::vector::{axpy, zeros};
+use crate::hessian::probe::product_sizes;
+use crate::linalg::vector::{axpy, norm_inf, zeros};
 use crate::linalg::{Random, SparseMatrix, drop_dependent};
 use crate::linsolve::{AnySolver, FaceStep, Outcome, Subproblem};
 use crate::problem::{Limits, QpRef, Solution, Tolerances, WarmStart};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, ulps};
 use crate::sets::{Activity, Face};
+
+/// A slack or a multiplier is zero within this many units of rounding of the largest of its kind.
+const NOISE: f64 = 64.0;
 
 /// A direction in which the data changes. What is left out does not change.
 #[derive(Clone, Copy, Default)]
@@ -105,7 +110,8 @@ impl<T: Scalar> Gradients<T> {
 pub enum Degeneracy {
     /// H is singular on the face, so x need not be unique.
     Flat,
-    /// The active constraints are dependent, so the multipliers are not unique.
+    /// The active constraints are dependent, so the multipliers are not unique. Derivatives of x with respect
+    /// to g and H are not harmed by this alone.
     Dependent,
     /// A constraint is met with a zero multiplier, so derivatives are one-sided.
     WeaklyActive,
@@ -169,35 +175,48 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
         Ok(this)
     }
 
+    /// Settles the face, and says what is degenerate about it.
     fn diagnose(&mut self, tolerances: Tolerances) -> Result<Option<Degeneracy>> {
-        let (c, Solution { x, y, z, measures, .. }, mut random) =
-            (self.qp.constraints, self.solution, Random::default());
-        let probe: Vec<T> = x.iter().map(|_| random.signed()).collect();
+        let (c, mut random) = (self.qp.constraints, Random::default());
+        let mut weak = self.weakly_active(tolerances);
+        hold_implied(c, &mut self.face, &mut weak)?;
+        let probe: Vec<T> = (0..c.dim()).map(|_| random.signed()).collect();
         if self.solve(&probe, None)?.is_none() {
             return Ok(Some(Degeneracy::Flat));
         }
         let mut active: Vec<bool> = self.face.active_rows().collect();
         let all = active.clone();
         drop_dependent((&c.rows, &c.normals), |j| self.face.variables()[j].is_free(), &mut active)?;
-        let (near, small) = (
-            T::of(tolerances.allowance(measures.primal.scale)),
-            T::of(tolerances.allowance(measures.dual.scale)),
-        );
-        let is_weak = |value: T, lower: T, upper: T, force: T| {
-            lower < upper && (value - lower).min(upper - value) <= near && force.abs() <= small
-        };
-        let weak = (0..x.len()).any(|j| is_weak(x[j], c.lower[j], c.upper[j], z[j]))
-            || (0..y.len()).any(|i| {
-                is_weak(
-                    c.normals.column_dot(i, x),
-                    c.row_lower[i],
-                    c.row_upper[i],
-                    y[i] * c.row_length(i),
-                )
-            });
         Ok((active != all)
             .then_some(Degeneracy::Dependent)
-            .or(weak.then_some(Degeneracy::WeaklyActive)))
+            .or((!weak.is_empty()).then_some(Degeneracy::WeaklyActive)))
+    }
+
+    /// The inequalities that are met with a zero multiplier, each on its own terms, and the sides that are met.
+    fn weakly_active(&self, tolerances: Tolerances) -> Vec<(usize, Activity)> {
+        let (c, Solution { x, y, z, .. }) = (self.qp.constraints, self.solution);
+        let (n, share) = (x.len(), T::of(tolerances.relative).max(T::epsilon().sqrt()));
+        let mut pulls = product_sizes(self.qp.hessian, x);
+        for (j, pull) in pulls.iter_mut().enumerate() {
+            *pull += self.qp.gradient[j].abs() + c.rows.column_dot_with_size(j, y).1 + z[j].abs();
+        }
+        let (primal_noise, dual_noise) =
+            (ulps::<T>(NOISE) * norm_inf(x), ulps::<T>(NOISE) * norm_inf(&pulls));
+        let is_lost = |j: usize, force: T| force.abs() <= share * pulls[j] + dual_noise;
+        let weak = |k: usize| {
+            let ((value, size), length, is_idle) = match k.checked_sub(n) {
+                None => ((x[k], x[k].abs()), T::one(), is_lost(k, z[k])),
+                Some(i) => (
+                    c.normals.column_dot_with_size(i, x),
+                    c.row_length(i),
+                    c.normals.column(i).all(|(j, a)| is_lost(j, a * y[i])),
+                ),
+            };
+            let (lower, upper) = c.interval(k);
+            let side = Activity::at(value, lower, upper, share * size + primal_noise * length);
+            (is_idle && matches!(side, Activity::Lower | Activity::Upper)).then_some((k, side))
+        };
+        (0..n + y.len()).filter_map(weak).collect()
     }
 
     /// What makes this solution degenerate, if anything does.

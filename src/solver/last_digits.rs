@@ -1,9 +1,9 @@
-//! The rounding of an answer whose duality gap is all rounding error.
+//! The rounding of an answer whose residual is all rounding error.
 //!
-//! The gap is a difference of sums as large as the objective. Rounding an exact solution to the
-//! number type leaves a few units in their last place, which an absolute tolerance may not allow. The
-//! gap is linear in each entry of the answer, though, and far more sensitive to some than the other
-//! two residuals are. Changing the last digits of one such entry cancels that rounding error.
+//! The gap is a difference of sums as large as the objective, and an entry of the gradient may be one of
+//! huge terms too. Rounding an exact solution to the number type leaves a few units in their last place,
+//! which a tolerance may not allow. They are linear in each entry of the answer, though, and far more
+//! sensitive to some than the other residuals are. Changing the last digits of one such entry cancels that error.
 
 use super::restated::Offer;
 use crate::error::Result;
@@ -25,39 +25,67 @@ enum Entry {
     Z(usize),
 }
 
-/// Ends as solved if the driver's best answer lacked only this, and as stalled otherwise.
-pub fn settle<T: Scalar>(driver: &mut Driver<T>, qp: QpRef<T>) -> Result<Status> {
+/// Improves the driver's best answer if one of its three residuals is too large by rounding alone. Gives the
+/// ending that then holds.
+pub fn settle<T: Scalar>(
+    driver: &mut Driver<T>,
+    qp: QpRef<T>,
+    mut ending: Status,
+) -> Result<Status> {
     let (tolerances, mut meter) = (driver.limits().tolerances, Meter::default());
+    let is_open = driver.exhausted().is_none() && (ending.is_solved() || ending == Status::Stalled);
     let Some(best) = driver.best().filter(|best| {
-        let m = best.measures;
-        let others = m.primal.excess(tolerances).max(m.dual.excess(tolerances));
-        others <= 1.0 && m.gap.value <= ROUNDING * T::epsilon().wide() * m.gap.scale
+        is_open
+            && !best.measures.within(tolerances)
+            && best.measures.primal.excess(tolerances) <= 1.0
     }) else {
-        return Ok(Status::Stalled);
+        return Ok(ending);
     };
-    let candidate = Candidate {
-        x: best.x.clone(),
-        y: best.y.clone(),
-        z: best.z.clone(),
-        ..Candidate::default()
-    };
-    let mut offer = Offer { qp, name: best.method, candidate };
+    let mut offer = Offer { qp, name: best.method, candidate: Candidate::at(best) };
     for _ in 0..ROUNDS {
         let point = &mut offer.candidate;
         let m = meter.measure(&qp, &point.x, &point.y, &point.z);
         let room = [m.primal, m.dual, m.gap].map(|r| tolerances.allowance(r.scale));
-        let Some((entry, value)) = least_harmful(&qp, point, meter.signed_gap, room) else { break };
-        match entry {
-            Entry::X(j) => point.x[j] = value,
-            Entry::Y(i) => point.y[i] = value,
-            Entry::Z(j) => point.z[j] = value,
+        if m.dual.value > room[1] {
+            if !cancel_gradient(&qp, &mut point.y, &mut meter.stationarity, room[1]) {
+                break;
+            }
+        } else {
+            let is_rounding = m.gap.value <= ROUNDING * T::epsilon().wide() * m.gap.scale;
+            let wanted = is_rounding && m.gap.value > room[2];
+            match wanted.then(|| least_harmful(&qp, point, meter.signed_gap, room)).flatten() {
+                Some((Entry::X(j), value)) => point.x[j] = value,
+                Some((Entry::Y(i), value)) => point.y[i] = value,
+                Some((Entry::Z(j), value)) => point.z[j] = value,
+                None => break,
+            }
         }
         let status = driver.check(&mut offer)?.status;
-        if status.is_solved() {
-            return Ok(status);
-        }
+        ending = if status.is_solved() { status } else { ending };
     }
-    Ok(Status::Stalled)
+    Ok(ending)
+}
+
+/// Cancels each entry of the gradient that is beyond its `room` by the multiplier that does it best, and
+/// keeps its sign and the row's other entries within theirs. False unless that mends all of them.
+fn cancel_gradient<T: Scalar>(qp: &QpRef<T>, y: &mut [T], errors: &mut [T], room: f64) -> bool {
+    let c = qp.constraints;
+    for j in 0..errors.len() {
+        if errors[j].wide().abs() <= room {
+            continue;
+        }
+        let options = c.rows.column(j).filter_map(|(i, entry)| {
+            let new = y[i] + errors[j] / entry;
+            let left = |(k, a): (usize, T)| (errors[k] - a * (new - y[i])).wide().abs();
+            let harmless = |(k, a)| left((k, a)) <= room.max(errors[k].wide().abs());
+            let serves = new * y[i] > T::zero() && left((j, entry)) <= room;
+            (serves && c.normals.column(i).all(harmless)).then(|| (left((j, entry)), i, new))
+        });
+        let Some((_, i, new)) = options.min_by(|a, b| a.0.total_cmp(&b.0)) else { return false };
+        c.normals.add_column(i, y[i] - new, errors);
+        y[i] = new;
+    }
+    true
 }
 
 /// The entry, and its new value, that cancels the gap while using the least of each residual's room.

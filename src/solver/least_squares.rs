@@ -66,15 +66,22 @@ pub fn least_squares_matrix_free<T: Scalar>(
     }
 
     let (qp, mut driver) = (problem.view(), Driver::new(settings)?);
-    let start = super::bounded::opening(&mut driver, qp)?;
-    let mut newton = SemismoothNewton::new(&gram, &gradient, bounds).face_solver(Lsqr::new(target));
-    let mut ending = driver.run_for(
-        &mut Original::same(qp).via(&mut newton),
-        &WarmStart::point(&start),
-        if settings.algorithm == Algorithm::Auto { NEWTON_STEPS } else { usize::MAX },
-    )?;
-    if settings.algorithm == Algorithm::Auto && driver.can_go_on(ending) {
-        ending = super::auto::solve(&mut driver, qp, &WarmStart::default())?;
-    }
+    let cold = WarmStart::default();
+    let ending = driver.supervise(qp, &cold, |driver| {
+        let start = super::bounded::opening(driver, qp)?;
+        let mut newton =
+            SemismoothNewton::new(&gram, &gradient, bounds).face_solver(Lsqr::new(target));
+        let auto = settings.algorithm == Algorithm::Auto;
+        let ending = driver.run_for(
+            &mut Original::same(qp).via(&mut newton),
+            &WarmStart::point(&start),
+            if auto { NEWTON_STEPS } else { usize::MAX },
+        )?;
+        if auto && driver.can_go_on(ending) {
+            super::dispatch(driver, qp, &cold)
+        } else {
+            Ok(ending)
+        }
+    })?;
     Ok(driver.finish(ending))
 }

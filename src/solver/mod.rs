@@ -3,6 +3,7 @@
 mod auto;
 mod bounded;
 mod convex;
+mod critical_cone;
 mod derivatives;
 mod elastic;
 mod last_digits;
@@ -15,7 +16,7 @@ mod presolve;
 mod refute;
 mod restated;
 mod reusable;
-mod sharpen;
+mod scaling;
 mod smooth;
 mod warm;
 
@@ -27,7 +28,7 @@ pub(crate) use smooth::refute_empty;
 pub use smooth::{minimize, minimize_by, minimize_with};
 
 use crate::error::Result;
-use crate::hessian::HessianOp;
+use crate::hessian::{Definiteness, HessianOp};
 use crate::methods::{Driver, DualGradient};
 use crate::problem::{Algorithm, Qp, QpRef, Settings, Solution, Status, WarmStart};
 use crate::scalar::Scalar;
@@ -66,16 +67,39 @@ pub fn solve_from<T: Scalar, H: HessianOp<T>>(
 fn run<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>, settings: &Settings) -> Result<Solution<T>> {
     let mut driver = Driver::new(settings)?;
     from.ensure_shape(qp.shape())?;
-    let ending = dispatch(&mut driver, qp, from)?;
+    let ending = driver.supervise(qp, from, |driver| dispatch(driver, qp, from))?;
     Ok(driver.finish(ending))
 }
 
-/// Runs the method that the driver's settings name.
+/// Runs the method that the driver's settings name, in the units that suit it.
 fn dispatch<T: Scalar>(
     driver: &mut Driver<T>,
     qp: QpRef<T>,
     from: &WarmStart<T>,
 ) -> Result<Status> {
+    let ending = scaling::solve(driver, qp, from, past_saddles)?;
+    last_digits::settle(driver, qp, ending)
+}
+
+/// Runs that method, and goes on from below each saddle that it ends on.
+fn past_saddles<T: Scalar>(
+    driver: &mut Driver<T>,
+    qp: QpRef<T>,
+    from: &WarmStart<T>,
+) -> Result<Status> {
+    let mut ending = named(driver, qp, from)?;
+    while let Some(below) = driver.leave_saddle(ending) {
+        let from = WarmStart::point(&below);
+        ending = match driver.settings().algorithm {
+            Algorithm::TwoPhase | Algorithm::TrustRegion => named(driver, qp, &from),
+            // The others would start from the inside again.
+            _ => nonconvex::working_set(driver, qp, &from, usize::MAX),
+        }?;
+    }
+    Ok(ending)
+}
+
+fn named<T: Scalar>(driver: &mut Driver<T>, qp: QpRef<T>, from: &WarmStart<T>) -> Result<Status> {
     match driver.settings().algorithm {
         Algorithm::Auto => auto::solve(driver, qp, from),
         Algorithm::InteriorPoint => convex::solve(driver, qp),
@@ -84,7 +108,11 @@ fn dispatch<T: Scalar>(
         Algorithm::WorkingSet => nonconvex::working_set(driver, qp, from, usize::MAX),
         Algorithm::Barrier => nonconvex::barrier(driver, qp, from),
         Algorithm::TrustRegion => smooth::solve_quadratic(driver, qp, from),
-        Algorithm::DualGradient => driver.run(&mut DualGradient::new(qp)?, from),
+        Algorithm::DualGradient => {
+            let ending = driver.run(&mut DualGradient::new(qp)?, from)?;
+            let qp = QpRef { definiteness: Definiteness::Positive, ..qp };
+            nonconvex::finish(driver, qp, Algorithm::DualGradient.name(), ending)
+        }
     }
 }
 

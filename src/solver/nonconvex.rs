@@ -9,13 +9,15 @@ use crate::hessian::is_explicit;
 use crate::linalg::vector::norm_inf;
 use crate::linsolve::Fredholm;
 use crate::methods::{Barrier, Candidate, Driver, Method, WorkingSet};
-use crate::problem::{QpRef, Status, WarmStart, definiteness};
+use crate::problem::{QpRef, Solution, Status, WarmStart, definiteness};
 use crate::scalar::Scalar;
 use crate::sets::Face;
 
 const POLISH_ROUNDS: usize = 6;
 /// The working-set steps that polish a solution whose H is opaque.
 const POLISH_STEPS: usize = 20;
+/// Those that follow a first-order method that has stalled.
+const FINISHING_STEPS: usize = 60;
 
 /// Runs `solve` on the problem with hard rows that this one stands for.
 fn hardened<T: Scalar>(
@@ -108,6 +110,29 @@ pub fn working_set<T: Scalar>(
     })
 }
 
+/// Goes on from the best answer of a first-order method that has stalled: by a few working-set steps, which
+/// need only products too and are not misled by degeneracy, and then by a search for a proof.
+pub fn finish<T: Scalar>(
+    driver: &mut Driver<T>,
+    qp: QpRef<T>,
+    name: &'static str,
+    ending: Status,
+) -> Result<Status> {
+    let is_finite =
+        |s: &&Solution<T>| (norm_inf(&s.x) + norm_inf(&s.y) + norm_inf(&s.z)).is_finite();
+    if !driver.can_go_on(ending) || qp.penalty.is_some() {
+        return Ok(ending);
+    }
+    let best = driver.best().filter(is_finite).cloned();
+    let from = best.as_ref().map_or_else(WarmStart::default, WarmStart::from);
+    let mut ending =
+        driver.run_for(&mut WorkingSet::new(qp)?.named(name), &from, FINISHING_STEPS)?;
+    if driver.can_go_on(ending) && !driver.is_near_solution() {
+        ending = refute::solve(driver, qp)?;
+    }
+    Ok(ending)
+}
+
 /// Runs the method, and polishes a point that it could not finish. Also gives the ray that it ended on.
 fn descend<T: Scalar>(
     driver: &mut Driver<T>,
@@ -164,9 +189,5 @@ fn recover<T: Scalar>(
         )?
         .0;
     }
-    if driver.can_go_on(ending) && is_explicit(hard.hessian) {
-        refute::solve(driver, original.qp)
-    } else {
-        Ok(ending)
-    }
+    if driver.can_go_on(ending) { refute::solve(driver, original.qp) } else { Ok(ending) }
 }

@@ -6,14 +6,14 @@
 use super::convex;
 use super::elastic::Elastic;
 use super::restated::Offer;
-use super::sharpen::sharpen;
 use crate::error::Result;
-use crate::hessian::{SparseHessian, parts};
-use crate::linalg::SparseMatrix;
-use crate::linalg::dense::columns;
+use crate::hessian::SparseHessian;
+use crate::hessian::probe::null_rows;
 use crate::linalg::vector::{norm_inf, power_of_two, zeros};
 use crate::methods::{Candidate, Driver};
-use crate::problem::{Penalty, QpRef, Solution, Status, Tolerances};
+use crate::problem::{
+    Penalty, QpRef, Solution, Standard, Status, Tolerances, sharpen, sharpen_dual_ray,
+};
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
 use std::iter::zip;
@@ -65,16 +65,10 @@ pub fn infeasibility<'a, T: Scalar>(
     Ok((checked.status, (checked.measures.primal.excess(tolerances) <= 1.0).then_some(offer)))
 }
 
-/// `Aᵀy` may be nonzero only where a bound can take it up.
-pub fn sharpen_dual_ray<T: Scalar>(c: &Constraints<T>, y: &mut [T]) -> Result<()> {
-    sharpen(&c.rows, y, |j, sum| if sum > T::zero() { c.upper[j] } else { c.lower[j] }.is_finite())
-}
-
 fn solve_aside<T: Scalar>(driver: &mut Driver<T>, lp: QpRef<T>) -> Result<Solution<T>> {
     let accuracy = eps_to::<T>(ACCURACY).wide();
-    driver.aside(Tolerances { absolute: accuracy, relative: accuracy }, |driver| {
-        convex::attempt(driver, lp, convex::FIRST)
-    })
+    let standard = Standard::given(Tolerances { absolute: accuracy, relative: accuracy });
+    driver.aside(standard, |driver| convex::attempt(driver, lp, convex::FIRST))
 }
 
 /// The same constraints with the largest entry of each row near one, and the factors that did it.
@@ -102,6 +96,7 @@ fn steepest_ray<T: Scalar>(driver: &mut Driver<T>, qp: &QpRef<T>) -> Result<Vec<
             .map(|&bound| if bound.is_finite() { T::zero() } else { open.copysign(bound) })
             .collect()
     };
+    let Some(flat_rows) = null_rows(hard.hessian)? else { return Ok(Vec::new()) };
     let cone = Constraints::none(n)
         .with_bounds(recede(&c.lower, T::one()), recede(&c.upper, T::one()))?
         .with_rows(
@@ -109,28 +104,16 @@ fn steepest_ray<T: Scalar>(driver: &mut Driver<T>, qp: &QpRef<T>) -> Result<Vec<
             recede(&c.row_lower, T::infinity()),
             recede(&c.row_upper, T::infinity()),
         )?
-        .with_rows(null_rows(&hard)?, T::zero(), T::zero())?;
+        .with_rows(flat_rows, T::zero(), T::zero())?;
     let (flat, (cone, _)) = (SparseHessian::zeros(n), normalize(cone));
     let size = norm_inf(hard.gradient).max(T::min_positive_value());
     let gradient: Vec<T> = hard.gradient.iter().map(|&g| g / size).collect();
 
     let mut ray = solve_aside(driver, QpRef::of(&flat, &gradient, &cone))?.x;
-    let open = |i: usize, drift: T| {
-        if drift > T::zero() { cone.row_upper[i] } else { cone.row_lower[i] }.is_infinite()
+    let open = |i: usize, drift: f64| {
+        if drift > 0.0 { cone.row_upper[i] } else { cone.row_lower[i] }.is_infinite()
     };
     sharpen(&cone.normals, &mut ray, open)?;
     ray.truncate(qp.gradient.len());
     Ok(ray)
-}
-
-/// Rows whose null space lies within that of H.
-fn null_rows<T: Scalar>(qp: &QpRef<T>) -> Result<SparseMatrix<T>> {
-    let n = qp.gradient.len();
-    let (sparse, factor) = parts(qp.hessian, n)?;
-    SparseMatrix::collect(sparse.nrows() + columns(&factor, n).len(), n, |emit| {
-        sparse.entries().for_each(|(i, j, h)| emit(i, j, h));
-        for (i, column) in zip(n.., columns(&factor, n)) {
-            column.iter().enumerate().for_each(|(j, &z)| emit(i, j, z));
-        }
-    })
 }

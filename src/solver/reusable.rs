@@ -129,6 +129,7 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
     /// H, to change in place, as a quasi-Newton update does. Its dimension must stay.
     pub fn hessian_mut(&mut self) -> &mut H {
         self.memory.hessian_changed();
+        self.driver.iter_mut().for_each(Driver::forget_units);
         self.current = false;
         &mut self.qp.hessian
     }
@@ -169,6 +170,7 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
 
     fn rows_changed(&mut self) {
         self.memory.rows_changed();
+        self.driver.iter_mut().for_each(Driver::forget_units);
         self.current = false;
     }
 
@@ -223,11 +225,8 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
             self.unchanged = offer.candidate;
         }
         if !ending.is_solved() {
-            ending = self.memory.solve(
-                driver,
-                qp,
-                &usable.map_or(guess.copied().unwrap_or_default(), WarmStart::from),
-            )?;
+            let from = &usable.map_or(guess.copied().unwrap_or_default(), WarmStart::from);
+            ending = driver.supervise(qp, from, |driver| self.memory.solve(driver, qp, from))?;
         }
         let solution = driver.finish(ending);
         driver.recycle(earlier, qp.shape());

@@ -1,11 +1,13 @@
 //! `minimize`: a smooth objective over a set.
 
-use super::refute;
 use super::restated::Original;
+use super::{nonconvex, refute};
 use crate::error::{Error, Result, not_applicable};
 use crate::hessian::SparseHessian;
 use crate::linalg::vector::{axpy, dot, zeros};
-use crate::methods::{Driver, Minimization, QuasiNewton, Region, SmoothMethod, TrustRegion};
+use crate::methods::{
+    Driver, Minimization, QuasiNewton, Region, Rescaled, SmoothMethod, TrustRegion,
+};
 use crate::problem::{
     Algorithm, Measures, Objective, QpRef, Settings, Solution, Status, WarmStart,
 };
@@ -16,7 +18,8 @@ use crate::sets::{Affine, FeasibleSet};
 /// stands for zero.
 ///
 /// A set with only equalities gets [`TrustRegion`], and any other [`QuasiNewton`]. A solution has the
-/// status `stationary`; an empty polyhedral set gives `infeasible`, with its certificate.
+/// status `stationary`; an empty polyhedral set gives `infeasible`, with its certificate. On such a set, a
+/// slow solve starts again with its variables scaled, if their curvatures are far apart.
 ///
 /// ```
 /// let rosenbrock = |x: &[f64], gradient: &mut [f64]| {
@@ -77,10 +80,14 @@ fn choose<T: Scalar>(
     let mut run = |method: &mut dyn SmoothMethod<T>| run(method, objective, x0, settings);
     match (settings.algorithm, set.polyhedral()) {
         (Algorithm::Auto, Some(set)) if set.constraints().only_face().is_some() => {
-            run(&mut TrustRegion::new(set))
+            run(&mut Rescaled::trust_region(&mut TrustRegion::new(set)))
         }
-        (Algorithm::TrustRegion, Some(set)) => run(&mut TrustRegion::new(set)),
-        (Algorithm::Auto | Algorithm::TwoPhase, Some(set)) => run(&mut QuasiNewton::new(set)),
+        (Algorithm::TrustRegion, Some(set)) => {
+            run(&mut Rescaled::trust_region(&mut TrustRegion::new(set)))
+        }
+        (Algorithm::Auto | Algorithm::TwoPhase, Some(set)) => {
+            run(&mut Rescaled::quasi_newton(&mut QuasiNewton::new(set)))
+        }
         (Algorithm::Auto, None) => run(&mut QuasiNewton::by_projection(set)),
         (named, _) => Err(not_applicable(
             named.name(),
@@ -148,6 +155,6 @@ pub fn solve_quadratic<T: Scalar>(
     let mut method = Minimization { method: &mut TrustRegion::new(set), objective };
     match driver.run(&mut Original::same(qp).via(&mut method), from) {
         Err(Error::EmptySet) => refute::after_failed_projection(driver, qp, name, &[]),
-        other => other,
+        other => nonconvex::finish(driver, qp, name, other?),
     }
 }

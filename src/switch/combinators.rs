@@ -1,6 +1,7 @@
 //! Rules made of other rules, or of a closure.
 
 use super::{PhaseSwitch, View};
+use crate::error::Result;
 use crate::scalar::Scalar;
 
 /// Leaves when either rule would.
@@ -21,6 +22,10 @@ impl<T: Scalar, A: PhaseSwitch<T>, B: PhaseSwitch<T>> PhaseSwitch<T> for Or<A, B
         self.0.reset();
         self.1.reset();
     }
+
+    fn validate(&self) -> Result<()> {
+        self.0.validate().and(self.1.validate())
+    }
 }
 
 impl<T: Scalar, A: PhaseSwitch<T>, B: PhaseSwitch<T>> PhaseSwitch<T> for And<A, B> {
@@ -31,6 +36,10 @@ impl<T: Scalar, A: PhaseSwitch<T>, B: PhaseSwitch<T>> PhaseSwitch<T> for And<A, 
     fn reset(&mut self) {
         self.0.reset();
         self.1.reset();
+    }
+
+    fn validate(&self) -> Result<()> {
+        self.0.validate().and(self.1.validate())
     }
 }
 

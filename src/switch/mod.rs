@@ -6,6 +6,7 @@ mod rules;
 pub use combinators::{And, FnSwitch, Or};
 pub use rules::{Never, Proportionality, Stagnation, StepCount};
 
+use crate::error::Result;
 use crate::scalar::Scalar;
 
 /// Decides, after each step of a phase, whether to leave that phase.
@@ -31,6 +32,14 @@ pub trait PhaseSwitch<T: Scalar> {
     /// Forgets what earlier steps have taught the rule. A method calls this when it starts.
     fn reset(&mut self) {}
 
+    /// Checks the rule's parameters. A method calls this when it starts.
+    ///
+    /// # Errors
+    /// If one is out of its range, or NaN.
+    fn validate(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Leaves when either rule would. Both see every step.
     fn or<B>(self, other: B) -> Or<Self, B>
     where
@@ -55,6 +64,10 @@ impl<T: Scalar, S: PhaseSwitch<T> + ?Sized> PhaseSwitch<T> for Box<S> {
 
     fn reset(&mut self) {
         (**self).reset();
+    }
+
+    fn validate(&self) -> Result<()> {
+        (**self).validate()
     }
 }
 
@@ -148,6 +161,12 @@ mod tests {
         assert_eq!(ask(rule, 0.5, 2, 0.0), (false, 0));
         assert_eq!(ask(rule, 0.5, 0, 0.0), (true, 0));
         assert_eq!(ask(rule, 0.05, 2, 0.0), (true, 0));
+    }
+
+    #[test]
+    fn a_view_with_nan_ends_the_phase() {
+        assert!(ask(&mut Stagnation::default(), f64::NAN, 2, 0.0).0);
+        assert!(ask(&mut Proportionality::adaptive(), 1.0, 0, f64::NAN).0);
     }
 
     #[test]

@@ -2,17 +2,21 @@
 //! *On the stationarity for nonlinear optimization problems with polyhedral constraints*.
 
 use super::{PhaseSwitch, View};
+use crate::error::{Result, ensure_setting};
 use crate::scalar::Scalar;
 
 /// Leaves when the active set has settled, or a step gains at most a share η of the phase's best:
-/// rule (55). The default is η = 0.1.
+/// rule (55). The default is η = 0.1. It also leaves after 50 steps, since a cycle of faces along a ray
+/// meets neither test.
 #[derive(Clone, Copy, Debug)]
 pub struct Stagnation {
     share: f64,
 }
 
 impl Stagnation {
-    /// With this η, in (0, 1).
+    const MOST_STEPS: usize = 50;
+
+    /// With this η, in [0, 1].
     pub fn below(share: f64) -> Self {
         Self { share }
     }
@@ -26,7 +30,12 @@ impl Default for Stagnation {
 
 impl<T: Scalar> PhaseSwitch<T> for Stagnation {
     fn leave(&mut self, view: &mut View<T>) -> bool {
-        view.changes == 0 || view.decrease <= T::of(self.share) * view.best_decrease
+        let gains = view.decrease > T::of(self.share) * view.best_decrease;
+        view.changes == 0 || !gains || view.steps >= Self::MOST_STEPS
+    }
+
+    fn validate(&self) -> Result<()> {
+        ensure_setting((0.0..=1.0).contains(&self.share), "the share of `Stagnation`", "in [0, 1]")
     }
 }
 
@@ -42,7 +51,7 @@ impl Proportionality {
     const GROWTH: f64 = 1.1;
     const SHRINKAGE: f64 = 0.9;
 
-    /// With a constant Γ.
+    /// With a constant Γ, which is not negative.
     pub fn fixed(gamma: f64) -> Self {
         Self { gamma, adapts: false }
     }
@@ -68,7 +77,8 @@ impl Default for Proportionality {
 impl<T: Scalar> PhaseSwitch<T> for Proportionality {
     fn leave(&mut self, view: &mut View<T>) -> bool {
         let split = view.split();
-        let disproportional = split.chopped.wide() > self.gamma * split.free.wide();
+        let disproportional = split.chopped.wide() > self.gamma * split.free.wide()
+            || (split.chopped + split.free).is_nan();
         if self.adapts && disproportional {
             self.gamma *= Self::GROWTH;
         } else if self.adapts && view.changes > 0 {
@@ -81,6 +91,14 @@ impl<T: Scalar> PhaseSwitch<T> for Proportionality {
         if self.adapts {
             *self = Self::adaptive();
         }
+    }
+
+    fn validate(&self) -> Result<()> {
+        ensure_setting(
+            self.gamma >= 0.0,
+            "the Γ of `Proportionality`",
+            "a number that is not negative",
+        )
     }
 }
 

@@ -25,3 +25,4 @@ mod sequences;
 mod sets;
 mod smooth;
 mod two_phase;
+mod units;

@@ -27,6 +27,7 @@ pub struct Report<'a> {
     pub objective: f64,
     pub seconds: f64,
     pub residuals: Residuals,
+    pub shortfall: Option<Missing>,
     pub x: Vec<f64>,
     pub y: Vec<f64>,
     z: Vec<f64>,
@@ -40,6 +41,16 @@ pub struct Residuals {
     pub primal: f64,
     pub dual: f64,
     pub gap: f64,
+}
+
+/// The condition that keeps a point from being a solution.
+#[derive(Serialize)]
+pub struct Missing {
+    condition: &'static str,
+    index: Option<usize>,
+    error: f64,
+    allowed: f64,
+    pub message: String,
 }
 
 #[derive(Serialize)]
@@ -74,6 +85,13 @@ impl<'a> Report<'a> {
             objective: model.objective_in_file(solution.objective).wide(),
             seconds,
             residuals: Residuals { primal: m.primal.value, dual: m.dual.value, gap: m.gap.value },
+            shortfall: solution.shortfall.map(|shortfall| Missing {
+                condition: shortfall.condition.name(),
+                index: shortfall.condition.index(),
+                error: shortfall.error,
+                allowed: shortfall.allowed,
+                message: shortfall.describe(&model.row_names, &model.column_names),
+            }),
             x: wide(&solution.x),
             y: wide(&solution.y),
             z: wide(&solution.z),

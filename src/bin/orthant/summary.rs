@@ -23,6 +23,9 @@ pub fn write<T: Scalar>(
             r.primal, r.dual, r.gap
         )?;
     }
+    if let Some(shortfall) = &report.shortfall {
+        writeln!(out, "short       {}", shortfall.message)?;
+    }
     writeln!(
         out,
         "method      {}, {} iterations, {:.3} ms",

@@ -28,6 +28,7 @@ use super::scratch::Scratch;
 use super::sparse::SparseMatrix;
 use super::sparse_vector::SparseVector;
 use super::vector::{norm_inf, update, zeros};
+use crate::deadline::Poll;
 use crate::error::{Error, Result};
 use crate::scalar::Scalar;
 use faer::dyn_stack::{MemBuffer, StackReq};
@@ -61,6 +62,20 @@ pub(super) fn buffer(size: StackReq) -> Result<MemBuffer> {
     MemBuffer::try_new(size).map_err(too_large)
 }
 
+/// Makes `vector` hold `len` copies of `value`. The first touch of gigabytes takes seconds, so it is polled.
+fn refill<V: Clone>(vector: &mut Vec<V>, len: usize, value: V) -> Result<()> {
+    const STRETCH: usize = 1 << 20;
+    let mut poll = Poll::default();
+    vector.clear();
+    vector.try_reserve_exact(len).map_err(too_large)?;
+    while vector.len() < len {
+        let stretch = STRETCH.min(len - vector.len());
+        vector.resize(vector.len() + stretch, value.clone());
+        poll.after(stretch)?;
+    }
+    Ok(())
+}
+
 impl<T: Scalar> Ldlt<T> {
     pub fn analyse(matrix: &SparseMatrix<T>) -> Result<Self> {
         Self::analyse_with(matrix, THIN)
@@ -81,8 +96,8 @@ impl<T: Scalar> Ldlt<T> {
     }
 
     /// Factorizes the analysed pattern with these values. False if a pivot is zero or not finite.
-    pub fn factorize(&mut self, values: &[T], pivots: Pivots<T>, threads: usize) -> bool {
-        super::vector::reset(&mut self.values, self.symbolic.len);
+    pub fn factorize(&mut self, values: &[T], pivots: Pivots<T>, threads: usize) -> Result<bool> {
+        refill(&mut self.values, self.symbolic.len, T::zero())?;
         self.symbolic
             .loads
             .iter()
@@ -93,8 +108,8 @@ impl<T: Scalar> Ldlt<T> {
             &mut self.work,
             pivots,
             threads,
-        );
-        norm_inf(&self.inverse_pivots).is_finite() && !self.inverse_pivots.contains(&T::zero())
+        )?;
+        Ok(norm_inf(&self.inverse_pivots).is_finite() && !self.inverse_pivots.contains(&T::zero()))
     }
 
     pub fn dim(&self) -> usize {
@@ -182,7 +197,7 @@ mod tests {
             for thin in [0, THIN] {
                 let a = matrix(n, density);
                 let mut ldlt = Ldlt::analyse_with(&a, thin).unwrap();
-                assert!(ldlt.factorize(a.values(), Pivots::Natural, 2));
+                assert!(ldlt.factorize(a.values(), Pivots::Natural, 2).unwrap());
                 assert_eq!(ldlt.negative_pivots(), n.div_ceil(3));
 
                 let x: Vec<f64> = (0..n).map(|i| (i as f64).sin()).collect();

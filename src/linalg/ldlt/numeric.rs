@@ -2,6 +2,8 @@
 
 use super::Pivots;
 use super::symbolic::{LANES, Node, Symbolic, THIN, Update, WIDEST};
+use crate::deadline::Poll;
+use crate::error::Result;
 use crate::linalg::vector::vectorized;
 use crate::scalar::Scalar;
 use faer::linalg::matmul::matmul;
@@ -60,9 +62,9 @@ pub fn factorize<T: Scalar>(
     work: &mut Workspace<T>,
     pivots: Pivots<T>,
     threads: usize,
-) {
+) -> Result<()> {
     thin_columns(symbolic, values, inverses, pivots);
-    let mut start = 0;
+    let (mut start, mut poll) = (0, Poll::default());
     for (node, &end) in zip(&symbolic.nodes[symbolic.thin..], &symbolic.update_ends) {
         let (earlier, rest) = values.split_at_mut(node.values as usize);
         let rows = &symbolic.rows[node.row_span()];
@@ -76,13 +78,17 @@ pub fn factorize<T: Scalar>(
             #[inline(always)]
             || {
                 for update in &symbolic.updates[start..end as usize] {
-                    panel.pull(&Source::new(symbolic, earlier, update), threads);
+                    let source = Source::new(symbolic, earlier, update);
+                    panel.pull(&source, threads);
+                    poll.after(source.width * source.count * source.rows.len())?;
                 }
                 panel.eliminate(&rows[..node.width as usize], inverses, pivots);
+                poll.after(rows.len() * (node.width * node.width) as usize)
             },
-        );
+        )?;
         start = end as usize;
     }
+    Ok(())
 }
 
 fn thin_columns<T: Scalar>(

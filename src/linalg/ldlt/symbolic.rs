@@ -4,7 +4,8 @@
 //! arithmetic. These *thin* columns get the destination of each product worked out once, and are sorted
 //! so that like lengths follow each other. The others are joined into dense *panels*.
 
-use super::too_large;
+use super::{refill, too_large};
+use crate::deadline::Poll;
 use crate::error::Result;
 use crate::linalg::sparse::SparseMatrix;
 use crate::scalar::Scalar;
@@ -85,7 +86,9 @@ fn above<T: Scalar>(matrix: &SparseMatrix<T>, j: usize) -> impl Iterator<Item = 
 fn tree<T: Scalar>(matrix: &SparseMatrix<T>) -> Result<(Vec<u32>, Vec<u32>)> {
     // The parent, the count, and the last row that came by.
     let (mut columns, mut total) = (vec![[NONE, 0, NONE]; matrix.ncols()], 0usize);
+    let mut poll = Poll::default();
     for row in 0..matrix.ncols() {
+        let before = total;
         columns[row][2] = row as u32;
         for mut j in above(matrix, row) {
             while columns[j][2] != row as u32 {
@@ -97,6 +100,7 @@ fn tree<T: Scalar>(matrix: &SparseMatrix<T>) -> Result<(Vec<u32>, Vec<u32>)> {
         if total > i32::MAX as usize {
             return Err(too_large(()));
         }
+        poll.after(total - before)?;
     }
     Ok(columns.into_iter().map(|[parent, count, _]| (parent, count)).unzip())
 }
@@ -144,13 +148,6 @@ fn partition(parents: &[u32], counts: &[u32], thin: usize) -> (Vec<u32>, usize, 
     (thin.chain((0..n as u32).filter(|&j| is_last[j as usize])).collect(), keys.len(), before)
 }
 
-fn reserved<V: Clone>(len: usize, value: V) -> Result<Vec<V>> {
-    let mut vector = Vec::new();
-    vector.try_reserve_exact(len).map_err(too_large)?;
-    vector.resize(len, value);
-    Ok(vector)
-}
-
 impl Symbolic {
     /// `thin` is at most [`THIN`].
     pub fn new<T: Scalar>(matrix: &SparseMatrix<T>, thin: usize) -> Result<Self> {
@@ -190,7 +187,7 @@ impl Symbolic {
             this.nodes.push(node);
         }
         u32::try_from(this.len).map_err(too_large)?;
-        this.rows = reserved(rows, 0)?;
+        refill(&mut this.rows, rows, 0)?;
         for (j, &(s, k)) in this.columns.iter().enumerate() {
             this.rows[(this.nodes[s as usize].rows + k) as usize] = j as u32;
         }
@@ -218,6 +215,7 @@ impl Symbolic {
             Visits { starts: Vec::with_capacity(parents.len() + 1), places: Vec::new() };
         visits.places.try_reserve_exact(self.rows.len() - parents.len()).map_err(too_large)?;
         visits.starts.push(0);
+        let mut poll = Poll::default();
         for row in 0..parents.len() {
             states[self.columns[row].0 as usize][2] = row as u32;
             for j in above(matrix, row) {
@@ -230,6 +228,7 @@ impl Symbolic {
                     s = parent as usize;
                 }
             }
+            poll.after(visits.places.len() - visits.starts[row] as usize)?;
             visits.starts.push(visits.places.len() as u32);
         }
         Ok(visits)
@@ -243,10 +242,11 @@ impl Symbolic {
             total += pairs(node.height - 1);
             ends.push(total);
         }
-        self.destinations = reserved(total, 0)?;
+        refill(&mut self.destinations, total, 0)?;
         self.loads.reserve_exact((matrix.nnz() + matrix.ncols()) / 2);
         let (mut places, mut latest) =
             (vec![0; matrix.ncols()], vec![usize::MAX; self.nodes.len() - self.thin]);
+        let mut poll = Poll::default();
         for (t, node) in self.nodes.iter().enumerate() {
             let (rows, own) = (&self.rows[node.row_span()], self.updates.len());
             rows.iter().zip(0..).for_each(|(&i, place)| places[i as usize] = place);
@@ -258,6 +258,7 @@ impl Symbolic {
                     }
                     self.loads.push((stored as u32, base + places[i as usize]));
                 }
+                poll.after((visits.starts[j + 1] - visits.starts[j] + node.height) as usize)?;
                 for &(source, first) in
                     &visits.places[visits.starts[j] as usize..visits.starts[j + 1] as usize]
                 {

@@ -13,7 +13,7 @@ mod start;
 
 use super::{Candidate, Method, Problem, Step};
 use crate::error::{Result, not_applicable};
-use crate::hessian::{is_convex_within, is_explicit};
+use crate::hessian::{is_explicit, is_nearly_convex};
 use crate::linalg::vector::{reset, zeros};
 use crate::linalg::{ABSENT, Saddle};
 use crate::problem::{Limits, Measures, QpRef, WarmStart, definiteness};
@@ -83,7 +83,7 @@ impl<'a, T: Scalar> InteriorPoint<'a, T> {
         }
         qp = qp.ensure_hard(NAME)?;
         qp.definiteness = definiteness(&qp)?;
-        if !qp.definiteness.is_convex() && !is_convex_within(qp.hessian, eps_to(NEARLY_CONVEX))? {
+        if !qp.definiteness.is_convex() && !is_nearly_convex(qp.hessian, eps_to(NEARLY_CONVEX))? {
             return Err(not_applicable(
                 NAME,
                 "H is not positive semidefinite; use the barrier or the working-set method",

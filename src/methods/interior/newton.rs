@@ -136,7 +136,7 @@ impl<T: Scalar> Newton<T> {
             let least = T::of(LOST_PIVOT) * level * tilt.min(tilt.recip());
             let pivots =
                 Pivots::Signed { signs: &self.signs, least, replacement: eps_to(REPLACEMENT) };
-            if self.ldlt.factorize(&self.values, pivots, threads) {
+            if self.ldlt.factorize(&self.values, pivots, threads)? {
                 return Ok(true);
             }
             self.next.level *= T::of(MOVE);

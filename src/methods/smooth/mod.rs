@@ -3,10 +3,13 @@
 mod model;
 mod quasi_newton;
 mod reduced;
+mod rescaled;
+mod steep;
 mod subproblem;
 mod trust_region;
 
 pub use quasi_newton::QuasiNewton;
+pub(crate) use rescaled::Rescaled;
 pub use subproblem::Norm;
 pub use trust_region::TrustRegion;
 
@@ -46,6 +49,11 @@ pub trait SmoothMethod<T: Scalar> {
     /// # Errors
     /// If a part fails.
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()>;
+
+    /// The set, if the check may project onto it: see [`Method::gradient_near`].
+    fn feasible_set(&mut self) -> Option<&mut dyn FeasibleSet<T>> {
+        None
+    }
 }
 
 /// A [`SmoothMethod`] with its objective, which together are a [`Method`].
@@ -79,6 +87,15 @@ impl<T: Scalar> Method<T> for Minimization<'_, T> {
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
         self.method.candidate(out)
+    }
+
+    fn gradient_near(&mut self, x: &mut [T], gradient: &mut [T]) -> Result<bool> {
+        let Some(set) = self.method.feasible_set() else { return Ok(false) };
+        set.project(x)?;
+        let mut point = Evaluation::default();
+        let finite = point.evaluate(self.objective, x)?;
+        gradient.copy_from_slice(point.gradient());
+        Ok(finite)
     }
 }
 

@@ -5,6 +5,7 @@
 //! L-BFGS-B; with a projection alone, that of Schmidt, van den Berg, Friedlander and Murphy.
 
 use super::model::ModelLoop;
+use super::steep::Steep;
 use super::{SmoothMethod, estimate_at, first_length, first_point};
 use crate::error::Result;
 use crate::hessian::LimitedMemory;
@@ -47,6 +48,8 @@ pub struct QuasiNewton<T, M> {
     faces: [Face; 2],
     direction: Vec<T>,
     target: Vec<T>,
+    /// Those of the variables, if the set says what they are.
+    bounds: Vec<(T, T)>,
 }
 
 /// With the set and the model, all that the next step depends on.
@@ -76,7 +79,12 @@ impl<T: Scalar, S: FeasibleSet<T>> QuasiNewton<T, ProjectedGradient<T, LimitedMe
 impl<T: Scalar, M: ModelLoop<T>> QuasiNewton<T, M> {
     fn around(model: LimitedMemory<T>, set: M::Set) -> Self {
         let (state, search, centre, faces, direction, target) = Default::default();
-        Self { inner: M::with(model, set), state, search, centre, faces, direction, target }
+        let mut inner = M::with(model, set);
+        let bounds = match inner.region() {
+            Region::Linear(c) => (0..c.dim()).map(|j| c.interval(j)).collect(),
+            Region::Set(_) => Vec::new(),
+        };
+        Self { inner, state, search, centre, faces, direction, target, bounds }
     }
 
     /// The number of pairs to keep, and at least one.
@@ -147,6 +155,8 @@ impl<T: Scalar, M: ModelLoop<T>> QuasiNewton<T, M> {
         let (longest, stray_slope) = self.survey();
         let chord =
             Chord { origin: &self.state.point, direction: &self.direction, longest, stray_slope };
+        let earlier = self.state.point.gradient();
+        let objective = &mut Steep { objective, bounds: &self.bounds, earlier };
         self.search.search(objective, &chord, limits, |length, x| {
             if length != T::one() {
                 return self.inner.set_mut().project(x);
@@ -189,6 +199,7 @@ impl<T: Scalar, M: ModelLoop<T>> SmoothMethod<T> for QuasiNewton<T, M> {
     }
 
     fn start(&mut self, objective: &mut dyn Objective<T>, x: Option<&[T]>) -> Result<()> {
+        let objective = &mut Steep { objective, bounds: &self.bounds, earlier: &[] };
         self.state =
             State { point: first_point(objective, self.inner.set_mut(), x)?, ..State::default() };
         self.forget(first_length(self.state.point.x()))
@@ -214,6 +225,10 @@ impl<T: Scalar, M: ModelLoop<T>> SmoothMethod<T> for QuasiNewton<T, M> {
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
         self.inner.candidate(out)
+    }
+
+    fn feasible_set(&mut self) -> Option<&mut dyn FeasibleSet<T>> {
+        Some(self.inner.set_mut())
     }
 }
 

@@ -14,8 +14,8 @@ use crate::methods::watchdog::Watchdog;
 use crate::methods::{Candidate, Evaluation, Region, Smooth, Step};
 use crate::problem::{Limits, Measures, Objective};
 use crate::scalar::{Scalar, ulps};
-use crate::search::rise;
-use crate::sets::{Face, Polyhedral};
+use crate::search::{Contradiction, rise};
+use crate::sets::{Face, FeasibleSet, Polyhedral};
 
 const NAME: &str = "trust-region";
 /// The paper's l.
@@ -87,7 +87,7 @@ impl<T: Scalar, S: Polyhedral<T>> TrustRegion<T, S> {
             trial: Evaluation::default(),
             step: vec![T::zero(); c.dim()],
             scratch: Vec::new(),
-            change: Vec::new(),
+            change: vec![T::zero(); c.dim()],
             set,
         }
     }
@@ -118,6 +118,7 @@ impl<T: Scalar, S: Polyhedral<T>> TrustRegion<T, S> {
         limits: &Limits,
     ) -> Result<Option<T>> {
         let (mut spectrum, mut on_boundary) = (None, false);
+        let mut contradiction = Contradiction::default();
         let mut prediction =
             subproblem::unconstrained(&mut self.model, &self.state.projected, &mut self.step);
         for _ in 0..TRIALS {
@@ -142,7 +143,8 @@ impl<T: Scalar, S: Polyhedral<T>> TrustRegion<T, S> {
                 }
                 return Ok(Some(decrease));
             }
-            if self.trial.x() == self.state.point.x() || limits.reached().is_some() {
+            let is_wrong = contradiction.is_shown_by(-decrease, self.rise_by_slopes());
+            if is_wrong || self.trial.x() == self.state.point.x() || limits.reached().is_some() {
                 break;
             }
         }
@@ -174,9 +176,12 @@ impl<T: Scalar, S: Polyhedral<T>> TrustRegion<T, S> {
         }
         assign(&mut self.change, self.trial.gradient());
         axpy(&mut self.change, -T::one(), self.state.point.gradient());
-        let by_slopes =
-            || dot(&self.state.projected, &self.step) + T::of(0.5) * dot(&self.change, &self.step);
-        Ok(-rise(&self.state.point, &self.trial, by_slopes))
+        Ok(-rise(&self.state.point, &self.trial, || self.rise_by_slopes()))
+    }
+
+    /// The trapezoidal rule along the step that was last tried.
+    fn rise_by_slopes(&self) -> T {
+        dot(&self.state.projected, &self.step) + T::of(0.5) * dot(&self.change, &self.step)
     }
 
     /// The largest error of the point in `scratch` in an equation, relative to its terms.
@@ -273,6 +278,10 @@ impl<T: Scalar, S: Polyhedral<T>> SmoothMethod<T> for TrustRegion<T, S> {
             (&mut out.y, &mut out.z),
             &mut self.scratch,
         )
+    }
+
+    fn feasible_set(&mut self) -> Option<&mut dyn FeasibleSet<T>> {
+        Some(&mut self.set)
     }
 }
 

@@ -276,6 +276,8 @@ where
                 "it walks the breakpoints of a box; use `Search::Backtracking` on a set with rows";
             return Err(not_applicable("the exact search", reason));
         }
+        self.leave_identification.validate()?;
+        self.leave_face.validate()?;
         self.face_solver.prepare(&core.hessian, qp.constraints.rows())?;
         match from.x {
             Some(x) => assign(&mut core.iterate.x, x),
@@ -301,6 +303,9 @@ where
             self.core.measure()?;
         }
         let idle = self.watchdog.observe(decrease, &self.estimate(), taken.truncated);
+        if idle {
+            self.core.close_gaps()?;
+        }
         // A phase that only stirs rounding error is left whatever its rule says.
         if leave || (idle && !taken.truncated && taken.changes == 0 && phase == Phase::Face) {
             let next = if phase == Phase::Face { Phase::Identification } else { Phase::Face };
@@ -318,10 +323,10 @@ where
     }
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
+        assign(&mut out.x, &self.core.iterate.x);
         self.core.refresh();
         self.core.measure()?;
         let iterate = &self.core.iterate;
-        assign(&mut out.x, &iterate.x);
         assign(&mut out.y, &iterate.y);
         assign(&mut out.z, &iterate.z);
         assign(&mut out.primal_ray, &self.core.ray);

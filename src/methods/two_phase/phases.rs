@@ -22,6 +22,12 @@ const SHARPENING: f64 = 1e-3;
 /// A face is solved to epsilon to this power: 2e-5 in `f64`. The next step refines that.
 const FACE_ACCURACY: f64 = 0.3;
 
+/// A variable is short of its bound by rounding alone within this many units of it, at the size of x.
+const ROUNDING: f64 = 16.0;
+
+/// An endless direction may be a ray but for its error if nothing stops it within this many times the size of x.
+const FAR: f64 = 1e3;
+
 /// What a step did.
 pub struct Taken<T> {
     pub found: Found<T>,
@@ -51,6 +57,8 @@ pub struct Core<T, H, S> {
     steps_since_refresh: usize,
     /// Whether the last step was the whole of a face step, and left the face as it was.
     resumable: bool,
+    /// Whether the check has refused the last direction of endless descent.
+    refused: bool,
 }
 
 impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
@@ -72,6 +80,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
             flat: T::zero(),
             steps_since_refresh: 0,
             resumable: false,
+            refused: false,
         }
     }
 
@@ -94,7 +103,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
         self.flat = resolution * self.hessian_norm;
         self.ray.clear();
         self.spectral.reset();
-        self.resumable = false;
+        (self.resumable, self.refused) = (false, false);
     }
 
     /// Moves to the feasible x, and changes the linear term so that the gradient there is this one.
@@ -211,9 +220,12 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
         let endless = matches!(outcome, Outcome::LinearDescent | Outcome::NegativeCurvature);
         // A little beyond the first constraint, so that rounding cannot stop short of it.
         let straight = constraints.longest_step(face, x, direction) * (T::one() + ulps::<T>(8.0));
+        let far = straight * norm_inf(direction) > T::of(FAR) * norm_inf(x);
+        let offered = endless && (straight.is_infinite() || (far && !self.refused));
+        self.refused = if endless { offered } else { self.refused };
         let found = match self.search {
             _ if !norm_inf(direction).is_normal() => Found::Nothing,
-            Search::Backtracking if endless && straight.is_infinite() => {
+            Search::Backtracking if offered => {
                 assign(&mut self.ray, direction);
                 Found::Nothing
             }
@@ -281,6 +293,27 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
             self.refresh();
         }
         self.iterate.face.changes(&self.previous_face)
+    }
+
+    /// Puts each variable on the bound that it is pushed toward, if it is short of that by rounding alone. No
+    /// search could tell so short a step from none.
+    pub fn close_gaps(&mut self) -> Result<()> {
+        self.measure()?;
+        let (c, Iterate { x, projected, face, .. }) = (self.set.constraints(), &mut self.iterate);
+        let (near, mut moved) = (ulps::<T>(ROUNDING) * norm_inf(x), false);
+        for (j, x) in x.iter_mut().enumerate().filter(|&(j, _)| projected[j] != T::zero()) {
+            let bound = if projected[j] > T::zero() { c.lower[j] } else { c.upper[j] };
+            let gap = (*x - bound).abs();
+            if T::zero() < gap && gap <= near && gap * self.hessian_norm <= projected[j].abs() {
+                (*x, moved) = (bound, true);
+            }
+        }
+        if moved {
+            self.set.face_at(x, face);
+            (self.steps_since_refresh, self.resumable) = (REFRESH_EVERY, false);
+            self.refresh();
+        }
+        self.measure()
     }
 
     /// If the method goes on after a ray, the check has refused it.

@@ -63,7 +63,7 @@ impl<'a, T: Scalar> Ledger<'a, T> {
 
     #[inline(always)]
     pub fn activity(&self, k: usize) -> Activity {
-        k.checked_sub(self.dim()).map_or_else(|| self.face.variables()[k], |i| self.face.rows()[i])
+        self.face.activity(k)
     }
 
     /// Puts constraint k into the working set at one side, or takes it out. An infinite side holds nothing.
@@ -76,10 +76,7 @@ impl<'a, T: Scalar> Ledger<'a, T> {
             _ => Activity::Free,
         };
         self.excess[k] = 0;
-        match k.checked_sub(self.dim()) {
-            None => self.face.variables_mut()[k] = activity,
-            Some(i) => self.face.rows_mut()[i] = activity,
-        }
+        *self.face.activity_mut(k) = activity;
     }
 
     /// The value that the working set asks of constraint k.

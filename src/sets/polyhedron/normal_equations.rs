@@ -1,6 +1,7 @@
 //! The systems `(A_WF A_WFᵀ + δ D) Δ = r` of the active rows W on the free variables F, where D holds
 //! the rows' squared lengths.
 
+use crate::deadline::Poll;
 use crate::error::Result;
 use crate::linalg::vector::{axpy, dot, reset, zeros};
 use crate::linalg::{FaceSystem, Preconditioned, SparseMatrix, least_squares_system};
@@ -40,9 +41,8 @@ impl<T: Scalar> NormalEquations<T> {
     ) -> Result<()> {
         let (system, side, factorized) = match self {
             Self::Dense(dense) => {
-                dense.update(rows, free);
-                dense.solve(lengths, active, delta, r);
-                return Ok(());
+                dense.update(rows, free)?;
+                return dense.solve(lengths, active, delta, r);
             }
             Self::Sparse(Some(system), side, factorized) => (system, side, factorized),
             Self::Sparse(none, side, factorized) => (
@@ -78,8 +78,8 @@ pub struct Dense<T> {
 }
 
 impl<T: Scalar> Dense<T> {
-    fn update(&mut self, rows: &SparseMatrix<T>, free: &[bool]) {
-        let m = rows.nrows();
+    fn update(&mut self, rows: &SparseMatrix<T>, free: &[bool]) -> Result<()> {
+        let (m, mut poll) = (rows.nrows(), Poll::default());
         self.updates += zip(&self.free, free).filter(|(was, is)| was != is).count();
         if self.gram.len() != m * m || self.updates > free.iter().filter(|&&free| free).count() {
             reset(&mut self.gram, m * m);
@@ -97,11 +97,14 @@ impl<T: Scalar> Dense<T> {
                 axpy(&mut self.gram[i * m..][..=i], if is { a } else { -a }, &self.compact[..=i]);
             }
             *was = is;
+            poll.after(rows.column(j).len() * m)?;
         }
+        Ok(())
     }
 
     /// Cholesky by rows. No pivot is let below its regularization, which rounding could do.
-    fn solve(&mut self, lengths: &[T], active: &[bool], delta: T, r: &mut [T]) {
+    fn solve(&mut self, lengths: &[T], active: &[bool], delta: T, r: &mut [T]) -> Result<()> {
+        let mut poll = Poll::default();
         self.active.clear();
         self.active.extend((0..r.len()).filter(|&i| active[i]));
         let (m, k, x) = (r.len(), self.active.len(), &mut self.compact);
@@ -117,11 +120,13 @@ impl<T: Scalar> Dense<T> {
             let shift = delta * lengths[i] * lengths[i];
             row[p] = ((self.gram[i * m + i] - dot(&row[..p], &row[..p])).abs() + shift).sqrt();
             x[p] = (r[i] - dot(&row[..p], &x[..p])) / row[p];
+            poll.after(p * p)?;
         }
         for (p, &i) in self.active.iter().enumerate().rev() {
             let row = &self.cholesky[p * k..][..=p];
             r[i] = x[p] / row[p];
             axpy(&mut x[..p], -r[i], &row[..p]);
         }
+        Ok(())
     }
 }

@@ -6,6 +6,7 @@
 //! variables, minimizes exactly along the result, and stops multipliers at zero that would cross it.
 
 use super::normal_equations::NormalEquations;
+use crate::deadline::Poll;
 use crate::error::{Error, Result};
 use crate::linalg::vector::{assign, axpy, clip, dot, norm_inf, reset, zeros};
 use crate::scalar::{Scalar, eps_to, ulps};
@@ -31,6 +32,9 @@ const BENT_TRIALS: usize = 6;
 
 /// Newton steps in one variable, for the exact search.
 const SEARCH_STEPS: usize = 60;
+
+/// A step takes about this many passes over the data.
+const PASSES: usize = 32;
 
 /// What the rounding error of a projection is measured against.
 #[derive(Clone, Copy, PartialEq)]
@@ -113,7 +117,7 @@ impl<T: Scalar> Projector<T> {
             * if self.precision == Precision::OfInput { T::one() } else { T::epsilon().sqrt() };
         self.warm_start(c, x);
         let (mut damping, mut least, mut idle) = (eps_to::<T>(LEAST_DAMPING), T::infinity(), 0);
-        let mut cut = false;
+        let (mut cut, mut poll) = (false, Poll::default());
         for _ in 0..MOST_STEPS {
             let error = self.evaluate(c, floor, x);
             (least, idle) = if error < T::of(0.5) * least { (error, 0) } else { (least, idle + 1) };
@@ -123,6 +127,7 @@ impl<T: Scalar> Projector<T> {
             if idle >= PATIENCE && self.proves_empty(c) {
                 return Err(Error::EmptySet);
             }
+            poll.after(PASSES * (c.rows.nnz() + x.len()))?;
             if idle >= CAUTIOUS_AFTER {
                 self.find_cautious_direction(c, cut)?;
             } else {
@@ -163,7 +168,9 @@ impl<T: Scalar> Projector<T> {
         if cut {
             drop_where(self, |_, _| true);
         }
+        let mut poll = Poll::default();
         loop {
+            poll.after(PASSES * c.rows.nnz())?;
             self.find_direction(c, eps_to(LEAST_DAMPING))?;
             if !drop_where(self, |d, residual| d * residual <= T::zero()) {
                 return Ok(());

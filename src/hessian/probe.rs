@@ -1,0 +1,166 @@
+//! What products can tell of a Hessian whose entries are not at hand.
+
+use super::{HessianOp, Structure, parts};
+use crate::error::Result;
+use crate::linalg::dense::columns;
+use crate::linalg::vector::{larger, norm_inf, reset, update};
+use crate::linalg::{Emit, Random, SparseMatrix};
+use crate::scalar::Scalar;
+use std::iter::zip;
+
+/// Up to this order an operator's entries are read off its products with unit vectors.
+pub const READABLE: usize = 128;
+
+/// Each round of [`estimate_diagonal`] halves the error in the exponents. They end after the most, or
+/// once all but a few of the rows are within a factor of the others.
+const ROUNDS: usize = 12;
+const ALIKE: f64 = 16.0;
+const PROBES: usize = 3;
+
+/// Emits the nonzero entries column by column, each with its column's diagonal entry. False, with none
+/// emitted, if that would take too many products. `work` is workspace.
+pub fn visit_entries<T: Scalar>(
+    hessian: &dyn HessianOp<T>,
+    work: &mut Vec<T>,
+    mut emit: impl FnMut(usize, usize, T, T),
+) -> bool {
+    let n = hessian.dim();
+    let mut column = |j: usize, entries: &[T]| {
+        let nonzero = entries.iter().enumerate().filter(|(_, h)| **h != T::zero());
+        nonzero.for_each(|(i, &h)| emit(i, j, h, entries[j]));
+    };
+    match hessian.structure() {
+        Structure::Dense(h) => (0..n).for_each(|j| column(j, &h[j * n..][..n])),
+        Structure::Diagonal(d) => {
+            (0..n).filter(|&j| d[j] != T::zero()).for_each(|j| emit(j, j, d[j], d[j]))
+        }
+        Structure::Sparse(h) => {
+            for j in 0..n {
+                let corner = h.get(j, j);
+                h.column(j).filter(|e| e.1 != T::zero()).for_each(|(i, h)| emit(i, j, h, corner));
+            }
+        }
+        _ if n > READABLE => return false,
+        _ => {
+            reset(work, 2 * n);
+            let (unit, product) = work.split_at_mut(n);
+            for j in 0..n {
+                unit[j] = T::one();
+                hessian.apply(unit, product);
+                unit[j] = T::zero();
+                column(j, product);
+            }
+        }
+    }
+    true
+}
+
+/// The size of each diagonal entry, roughly: `1/d²` for the scaling d that gives each row of H about
+/// unit length (Bradley and Murray, *Matrix-free approximate equilibration*). It is zero for a zero row.
+pub fn estimate_diagonal<T: Scalar>(hessian: &dyn HessianOp<T>) -> Vec<T> {
+    let n = hessian.dim();
+    let (mut scales, mut sizes) = (vec![T::one(); n], ProductSizes::default());
+    for _ in 0..ROUNDS {
+        let lengths = sizes.estimate(hessian, &scales, PROBES);
+        update(lengths, &scales, |length, scale| length * scale);
+        let count = lengths.iter().filter(|length| length.is_normal()).count();
+        let least = norm_inf(lengths) / T::of(ALIKE);
+        let short = lengths.iter().filter(|length| length.is_normal() && **length < least).count();
+        // A random product is small by chance in a few rows. They are given the common length.
+        let settled = short <= count / 32;
+        let floor = if settled { least * T::of(ALIKE / 2.0) } else { T::zero() };
+        let mut remote = false;
+        for (scale, &length) in zip(&mut scales, &*lengths).filter(|(_, l)| l.is_normal()) {
+            let chance = length > least / T::of(ALIKE * ALIKE);
+            *scale /= if chance { length.max(floor) } else { length }.sqrt();
+            remote |= !chance;
+        }
+        if settled && !remote {
+            break;
+        }
+    }
+    let entry =
+        |(&d, length): (&T, &T)| if length.is_normal() { (d * d).recip() } else { T::zero() };
+    zip(&scales, &sizes.sizes).map(entry).collect()
+}
+
+/// Lower bounds on `|H| |v|`, from products with v under random signs.
+#[derive(Default)]
+pub struct ProductSizes<T> {
+    probe: Vec<T>,
+    product: Vec<T>,
+    sizes: Vec<T>,
+    random: Random,
+}
+
+impl<T: Scalar> ProductSizes<T> {
+    pub fn estimate(&mut self, hessian: &dyn HessianOp<T>, v: &[T], probes: usize) -> &mut [T] {
+        reset(&mut self.sizes, v.len());
+        reset(&mut self.product, v.len());
+        for _ in 0..probes {
+            self.probe.clear();
+            self.probe.extend(v.iter().map(|&v| {
+                // Unequal weights, so that equal entries of H cannot cancel exactly.
+                let share = self.random.signed::<T>() * T::of(0.25);
+                v * (T::of(0.75).copysign(share) + share)
+            }));
+            hessian.apply(&self.probe, &mut self.product);
+            update(&mut self.sizes, &self.product, |size, p| larger(size, p.abs()));
+        }
+        &mut self.sizes
+    }
+
+    /// The same from the first seed, so that one v always gives one result.
+    pub fn afresh(&mut self, hessian: &dyn HessianOp<T>, v: &[T], probes: usize) -> &mut [T] {
+        self.random = Random::default();
+        self.estimate(hessian, v, probes)
+    }
+
+    /// The last estimate.
+    pub fn last(&self) -> &[T] {
+        &self.sizes
+    }
+}
+
+/// Entry j of `|H| |v|`, if the entries of H are at hand.
+pub fn product_size<T: Scalar>(structure: Structure<T>, j: usize, v: &[T]) -> Option<T> {
+    match structure {
+        Structure::Diagonal(d) => Some((d[j] * v[j]).abs()),
+        Structure::Dense(h) => Some(zip(&h[j * v.len()..], v).map(|(&h, &v)| (h * v).abs()).sum()),
+        Structure::Sparse(h) => Some(h.column_dot_with_size(j, v).1),
+        _ => None,
+    }
+}
+
+/// All of `|H| |v|`, or a lower bound on it.
+pub fn product_sizes<T: Scalar>(hessian: &dyn HessianOp<T>, v: &[T]) -> Vec<T> {
+    const PROBES: usize = 8;
+    let exact: Option<Vec<T>> =
+        (0..v.len()).map(|j| product_size(hessian.structure(), j, v)).collect();
+    exact.unwrap_or_else(|| ProductSizes::default().estimate(hessian, v, PROBES).to_vec())
+}
+
+/// Whether [`null_rows`] can be formed.
+pub fn has_rows<T: Scalar>(hessian: &dyn HessianOp<T>) -> bool {
+    !matches!(hessian.structure(), Structure::Opaque) || hessian.dim() <= READABLE
+}
+
+/// Rows whose null space lies within that of H.
+pub fn null_rows<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Option<SparseMatrix<T>>> {
+    let n = hessian.dim();
+    if matches!(hessian.structure(), Structure::Opaque) {
+        let mut entries = Vec::new();
+        let known = visit_entries(hessian, &mut Vec::new(), |i, j, h, _| entries.push((i, j, h)));
+        let visit = |emit: Emit<T>| entries.iter().for_each(|&(i, j, h)| emit(i, j, h));
+        let finite = entries.iter().all(|entry| entry.2.is_finite());
+        return (known && finite).then(|| SparseMatrix::collect(n, n, visit)).transpose();
+    }
+    let (sparse, factor) = parts(hessian, n)?;
+    let rows = SparseMatrix::collect(sparse.nrows() + columns(&factor, n).len(), n, |emit| {
+        sparse.entries().for_each(|(i, j, h)| emit(i, j, h));
+        for (i, column) in zip(sparse.nrows().., columns(&factor, n)) {
+            column.iter().enumerate().for_each(|(j, &z)| emit(i, j, z));
+        }
+    });
+    rows.map(Some)
+}

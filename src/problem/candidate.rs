@@ -1,0 +1,100 @@
+//! What a method hands to the check: its problem, and its answer.
+
+use super::{Measures, Meter, OverSet, Qp, QpRef, Smooth, Solution};
+use crate::error::{Result, ensure_size};
+use crate::hessian::HessianOp;
+use crate::linalg::vector::{assign, reset};
+use crate::scalar::Scalar;
+
+/// The problem that a method's answers are checked against.
+#[non_exhaustive]
+pub enum Problem<'a, T: Scalar> {
+    /// A quadratic program.
+    Quadratic(QpRef<'a, T>),
+    /// A quadratic over a set that has only a projection. The check computes z itself.
+    OverSet(OverSet<'a, T>),
+    /// A smooth objective. The answer's x is that of its evaluation, whatever the candidate holds.
+    Smooth(Smooth<'a, T>),
+}
+
+impl<T: Scalar> Problem<'_, T> {
+    /// The numbers of variables and of rows.
+    pub(crate) fn shape(&self) -> (usize, usize) {
+        match self {
+            Self::Quadratic(qp) => qp.shape(),
+            Self::OverSet(problem) => (problem.hessian.dim(), 0),
+            Self::Smooth(problem) => problem.shape(),
+        }
+    }
+}
+
+/// What a method offers as its answer. The check decides what it is worth.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Candidate<T> {
+    /// The variables.
+    pub x: Vec<T>,
+    /// The multipliers of the rows.
+    pub y: Vec<T>,
+    /// The multipliers of the bounds.
+    pub z: Vec<T>,
+    /// Weights of the rows that may prove infeasibility, or nothing.
+    pub dual_ray: Vec<T>,
+    /// A direction from x that may prove unboundedness, or nothing.
+    pub primal_ray: Vec<T>,
+}
+
+impl<T: Scalar> Candidate<T> {
+    /// Zeros for a problem of this shape, and no rays.
+    pub(crate) fn zeros(shape: (usize, usize)) -> Self {
+        let mut candidate = Self::default();
+        candidate.reset(shape);
+        candidate
+    }
+
+    /// Becomes [`zeros`](Self::zeros), in its own memory.
+    pub(crate) fn reset(&mut self, (n, m): (usize, usize)) {
+        reset(&mut self.x, n);
+        reset(&mut self.y, m);
+        reset(&mut self.z, n);
+        self.dual_ray.clear();
+        self.primal_ray.clear();
+    }
+
+    /// The vectors of an answer, without its proof.
+    pub(crate) fn at(solution: &Solution<T>) -> Self {
+        let Solution { x, y, z, .. } = solution;
+        Self { x: x.clone(), y: y.clone(), z: z.clone(), ..Self::default() }
+    }
+
+    /// Becomes a copy of `other`, in its own memory.
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        assign(&mut self.x, &other.x);
+        assign(&mut self.y, &other.y);
+        assign(&mut self.z, &other.z);
+        assign(&mut self.dual_ray, &other.dual_ray);
+        assign(&mut self.primal_ray, &other.primal_ray);
+    }
+
+    pub(super) fn ensure_shape(&self, (n, m): (usize, usize)) -> Result<()> {
+        let optional = |ray: &[T], len| if ray.is_empty() { len } else { ray.len() };
+        ensure_size("the length of x", n, self.x.len())?;
+        ensure_size("the length of y", m, self.y.len())?;
+        ensure_size("the length of z", n, self.z.len())?;
+        ensure_size("the length of the dual ray", m, optional(&self.dual_ray, m))?;
+        ensure_size("the length of the primal ray", n, optional(&self.primal_ray, n))
+    }
+}
+
+impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
+    /// The objective and the residuals of any point with multipliers, as the check computes them.
+    ///
+    /// # Errors
+    /// If a vector has the wrong length.
+    pub fn measure(&self, x: &[T], y: &[T], z: &[T]) -> Result<Measures> {
+        let (x, y, z) = (x.to_vec(), y.to_vec(), z.to_vec());
+        let point = Candidate { x, y, z, ..Candidate::default() };
+        point.ensure_shape(self.view().shape())?;
+        Ok(Meter::default().measure(&self.view(), &point.x, &point.y, &point.z))
+    }
+}

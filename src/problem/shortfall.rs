@@ -1,0 +1,132 @@
+//! What keeps a point from being a solution.
+
+use std::fmt;
+
+/// One of the optimality conditions. Indices count from zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Condition {
+    /// This row is within its bounds.
+    Row(usize),
+    /// This variable is within its bounds, or in the set.
+    Bound(usize),
+    /// This variable's entry of `Hx + g − Aᵀy − z` is zero.
+    Gradient(usize),
+    /// This row has a multiplier only at a side that it meets, and within the price if it is soft.
+    RowMultiplier(usize),
+    /// This variable has a multiplier only at a bound that it meets.
+    BoundMultiplier(usize),
+    /// The duality gap is zero.
+    Gap,
+    /// H has no negative curvature in a feasible direction of zero slope.
+    Curvature,
+}
+
+impl Condition {
+    /// The name in reports, such as `row_multiplier`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Row(_) => "row",
+            Self::Bound(_) => "bound",
+            Self::Gradient(_) => "gradient",
+            Self::RowMultiplier(_) => "row_multiplier",
+            Self::BoundMultiplier(_) => "bound_multiplier",
+            Self::Gap => "gap",
+            Self::Curvature => "curvature",
+        }
+    }
+
+    /// The row or the variable, if it is about one.
+    pub fn index(self) -> Option<usize> {
+        match self {
+            Self::Row(k) | Self::RowMultiplier(k) => Some(k),
+            Self::Bound(k) | Self::Gradient(k) | Self::BoundMultiplier(k) => Some(k),
+            Self::Gap | Self::Curvature => None,
+        }
+    }
+}
+
+/// The condition that a point misses by the largest multiple of its tolerance.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Shortfall {
+    /// Which it is.
+    pub condition: Condition,
+    /// Its error. That of a multiplier is its product with the slack, or the part that is not allowed.
+    /// That of [`Condition::Curvature`] is `−dᵀHd / dᵀd`, or NaN if no such direction d was found.
+    pub error: f64,
+    /// The largest error that would have been accepted.
+    pub allowed: f64,
+}
+
+impl Shortfall {
+    /// A sentence that calls rows and variables by their names. One without a name gets its index.
+    pub fn describe(&self, row_names: &[String], variable_names: &[String]) -> String {
+        let name = |names: &[String], k: usize| names.get(k).cloned().unwrap_or(k.to_string());
+        let (row, variable) = (|i| name(row_names, i), |j| name(variable_names, j));
+        let what = match self.condition {
+            Condition::Row(i) => format!("row {} is violated by", row(i)),
+            Condition::Bound(j) => format!("variable {} is out of bounds by", variable(j)),
+            Condition::Gradient(j) => format!("the gradient in variable {} is off by", variable(j)),
+            Condition::RowMultiplier(i) => format!("the multiplier of row {} is off by", row(i)),
+            Condition::BoundMultiplier(j) => {
+                format!("the multiplier of variable {} is off by", variable(j))
+            }
+            Condition::Gap => "the duality gap is".to_owned(),
+            Condition::Curvature if self.error.is_nan() => {
+                return "the curvature on the active face may be negative".to_owned();
+            }
+            Condition::Curvature => {
+                return format!("the point is a saddle, with curvature {:.1e}", -self.error);
+            }
+        };
+        format!("{what} {:.1e}, where {:.1e} is allowed", self.error, self.allowed)
+    }
+}
+
+impl fmt::Display for Shortfall {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.describe(&[], &[]))
+    }
+}
+
+/// The worst of some conditions, if any is missed.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Worst {
+    /// Its error over what is allowed: infinite for NaN, and one if none is missed.
+    pub excess: f64,
+    pub shortfall: Option<Shortfall>,
+}
+
+impl Default for Worst {
+    fn default() -> Self {
+        Self { excess: 1.0, shortfall: None }
+    }
+}
+
+impl Worst {
+    pub fn is_met(&self) -> bool {
+        self.shortfall.is_none()
+    }
+
+    /// Whether this error would be the worst so far.
+    #[inline(always)]
+    pub fn is_exceeded(&self, error: f64, allowed: f64) -> bool {
+        !(error <= self.excess * allowed.max(f64::MIN_POSITIVE.sqrt()))
+    }
+
+    #[inline(always)]
+    pub fn include(&mut self, condition: Condition, error: f64, allowed: f64) {
+        // Terms that have overflowed would allow any error.
+        if self.excess.is_finite() && (self.is_exceeded(error, allowed) || !allowed.is_finite()) {
+            let ratio = error / allowed.max(f64::MIN_POSITIVE.sqrt());
+            self.excess = if ratio > 1.0 { ratio } else { f64::INFINITY };
+            self.shortfall = Some(Shortfall { condition, error, allowed });
+        }
+    }
+
+    /// The worse of the two.
+    pub fn or(self, other: Self) -> Self {
+        if other.excess > self.excess { other } else { self }
+    }
+}

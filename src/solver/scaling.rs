@@ -1,0 +1,201 @@
+//! Solving a problem in its own units, so that no method depends on the user's.
+//!
+//! Blocks that no entry joins are separate problems, and each gets a factor of its own on the objective.
+//! All factors are powers of two, so the scaled problem is exactly the user's.
+
+use super::restated::Offer;
+use crate::error::Result;
+use crate::hessian::{Definiteness, Scaled};
+use crate::linalg::vector::{norm_inf, power_of_two};
+use crate::methods::{Candidate, Driver};
+use crate::problem::{
+    Certificate, Penalty, QpRef, Solution, Standard, Status, Tolerances, Units, WarmStart,
+};
+use crate::scalar::{Scalar, eps_to};
+use crate::sets::Constraints;
+use std::iter::zip;
+
+/// A problem is scaled from the start if its factors span more than one over epsilon to this power: 8192 in
+/// `f64`. Above the next span, scaling is a second attempt.
+const BADLY_SCALED: f64 = 0.25;
+const WORTH_A_TRY: f64 = 8.0;
+
+/// An answer that falls short only in the user's units is improved to epsilon to this power.
+const SHARPER: f64 = 0.8;
+
+/// What is run on the problem, in one set of units or the other.
+pub type Chain<T> = fn(&mut Driver<T>, QpRef<T>, &WarmStart<T>) -> Result<Status>;
+
+/// Runs the chain in the units that promise more, and in the others if that settles nothing. Tolerances
+/// that are given are in the user's units, which therefore come first.
+pub fn solve<T: Scalar>(
+    driver: &mut Driver<T>,
+    qp: QpRef<T>,
+    from: &WarmStart<T>,
+    chain: Chain<T>,
+) -> Result<Status> {
+    let is_open = |driver: &Driver<T>, ending| driver.can_go_on(ending) && !driver.is_provisional();
+    let early =
+        driver.limits().standard().follows_data.then(|| Scales::new(driver.units(&qp), &qp));
+    if let Some(scales) = early.as_ref().filter(|s| s.span > eps_to::<T>(-BADLY_SCALED).wide()) {
+        let ending = scales.solve(driver, qp, from, chain)?;
+        return if is_open(driver, ending) { chain(driver, qp, from) } else { Ok(ending) };
+    }
+    let ending = chain(driver, qp, from)?;
+    if !is_open(driver, ending) {
+        return Ok(ending);
+    }
+    match early.unwrap_or_else(|| Scales::new(driver.units(&qp), &qp)) {
+        scales if scales.span > WORTH_A_TRY => scales.solve(driver, qp, from, chain),
+        _ => Ok(ending),
+    }
+}
+
+/// The user's values and multipliers over the scaled ones. Bounds and rows are numbered together.
+struct Scales {
+    values: Vec<f64>,
+    multipliers: Vec<f64>,
+    /// The user's objective over the scaled one, in the block where that is most.
+    objective: f64,
+    /// The ratio of the largest factor to the least, with one among them.
+    span: f64,
+}
+
+impl Scales {
+    fn new<T: Scalar>(units: &Units<T>, qp: &QpRef<T>) -> Self {
+        let (n, m) = qp.shape();
+        let levels: Vec<(f64, f64)> = (units.levels.iter().enumerate())
+            .map(|(block, level)| {
+                let primal =
+                    if level.primal.is_normal() { power_of_two(level.primal) } else { 1.0 };
+                let dual = level.dual.max(if units.is_curved(block) { primal } else { 0.0 });
+                // The root of the objective's factor goes on either side of H.
+                let root = power_of_two((dual / primal).sqrt());
+                (primal, if root.is_normal() { primal * root * root } else { primal })
+            })
+            .collect();
+        // Soft rows share one price, and so one unit.
+        let typical = (n..n + m).map(|k| units.unit(k).log2()).sum::<f64>() / m.max(1) as f64;
+        let unit = |k: usize| match qp.penalty {
+            Some(_) if k >= n => typical.round().exp2(),
+            _ => units.unit(k),
+        };
+        let values: Vec<f64> = (0..n + m).map(|k| levels[units.block(k)].0 * unit(k)).collect();
+        let multipliers = (0..n + m).map(|k| levels[units.block(k)].1 / unit(k)).collect();
+        let energies = levels.iter().map(|(primal, dual)| primal * dual);
+        let span = |factors: &mut dyn Iterator<Item = f64>| {
+            let (least, most) = factors.fold((1.0, 1.0), |(l, m), f| (f.min(l), f.max(m)));
+            most / least
+        };
+        let spans = [span(&mut values.iter().copied()), span(&mut energies.clone()).sqrt()];
+        let objective = energies.fold(0.0, f64::max);
+        Self { values, multipliers, objective, span: spans[0].max(spans[1]) }
+    }
+
+    fn solve<T: Scalar>(
+        &self,
+        driver: &mut Driver<T>,
+        mut qp: QpRef<T>,
+        from: &WarmStart<T>,
+        chain: Chain<T>,
+    ) -> Result<Status> {
+        let Some(scaled) = ScaledQp::new(&qp, self)? else { return Ok(Status::Stalled) };
+        let n = qp.gradient.len();
+        let x = from.x.map(|x| divided(x, &self.values));
+        let multipliers = from
+            .multipliers
+            .map(|(y, z)| (divided(y, &self.multipliers[n..]), divided(z, &self.multipliers)));
+        let multipliers = multipliers.as_ref().map(|(y, z)| (&y[..], &z[..]));
+        let guess = WarmStart { x: x.as_deref(), multipliers };
+        let guess =
+            if guess.ensure_shape(qp.shape()).is_ok() { guess } else { WarmStart::default() };
+
+        let mut attempt = |driver: &mut Driver<T>, guess: &WarmStart<T>, tolerances| -> Result<_> {
+            driver.show_objective_as(self.objective, qp.constant.wide());
+            let standard = Standard { tolerances, follows_data: true };
+            let answer = driver.aside(standard, |driver| {
+                driver.supervise(scaled.view(), guess, |driver| chain(driver, scaled.view(), guess))
+            });
+            driver.show_objective_as(1.0, 0.0);
+            let answer = answer?;
+            if answer.status == Status::Optimal && !qp.definiteness.is_convex() {
+                qp.definiteness = Definiteness::Semidefinite;
+            }
+            let mut offer = Offer { qp, name: answer.method, candidate: self.restore(&answer) };
+            Ok((driver.check(&mut offer)?.status, answer))
+        };
+        let (standard, default) = (driver.limits().standard(), T::epsilon().wide().sqrt());
+        let relative = if standard.follows_data { standard.tolerances.relative } else { default };
+        let (ending, answer) = attempt(driver, &guess, Tolerances { absolute: default, relative })?;
+        if !(driver.can_go_on(ending) && answer.status.is_solved()) {
+            return Ok(ending);
+        }
+        let sharper = eps_to::<T>(SHARPER).wide();
+        let tolerances = Tolerances { absolute: sharper, relative: sharper };
+        Ok(attempt(driver, &WarmStart::from(&answer), tolerances)?.0)
+    }
+
+    fn restore<T: Scalar>(&self, answer: &Solution<T>) -> Candidate<T> {
+        let (of_bounds, of_rows) = self.multipliers.split_at(answer.x.len());
+        let mut candidate = Candidate {
+            x: multiplied(&answer.x, &self.values),
+            y: multiplied(&answer.y, of_rows),
+            z: multiplied(&answer.z, of_bounds),
+            ..Candidate::default()
+        };
+        match &answer.certificate {
+            Some(Certificate::Infeasible { y, .. }) => candidate.dual_ray = multiplied(y, of_rows),
+            Some(Certificate::Unbounded { direction }) => {
+                candidate.primal_ray = multiplied(direction, &self.values)
+            }
+            None => {}
+        }
+        candidate
+    }
+}
+
+fn multiplied<T: Scalar>(v: &[T], factors: &[f64]) -> Vec<T> {
+    zip(v, factors).map(|(v, factor)| T::of(v.wide() * factor)).collect()
+}
+
+fn divided<T: Scalar>(v: &[T], factors: &[f64]) -> Vec<T> {
+    zip(v, factors).map(|(v, factor)| T::of(v.wide() / factor)).collect()
+}
+
+struct ScaledQp<'a, T: Scalar> {
+    original: QpRef<'a, T>,
+    hessian: Scaled<'a, T>,
+    gradient: Vec<T>,
+    constraints: Constraints<T>,
+    penalty: Option<Penalty<T>>,
+}
+
+impl<'a, T: Scalar> ScaledQp<'a, T> {
+    /// Nothing if the factors are beyond the number type's range.
+    fn new(qp: &QpRef<'a, T>, scales: &Scales) -> Result<Option<Self>> {
+        let (Scales { values, multipliers, .. }, n) = (scales, qp.gradient.len());
+        let sides: Vec<T> = (0..n).map(|j| T::of((values[j] / multipliers[j]).sqrt())).collect();
+        let gradient = divided(qp.gradient, multipliers);
+        let constraints = qp.constraints.in_units(values);
+        let finite =
+            norm_inf(&gradient) + norm_inf(constraints.rows.values()) + constraints.least_size();
+        if !(finite.is_finite() && sides.iter().all(|side| side.is_normal())) {
+            return Ok(None);
+        }
+        let price = |sigma: T| T::of(sigma.wide() / multipliers.get(n).unwrap_or(&1.0));
+        let penalty = qp.penalty.map(|penalty| match penalty {
+            Penalty::L1(sigma) => Penalty::L1(price(sigma)),
+            Penalty::LInfinity(sigma) => Penalty::LInfinity(price(sigma)),
+        });
+        let hessian = Scaled::new(qp.hessian, qp.definiteness, sides)?;
+        Ok(Some(Self { original: *qp, hessian, gradient, constraints, penalty }))
+    }
+
+    fn view(&self) -> QpRef<'_, T> {
+        QpRef {
+            penalty: self.penalty,
+            orderings: self.original.orderings,
+            ..QpRef::of(&self.hessian, &self.gradient, &self.constraints)
+        }
+    }
+}
