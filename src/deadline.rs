@@ -69,3 +69,49 @@ impl Poll {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::hessian::{SparseHessian, saddle, verify_definiteness};
+    use crate::linalg::{Ldlt, Pivots, Random, SparseMatrix, SparseQr};
+    use crate::sets::{Constraints, FeasibleSet, Polyhedron};
+
+    /// Symmetric, with a positive diagonal that does not dominate, and no structure.
+    fn scattered(n: usize) -> SparseMatrix {
+        let entries = |emit: crate::linalg::Emit<f64>| {
+            let mut random = Random::default();
+            for j in 0..8 * n {
+                let (i, j) = ((random.signed::<f64>().abs() * n as f64) as usize % n, j % n);
+                [(i, j), (j, i), (j, j)].into_iter().for_each(|(i, j)| emit(i, j, 1.0));
+            }
+        };
+        SparseMatrix::collect(n, n, entries).unwrap()
+    }
+
+    #[test]
+    fn each_long_loop_stops_at_the_deadline_and_only_under_one() {
+        let [small, large] = [800, 6000].map(|n| SparseHessian::full(scattered(n)).unwrap());
+        let ordered = |h: &SparseHessian| saddle(h, &SparseMatrix::zeros(0, h.matrix().ncols()));
+        let (matrix, larger) = (ordered(&small).unwrap().matrix, ordered(&large).unwrap().matrix);
+        let mut factors = Ldlt::analyse(&matrix).unwrap();
+        let rows = Constraints::none(800).with_rows(small.matrix(), 1.0, 2.0).unwrap();
+        let mut set = Polyhedron::new(rows.with_bounds(0.0, 1.0).unwrap());
+        {
+            let interrupt = Some(Arc::new(AtomicBool::new(true)));
+            let _deadline = Deadline { time: None, interrupt }.enforce();
+            let outcomes = [
+                ordered(&large).map(drop),
+                Ldlt::analyse(&larger).map(drop),
+                factors.factorize(matrix.values(), Pivots::Natural, 1).map(drop),
+                verify_definiteness(&small).map(drop),
+                SparseQr::new(&matrix, 1e-9, false).map(drop),
+                set.project(&mut [0.5; 800]),
+            ];
+            for (k, outcome) in outcomes.iter().enumerate() {
+                assert!(matches!(outcome, Err(Error::Stopped)), "{k}: {outcome:?}");
+            }
+        }
+        assert!(factors.factorize(matrix.values(), Pivots::Natural, 1).unwrap());
+    }
+}

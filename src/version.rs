@@ -16,11 +16,14 @@ impl Serialize for Version {
 
 impl<'de> Deserialize<'de> for Version {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match u32::deserialize(deserializer)? {
-            CURRENT => Ok(Self),
-            other => Err(D::Error::custom(format!(
-                "format version {other} is not one that this orthant reads; upgrade it"
-            ))),
-        }
+        refuse_later(u32::deserialize(deserializer)?, CURRENT).map(|()| Self)
     }
+}
+
+/// An error unless `found` is one of the versions up to `current`.
+pub fn refuse_later<E: Error>(found: u32, current: u32) -> Result<(), E> {
+    if (1..=current).contains(&found) {
+        return Ok(());
+    }
+    Err(E::custom(format!("format version {found} is not one that this orthant reads; upgrade it")))
 }

@@ -3,7 +3,7 @@
 use super::VecState;
 use crate::error::{Error, Result};
 use crate::methods::{Driver, Method};
-use crate::problem::{Settings, Solution, Status, WarmStart};
+use crate::problem::{Observed, Settings, Solution, Status, WarmStart};
 use crate::scalar::Scalar;
 use ::argmin::core::{ArgminFloat, KV, State, TerminationReason};
 use ::argmin::kv;
@@ -16,6 +16,8 @@ pub struct Run<T> {
     pub solution: Option<Solution<T>>,
     pub error: Option<Error>,
     ended: bool,
+    /// From a checkpoint, until the driver takes it.
+    observed: Observed,
 }
 
 impl<T: Scalar + ArgminFloat> Run<T> {
@@ -27,7 +29,10 @@ impl<T: Scalar + ArgminFloat> Run<T> {
     pub fn driver(&mut self, iterations: u64) -> Result<&mut Driver<T>> {
         Ok(match &mut self.driver {
             Some(driver) => driver,
-            none => none.insert(Driver::new(&self.settings)?.after(iterations as usize)),
+            none => {
+                let observed = std::mem::take(&mut self.observed);
+                none.insert(Driver::new(&self.settings)?.after(iterations as usize, observed))
+            }
         })
     }
 
@@ -107,24 +112,49 @@ fn reason(status: Status) -> TerminationReason {
     }
 }
 
-/// Only the settings are stored, without their flag and callback.
+/// The settings are stored, without their flag and callback, and from version 2 on the sizes that were seen.
 #[cfg(feature = "serde")]
-impl<T> serde::Serialize for Run<T> {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        (crate::version::Version, self.settings.stored()).serialize(serializer)
-    }
-}
+mod stored {
+    use super::{Driver, Observed, Run, Settings};
+    use crate::version::refuse_later;
+    use serde::de::{Error, SeqAccess, Visitor};
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-#[cfg(feature = "serde")]
-impl<'de, T> serde::Deserialize<'de> for Run<T> {
-    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let (crate::version::Version, stored) = serde::Deserialize::deserialize(deserializer)?;
-        Ok(Self {
-            settings: Settings::from_stored(stored),
-            driver: None,
-            solution: None,
-            error: None,
-            ended: false,
-        })
+    const VERSION: u32 = 2;
+
+    impl<T> Serialize for Run<T> {
+        fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+            let observed = self.driver.as_ref().map_or(&self.observed, Driver::observed);
+            (VERSION, self.settings.stored(), observed).serialize(serializer)
+        }
+    }
+
+    impl<'de, T> Deserialize<'de> for Run<T> {
+        fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+            let (settings, observed) = deserializer.deserialize_tuple(3, Fields)?;
+            Ok(Self { settings, driver: None, solution: None, error: None, ended: false, observed })
+        }
+    }
+
+    struct Fields;
+
+    impl<'de> Visitor<'de> for Fields {
+        type Value = (Settings, Observed);
+
+        fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+            f.write_str("a version and the state of a run")
+        }
+
+        fn visit_seq<A: SeqAccess<'de>>(self, mut fields: A) -> Result<Self::Value, A::Error> {
+            let missing = |index| A::Error::invalid_length(index, &self);
+            let version: u32 = fields.next_element()?.ok_or_else(|| missing(0))?;
+            refuse_later(version, VERSION)?;
+            let settings = Settings::from_stored(fields.next_element()?.ok_or_else(|| missing(1))?);
+            let observed = match version {
+                1 => Observed::default(),
+                _ => fields.next_element()?.ok_or_else(|| missing(2))?,
+            };
+            Ok((settings, observed))
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! What products can tell of a Hessian whose entries are not at hand.
 
-use super::{HessianOp, Structure, parts};
+use super::{HessianOp, SparseHessian, Structure, parts};
 use crate::error::Result;
 use crate::linalg::dense::columns;
 use crate::linalg::vector::{larger, norm_inf, reset, update};
@@ -140,6 +140,19 @@ pub fn product_sizes<T: Scalar>(hessian: &dyn HessianOp<T>, v: &[T]) -> Vec<T> {
     exact.unwrap_or_else(|| ProductSizes::default().estimate(hessian, v, PROBES).to_vec())
 }
 
+/// The symmetric part of an operator as a matrix, unless it is too large to read or not finite.
+pub fn read_entries<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Option<SparseHessian<T>>> {
+    let (n, mut halves) = (hessian.dim(), Vec::new());
+    let known = visit_entries(hessian, &mut Vec::new(), |i, j, h, _| {
+        halves.extend([(i, j, T::of(0.5) * h), (j, i, T::of(0.5) * h)])
+    });
+    if !(known && halves.iter().all(|half| half.2.is_finite())) {
+        return Ok(None);
+    }
+    let visit = |emit: Emit<T>| halves.iter().for_each(|&(i, j, h)| emit(i, j, h));
+    SparseHessian::mirrored(SparseMatrix::collect(n, n, visit)?).map(Some)
+}
+
 /// Whether [`null_rows`] can be formed.
 pub fn has_rows<T: Scalar>(hessian: &dyn HessianOp<T>) -> bool {
     !matches!(hessian.structure(), Structure::Opaque) || hessian.dim() <= READABLE
@@ -149,11 +162,7 @@ pub fn has_rows<T: Scalar>(hessian: &dyn HessianOp<T>) -> bool {
 pub fn null_rows<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Option<SparseMatrix<T>>> {
     let n = hessian.dim();
     if matches!(hessian.structure(), Structure::Opaque) {
-        let mut entries = Vec::new();
-        let known = visit_entries(hessian, &mut Vec::new(), |i, j, h, _| entries.push((i, j, h)));
-        let visit = |emit: Emit<T>| entries.iter().for_each(|&(i, j, h)| emit(i, j, h));
-        let finite = entries.iter().all(|entry| entry.2.is_finite());
-        return (known && finite).then(|| SparseMatrix::collect(n, n, visit)).transpose();
+        return Ok(read_entries(hessian)?.map(|h| h.matrix().clone()));
     }
     let (sparse, factor) = parts(hessian, n)?;
     let rows = SparseMatrix::collect(sparse.nrows() + columns(&factor, n).len(), n, |emit| {

@@ -46,6 +46,13 @@ fn rank<T>(solution: &Solution<T>, verdict: &Verdict<T>) -> (bool, bool, f64) {
     (!solution.status.is_conclusive(), verdict.provisional.is_none(), verdict.excess)
 }
 
+#[cfg(all(feature = "argmin", feature = "serde"))]
+impl<T> Driver<T> {
+    pub fn observed(&self) -> &crate::problem::Observed {
+        &self.record.checker.observed
+    }
+}
+
 impl<T: Scalar> Driver<T> {
     /// Starts the clock.
     pub fn new(settings: &Settings) -> Result<Self> {
@@ -98,9 +105,10 @@ impl<T: Scalar> Driver<T> {
         }
     }
 
-    /// Counts on from the steps of an earlier run.
+    /// Goes on from the steps of an earlier run, and from the sizes that it saw.
     #[cfg(feature = "argmin")]
-    pub fn after(self, iterations: usize) -> Self {
+    pub fn after(mut self, iterations: usize, observed: crate::problem::Observed) -> Self {
+        self.record.checker.observed = observed;
         Self { iterations, ..self }
     }
 
@@ -120,14 +128,20 @@ impl<T: Scalar> Driver<T> {
         from: &WarmStart<T>,
         budget: usize,
     ) -> Result<Status> {
-        let mut ending = self.start(method, from)?;
-        for _ in 0..budget {
-            match ending {
-                Some(status) => return Ok(status),
-                None => ending = self.advance(method)?,
-            }
-        }
+        let ending = match self.start(method, from)? {
+            None => self.advance_for(method, budget)?,
+            ended => ended,
+        };
         ending.map_or_else(|| Ok(self.check(method)?.status), Ok)
+    }
+
+    /// Takes up to `budget` steps, and says why the method ends if it does.
+    pub fn advance_for(
+        &mut self,
+        method: &mut dyn Method<T>,
+        budget: usize,
+    ) -> Result<Option<Status>> {
+        (0..budget).find_map(|_| self.advance(method).transpose()).transpose()
     }
 
     /// Lets `solve` work under the deadline, also between methods. If that passes before any point has been
@@ -316,6 +330,7 @@ impl<T: Scalar> Driver<T> {
     ) -> &Solution<T> {
         let (latest, Record { best, saddle, .. }) = (&mut self.latest, &mut self.record);
         (latest.method, latest.iterations) = (name, self.iterations);
+
         let objective = latest.measures.objective;
         if verdict.way_down.is_some() && saddle.as_ref().is_none_or(|lowest| objective < lowest.0) {
             *saddle = Some((objective, verdict.way_down.take()));

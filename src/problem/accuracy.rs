@@ -6,7 +6,7 @@
 
 use super::shortfall::{Condition, Worst};
 use super::units::{Level, Units};
-use super::{Measures, Meter, QpRef, Solution, Tolerances};
+use super::{Measures, Meter, QpRef, Residual, Solution, Tolerances};
 use crate::hessian::probe::{ProductSizes, product_size};
 use crate::linalg::vector::{at_least, larger};
 use crate::scalar::Scalar;
@@ -15,11 +15,15 @@ use crate::sets::{Activity, Face};
 /// By default, an error of this many units of rounding in an equation's terms is always allowed.
 const ROUNDING: f64 = 4.0;
 
+/// But not beyond this share of its scale. Far out on a ray, rounding would excuse any gradient.
+const MOST_NOISE: f64 = 0.25;
+
 /// In the problem's own units, the floor is the relative tolerance to this power: 1e-11 in `f64`. It
 /// serves equations whose terms all vanish.
 const FLOOR: f64 = 1.4;
 
-/// For an answer that falls short in the user's units, the floor is this many units of rounding.
+/// For an answer that falls short in the user's units, the floor is this many units of rounding, and holds for
+/// terms of up to as many times itself.
 const LEAST_FLOOR: f64 = 32.0;
 
 /// The products that stand in for `|H| |x|` if H is opaque.
@@ -47,12 +51,6 @@ impl Standard {
     /// The share of its block's level by which any equation may err.
     pub fn floor_share(self) -> f64 {
         self.tolerances.relative.max(self.tolerances.absolute).powf(FLOOR)
-    }
-
-    /// The same for an answer that falls short in the user's units. The problem's own may be far too large
-    /// for some of its equations, and nothing else then holds those.
-    pub fn least_floor_share<T: Scalar>(self) -> f64 {
-        self.floor_share().min(LEAST_FLOOR * T::epsilon().wide())
     }
 }
 
@@ -89,18 +87,35 @@ impl Grade {
 pub(super) struct Gauge {
     /// The error that is allowed whatever the terms.
     pub floor: f64,
+    /// The largest terms for which the floor holds.
+    pub reach: f64,
     /// The most that the terms count for.
     pub scale: f64,
     /// A size that is ordinary for it.
     pub unit: f64,
 }
 
+impl Gauge {
+    pub fn new(floor: f64, scale: f64, unit: f64) -> Self {
+        Self { floor, reach: f64::INFINITY, scale, unit }
+    }
+}
+
 /// Bounds and rows are numbered together, in that order.
 pub(super) trait Yardstick {
     fn primal(&self, k: usize) -> Gauge;
     fn dual(&self, k: usize) -> Gauge;
-    /// The duality gap that is allowed whatever its terms.
-    fn gap_floor(&self) -> f64;
+    /// The duality gap of a block that is allowed whatever its terms.
+    fn gap_floor(&self, block: usize) -> f64;
+
+    /// The number of blocks that have a gap of their own.
+    fn block_count(&self) -> usize {
+        1
+    }
+
+    fn block(&self, _k: usize) -> usize {
+        0
+    }
 }
 
 /// The user's units.
@@ -112,15 +127,15 @@ pub(super) struct Nominal {
 impl Yardstick for Nominal {
     #[inline(always)]
     fn primal(&self, _: usize) -> Gauge {
-        Gauge { floor: self.absolute, scale: self.measures.primal.scale, unit: 1.0 }
+        Gauge::new(self.absolute, self.measures.primal.scale, 1.0)
     }
 
     #[inline(always)]
     fn dual(&self, _: usize) -> Gauge {
-        Gauge { floor: self.absolute, scale: self.measures.dual.scale, unit: 1.0 }
+        Gauge::new(self.absolute, self.measures.dual.scale, 1.0)
     }
 
-    fn gap_floor(&self) -> f64 {
+    fn gap_floor(&self, _: usize) -> f64 {
         self.absolute
     }
 }
@@ -133,15 +148,17 @@ pub(super) struct Balanced<'a, T> {
 }
 
 impl<'a, T: Scalar> Balanced<'a, T> {
-    /// At the levels of the data, raised to those of the point if one is given. The floors are `share`
-    /// of the levels. `gauges` is workspace.
+    /// At the levels of the data, raised to those of the point if one is given. `gauges` is workspace.
+    ///
+    /// These units may be far too large for some equations. If the point falls short `in_given_units`, nothing
+    /// else holds those. The floors are then mere rounding, and serve only equations whose terms are too.
     pub fn new(
         units: &'a Units<T>,
         point: Option<(&[T], &Meter<T>)>,
-        (standard, share): (Standard, f64),
+        (standard, in_given_units): (Standard, bool),
         gauges: &'a mut Vec<[Gauge; 2]>,
     ) -> Self {
-        let at = |level: f64| Gauge { floor: 0.0, scale: level, unit: level };
+        let at = |level: f64| Gauge::new(0.0, level, level);
         gauges.clear();
         gauges.extend(units.levels.iter().map(|level| [at(level.primal), at(level.dual)]));
         if let Some((x, meter)) = point {
@@ -154,28 +171,39 @@ impl<'a, T: Scalar> Balanced<'a, T> {
                     at_least(dual.scale, meter.largest_terms.get(k).map_or(0.0, |t| t * unit));
             }
         }
-        let rounding = standard.rounding::<T>();
+        let (rounding, mut share) = (standard.rounding::<T>(), standard.floor_share());
+        if !in_given_units {
+            share = share.min(LEAST_FLOOR * T::epsilon().wide());
+        }
         for (block, [primal, dual]) in gauges.iter_mut().enumerate() {
-            let Level { primal: has_size, dual: has_slope } = units.levels[block];
-            let curved = if units.is_curved(block) && has_size > 0.0 { primal.scale } else { 0.0 };
-            primal.unit = if has_size > 0.0 { primal.scale } else { 0.0 };
+            let Level { primal: size, dual: slope } = units.levels[block];
+            let curved = units.is_curved(block) && size > 0.0;
+            primal.unit = if size > 0.0 { primal.scale } else { 0.0 };
             dual.unit = match () {
-                () if has_slope > 0.0 => dual.scale,
-                () if curved > 0.0 => dual.scale.max(curved),
+                () if slope > 0.0 => dual.scale,
+                () if curved => dual.scale.max(primal.scale),
                 () => 0.0,
             };
             primal.floor = share * primal.unit;
-            dual.floor = share * dual.unit + rounding * curved;
+            dual.floor = share * dual.unit + if curved { rounding * size } else { 0.0 };
+            if !in_given_units {
+                (primal.reach, dual.reach) = (LEAST_FLOOR * primal.floor, LEAST_FLOOR * dual.floor);
+            }
         }
         Self { units, gauges, absolute: standard.tolerances.absolute }
     }
 
     /// Where all data of one kind is zero, it has no unit of its own, and the user's stands in.
     #[inline(always)]
-    fn gauge(&self, Gauge { floor, scale, unit }: Gauge, factor: f64) -> Gauge {
+    fn gauge(&self, Gauge { floor, reach, scale, unit }: Gauge, factor: f64) -> Gauge {
         match unit > 0.0 {
-            true => Gauge { floor: floor * factor, scale: scale * factor, unit: unit * factor },
-            false => Gauge { floor: self.absolute, scale: scale * factor, unit: 1.0 },
+            true => Gauge {
+                floor: floor * factor,
+                reach: reach * factor,
+                scale: scale * factor,
+                unit: unit * factor,
+            },
+            false => Gauge::new(self.absolute, scale * factor, 1.0),
         }
     }
 }
@@ -191,13 +219,50 @@ impl<T: Scalar> Yardstick for Balanced<'_, T> {
         self.gauge(self.gauges[self.units.block(k)][1], self.units.unit(k).recip())
     }
 
-    fn gap_floor(&self) -> f64 {
-        let of_block = |[primal, dual]: &[Gauge; 2]| match primal.unit * dual.unit > 0.0 {
-            true => primal.unit * dual.floor,
-            false => self.absolute / self.gauges.len() as f64,
-        };
-        self.gauges.iter().map(of_block).sum()
+    fn gap_floor(&self, block: usize) -> f64 {
+        let [primal, dual] = self.gauges[block];
+        if primal.unit * dual.unit > 0.0 { primal.unit * dual.floor } else { self.absolute }
     }
+
+    fn block_count(&self) -> usize {
+        self.gauges.len()
+    }
+
+    #[inline(always)]
+    fn block(&self, k: usize) -> usize {
+        self.units.block(k)
+    }
+}
+
+/// The sums that make up the duality gap of one block.
+#[derive(Clone, Copy, Default)]
+struct Gap {
+    value: f64,
+    linear: f64,
+    supports: [f64; 2],
+    /// What a relative change of each entry of the answer does to it, and the square of what one of each
+    /// term of an operator's product does.
+    rounding: f64,
+    noise: f64,
+}
+
+impl Gap {
+    fn residual(&self) -> Residual {
+        let quadratic = self.value - self.linear + self.supports[0] + self.supports[1];
+        let terms = [quadratic, self.linear, self.supports[0], self.supports[1]];
+        Residual {
+            value: self.value.abs(),
+            scale: terms.map(f64::abs).into_iter().fold(0.0, larger),
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Workspace<T> {
+    gaps: Vec<Gap>,
+    /// For an opaque H, and whether they are those of the present point.
+    product_sizes: ProductSizes<T>,
+    has_sizes: bool,
 }
 
 /// A point that the meter has just measured.
@@ -206,20 +271,19 @@ pub(super) struct Measured<'a, T: Scalar> {
     pub point: &'a Solution<T>,
     pub meter: &'a Meter<T>,
     pub standard: Standard,
-    /// For an opaque H, with whether they are those of this point.
-    product_sizes: (&'a mut ProductSizes<T>, bool),
+    workspace: &'a mut Workspace<T>,
 }
 
 impl<'a, T: Scalar> Measured<'a, T> {
-    /// `sizes` is workspace.
     pub fn new(
         qp: &'a QpRef<'a, T>,
         point: &'a Solution<T>,
         meter: &'a Meter<T>,
         standard: Standard,
-        sizes: &'a mut ProductSizes<T>,
+        workspace: &'a mut Workspace<T>,
     ) -> Self {
-        Self { qp, point, meter, standard, product_sizes: (sizes, false) }
+        workspace.has_sizes = false;
+        Self { qp, point, meter, standard, workspace }
     }
 
     /// The worst of all first-order conditions.
@@ -254,7 +318,15 @@ impl<'a, T: Scalar> Measured<'a, T> {
     #[inline(always)]
     pub fn allowed(&self, gauge: Gauge, size: f64) -> f64 {
         let relative = self.standard.tolerances.relative * size.min(gauge.scale);
-        gauge.floor + relative + self.standard.rounding::<T>() * size
+        let floor = if size <= gauge.reach { gauge.floor } else { 0.0 };
+        floor + relative + (self.standard.rounding::<T>() * size).min(MOST_NOISE * gauge.scale)
+    }
+
+    /// The least that is allowed for terms of this size or more.
+    #[inline(always)]
+    fn surely_allowed(&self, gauge: Gauge, size: f64) -> f64 {
+        let floor = if gauge.reach.is_finite() { 0.0 } else { gauge.floor };
+        self.allowed(Gauge { floor, ..gauge }, size)
     }
 
     /// The worst of the bounds and the hard rows. Here and below, the terms of an equation are summed
@@ -275,7 +347,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
                 continue;
             }
             let gauge = yardstick.primal(c.dim() + i);
-            if worst.is_exceeded(outside, self.allowed(gauge, activity.value().abs())) {
+            if worst.is_exceeded(outside, self.surely_allowed(gauge, activity.value().abs())) {
                 let allowed = self.allowed(gauge, self.size(c.dim() + i));
                 worst.include(Condition::Row(i), outside, allowed);
             }
@@ -287,7 +359,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
     /// count only as far as the yardstick's scale, which is to be that of the data.
     pub fn worst_violation_on_ray(&self, yardstick: &impl Yardstick) -> Worst {
         let standard = Standard::given(self.standard.tolerances);
-        let unused = &mut ProductSizes::default();
+        let unused = &mut Workspace::default();
         Measured::new(self.qp, self.point, self.meter, standard, unused).worst_violation(yardstick)
     }
 
@@ -295,8 +367,8 @@ impl<'a, T: Scalar> Measured<'a, T> {
     pub fn gradient_size(&mut self, j: usize) -> f64 {
         let (qp, Solution { x, y, z, .. }) = (self.qp, self.point);
         let curvature = product_size(qp.hessian.structure(), j, x).unwrap_or_else(|| {
-            let (sizes, current) = &mut self.product_sizes;
-            if !std::mem::replace(current, true) {
+            let Workspace { product_sizes: sizes, has_sizes, .. } = &mut self.workspace;
+            if !std::mem::replace(has_sizes, true) {
                 sizes.afresh(qp.hessian, x, PROBES);
             }
             sizes.last()[j]
@@ -313,7 +385,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
             let stray = if bound.is_finite() { T::zero() } else { z.abs() };
             let (error, gauge) =
                 (larger(meter.stationarity[j].abs(), stray).wide(), yardstick.dual(j));
-            if worst.is_exceeded(error, self.allowed(gauge, meter.largest_terms[j])) {
+            if worst.is_exceeded(error, self.surely_allowed(gauge, meter.largest_terms[j])) {
                 let size = self.gradient_size(j);
                 worst.include(Condition::Gradient(j), error, self.allowed(gauge, size));
             }
@@ -352,18 +424,53 @@ impl<'a, T: Scalar> Measured<'a, T> {
         }
     }
 
-    fn gap(&self, yardstick: &impl Yardstick, worst: &mut Worst) {
-        let (gap, n) = (self.point.measures.gap, self.point.x.len());
-        let mut allowed = yardstick.gap_floor() + self.standard.tolerances.relative * gap.scale;
-        if self.standard.follows_data && gap.value > allowed {
-            // What the rounding of each entry of the answer does to the gap.
-            let slope = |k: usize| {
-                self.meter.largest_terms.get(k).copied().unwrap_or_else(|| self.multiplier(k).abs())
-            };
-            let terms = (0..n + self.point.y.len()).map(|k| self.value(k).abs() * slope(k));
-            allowed += self.standard.rounding::<T>() * terms.sum::<f64>();
+    /// By default each block has its own gap, which is the sum of `xᵀr` and of the products of slacks and
+    /// multipliers.
+    fn gap(&mut self, yardstick: &impl Yardstick, worst: &mut Worst) {
+        let (whole, relative) = (self.point.measures.gap, self.standard.tolerances.relative);
+        let allowed = yardstick.gap_floor(0) + relative * whole.scale;
+        if yardstick.block_count() <= 1 && (whole.value <= allowed || !self.standard.follows_data) {
+            return worst.include(Condition::Gap, whole.value, allowed);
         }
-        worst.include(Condition::Gap, gap.value, allowed);
+        let ((n, m), mut gaps) = (self.qp.shape(), std::mem::take(&mut self.workspace.gaps));
+        let is_opaque =
+            n > 0 && product_size(self.qp.hessian.structure(), 0, &self.point.x).is_none();
+        gaps.clear();
+        gaps.resize(yardstick.block_count(), Gap::default());
+        for k in 0..n + m {
+            let (gap, value, multiplier) =
+                (&mut gaps[yardstick.block(k)], self.value(k), self.multiplier(k));
+            let (lower, upper) = self.qp.constraints.interval(k);
+            let side = if multiplier > 0.0 { lower } else { upper }.wide();
+            if side.is_finite() {
+                gap.value += multiplier * (value - side);
+                gap.supports[usize::from(k < n)] += multiplier * side;
+            }
+            gap.rounding +=
+                value.abs() * self.meter.largest_terms.get(k).unwrap_or(&multiplier).abs();
+            if k < n {
+                gap.value += value * self.meter.stationarity[k].wide();
+                gap.linear += value * self.qp.gradient[k].wide();
+                if is_opaque {
+                    gap.noise += (value * self.gradient_size(k)).powi(2);
+                }
+            }
+        }
+        for (block, gap) in gaps.iter().enumerate() {
+            let Residual { value, scale } = if gaps.len() == 1 { whole } else { gap.residual() };
+            let (floor, share) = (yardstick.gap_floor(block), self.standard.rounding::<T>());
+            let (rounding, noise) = (share * gap.rounding, share * gap.noise.sqrt());
+            // Far out on a ray, an operator's noise swamps the gap, and now and then cancels it.
+            let is_swamped =
+                gap.linear.abs() > floor && noise > MOST_NOISE * gap.linear.abs().max(scale / 2.0);
+            let allowed = floor + relative * scale + (rounding + noise).min(MOST_NOISE * scale);
+            worst.include(
+                Condition::Gap,
+                if is_swamped { value + noise + allowed } else { value },
+                allowed,
+            );
+        }
+        self.workspace.gaps = gaps;
     }
 }
 

@@ -1,6 +1,6 @@
 //! The one place where an answer gets its status.
 
-use super::accuracy::{Balanced, Gauge, Grade, Measured, Nominal, Standard};
+use super::accuracy::{Balanced, Gauge, Grade, Measured, Nominal, Standard, Workspace};
 use super::certificate::{Proof, prove_infeasible, prove_unbounded};
 use super::curvature::{definiteness, find_saddle};
 use super::observed::Observed;
@@ -11,7 +11,7 @@ use super::{
     Candidate, Certificate, Condition, Meter, OverSet, Problem, QpRef, Shortfall, Solution, Status,
 };
 use crate::error::{Result, ensure_size};
-use crate::hessian::probe::{ProductSizes, product_sizes};
+use crate::hessian::probe::{product_sizes, read_entries};
 use crate::hessian::{is_explicit, verify_definiteness};
 use crate::linalg::vector::{assign, norm_inf};
 use crate::scalar::Scalar;
@@ -49,10 +49,10 @@ impl<T> Verdict<T> {
 #[derive(Default)]
 pub(crate) struct Checker<T> {
     pub units: Units<T>,
-    pub observed: Observed<T>,
+    pub observed: Observed,
     meter: Meter<T>,
     gauges: Vec<[Gauge; 2]>,
-    product_sizes: ProductSizes<T>,
+    workspace: Workspace<T>,
 }
 
 /// A status, with its proof if it needs one.
@@ -148,16 +148,12 @@ impl<T: Scalar> Checker<T> {
         qp.constraints.clip(&mut out.x);
         out.measures = self.meter.measure(qp, &out.x, &out.y, &out.z);
         out.objective = T::of(out.measures.objective);
-        let mut measured = Measured::new(qp, out, &self.meter, standard, &mut self.product_sizes);
+        let mut measured = Measured::new(qp, out, &self.meter, standard, &mut self.workspace);
         let nominal = Nominal { absolute: standard.tolerances.absolute, measures: out.measures };
         let (in_given_units, point) = (measured.worst(&nominal), Some((&out.x[..], &self.meter)));
-        let share = match in_given_units.is_met() {
-            true => standard.floor_share(),
-            false => standard.least_floor_share::<T>(),
-        };
         let own = standard.follows_data.then(|| {
             self.units.fit(qp);
-            Balanced::new(&self.units, point, (standard, share), &mut self.gauges)
+            Balanced::new(&self.units, point, (standard, in_given_units.is_met()), &mut self.gauges)
         });
         let own_worst = own.as_ref().map_or_else(Worst::default, |own| measured.worst(own));
         let grade = Grade::new(standard, in_given_units, own_worst, own_worst.is_met());
@@ -165,18 +161,24 @@ impl<T: Scalar> Checker<T> {
         let mut findings = Findings { grade, conclusion: None, saddle: None, way_down: None };
         let mut bent_ray = Vec::new();
         if findings.grade.is_acceptable() {
-            let mut status = Status::Optimal;
-            if !definiteness(qp)?.is_convex() {
-                status = Status::Stationary;
-            }
-            if status == Status::Stationary && is_explicit(qp.hessian) {
+            let convex = definiteness(qp)?.is_convex();
+            let explicit = is_explicit(qp.hessian);
+            let read = if convex || explicit { None } else { read_entries(qp.hessian)? };
+            if !convex && (explicit || read.is_some()) {
                 let (face, weak) = match &own {
                     Some(own) => measured.face(&nominal, own),
                     None => measured.face(&nominal, &nominal),
                 };
-                bent_ray = findings.look_for_saddle(qp, &out.x, &face, &weak)?;
-                status = Status::LocallyOptimal;
+                let qp = QpRef { hessian: read.as_ref().map_or(qp.hessian, |h| h), ..*qp };
+                bent_ray = findings.look_for_saddle(&qp, &out.x, &face, &weak)?;
             }
+            // An operator is not sure to be the matrix that its products suggest. They can only lead on.
+            findings.saddle = findings.saddle.filter(|_| explicit || findings.way_down.is_some());
+            let status = match () {
+                () if convex => Status::Optimal,
+                () if explicit => Status::LocallyOptimal,
+                () => Status::Stationary,
+            };
             findings.conclusion =
                 findings.saddle.is_none().then(|| Conclusion::solved(status, &findings.grade));
         }
@@ -195,12 +197,8 @@ impl<T: Scalar> Checker<T> {
             let feasible = measured.worst_violation_on_ray(&of_data).is_met();
             let feasible_in_own_units = match standard.follows_data {
                 true => {
-                    let share = if feasible {
-                        standard.floor_share()
-                    } else {
-                        standard.least_floor_share::<T>()
-                    };
-                    let own = Balanced::new(&self.units, None, (standard, share), &mut self.gauges);
+                    let own =
+                        Balanced::new(&self.units, None, (standard, feasible), &mut self.gauges);
                     measured.worst_violation_on_ray(&own).is_met()
                 }
                 false => feasible,
@@ -223,7 +221,7 @@ impl<T: Scalar> Checker<T> {
     ) -> Result<Findings<T>> {
         ensure_size("the length of the gradient", out.x.len(), problem.gradient.len())?;
         let (mut gradient, residual) = (Vec::new(), &mut self.meter.stationarity);
-        let point = (&out.x[..], self.observed.size_of_x());
+        let point = (&out.x[..], T::of(self.observed.size_of_x()));
         let (measures, furthest) = problem.measure(point, &mut gradient, &mut out.z, residual)?;
         (out.measures, out.objective) = (measures, T::of(measures.objective));
         self.observed.observe(&out.x, &gradient);
@@ -239,10 +237,10 @@ impl<T: Scalar> Checker<T> {
                 floor + relative * size.min(measures.dual.scale) + standard.rounding::<T>() * size
             }
         };
-        let (size, share) = (self.observed.size_of_x().wide(), standard.floor_share());
+        let (size, share) = (self.observed.size_of_x(), standard.floor_share());
         let own =
             |level: f64| split.worst(relative * size, floor(share * level), share * level * size);
-        let earlier = norm_inf(&self.observed.largest_gradient).wide();
+        let earlier = norm_inf(&self.observed.largest_gradient);
         let grade = Grade::new(
             standard,
             split.worst(absolute, floor(absolute), absolute),

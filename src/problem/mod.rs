@@ -27,6 +27,8 @@ pub(crate) use curvature::definiteness;
 pub use measures::{Measures, Residual, Tolerances};
 pub(crate) use meter::Meter;
 pub use objective::{Evaluation, Objective, ObjectiveValue};
+#[cfg(feature = "argmin")]
+pub(crate) use observed::Observed;
 pub use over_set::OverSet;
 pub use qp::{Penalty, Qp, QpBuilder, QpRef};
 pub use settings::{Algorithm, Limits, Progress, Settings};

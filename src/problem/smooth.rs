@@ -1,12 +1,11 @@
 //! The check of a point of a smooth objective.
 
-use super::accuracy::{Gauge, Grade, Measured, Nominal, Standard, Yardstick};
+use super::accuracy::{Gauge, Grade, Measured, Nominal, Standard, Workspace, Yardstick};
 use super::observed::Observed;
 use super::over_set::{Split, split_by_projection};
 use super::{Condition, Evaluation, Measures, Meter, QpRef, Residual, Solution, Tolerances};
 use crate::error::{Result, ensure_size};
 use crate::hessian::FnHessian;
-use crate::hessian::probe::ProductSizes;
 use crate::linalg::vector::{assign, dot, larger, norm_inf};
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, FeasibleSet};
@@ -44,7 +43,7 @@ impl<T: Scalar> Smooth<'_, T> {
     pub(super) fn grade(
         self,
         meter: &mut Meter<T>,
-        observed: &mut Observed<T>,
+        observed: &mut Observed,
         standard: Standard,
         out: &mut Solution<T>,
     ) -> Result<Grade> {
@@ -61,13 +60,13 @@ impl<T: Scalar> Smooth<'_, T> {
                 out.measures = meter.measure(qp, x, &out.y, &out.z);
                 out.measures.gap.value =
                     (meter.signed_gap - dot(x, &meter.stationarity).wide()).abs();
-                let sizes_of_h = &mut ProductSizes::default();
-                let mut measured = Measured::new(qp, out, meter, standard, sizes_of_h);
+                let workspace = &mut Workspace::default();
+                let mut measured = Measured::new(qp, out, meter, standard, workspace);
                 let nominal = measured.worst(&Nominal { absolute, measures: out.measures });
                 (nominal, sizes.map(|sizes| measured.worst(&(c, sizes))))
             }
             Region::Set(set) => {
-                let (point, residual) = ((x, observed.size_of_x()), &mut meter.stationarity);
+                let (point, residual) = ((x, T::of(observed.size_of_x())), &mut meter.stationarity);
                 let (furthest, outside) =
                     split_by_projection(set, point, gradient, &mut out.z, residual)?;
                 let primal = Residual { value: outside.wide(), scale: norm_inf(x).wide() };
@@ -83,7 +82,7 @@ impl<T: Scalar> Smooth<'_, T> {
                     standard,
                 };
                 let own =
-                    |s: Sizes<T>| split.worst(relative * s.x, |j| s.gradient_floor(j, true), 0.0);
+                    |s: Sizes| split.worst(relative * s.x, |j| s.gradient_floor(j, true), 0.0);
                 (split.worst(absolute, |_| absolute, 0.0), sizes.map(own))
             }
         };
@@ -101,50 +100,49 @@ impl<T: Scalar> Smooth<'_, T> {
 
 /// The observed sizes, with or without those that the gradient had at earlier points.
 #[derive(Clone, Copy)]
-struct Sizes<'a, T> {
-    earlier: &'a [T],
-    terms: &'a [T],
+struct Sizes<'a> {
+    earlier: &'a [f64],
+    terms: &'a [f64],
     x: f64,
     /// The largest of the earlier sizes and the terms.
     gradient: f64,
     standard: Standard,
 }
 
-impl<'a, T: Scalar> Sizes<'a, T> {
-    fn new(observed: &'a Observed<T>, standard: Standard, remembers: bool) -> Self {
+impl<'a> Sizes<'a> {
+    fn new(observed: &'a Observed, standard: Standard, remembers: bool) -> Self {
         let earlier = if remembers { &observed.largest_gradient[..] } else { &[] };
-        let gradient = norm_inf(earlier).max(norm_inf(&observed.terms)).wide();
-        Self { earlier, terms: &observed.terms, x: observed.size_of_x().wide(), gradient, standard }
+        let gradient = norm_inf(earlier).max(norm_inf(&observed.terms));
+        Self { earlier, terms: &observed.terms, x: observed.size_of_x(), gradient, standard }
     }
 
     /// An entry that a row or a projection `couples` to the others has some of their rounding error.
     fn gradient_floor(&self, j: usize, couples: bool) -> f64 {
-        let own: f64 =
-            [self.earlier, self.terms].iter().filter_map(|v| v.get(j)).map(|v| v.wide()).sum();
+        let own: f64 = [self.earlier, self.terms].iter().filter_map(|v| v.get(j)).sum();
         let shared = if couples { self.standard.floor_share() * self.gradient } else { 0.0 };
         self.standard.tolerances.relative.max(self.standard.floor_share()) * own + shared
     }
 }
 
-impl<T: Scalar> Yardstick for (&Constraints<T>, Sizes<'_, T>) {
+impl<T: Scalar> Yardstick for (&Constraints<T>, Sizes<'_>) {
     fn primal(&self, k: usize) -> Gauge {
         let (c, sizes) = self;
         let unit = sizes.x * k.checked_sub(c.dim()).map_or(1.0, |i| c.row_length(i).wide());
-        Gauge { floor: sizes.standard.floor_share() * unit, scale: f64::MAX, unit }
+        Gauge::new(sizes.standard.floor_share() * unit, f64::MAX, unit)
     }
 
     fn dual(&self, k: usize) -> Gauge {
         let (c, sizes) = self;
         let Some(i) = k.checked_sub(c.dim()) else {
             let floor = sizes.gradient_floor(k, c.rows.column(k).len() > 0);
-            return Gauge { floor, scale: f64::MAX, unit: sizes.gradient };
+            return Gauge::new(floor, f64::MAX, sizes.gradient);
         };
         let unit = sizes.gradient / c.row_length(i).wide().max(f64::MIN_POSITIVE.sqrt());
-        Gauge { floor: sizes.standard.floor_share() * unit, scale: unit, unit }
+        Gauge::new(sizes.standard.floor_share() * unit, unit, unit)
     }
 
     /// Each product of a slack and a multiplier is tested by itself.
-    fn gap_floor(&self) -> f64 {
+    fn gap_floor(&self, _: usize) -> f64 {
         f64::MAX / 2.0
     }
 }

@@ -8,7 +8,11 @@ use super::QpRef;
 use crate::hessian::probe::{estimate_diagonal, visit_entries};
 use crate::linalg::Balance;
 use crate::linalg::vector::{at_least, reset};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, ulps};
+
+/// A row without entries has no unit. If it misses zero by no more than this many epsilons, that is taken for
+/// the rounding of the model, and not for a contradiction in very small units.
+const EMPTY_ROW: f64 = 32.0;
 
 /// The sizes of a block's variables and of its gradient, in balanced units. Zero stands for a size
 /// of which nothing is known.
@@ -92,6 +96,10 @@ impl<T: Scalar> Units<T> {
         for k in 0..n + m {
             let (block, unit) = (self.block(k), self.unit(k));
             let (lower, upper) = qp.constraints.interval(k);
+            let is_empty = || qp.constraints.normals.column(k - n).all(|(_, a)| a == T::zero());
+            if k >= n && lower.max(-upper) <= ulps(EMPTY_ROW) && is_empty() {
+                continue;
+            }
             let (level, nearest) = (&mut self.levels[block], &mut self.nearest[block]);
             for beyond in [lower.wide() / unit, -upper.wide() / unit] {
                 level.primal = at_least(level.primal, beyond);

@@ -1,6 +1,6 @@
 //! The choice of a method from a problem's structure, and of another when one stalls.
 
-use super::{convex, nonconvex, warm};
+use super::{convex, finish, nonconvex, warm};
 use crate::error::{Error, Result};
 use crate::hessian::{Definiteness, HessianOp, Structure, is_explicit};
 use crate::linalg::SparseMatrix;
@@ -158,9 +158,20 @@ fn run<T: Scalar>(
         Attempt::WorkingSet(steps) => nonconvex::working_set(driver, qp, &from, steps),
         Attempt::Barrier => nonconvex::barrier(driver, qp, &WarmStart::default()),
         Attempt::InteriorPoint => convex::solve(driver, qp),
-        Attempt::DualGradient(steps) => driver.run_for(&mut DualGradient::new(qp)?, &from, steps),
+        Attempt::DualGradient(steps) => dual(driver, qp, &from, steps),
         Attempt::TwoPhase(steps) => super::matrix_free::solve(driver, qp, &from, steps),
     }
+}
+
+/// Dual gradient projection, which proves H definite by factorizing it.
+pub fn dual<T: Scalar>(
+    driver: &mut Driver<T>,
+    qp: QpRef<T>,
+    from: &WarmStart<T>,
+    steps: usize,
+) -> Result<Status> {
+    let method = &mut DualGradient::new(qp)?;
+    finish::run(driver, QpRef { definiteness: Definiteness::Positive, ..qp }, method, from, steps)
 }
 
 /// Whether products with H are far cheaper than its factorization, and projections than either.

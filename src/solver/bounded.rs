@@ -4,8 +4,8 @@
 //! start their number grows with the problem. Steps of the two-phase method move it far, and cost
 //! only products.
 
-use super::matrix_free;
 use super::restated::{Offer, Original};
+use super::{finish, matrix_free};
 use crate::error::{Result, not_applicable};
 use crate::hessian::{Definiteness, Proof, prove_definite_on};
 use crate::linsolve::{Fredholm, SchurUpdated};
@@ -54,7 +54,7 @@ pub fn solve<T: Scalar>(
         return Ok(if status.is_conclusive() { status } else { ending });
     }
     let from = opening.as_deref().map_or(*from, WarmStart::point);
-    driver.run_for(&mut Original::same(qp).via(&mut newton), &from, steps)
+    finish::run(driver, qp, &mut Original::same(qp).via(&mut newton), &from, steps)
 }
 
 /// A point with about the right active set.

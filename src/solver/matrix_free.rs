@@ -1,7 +1,7 @@
 //! The two-phase method on the feasible set that suits a problem's constraints.
 
 use super::restated::Original;
-use super::{nonconvex, refute};
+use super::{finish, refute};
 use crate::error::{Error, Result, not_applicable};
 use crate::linsolve::Cg;
 use crate::methods::{Driver, TwoPhase};
@@ -24,11 +24,15 @@ pub fn solve<T: Scalar>(
     }
     let set = polyhedral_set(c.clone());
     let mut method = TwoPhase::new(qp.hessian, qp.gradient, set).face_solver(Cg::brief().jacobi());
-    let ending = match driver.run_for(&mut Original::same(qp).via(&mut method), from, steps) {
+    match finish::run(driver, qp, &mut Original::same(qp).via(&mut method), from, steps) {
         Err(Error::EmptySet | Error::ProjectionFailed) => {
-            refute::after_failed_projection(driver, qp, name, method.x())?
+            match refute::after_failed_projection(driver, qp, name, method.x())? {
+                ending if driver.can_go_on(ending) && steps == usize::MAX => {
+                    finish::finish(driver, qp, name)
+                }
+                ending => Ok(ending),
+            }
         }
-        other => other?,
-    };
-    if steps == usize::MAX { nonconvex::finish(driver, qp, name, ending) } else { Ok(ending) }
+        other => other,
+    }
 }

@@ -6,6 +6,7 @@ mod convex;
 mod critical_cone;
 mod derivatives;
 mod elastic;
+mod finish;
 mod last_digits;
 mod least_squares;
 mod matrix_free;
@@ -28,8 +29,8 @@ pub(crate) use smooth::refute_empty;
 pub use smooth::{minimize, minimize_by, minimize_with};
 
 use crate::error::Result;
-use crate::hessian::{Definiteness, HessianOp};
-use crate::methods::{Driver, DualGradient};
+use crate::hessian::HessianOp;
+use crate::methods::Driver;
 use crate::problem::{Algorithm, Qp, QpRef, Settings, Solution, Status, WarmStart};
 use crate::scalar::Scalar;
 
@@ -108,11 +109,7 @@ fn named<T: Scalar>(driver: &mut Driver<T>, qp: QpRef<T>, from: &WarmStart<T>) -
         Algorithm::WorkingSet => nonconvex::working_set(driver, qp, from, usize::MAX),
         Algorithm::Barrier => nonconvex::barrier(driver, qp, from),
         Algorithm::TrustRegion => smooth::solve_quadratic(driver, qp, from),
-        Algorithm::DualGradient => {
-            let ending = driver.run(&mut DualGradient::new(qp)?, from)?;
-            let qp = QpRef { definiteness: Definiteness::Positive, ..qp };
-            nonconvex::finish(driver, qp, Algorithm::DualGradient.name(), ending)
-        }
+        Algorithm::DualGradient => auto::dual(driver, qp, from, usize::MAX),
     }
 }
 

@@ -1,23 +1,24 @@
 //! The barrier and the working-set method, with polish or a proof after them.
 
 use super::elastic::Elastic;
+use super::finish;
 use super::polish::Polish;
 use super::refute;
 use super::restated::{Offer, Original};
 use crate::error::Result;
 use crate::hessian::is_explicit;
 use crate::linalg::vector::norm_inf;
-use crate::linsolve::Fredholm;
+use crate::linsolve::{Cg, Fredholm};
 use crate::methods::{Barrier, Candidate, Driver, Method, WorkingSet};
-use crate::problem::{QpRef, Solution, Status, WarmStart, definiteness};
+use crate::problem::{QpRef, Status, WarmStart, definiteness};
 use crate::scalar::Scalar;
 use crate::sets::Face;
 
 const POLISH_ROUNDS: usize = 6;
 /// The working-set steps that polish a solution whose H is opaque.
 const POLISH_STEPS: usize = 20;
-/// Those that follow a first-order method that has stalled.
-const FINISHING_STEPS: usize = 60;
+/// Those of a last try, without a preconditioner.
+const PLAIN_STEPS: usize = 100;
 
 /// Runs `solve` on the problem with hard rows that this one stands for.
 fn hardened<T: Scalar>(
@@ -87,7 +88,13 @@ pub fn barrier<T: Scalar>(
             if ending.is_solved() { POLISH_STEPS } else { usize::MAX },
         )?
         .0;
-        Ok(if ending.is_solved() { ending } else { finished })
+        match ending.is_solved() {
+            true => Ok(ending),
+            false if driver.can_go_on(finished) && !driver.is_near_solution() => {
+                recover(driver, hard, original, name, Vec::new())
+            }
+            false => Ok(finished),
+        }
     })
 }
 
@@ -110,29 +117,6 @@ pub fn working_set<T: Scalar>(
     })
 }
 
-/// Goes on from the best answer of a first-order method that has stalled: by a few working-set steps, which
-/// need only products too and are not misled by degeneracy, and then by a search for a proof.
-pub fn finish<T: Scalar>(
-    driver: &mut Driver<T>,
-    qp: QpRef<T>,
-    name: &'static str,
-    ending: Status,
-) -> Result<Status> {
-    let is_finite =
-        |s: &&Solution<T>| (norm_inf(&s.x) + norm_inf(&s.y) + norm_inf(&s.z)).is_finite();
-    if !driver.can_go_on(ending) || qp.penalty.is_some() {
-        return Ok(ending);
-    }
-    let best = driver.best().filter(is_finite).cloned();
-    let from = best.as_ref().map_or_else(WarmStart::default, WarmStart::from);
-    let mut ending =
-        driver.run_for(&mut WorkingSet::new(qp)?.named(name), &from, FINISHING_STEPS)?;
-    if driver.can_go_on(ending) && !driver.is_near_solution() {
-        ending = refute::solve(driver, qp)?;
-    }
-    Ok(ending)
-}
-
 /// Runs the method, and polishes a point that it could not finish. Also gives the ray that it ended on.
 fn descend<T: Scalar>(
     driver: &mut Driver<T>,
@@ -142,7 +126,13 @@ fn descend<T: Scalar>(
     from: &WarmStart<T>,
     steps: usize,
 ) -> Result<(Status, Vec<T>)> {
-    let ending = driver.run_for(&mut original.via(&mut method), from, steps)?;
+    let seek_proof = |driver: &mut Driver<T>| refute::solve(driver, original.qp);
+    let ending = match steps {
+        usize::MAX => {
+            finish::with_interlude(driver, &mut original.via(&mut method), from, seek_proof)
+        }
+        _ => driver.run_for(&mut original.via(&mut method), from, steps),
+    }?;
     let point = Candidate::of(&mut method)?;
     let on_face = point.primal_ray.is_empty() && point.dual_ray.is_empty();
     if driver.can_go_on(ending) && on_face && is_explicit(hard.hessian) && steps == usize::MAX {
@@ -189,5 +179,14 @@ fn recover<T: Scalar>(
         )?
         .0;
     }
-    if driver.can_go_on(ending) { refute::solve(driver, original.qp) } else { Ok(ending) }
+    if driver.can_go_on(ending) {
+        ending = refute::solve(driver, original.qp)?;
+    }
+    if driver.can_go_on(ending) {
+        // A singular H can leave the preconditioner no digits, or lead it far along flat directions.
+        let mut plain = WorkingSet::new(hard)?.face_solver(Cg::default()).named(name);
+        ending =
+            driver.run_for(&mut original.via(&mut plain), &WarmStart::default(), PLAIN_STEPS)?;
+    }
+    Ok(ending)
 }

@@ -143,10 +143,13 @@ impl Scales {
             z: multiplied(&answer.z, of_bounds),
             ..Candidate::default()
         };
+        // These factors keep each block's share of the margin, and of the slope.
         match &answer.certificate {
-            Some(Certificate::Infeasible { y, .. }) => candidate.dual_ray = multiplied(y, of_rows),
+            Some(Certificate::Infeasible { y, .. }) => {
+                candidate.dual_ray = divided(y, &self.values[answer.x.len()..])
+            }
             Some(Certificate::Unbounded { direction }) => {
-                candidate.primal_ray = multiplied(direction, &self.values)
+                candidate.primal_ray = divided(direction, of_bounds)
             }
             None => {}
         }

@@ -1,7 +1,7 @@
 //! `minimize`: a smooth objective over a set.
 
 use super::restated::Original;
-use super::{nonconvex, refute};
+use super::{finish, refute};
 use crate::error::{Error, Result, not_applicable};
 use crate::hessian::SparseHessian;
 use crate::linalg::vector::{axpy, dot, zeros};
@@ -153,8 +153,8 @@ pub fn solve_quadratic<T: Scalar>(
         value
     };
     let mut method = Minimization { method: &mut TrustRegion::new(set), objective };
-    match driver.run(&mut Original::same(qp).via(&mut method), from) {
+    match finish::run(driver, qp, &mut Original::same(qp).via(&mut method), from, usize::MAX) {
         Err(Error::EmptySet) => refute::after_failed_projection(driver, qp, name, &[]),
-        other => nonconvex::finish(driver, qp, name, other?),
+        other => other,
     }
 }

@@ -3,7 +3,10 @@
 use crate::support::Rng;
 use crate::support::problems::Dense;
 use orthant::methods::{Candidate, Problem, Step};
-use orthant::{Limits, Measures, Method, Qp, Settings, Solution, Status, WarmStart};
+use orthant::{
+    Algorithm, Condition, Limits, Measures, Method, Qp, Settings, Solution, Status, Triplets,
+    WarmStart,
+};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
@@ -123,4 +126,52 @@ fn only_true_rays_are_certificates() {
     assert_eq!(along([2.0, -1.0], 1.0, [1.0, 1.0]), Status::Stalled, "uphill");
     let shallow = Qp::builder([[1e-30]], [-1.0]).build().unwrap();
     assert_eq!(status_of(&shallow, |c| c.primal_ray = vec![1.0]), Status::Stalled);
+}
+
+#[test]
+fn a_stalled_answer_names_what_is_short() {
+    let qp = Qp::builder([[1.0, 0.0], [0.0, 1.0]], [-1e9, -3.0]).rows(
+        [[1.0, 0.0], [0.0, 1.0]],
+        0.0,
+        [2e9, 1.0],
+    );
+    let qp = qp.build().unwrap();
+    let short = |x: f64, y: f64| {
+        let claim = |c: &mut Candidate<f64>| (c.x, c.y[1]) = (vec![1e9, x], y);
+        let settings = Settings::default().abs_tol(1e-6).rel_tol(1e-6);
+        Boaster(&qp, &claim).solve(&settings).unwrap().shortfall.map(|s| (s.condition, s.error))
+    };
+    assert_eq!(short(1.0, -2.0), None);
+    assert_eq!(short(3.0, 0.0), Some((Condition::Row(1), 2.0)));
+    assert_eq!(short(1.0, -1.5), Some((Condition::Gradient(1), 0.5)));
+    let inside = |c: &mut Candidate<f64>| (c.x, c.y[1]) = (vec![1e9, 0.5], -2.5);
+    let shortfall = Boaster(&qp, &inside).solve(&Settings::default()).unwrap().shortfall.unwrap();
+    assert!(
+        matches!(shortfall.condition, Condition::RowMultiplier(1) | Condition::Gap),
+        "{shortfall}"
+    );
+}
+
+/// The flag is up before the first factorization, which is far too large to be left alone.
+#[test]
+fn a_solve_that_is_stopped_in_its_set_up_gives_a_point_and_its_residuals() {
+    let (rng, n) = (&mut Rng::new(3), 3000);
+    let mut entries = |nrows: usize| -> Vec<_> {
+        (0..5 * n).map(|k| (rng.size(0, nrows - 1), k % n, rng.positive())).collect()
+    };
+    let root = entries(n)
+        .into_iter()
+        .flat_map(|(i, j, v)| [(i, j, v), (j, i, v), (i, i, 0.9 * v), (j, j, 0.9 * v)]);
+    let hessian = Triplets::new(n, n, root.chain((0..n).map(|j| (j, j, 0.5))));
+    let builder =
+        Qp::builder(hessian, vec![1.0; n]).rows(Triplets::new(n / 2, n, entries(n / 2)), 9.0, 12.0);
+    let qp = builder.bounds(0.25, 2.0).build().unwrap();
+    let stopped = Settings::default().interrupt_on(Arc::new(AtomicBool::new(true)));
+    let refuses = [Algorithm::SemismoothNewton, Algorithm::TrustRegion];
+    for &method in Algorithm::ALL.iter().filter(|method| !refuses.contains(method)) {
+        let solution = orthant::solve_with(&qp, &stopped.clone().method(method)).unwrap();
+        assert_eq!((solution.status, solution.iterations), (Status::Interrupted, 0), "{method}");
+        assert_eq!(qp.measure(&solution.x, &solution.y, &solution.z).unwrap(), solution.measures);
+        assert!(solution.x.iter().all(|&x| x >= 0.25) && solution.shortfall.is_some());
+    }
 }

@@ -55,16 +55,19 @@ fn is_refusal(error: &Error) -> bool {
     matches!(error, Error::NotApplicable { .. } | Error::NotPositiveDefinite { .. })
 }
 
-/// Units reach 1e±20 in `f64`, and what its range allows in `f32`.
+/// Units reach 1e±20 in `f64`, and what its range allows in `f32`. Only tolerances that are given are in them.
 fn no_status_is_contradicted<T: Scalar>() {
     for_seeds(300, |rng| {
         let (problem, feasible) = odd(rng, if eps::<T>(1.0) < 1e-10 { 67 } else { 20 });
         let (qp, tolerances) =
             (problem.qp::<T>(), Tolerances { absolute: eps::<T>(0.5), relative: eps::<T>(0.5) });
         let reused = Solver::with_settings(qp.clone(), named(Algorithm::Auto)).solve().cloned();
-        for outcome in
-            Algorithm::ALL.iter().map(|&method| solve_with(&qp, &named(method))).chain([reused])
-        {
+        let given =
+            |method| named(method).abs_tol(tolerances.absolute).rel_tol(tolerances.relative);
+        let outcomes = Algorithm::ALL.iter().flat_map(|&method| {
+            [(solve_with(&qp, &named(method)), false), (solve_with(&qp, &given(method)), true)]
+        });
+        for (outcome, is_given) in outcomes.chain([(reused, false)]) {
             let solution = match outcome {
                 Ok(solution) => solution,
                 Err(error) if is_refusal(&error) => continue,
@@ -84,7 +87,11 @@ fn no_status_is_contradicted<T: Scalar>() {
                     (0..qp.dim()).all(|j| lower[j] <= solution.x[j] && solution.x[j] <= upper[j])
                 );
                 assert!(
-                    qp.measure(&solution.x, &solution.y, &solution.z).unwrap().within(tolerances),
+                    !is_given
+                        || qp
+                            .measure(&solution.x, &solution.y, &solution.z)
+                            .unwrap()
+                            .within(tolerances),
                     "{problem:?} {solution:?}"
                 );
             }

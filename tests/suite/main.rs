@@ -17,6 +17,7 @@ mod formats;
 mod hessians;
 mod hostile;
 mod linear_solvers;
+mod misleading;
 mod newton;
 mod nonconvex;
 mod reader;
