@@ -13,7 +13,7 @@ use super::schur::Border;
 use super::sparse::SparseMatrix;
 use super::vector::{axpy, dot, norm, scale, zeros};
 use crate::error::Result;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
 
 /// A symbolic analysis is reused for every face inside it that has this share of its indices.
@@ -24,6 +24,12 @@ const SMALL: usize = 48;
 
 /// Inverse iterations in search of negative curvature. Each shrinks the rest by a quarter or more.
 const INVERSE_ITERATIONS: usize = 60;
+
+/// The most solves that bring one of its iterates back to the face.
+const RETURNS: usize = 8;
+
+/// A random vector with entries of order one has a larger share than this in almost any direction.
+const CONVERGED: f64 = 1e-4;
 
 pub struct FaceSystem<T> {
     saddle: Saddle<T>,
@@ -206,6 +212,30 @@ impl<T: Scalar> FaceSystem<T> {
         Ok(sound)
     }
 
+    /// Whether refinement with the last factors converges on the regularized matrix. Only then is their inertia
+    /// its own: after small pivots, a later one may be all rounding error.
+    pub fn is_faithful(&mut self) -> bool {
+        let Some(factors) = &mut self.factors else { return false };
+        let ([error, image], mut random) = (&mut self.probe, Random::default());
+        error.clear();
+        error.extend(factors.face.iter().map(|&on| if on { random.signed() } else { T::zero() }));
+        image.resize(error.len(), T::zero());
+        let mut before = T::infinity();
+        loop {
+            for k in factors.support.iter().map(|&k| k as usize) {
+                let shift = factors.shift(self.saddle.roles[k]);
+                image[k] = self.saddle.matrix.column_dot(k, error) + shift * error[k];
+            }
+            factors.solve(image);
+            axpy(error, -T::one(), image);
+            let left = norm(error);
+            if left <= T::of(CONVERGED) || !(left < T::of(0.5) * before) {
+                return left <= T::of(CONVERGED);
+            }
+            before = left;
+        }
+    }
+
     /// Factorizes a system whose variables have positive curvature, raising `delta` if it must.
     pub fn factorize_rows(&mut self, mut delta: T) -> Result<()> {
         while !self.factorize(T::zero(), delta, 1)? && delta < T::one() {
@@ -324,9 +354,12 @@ impl<T: Scalar> FaceSystem<T> {
             scale(u, rho / size);
             self.precondition(u);
             // The regularized rows let the iterate leave the face a little.
-            for _ in 0..2 {
+            for _ in 0..RETURNS {
                 self.multiply(u, b);
                 self.keep(b, Role::Row);
+                if norm(b) <= eps_to::<T>(0.75) * norm(u) {
+                    break;
+                }
                 self.precondition(b);
                 axpy(u, -T::one(), b);
             }

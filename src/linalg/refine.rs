@@ -68,6 +68,20 @@ impl<T: Scalar> Refiner<T> {
         (share, negligible): (T, T),
         u: &mut [T],
     ) -> Alternative {
+        match self.search(system, b, (share, negligible), u) {
+            // The residual of so large a u is all rounding error, however small it came out.
+            Alternative::Solution if T::epsilon() * norm(u) > norm(b) => Alternative::Undecided,
+            alternative => alternative,
+        }
+    }
+
+    fn search(
+        &mut self,
+        system: &mut impl Preconditioned<T>,
+        b: &[T],
+        (share, negligible): (T, T),
+        u: &mut [T],
+    ) -> Alternative {
         let size = norm(b);
         let target = share.max(eps_to(0.85)) * size;
         let acceptable = (eps_to::<T>(0.6) * size).max(target).max(negligible);

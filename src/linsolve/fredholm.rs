@@ -3,7 +3,7 @@
 use super::{FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::error::Result;
 use crate::hessian::{Definiteness, HessianOp, Structure, saddle};
-use crate::linalg::vector::{dot, scale, zeros};
+use crate::linalg::vector::{dot, norm, scale, zeros};
 use crate::linalg::{Alternative, FaceSystem, Refiner, Saddle, SparseMatrix};
 use crate::scalar::{Scalar, eps_to};
 use std::iter::{repeat, zip};
@@ -107,10 +107,12 @@ impl<T: Scalar> State<T> {
         sub: &Subproblem<T, H>,
         step: &mut FaceStep<T>,
     ) -> Result<Outcome> {
-        if !self.system.is_factorized() && !self.factorize(sub.limits.threads)? {
+        // Bad factors of a convex problem show in the solve. A wrong inertia would not.
+        let convex = sub.hessian.definiteness().is_convex();
+        if !self.system.is_factorized() && !self.factorize(!convex, sub.limits.threads)? {
             return Ok(Outcome::Truncated);
         }
-        let suspect = self.convexified.filter(|_| !sub.hessian.definiteness().is_convex());
+        let suspect = self.convexified.filter(|_| !convex);
         let work = [&mut self.u[..], &mut self.b];
         if suspect
             .is_some_and(|rho| self.system.find_negative_curvature(rho, work, &mut step.direction))
@@ -118,15 +120,24 @@ impl<T: Scalar> State<T> {
             sub.point_downhill(&mut step.direction);
             return Ok(Outcome::NegativeCurvature);
         }
-        Ok(self.decide(sub, step))
+        let outcome = self.decide(sub, step);
+        if outcome == Outcome::Truncated && convex && !self.system.is_faithful() {
+            let shift = self.shift;
+            let is_mended = self.factorize(true, sub.limits.threads)?;
+            self.shift = shift;
+            return Ok(if is_mended { self.decide(sub, step) } else { outcome });
+        }
+        Ok(outcome)
     }
 
     /// Regularizes until the inertia is that of a convex problem. False if nothing achieves that.
-    fn factorize(&mut self, threads: usize) -> Result<bool> {
+    fn factorize(&mut self, verifies: bool, threads: usize) -> Result<bool> {
         let (most, mut shift) = (eps_to::<T>(MOST), self.shift);
         self.convexified = None;
         while shift <= most {
-            if self.system.factorize(shift, shift, threads)? {
+            if self.system.factorize(shift, shift, threads)?
+                && (!verifies || self.system.is_faithful())
+            {
                 self.shift = shift;
                 return Ok(true);
             }
@@ -136,7 +147,10 @@ impl<T: Scalar> State<T> {
         while rho < T::epsilon().recip() {
             rho *= T::of(4.0);
             self.convexified = Some(rho);
-            if self.system.factorize(rho, delta, threads)? {
+            // Past a shift of one, no more of it makes the factors better.
+            let is_last = !verifies || rho > T::one();
+            if self.system.factorize(rho, delta, threads)? && (is_last || self.system.is_faithful())
+            {
                 return Ok(true);
             }
         }
@@ -164,6 +178,7 @@ impl<T: Scalar> State<T> {
         self.b.resize(self.b.len().max(d.len()), T::zero());
         sub.hessian.apply(d, &mut self.b[..d.len()]);
         let curvature = dot(d, &self.b[..d.len()]);
+        let least = least + T::epsilon().sqrt() * norm(d) * norm(&self.b[..d.len()]);
         self.b.truncate(self.u.len());
         sub.point_downhill(d);
         solved == Alternative::Solution && curvature < -least

@@ -428,9 +428,11 @@ impl<'a, T: Scalar> Measured<'a, T> {
     /// multipliers.
     fn gap(&mut self, yardstick: &impl Yardstick, worst: &mut Worst) {
         let (whole, relative) = (self.point.measures.gap, self.standard.tolerances.relative);
-        let allowed = yardstick.gap_floor(0) + relative * whole.scale;
-        if yardstick.block_count() <= 1 && (whole.value <= allowed || !self.standard.follows_data) {
-            return worst.include(Condition::Gap, whole.value, allowed);
+        if yardstick.block_count() == 1 {
+            let allowed = yardstick.gap_floor(0) + relative * whole.scale;
+            if whole.value <= allowed || !self.standard.follows_data {
+                return worst.include(Condition::Gap, whole.value, allowed);
+            }
         }
         let ((n, m), mut gaps) = (self.qp.shape(), std::mem::take(&mut self.workspace.gaps));
         let is_opaque =

@@ -238,14 +238,16 @@ impl<T: Scalar> Checker<T> {
             }
         };
         let (size, share) = (self.observed.size_of_x(), standard.floor_share());
-        let own =
-            |level: f64| split.worst(relative * size, floor(share * level), share * level * size);
+        let own = |level: f64, slack: f64| {
+            let floor = |j| floor(share * level)(j) + slack * split.slack(j);
+            split.worst(relative * size, floor, share * level * size)
+        };
         let earlier = norm_inf(&self.observed.largest_gradient);
         let grade = Grade::new(
             standard,
             split.worst(absolute, floor(absolute), absolute),
-            own(measures.dual.scale.max(earlier)),
-            own(measures.dual.scale).is_met(),
+            own(measures.dual.scale.max(earlier), 0.0),
+            own(measures.dual.scale, 1.0).is_met(),
         );
         let convex = grade.is_acceptable() && verify_definiteness(problem.hessian)?.is_convex();
         Ok(Findings::of_first_order(

@@ -180,9 +180,13 @@ fn bend<T: Scalar>(qp: &QpRef<T>, face: &Face, with_direction: bool) -> Result<B
     let least = eps_to::<T>(CONVEX_ON_FACE).wide();
     // A row regularized by δ acts as a penalty 1/δ, so the right inertia is proof for any δ. A
     // large one is the most stable, and a small one the most telling.
+    let mut seems_convex = false;
     for power in [0.3, 0.5, 0.65] {
         if system.factorize(least, eps_to(power), 1)? {
-            return Ok(Bend::Convex);
+            if system.is_faithful() {
+                return Ok(Bend::Convex);
+            }
+            seems_convex = true;
         }
     }
     // A vertex has no direction to curve along, however badly its rows are conditioned.
@@ -193,7 +197,13 @@ fn bend<T: Scalar>(qp: &QpRef<T>, face: &Face, with_direction: bool) -> Result<B
     if count(&active) == freedom {
         return Ok(Bend::Convex);
     }
-    let direction = if with_direction { leftmost(&mut system, least, n)? } else { Vec::new() };
+    let direction = match with_direction || seems_convex {
+        true => leftmost(&mut system, least, n)?,
+        false => Vec::new(),
+    };
+    if seems_convex && direction.is_empty() {
+        return Ok(Bend::Convex);
+    }
     let size = crate::linalg::vector::norm_inf(&direction);
     Ok(Bend::Negative(direction.iter().map(|&d| T::of(d / size)).collect()))
 }

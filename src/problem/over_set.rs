@@ -82,6 +82,13 @@ pub(super) struct Split<'a, T> {
 }
 
 impl<T: Scalar> Split<'_, T> {
+    /// What entry j may err by as a last resort. A set may tie an entry to the others so loosely that the
+    /// objective's last digit does not show it, as a ball does one whose slope is zero.
+    pub fn slack(&self, j: usize) -> f64 {
+        let is_tied = self.z[j] != T::zero();
+        if is_tied { self.standard.tolerances.relative * self.measures.dual.scale } else { 0.0 }
+    }
+
     /// The worst condition, given the floors of the distance to the set, of each entry of the gradient, and
     /// of the gap. A projection mixes the entries, so each has the rounding error of the largest.
     pub fn worst(&self, primal: f64, dual: impl Fn(usize) -> f64, gap: f64) -> Worst {

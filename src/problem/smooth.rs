@@ -81,9 +81,11 @@ impl<T: Scalar> Smooth<'_, T> {
                     measures: out.measures,
                     standard,
                 };
-                let own =
-                    |s: Sizes| split.worst(relative * s.x, |j| s.gradient_floor(j, true), 0.0);
-                (split.worst(absolute, |_| absolute, 0.0), sizes.map(own))
+                let own = |s: Sizes, slack: f64| {
+                    let floor = |j| s.gradient_floor(j, true) + slack * split.slack(j);
+                    split.worst(relative * s.x, floor, 0.0)
+                };
+                (split.worst(absolute, |_| absolute, 0.0), [own(sizes[0], 0.0), own(sizes[1], 1.0)])
             }
         };
         out.objective = self.point.value();

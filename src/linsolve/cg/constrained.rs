@@ -5,7 +5,7 @@
 
 use crate::error::Result;
 use crate::hessian::{DiagonalHessian, HessianOp, Structure, saddle};
-use crate::linalg::vector::{axpy, dot, norm, power_of_two, update, zeros};
+use crate::linalg::vector::{axpy, dot, norm, norm_inf, power_of_two, update, zeros};
 use crate::linalg::{FaceSystem, Preconditioned, Random, Refiner, Role, Saddle, SparseMatrix};
 use crate::linsolve::Subproblem;
 use crate::scalar::{Scalar, eps_to};
@@ -23,11 +23,14 @@ const FIRST_SHIFT: f64 = 0.4;
 const GROWTH: (f64, f64) = (16.0, 4.0);
 /// Up to this order, the factors with H itself cost no more than a few iterations.
 const SMALL: usize = 100;
-/// A variable without curvature is scaled as if it had this share of the typical one.
-const FLOOR: f64 = 1e-4;
+/// A variable without curvature is scaled as if it had the typical one, times epsilon to this power.
+const FLOOR: f64 = 0.25;
 /// Solves are refined to a backward error of epsilon to this power, in at most this many steps.
 const ACCURACY: f64 = 0.87;
 const REFINEMENTS: usize = 30;
+/// Refinement that has more to gain than epsilon to this power loses track of its residual, and is repeated.
+const NEAR: f64 = 0.4;
+const ROUNDS: usize = 3;
 
 /// The matrix M of a constraint preconditioner. A subproblem's added diagonal is added to it too.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -209,7 +212,7 @@ impl<T: Scalar> Constrained<T> {
     /// Forms M, and scales each variable by its curvature and each row by its largest free entry.
     fn load<H>(&mut self, sub: &Subproblem<T, H>, typical: T) {
         let added = |j: usize| sub.diagonal.map_or(T::zero(), |d| d[j]);
-        let (shift, floor) = (self.shift + eps_to::<T>(LEAST_SHIFT), T::of(FLOOR) * typical);
+        let (shift, floor) = (self.shift + eps_to::<T>(LEAST_SHIFT), eps_to::<T>(FLOOR) * typical);
         for (j, v) in self.variables.iter().enumerate() {
             // Only H itself, or a barrier, can say that a direction is worth a long step.
             let blank = !self.faithful && sub.diagonal.is_none() && v.size == T::zero();
@@ -247,10 +250,16 @@ impl<T: Scalar> Constrained<T> {
         system.load(first, side.iter().copied(), b);
         u.copy_from_slice(b);
         system.precondition(u);
-        system.multiply(u, residual);
-        update(residual, b, |product, b| b - product);
-        let target = eps_to::<T>(ACCURACY) * (norm(b) + norm(u));
-        self.refiner.improve(system, residual, u, target, REFINEMENTS);
+        for _ in 0..ROUNDS {
+            system.multiply(u, residual);
+            update(residual, b, |product, b| b - product);
+            let target = eps_to::<T>(ACCURACY) * (norm(b) + norm(u));
+            let is_near = norm(residual) * eps_to::<T>(NEAR) <= target;
+            self.refiner.improve(system, residual, u, target, REFINEMENTS);
+            if is_near {
+                break;
+            }
+        }
         v.resize(self.variables.len(), T::zero());
         system.unload(0, u, T::one(), v);
         system.unload(v.len(), u, T::one(), &mut self.multipliers);
@@ -259,6 +268,24 @@ impl<T: Scalar> Constrained<T> {
     /// The shortest step that meets the row targets.
     pub fn reach(&mut self, targets: &[T], step: &mut Vec<T>) {
         self.solve(self.variables.len(), targets, step);
+    }
+
+    /// Takes from d the shortest step that puts it back on the face, if it is off by more than `share` of
+    /// the rows' largest term. True if it was.
+    pub fn return_to_face<H>(&mut self, sub: &Subproblem<T, H>, d: &mut [T], share: T) -> bool {
+        let (mut values, mut largest) = (zeros::<T>(sub.rows.nrows()), T::zero());
+        for (j, &d) in d.iter().enumerate().filter(|(_, d)| **d != T::zero()) {
+            for (i, entry) in sub.rows.column(j).filter(|e| !sub.face.rows()[e.0].is_free()) {
+                (values[i], largest) = (values[i] + entry * d, largest.max((entry * d).abs()));
+            }
+        }
+        let is_off = norm_inf(&values) > share * largest;
+        if is_off {
+            let mut step = Vec::new();
+            self.reach(&values, &mut step);
+            axpy(d, -T::one(), &step);
+        }
+        is_off
     }
 
     /// Forms `z = P[r]`, and gives `rᵀz`. The residual update of Gould, Hribar and Nocedal takes the

@@ -20,9 +20,9 @@ use lanczos::Lanczos;
 use recurrence::{Goal, Recurrence};
 use space::{Preconditioner, Space};
 
-/// A run from a random vector has found no negative curvature once its residual has fallen by epsilon to
-/// this power. It cannot fall below its share of a negative eigenvector.
-const PROBE_ACCURACY: f64 = 0.35;
+/// A run from a random vector has found no negative curvature once its residual has fallen to this
+/// share. It cannot fall below its share of a negative eigenvector, so this is about the chance of a miss.
+const PROBE_ACCURACY: f64 = 3e-6;
 /// The iterations that [`Metric::Adaptive`] allows the diagonal.
 const TRIAL_ITERATIONS: usize = 30;
 /// GLTR keeps its vectors, and is left out if the boundary took more iterations than this to reach.
@@ -200,7 +200,7 @@ impl<T: Scalar> Cg<T> {
         run.restart(sub, &mut self.space);
         let goal = Goal {
             residual: eps_to::<T>(0.7) * T::of(n as f64).sqrt(),
-            rho: eps_to::<T>(2.0 * PROBE_ACCURACY) * run.rho,
+            rho: T::of(PROBE_ACCURACY).powi(2) * run.rho,
             iterations,
             least_share: T::zero(),
             radius: None,
@@ -285,6 +285,9 @@ impl<T: Scalar, H: HessianOp<T>> LinearSolver<T, H> for Cg<T> {
             step.direction.copy_from_slice(&self.recurrence.p);
             sub.point_downhill(&mut step.direction);
             return Ok(outcome);
+        }
+        if let Some(constrained) = self.space.constrained.as_mut().filter(|_| plain) {
+            constrained.return_to_face(sub, &mut step.direction, eps_to(0.5));
         }
         if sub.row_targets.is_some() {
             axpy(&mut step.direction, T::one(), &self.offset);

@@ -2,7 +2,7 @@
 
 use super::space::Space;
 use crate::hessian::HessianOp;
-use crate::linalg::vector::{axpy, dot, norm, reset, update};
+use crate::linalg::vector::{axpy, dot, norm, reset, update, zeros};
 use crate::linsolve::projector::is_out_of_time;
 use crate::linsolve::{Outcome, Subproblem};
 use crate::scalar::{Scalar, ulps};
@@ -85,7 +85,15 @@ impl<T: Scalar> Recurrence<T> {
                 break;
             }
             sub.apply(&self.p, &mut self.hp);
-            let (rho, curvature) = (self.rho, dot(&self.p, &self.hp));
+            let (rho, mut curvature) = (self.rho, dot(&self.p, &self.hp));
+            let flat = if goal.radius.is_none() { self.flat(sub) } else { T::neg_infinity() };
+            // Off the face by a little, a direction may curve in a way that none on it does.
+            if let Some(constrained) = space.constrained.as_mut().filter(|_| curvature <= flat)
+                && constrained.return_to_face(sub, &mut self.p, ulps(4.0))
+            {
+                sub.apply(&self.p, &mut self.hp);
+                curvature = dot(&self.p, &self.hp);
+            }
             let decrease = T::of(0.5) * rho * (rho / curvature);
             (self.iterations, self.leftmost) =
                 (iteration + 1, self.leftmost.min(curvature / self.pp));
@@ -95,10 +103,9 @@ impl<T: Scalar> Recurrence<T> {
                     return Outcome::Boundary;
                 }
             } else {
-                let flat = self.flat(sub);
                 // Gould and Robinson's test after (39), with ε∞ set by the decrease so far.
                 if curvature <= flat || (iteration > 0 && T::epsilon().powi(2) * decrease > total) {
-                    return if curvature < -flat {
+                    return if curvature < -flat && curvature < -self.flat_again(sub) {
                         Outcome::NegativeCurvature
                     } else {
                         Outcome::LinearDescent
@@ -126,5 +133,15 @@ impl<T: Scalar> Recurrence<T> {
         let square = dot(&self.p, &self.p);
         self.norm = self.norm.max(norm(&self.hp) / square.sqrt());
         ulps::<T>(FLAT) * self.norm * square
+    }
+
+    /// The same after a step of the power method, since all directions so far may have been nearly flat.
+    fn flat_again<H: HessianOp<T>>(&mut self, sub: &Subproblem<T, H>) -> T {
+        if sub.diagonal.is_none() {
+            let mut product = zeros(self.hp.len());
+            sub.apply(&self.hp, &mut product);
+            self.norm = self.norm.max(norm(&product) / norm(&self.hp));
+        }
+        self.flat(sub)
     }
 }

@@ -51,6 +51,8 @@ struct Primal<'a, T: Scalar> {
     /// The objective's minimum without constraints.
     unconstrained: f64,
     netted: Vec<T>,
+    /// Whether the dual loop can do no more.
+    has_ended: bool,
 }
 
 impl<'a, T: Scalar> DualGradient<'a, T> {
@@ -74,7 +76,10 @@ impl<'a, T: Scalar> DualGradient<'a, T> {
             .search(if on_simplex { Search::Backtracking } else { Search::Exact })
             .face_solver(Adaptive::default())
             .leave_identification(StepCount(1));
-        Ok(Self { dual, primal: Primal { qp, sides, unconstrained, netted: Vec::new() } })
+        Ok(Self {
+            dual,
+            primal: Primal { qp, sides, unconstrained, netted: Vec::new(), has_ended: false },
+        })
     }
 }
 
@@ -122,13 +127,15 @@ where
 
     fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
         from.ensure_shape(self.primal.qp.shape())?;
+        self.primal.has_ended = false;
         let v = from.multipliers.map(|(y, z)| self.primal.sides.variables(y, z));
         self.dual.start(&v.as_deref().map(WarmStart::point).unwrap_or_default(), limits)
     }
 
     fn step(&mut self, limits: &Limits) -> Result<Step> {
         let step = self.dual.step(limits)?;
-        let Primal { sides, netted, .. } = &mut self.primal;
+        let Primal { sides, netted, has_ended, .. } = &mut self.primal;
+        *has_ended = step == Step::Last;
         if sides.net(self.dual.x(), netted) {
             self.dual.move_to(netted)?;
         }
@@ -155,6 +162,11 @@ where
         let (Primal { qp, sides, .. }, v) = (&self.primal, self.dual.x());
         self.dual.hessian().primal(v, qp.gradient, &mut out.x);
         sides.add_multipliers(v, &mut out.y, &mut out.z);
+        if self.primal.has_ended && qp.penalty.is_none() {
+            let change =
+                self.dual.hessian().refine(v, &sides.bounds().collect::<Vec<_>>(), &mut out.x)?;
+            sides.add_multipliers(&change, &mut out.y, &mut out.z);
+        }
         let (lower, upper) = qp.constraints.bounds();
         for (j, &z) in out.z.iter().enumerate().filter(|&(_, &z)| z != T::zero()) {
             out.x[j] = if z > T::zero() { lower[j] } else { upper[j] };

@@ -100,7 +100,10 @@ impl<T: Scalar, M: ModelLoop<T>> QuasiNewton<T, M> {
 
     /// Makes the next step one of steepest descent, of about this length.
     fn forget(&mut self, length: T) -> Result<()> {
-        self.recentre(LimitedMemory::clear)?;
+        // The gradient of a model with far more curvature would be lost in its rounding.
+        let point = &self.state.point;
+        let gamma = norm(point.gradient()) / norm(point.x()).max(length);
+        self.restart(gamma)?;
         self.find_multipliers()?;
         let Candidate { y, z, .. } = &self.centre;
         assign(&mut self.direction, self.state.point.gradient());
@@ -110,7 +113,10 @@ impl<T: Scalar, M: ModelLoop<T>> QuasiNewton<T, M> {
                 .enumerate()
                 .for_each(|(i, &y)| c.normals.add_column(i, -y, &mut self.direction));
         }
-        let gamma = norm(&self.direction) / length;
+        self.restart(norm(&self.direction) / length)
+    }
+
+    fn restart(&mut self, gamma: T) -> Result<()> {
         self.recentre(|model| model.restart(if gamma.is_normal() { gamma } else { T::one() }))
     }
 

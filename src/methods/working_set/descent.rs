@@ -166,10 +166,13 @@ impl<'a, T: Scalar> Descent<'a, T> {
         let (n, size, refused) = (d.len(), norm_inf(d), std::mem::take(&mut self.on_ray));
         self.qp.hessian.apply(d, &mut self.product);
         let (mut slope, mut curvature) = (dot(&self.multipliers[..n], d), dot(d, &self.product));
-        let flat = curvature <= ulps::<T>(16.0) * self.hessian_norm * size * size;
+        let least = ulps::<T>(16.0) * self.hessian_norm * size * size;
+        let flat = curvature <= least;
         self.search.aim(ledger, d);
         let is_newton = outcome == Outcome::Minimizer;
+        // No step to a minimizer curves downward.
         let is_noise = size == T::zero()
+            || (is_newton && curvature < -least)
             || (is_newton
                 && (size <= ulps::<T>(64.0) * ledger.size || self.search.leaves_face(ledger)));
         if is_newton && curvature > T::zero() {
