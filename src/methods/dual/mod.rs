@@ -5,6 +5,7 @@
 //! two-phase loop solves that, and `Hx = Jᵀv − g` gives x.
 
 mod operator;
+mod refine;
 mod sides;
 
 pub use operator::DualHessian;
@@ -20,6 +21,7 @@ use crate::search::Search;
 use crate::sets::Polyhedral;
 use crate::switch::{PhaseSwitch, Proportionality, StepCount};
 use operator::Inverse;
+use refine::refine;
 use sides::Sides;
 use std::iter::zip;
 
@@ -161,12 +163,11 @@ where
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
         let (Primal { qp, sides, .. }, v) = (&self.primal, self.dual.x());
         self.dual.hessian().primal(v, qp.gradient, &mut out.x);
-        sides.add_multipliers(v, &mut out.y, &mut out.z);
+        let mut refined = v.to_vec();
         if self.primal.has_ended && qp.penalty.is_none() {
-            let change =
-                self.dual.hessian().refine(v, &sides.bounds().collect::<Vec<_>>(), &mut out.x)?;
-            sides.add_multipliers(&change, &mut out.y, &mut out.z);
+            refine(self.dual.hessian(), sides, &mut refined, &mut out.x)?;
         }
+        sides.add_multipliers(&refined, &mut out.y, &mut out.z);
         let (lower, upper) = qp.constraints.bounds();
         for (j, &z) in out.z.iter().enumerate().filter(|&(_, &z)| z != T::zero()) {
             out.x[j] = if z > T::zero() { lower[j] } else { upper[j] };

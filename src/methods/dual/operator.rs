@@ -2,17 +2,8 @@
 
 use crate::error::Result;
 use crate::hessian::{Definiteness, Factored, Factorized, HessianOp, InvertibleHessian, Structure};
-use crate::linalg::vector::{axpy, norm_inf, zeros};
 use crate::linalg::{Scratch, SparseMatrix, SparseVector};
-use crate::linsolve::{Cg, FaceStep, LinearSolver, Subproblem};
-use crate::problem::Limits;
 use crate::scalar::Scalar;
-use crate::sets::{Activity, Face};
-use std::iter::zip;
-
-/// The last point is refined until its errors fall to this share, in at most this many iterations.
-const REFINED: f64 = 0.01;
-const REFINING_STEPS: usize = 30;
 
 /// Solves with H: its own if it has them, else those of a factorization.
 pub(super) enum Inverse<'a, T: Scalar> {
@@ -66,37 +57,6 @@ impl<'a, T: Scalar> DualHessian<'a, T> {
             crate::linalg::vector::axpy(combination, -T::one(), gradient);
             self.inverse.get().solve(combination, x);
         });
-    }
-}
-
-impl<T: Scalar> DualHessian<'_, T> {
-    /// One step of iterative refinement of x, which has the rounding error of `Jᵀv`: it moves x onto the
-    /// constraints whose v is not zero. Gives the change of v, which is zero if that did not help.
-    pub(super) fn refine(&self, v: &[T], bounds: &[T], x: &mut [T]) -> Result<Vec<T>> {
-        let mut face = Face::free(v.len(), 0);
-        for (activity, _) in zip(face.variables_mut(), v).filter(|(_, v)| **v == T::zero()) {
-            *activity = Activity::Fixed;
-        }
-        let errors = |x: &[T]| {
-            let mut errors = zeros(v.len());
-            self.normals.apply_transpose(x, &mut errors);
-            axpy(&mut errors, -T::one(), bounds);
-            face.mask(&mut errors);
-            errors
-        };
-        let (before, rows, limits) =
-            (errors(x), SparseMatrix::zeros(0, v.len()), Limits::default());
-        let (mut step, mut moved) = (FaceStep::default(), zeros(x.len()));
-        let mut cg = Cg::default().tolerance(T::of(REFINED)).max_iterations(REFINING_STEPS);
-        cg.solve(&Subproblem::new(self, &rows, &face, &before, &limits), &mut step)?;
-        self.primal(&step.direction, &zeros(x.len()), &mut moved);
-        axpy(&mut moved, T::one(), x);
-        let keeps_signs = zip(v, &step.direction).all(|(&v, &change)| change.abs() <= v.abs());
-        if !(keeps_signs && norm_inf(&errors(&moved)) < norm_inf(&before)) {
-            return Ok(zeros(v.len()));
-        }
-        x.copy_from_slice(&moved);
-        Ok(step.direction)
     }
 }
 

@@ -56,6 +56,11 @@ impl<T: Scalar> Sides<T> {
         self.sides.len()
     }
 
+    /// Whether dual variable k must not be negative.
+    pub fn is_signed(&self, k: usize) -> bool {
+        self.sides[k].signed
+    }
+
     /// Jᵀ.
     pub fn normals(&self, qp: &QpRef<T>) -> Result<SparseMatrix<T>> {
         SparseMatrix::collect(qp.gradient.len(), self.len(), |emit| {
