@@ -288,9 +288,14 @@ impl<'a, T: Scalar> Measured<'a, T> {
 
     /// The worst of all first-order conditions.
     pub fn worst(&mut self, yardstick: &impl Yardstick) -> Worst {
+        self.worst_residual(yardstick).or(self.worst_product(yardstick))
+    }
+
+    /// The worst of those that a given tolerance asks for too.
+    pub fn worst_residual(&mut self, yardstick: &impl Yardstick) -> Worst {
         let mut worst = self.worst_violation(yardstick);
         self.stationarity(yardstick, &mut worst);
-        self.multipliers(yardstick, &mut worst);
+        self.row_multipliers(yardstick, &mut worst);
         self.gap(yardstick, &mut worst);
         worst
     }
@@ -392,29 +397,43 @@ impl<'a, T: Scalar> Measured<'a, T> {
         }
     }
 
+    /// The distance of constraint k from the side that its multiplier presses on.
+    #[inline(always)]
+    fn slack(&self, k: usize) -> f64 {
+        let ((lower, upper), value) = (self.qp.constraints.interval(k), self.value(k));
+        if self.multiplier(k) > 0.0 { value - lower.wide() } else { upper.wide() - value }
+    }
+
     /// The gap sums the products of slacks and multipliers, and a large objective hides the small ones.
     /// So by default each product is held to its own factors' sizes too.
-    fn multipliers(&self, yardstick: &impl Yardstick, worst: &mut Worst) {
+    pub fn worst_product(&self, yardstick: &impl Yardstick) -> Worst {
+        let ((n, m), mut worst) = (self.qp.shape(), Worst::default());
+        if !self.standard.follows_data {
+            return worst;
+        }
+        let share = self.standard.tolerances.relative.max(self.standard.floor_share());
+        for k in (0..n + m).filter(|&k| self.multiplier(k) != 0.0) {
+            let (slack, multiplier) = (self.slack(k), self.multiplier(k).abs());
+            if slack.is_finite() && slack > share * self.value(k).abs() {
+                let pull = self.meter.largest_terms.get(k).copied().unwrap_or(multiplier);
+                let (primal, dual) = (yardstick.primal(k), yardstick.dual(k));
+                let allowed = share * (self.size(k) + primal.unit) * (pull + dual.unit);
+                let condition = k
+                    .checked_sub(n)
+                    .map_or(Condition::BoundMultiplier(k), Condition::RowMultiplier);
+                worst.include(condition, slack * multiplier, allowed);
+            }
+        }
+        worst
+    }
+
+    /// No multiplier may press on an infinite side, or exceed the price of a soft row.
+    fn row_multipliers(&self, yardstick: &impl Yardstick, worst: &mut Worst) {
         let ((n, m), relative) = (self.qp.shape(), self.standard.tolerances.relative);
-        let share = relative.max(self.standard.floor_share());
-        for k in if self.standard.follows_data { 0..n + m } else { n..n + m } {
-            let multiplier = self.multiplier(k);
-            if multiplier == 0.0 {
-                continue;
-            }
-            let (lower, upper) = self.qp.constraints.interval(k);
-            let (value, dual) = (self.value(k), yardstick.dual(k));
-            let slack = if multiplier > 0.0 { value - lower.wide() } else { upper.wide() - value };
-            let condition =
-                k.checked_sub(n).map_or(Condition::BoundMultiplier(k), Condition::RowMultiplier);
-            if !slack.is_finite() {
-                worst.include(condition, multiplier.abs(), dual.floor + relative * dual.scale);
-            } else if self.standard.follows_data && slack > share * value.abs() {
-                let pull = self.meter.largest_terms.get(k).copied().unwrap_or(multiplier.abs());
-                let allowed =
-                    share * (self.size(k) + yardstick.primal(k).unit) * (pull + dual.unit);
-                worst.include(condition, slack * multiplier.abs(), allowed);
-            }
+        for k in (n..n + m).filter(|&k| self.multiplier(k) != 0.0 && !self.slack(k).is_finite()) {
+            let dual = yardstick.dual(k);
+            let allowed = dual.floor + relative * dual.scale;
+            worst.include(Condition::RowMultiplier(k - n), self.multiplier(k).abs(), allowed);
         }
         if let Some(penalty) = self.qp.penalty.filter(|_| self.meter.overdrawn > 0.0) {
             let size = |k: &usize| self.multiplier(*k).abs();

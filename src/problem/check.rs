@@ -150,10 +150,12 @@ impl<T: Scalar> Checker<T> {
         out.objective = T::of(out.measures.objective);
         let mut measured = Measured::new(qp, out, &self.meter, standard, &mut self.workspace);
         let nominal = Nominal { absolute: standard.tolerances.absolute, measures: out.measures };
-        let (in_given_units, point) = (measured.worst(&nominal), Some((&out.x[..], &self.meter)));
+        let (residuals, point) =
+            (measured.worst_residual(&nominal), Some((&out.x[..], &self.meter)));
+        let in_given_units = residuals.or(measured.worst_product(&nominal));
         let own = standard.follows_data.then(|| {
             self.units.fit(qp);
-            Balanced::new(&self.units, point, (standard, in_given_units.is_met()), &mut self.gauges)
+            Balanced::new(&self.units, point, (standard, residuals.is_met()), &mut self.gauges)
         });
         let own_worst = own.as_ref().map_or_else(Worst::default, |own| measured.worst(own));
         let grade = Grade::new(standard, in_given_units, own_worst, own_worst.is_met());

@@ -15,6 +15,11 @@ const ROUNDS: usize = 12;
 /// A sum beyond this many units of rounding in its terms, on a side where it may not be, is corrected.
 const ROUNDING: f64 = 2.0;
 
+/// If a round does not halve the worst error, this many times that is good enough. Otherwise the sums with
+/// this share of that error lose their terms.
+const GOOD_ENOUGH: f64 = 7.0;
+const STUCK_SHARE: f64 = 0.1;
+
 /// `Aᵀy` may be nonzero only where a bound can take it up.
 pub fn sharpen_dual_ray<T: Scalar>(c: &Constraints<T>, y: &mut [T]) -> Result<()> {
     sharpen(&c.rows, y, |j, sum| if sum > 0.0 { c.upper[j] } else { c.lower[j] }.is_finite())
@@ -29,18 +34,28 @@ pub fn sharpen<T: Scalar>(
     allows: impl Fn(usize, f64) -> bool,
 ) -> Result<()> {
     let rounding = ROUNDING * T::epsilon().wide();
-    let mut held = vec![false; sums.ncols()];
+    let (mut held, mut before) = (vec![false; sums.ncols()], f64::INFINITY);
     for _ in 0..ROUNDS {
         let products: Vec<_> = (0..sums.ncols()).map(|k| sum_and_size(sums, k, ray)).collect();
-        let mut offended = false;
-        for (k, &(sum, size)) in products.iter().enumerate().filter(|&(k, p)| !allows(k, p.0)) {
-            offended |= sum.abs() > rounding * size;
-            held[k] = true;
-        }
-        if !offended {
+        let per_size = |k: usize| products[k].1.max(f64::MIN_POSITIVE).recip();
+        let offences = || {
+            let barred = products.iter().enumerate().filter(|&(k, p)| !allows(k, p.0));
+            barred.map(|(k, p)| (k, p.0.abs() * per_size(k)))
+        };
+        offences().for_each(|(k, _)| held[k] = true);
+        let worst = offences().fold(0.0, |worst, (_, error)| error.max(worst));
+        let is_stuck = worst < 0.5 && worst > 0.5 * before && worst <= before;
+        before = worst;
+        if worst <= if is_stuck { GOOD_ENOUGH * rounding } else { rounding } {
             break;
         }
-        let per_size = |k: usize| products[k].1.max(f64::MIN_POSITIVE).recip();
+        // Sums that only a tiny entry tells apart cannot all vanish, unless their terms do.
+        if is_stuck {
+            for (k, _) in offences().filter(|&(_, error)| error > STUCK_SHARE * worst) {
+                sums.column(k).for_each(|(i, _)| ray[i] = T::zero());
+            }
+            continue;
+        }
         let shares = SparseMatrix::collect(sums.ncols(), ray.len(), |emit| {
             for (i, k, entry) in sums.entries().filter(|&(i, k, _)| held[k] && ray[i] != T::zero())
             {

@@ -26,6 +26,11 @@ const STRAYING: usize = 10;
 /// A correction is computed to this share of a unit in the last place of the answer.
 const BEYOND_ROUNDING: f64 = 0.1;
 
+/// On an ill-conditioned face, residuals as small as rounding may leave the gap large. If the check refuses
+/// such a point, this many more rounds take no residual for negligible.
+const LATE_ROUNDS: usize = 2;
+const LATE_ACCURACY: f64 = 1e-4;
+
 pub struct Polish<'a, T: Scalar> {
     qp: QpRef<'a, T>,
     name: &'static str,
@@ -39,6 +44,8 @@ pub struct Polish<'a, T: Scalar> {
     /// The error left by the last round on this face, and the fewest changes of any repair.
     error: f64,
     changes: usize,
+    /// The rounds since the residuals fell to the rounding of their terms.
+    late_rounds: usize,
 }
 
 impl<'a, T: Scalar> Polish<'a, T> {
@@ -63,6 +70,7 @@ impl<'a, T: Scalar> Polish<'a, T> {
             measures: Measures::unknown(),
             error: f64::INFINITY,
             changes: usize::MAX,
+            late_rounds: 0,
         }
     }
 
@@ -205,8 +213,14 @@ impl<T: Scalar> Method<T> for Polish<'_, T> {
             T::of((BEYOND_ROUNDING * T::epsilon().wide() / self.face_error()).min(BEYOND_ROUNDING));
         subproblem.negligible =
             ulps::<T>(NOISE) * T::of(self.measures.primal.scale.max(self.measures.dual.scale));
+        let negligible = subproblem.negligible;
+        let is_late = self.late_rounds > 0;
+        if is_late {
+            (subproblem.accuracy, subproblem.negligible) = (T::of(LATE_ACCURACY), T::zero());
+        }
         let outcome = self.solver.solve(&subproblem, &mut self.step)?;
         let moved = match outcome {
+            Outcome::LinearDescent | Outcome::Inconsistent if is_late => return Ok(Step::Last),
             Outcome::LinearDescent | Outcome::NegativeCurvature => self.follow_descent(),
             Outcome::Inconsistent => self.follow_conflict(),
             Outcome::Minimizer | Outcome::Truncated | Outcome::Boundary => {
@@ -230,11 +244,14 @@ impl<T: Scalar> Method<T> for Polish<'_, T> {
         let converging =
             error < CONVERGING * std::mem::replace(&mut self.error, error) && error > 0.0;
         let rough = error > NOISE * T::epsilon().wide();
-        Ok(match moved && converging {
-            true if rough => Step::Continue,
-            true => Step::Check,
-            false => Step::Last,
-        })
+        if moved && converging {
+            return Ok(if rough { Step::Continue } else { Step::Check });
+        }
+        self.late_rounds += 1;
+        let missed = norm_inf(&self.targets);
+        let goes_on =
+            moved && missed > T::zero() && missed <= negligible && self.late_rounds <= LATE_ROUNDS;
+        Ok(if goes_on { Step::Check } else { Step::Last })
     }
 
     fn estimate(&self) -> Measures {
