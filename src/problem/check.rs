@@ -1,12 +1,13 @@
 //! The one place where an answer gets its status.
 
-use super::accuracy::{Balanced, Gauge, Grade, Measured, Nominal, Standard, Workspace};
+use super::accuracy::{Grade, Measured, Standard, Workspace};
 use super::certificate::{Proof, prove_infeasible, prove_unbounded};
 use super::curvature::{definiteness, find_saddle};
 use super::observed::Observed;
 use super::over_set::Split;
 use super::shortfall::Worst;
 use super::units::Units;
+use super::yardstick::{Balanced, Gauge, Nominal};
 use super::{
     Candidate, Certificate, Condition, Meter, OverSet, Problem, QpRef, Shortfall, Solution, Status,
 };

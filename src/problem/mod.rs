@@ -18,6 +18,7 @@ mod smooth;
 mod solution;
 mod units;
 mod warm_start;
+mod yardstick;
 
 pub(crate) use accuracy::Standard;
 pub use candidate::{Candidate, Problem};

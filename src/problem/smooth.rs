@@ -1,8 +1,9 @@
 //! The check of a point of a smooth objective.
 
-use super::accuracy::{Gauge, Grade, Measured, Nominal, Standard, Workspace, Yardstick};
+use super::accuracy::{Grade, Measured, Standard, Workspace};
 use super::observed::Observed;
 use super::over_set::{Split, split_by_projection};
+use super::yardstick::{Gauge, Nominal, Yardstick};
 use super::{Condition, Evaluation, Measures, Meter, QpRef, Residual, Solution, Tolerances};
 use crate::error::{Result, ensure_size};
 use crate::hessian::FnHessian;

@@ -278,6 +278,29 @@ fn schur_updates_end_at_the_limit_and_on_rank_loss() {
     assert_eq!(order_after(&[0, 1, 3]), 0, "rows 0 and 1 are dependent");
 }
 
+/// With little regularization, rounding gives this face's factors the signs of a convex problem.
+#[test]
+fn inertia_that_rounding_made_is_not_trusted() {
+    let h = faer::mat![
+        [1.0, 0.0, 1.0, 1.0, 0.0],
+        [0.0, 0.0, 0.0, 2.0, -1.0],
+        [1.0, 0.0, -1.0, -1.0, 0.0],
+        [1.0, 2.0, -1.0, -1.0, 0.0],
+        [0.0, -1.0, 0.0, 0.0, 2.0]
+    ];
+    let a = faer::mat![
+        [1.0, -2.0, 1.0, -1.0, -1.0],
+        [1.0, 0.0, 0.0, -1.0, 1.0],
+        [0.0, -2.0, 1.0, 0.0, -2.0]
+    ];
+    let (op, mut faces) = (explicit::<f64>(&h), Faces { h, a, face: Face::free(5, 3) });
+    faces.face.rows_mut()[..2].fill(Activity::Lower);
+    [0, 2].into_iter().for_each(|j| faces.face.variables_mut()[j] = Activity::Lower);
+    assert!(faces.spectrum()[0] < -0.3);
+    let outcome = faces.solve(&mut Fredholm::default(), &op, &[1.0; 5], None).0;
+    assert_eq!(outcome, Outcome::NegativeCurvature);
+}
+
 #[test]
 fn resumed_conjugate_gradients_keep_their_directions() {
     let diagonal = [1.0, 10.0, 100.0, 1000.0];

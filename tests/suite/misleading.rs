@@ -62,6 +62,17 @@ fn a_thin_wedge_has_a_tip_and_a_strip_has_none() {
 }
 
 #[test]
+fn the_tip_of_a_thin_wedge_is_found_to_full_accuracy() {
+    for slope in [1.0 - 3e-9, 1.0 - 7e-10, 1.0 - 2e-10] {
+        let builder = Qp::builder(SparseHessian::zeros(2), [0.0, -1.0]);
+        let builder = builder.rows([[-1.0, 1.0], [1.0, -slope]], -INF, [3.0, 0.0]);
+        let solution = orthant::solve(&builder.bounds(0.0, INF).build().unwrap()).unwrap();
+        assert_eq!(solution.status, Status::Optimal, "{solution:?}");
+        assert_close(&[solution.x[1] * (1.0 - slope)], &[3.0], 1e-7);
+    }
+}
+
+#[test]
 fn a_line_is_fitted_to_data_with_a_large_offset() {
     for_seeds(20, |rng| {
         let count = rng.size(4, 12);
