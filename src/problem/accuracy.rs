@@ -9,7 +9,7 @@ use super::yardstick::{Gauge, Nominal, Yardstick};
 use super::{Meter, QpRef, Residual, Solution, Tolerances};
 use crate::hessian::probe::{ProductSizes, product_size};
 use crate::linalg::vector::{at_least, larger};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, eps_to};
 use crate::sets::{Activity, Face};
 
 /// By default, an error of this many units of rounding in an equation's terms is always allowed.
@@ -21,6 +21,9 @@ const MOST_NOISE: f64 = 0.25;
 /// In the problem's own units, the floor is the relative tolerance to this power: 1e-11 in `f64`. It
 /// serves equations whose terms all vanish.
 const FLOOR: f64 = 1.4;
+
+/// Terms that cancel in a row should count only for epsilon to this power of their size: 1e-4 in `f64`.
+const OFFSET: f64 = 0.25;
 
 /// The products that stand in for `|H| |x|` if H is opaque.
 const PROBES: usize = 3;
@@ -271,6 +274,29 @@ impl<'a, T: Scalar> Measured<'a, T> {
         worst
     }
 
+    /// In a row such as `t₁ − t₀ ≥ 10` on clock times, the terms are mostly an offset. So by default they count
+    /// for little beside the row's value.
+    pub fn worst_beside_offset(&self, nominal: &Nominal) -> Worst {
+        let (c, mut worst) = (self.qp.constraints, Worst::default());
+        if !self.standard.follows_data || self.qp.penalty.is_some() {
+            return worst;
+        }
+        let share = eps_to::<T>(OFFSET).wide();
+        for (i, activity) in self.meter.activities.iter().enumerate() {
+            let outside = larger(-activity.minus(c.row_lower[i]), activity.minus(c.row_upper[i]));
+            if outside > nominal.absolute {
+                let (gauge, size) = (nominal.primal(c.dim() + i), self.size(c.dim() + i));
+                let scale = activity.value().abs() + share * size;
+                worst.include(
+                    Condition::Row(i),
+                    outside,
+                    self.allowed(Gauge { scale, ..gauge }, size),
+                );
+            }
+        }
+        worst
+    }
+
     /// No multiplier may press on an infinite side, or exceed the price of a soft row.
     fn row_multipliers(&self, yardstick: &impl Yardstick, worst: &mut Worst) {
         let ((n, m), relative) = (self.qp.shape(), self.standard.tolerances.relative);
@@ -361,6 +387,8 @@ impl<T: Scalar> Measured<'_, T> {
             {
                 continue;
             }
+            // However large its offset, an interval has an inside.
+            let near = if lower < upper { near.min(0.25 * (upper - lower)) } else { near };
             *face.activity_mut(k) = Activity::at(value, lower, upper, near);
             if matches!(face.activity(k), Activity::Lower | Activity::Upper)
                 && self.is_negligible(k, nominal)

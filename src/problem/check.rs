@@ -4,7 +4,7 @@ use super::accuracy::{Grade, Measured, Standard, Workspace};
 use super::certificate::{Proof, prove_infeasible, prove_unbounded};
 use super::curvature::{definiteness, find_saddle};
 use super::observed::Observed;
-use super::over_set::Split;
+use super::over_set::{Split, add_narrow_part};
 use super::shortfall::Worst;
 use super::units::Units;
 use super::yardstick::{Balanced, Gauge, Nominal};
@@ -153,7 +153,9 @@ impl<T: Scalar> Checker<T> {
         let nominal = Nominal { absolute: standard.tolerances.absolute, measures: out.measures };
         let (residuals, point) =
             (measured.worst_residual(&nominal), Some((&out.x[..], &self.meter)));
-        let in_given_units = residuals.or(measured.worst_product(&nominal));
+        let in_given_units = residuals
+            .or(measured.worst_product(&nominal))
+            .or(measured.worst_beside_offset(&nominal));
         let own = standard.follows_data.then(|| {
             self.units.fit(qp);
             Balanced::new(&self.units, point, (standard, residuals.is_met()), &mut self.gauges)
@@ -228,6 +230,7 @@ impl<T: Scalar> Checker<T> {
         let (measures, furthest) = problem.measure(point, &mut gradient, &mut out.z, residual)?;
         (out.measures, out.objective) = (measures, T::of(measures.objective));
         self.observed.observe(&out.x, &gradient);
+        add_narrow_part(problem.set, point, &gradient, residual)?;
 
         let split =
             Split { gradient: &gradient, z: &out.z, residual, furthest, measures, standard };

@@ -6,9 +6,13 @@ use super::shortfall::{Condition, Worst};
 use crate::error::Result;
 use crate::hessian::HessianOp;
 use crate::linalg::vector::{assign, axpy, largest_difference, norm_inf, power_of_two, update};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, eps_to};
 use crate::sets::FeasibleSet;
 use std::iter::zip;
+
+/// As powers of epsilon: a short step beside x, and the share of the gradient that it shows plainly.
+const SHORT_STEP: f64 = 0.6;
+const PLAIN: f64 = 0.15;
 
 /// Minimize `½xᵀHx + gᵀx` over any closed convex set.
 pub struct OverSet<'a, T: Scalar> {
@@ -71,6 +75,32 @@ pub(super) fn split_by_projection<T: Scalar>(
     Ok((furthest, outside))
 }
 
+/// Where the set is narrow beside x, it stops a long step and hides the error. This puts the error of a far
+/// shorter step into each entry of `residual` for which it is larger, and well above that step's rounding.
+pub(super) fn add_narrow_part<T: Scalar>(
+    set: &mut dyn FeasibleSet<T>,
+    (x, size): (&[T], T),
+    gradient: &[T],
+    residual: &mut [T],
+) -> Result<()> {
+    let t = eps_to::<T>(SHORT_STEP) * norm_inf(x).max(size) / norm_inf(gradient);
+    if !t.is_normal() {
+        return Ok(());
+    }
+    let mut from = x.to_vec();
+    set.project(&mut from)?;
+    let mut to = from.clone();
+    axpy(&mut to, -t, gradient);
+    set.project(&mut to)?;
+    let least = eps_to::<T>(PLAIN) * norm_inf(gradient);
+    for (error, short) in zip(residual, zip(from, to).map(|(from, to)| (from - to) / t)) {
+        if short.abs() > least.max(T::of(2.0) * error.abs()) {
+            *error = short;
+        }
+    }
+    Ok(())
+}
+
 /// The parts of a gradient that [`split_by_projection`] has found, and the measures of its point.
 pub(super) struct Split<'a, T> {
     pub gradient: &'a [T],
@@ -82,15 +112,23 @@ pub(super) struct Split<'a, T> {
 }
 
 impl<T: Scalar> Split<'_, T> {
+    /// Whether the projection has changed entry j, and so given it some of the others' rounding error.
+    pub fn is_tied(&self, j: usize) -> bool {
+        self.z[j] != T::zero()
+    }
+
     /// What entry j may err by as a last resort. A set may tie an entry to the others so loosely that the
     /// objective's last digit does not show it, as a ball does one whose slope is zero.
     pub fn slack(&self, j: usize) -> f64 {
-        let is_tied = self.z[j] != T::zero();
-        if is_tied { self.standard.tolerances.relative * self.measures.dual.scale } else { 0.0 }
+        if self.is_tied(j) {
+            self.standard.tolerances.relative * self.measures.dual.scale
+        } else {
+            0.0
+        }
     }
 
     /// The worst condition, given the floors of the distance to the set, of each entry of the gradient, and
-    /// of the gap. A projection mixes the entries, so each has the rounding error of the largest.
+    /// of the gap.
     pub fn worst(&self, primal: f64, dual: impl Fn(usize) -> f64, gap: f64) -> Worst {
         let (m, relative) = (self.measures, self.standard.tolerances.relative);
         let noise = self.standard.rounding::<T>() * norm_inf(self.gradient).wide();
@@ -102,7 +140,7 @@ impl<T: Scalar> Split<'_, T> {
             worst.include(
                 Condition::Gradient(j),
                 error.wide().abs(),
-                dual(j) + relative * size + noise,
+                dual(j) + relative * size + if self.is_tied(j) { noise } else { 0.0 },
             );
         }
         worst.include(Condition::Gap, m.gap.value, gap + relative * m.gap.scale);

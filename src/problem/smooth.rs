@@ -2,7 +2,7 @@
 
 use super::accuracy::{Grade, Measured, Standard, Workspace};
 use super::observed::Observed;
-use super::over_set::{Split, split_by_projection};
+use super::over_set::{Split, add_narrow_part, split_by_projection};
 use super::yardstick::{Gauge, Nominal, Yardstick};
 use super::{Condition, Evaluation, Measures, Meter, QpRef, Residual, Solution, Tolerances};
 use crate::error::{Result, ensure_size};
@@ -70,6 +70,7 @@ impl<T: Scalar> Smooth<'_, T> {
                 let (point, residual) = ((x, T::of(observed.size_of_x())), &mut meter.stationarity);
                 let (furthest, outside) =
                     split_by_projection(set, point, gradient, &mut out.z, residual)?;
+                add_narrow_part(set, point, gradient, residual)?;
                 let primal = Residual { value: outside.wide(), scale: norm_inf(x).wide() };
                 let scale = larger(norm_inf(gradient), norm_inf(&out.z)).wide();
                 let dual = Residual { value: norm_inf(residual).wide(), scale };
@@ -83,7 +84,7 @@ impl<T: Scalar> Smooth<'_, T> {
                     standard,
                 };
                 let own = |s: Sizes, slack: f64| {
-                    let floor = |j| s.gradient_floor(j, true) + slack * split.slack(j);
+                    let floor = |j| s.gradient_floor(j, split.is_tied(j)) + slack * split.slack(j);
                     split.worst(relative * s.x, floor, 0.0)
                 };
                 (split.worst(absolute, |_| absolute, 0.0), [own(sizes[0], 0.0), own(sizes[1], 1.0)])

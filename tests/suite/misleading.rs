@@ -73,6 +73,56 @@ fn the_tip_of_a_thin_wedge_is_found_to_full_accuracy() {
 }
 
 #[test]
+fn a_schedule_in_clock_times_is_held_to_its_own_intervals() {
+    for (start, span) in [(0.0, 15.0), (1.7e9, 15.0), (1.7e9, 21.0)] {
+        let builder = Qp::builder(SparseHessian::zeros(3), [0.0, 0.0, 1.0]);
+        let builder = builder.rows([[-1.0, 1.0, 0.0], [0.0, -1.0, 1.0]], 10.0, INF);
+        let solution =
+            orthant::solve(&builder.bounds(start, start + span).build().unwrap()).unwrap();
+        assert_eq!(solution.status == Status::Infeasible, span < 20.0, "{solution:?}");
+    }
+    let hill = Qp::builder([[-1.0]], [1.7e9]).bounds(1.7e9 - 1.0, 1.7e9 + 1.0).build().unwrap();
+    assert_eq!((orthant::solve(&hill).unwrap().x[0] - 1.7e9_f64).abs(), 1.0);
+}
+
+#[test]
+fn a_steep_start_leaves_no_error_behind() {
+    let objective = |x: &[f64], gradient: &mut [f64]| {
+        gradient[0] = x[0].exp() - 2.0;
+        x[0].exp() - 2.0 * x[0]
+    };
+    for start in [20.0, 50.0, 100.0] {
+        let solution = minimize(objective, Bounds::new(1, -INF, INF).unwrap(), &[start]).unwrap();
+        assert!(solution.status.is_solved(), "{solution:?}");
+        assert_close(&solution.x, &[2f64.ln()], 1e-6);
+    }
+}
+
+/// `0 ≤ x₀ ≤ 1`, by its projection alone.
+struct Strip;
+
+impl FeasibleSet<f64> for Strip {
+    fn dim(&self) -> usize {
+        2
+    }
+
+    fn project(&mut self, x: &mut [f64]) -> orthant::Result<()> {
+        x[0] = x[0].clamp(0.0, 1.0);
+        Ok(())
+    }
+}
+
+#[test]
+fn a_large_variable_does_not_hide_a_narrow_set() {
+    let objective = |x: &[f64], gradient: &mut [f64]| {
+        gradient.copy_from_slice(&[x[0] - 0.5, x[1] - 1e8]);
+        0.5 * dot(gradient, gradient)
+    };
+    let solution = minimize(objective, Strip, &[0.0, 1e8]).unwrap();
+    assert_close(&solution.x[..1], &[0.5], 1e-6);
+}
+
+#[test]
 fn a_line_is_fitted_to_data_with_a_large_offset() {
     for_seeds(20, |rng| {
         let count = rng.size(4, 12);

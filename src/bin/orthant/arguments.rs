@@ -32,7 +32,7 @@ pub struct Solve {
     #[arg(long, value_name = "M", default_value = "auto", value_parser = methods())]
     method: Algorithm,
 
-    /// The absolute tolerance [default: 1.5e-8, or 3.5e-4 in f32].
+    /// The absolute tolerance, in the file's units [default: one that follows the data].
     #[arg(long, value_name = "A", value_parser = not_negative, allow_negative_numbers = true)]
     abs_tol: Option<f64>,
 

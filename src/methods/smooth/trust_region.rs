@@ -32,6 +32,8 @@ const GROWTH: f64 = 2.0;
 const TRIALS: usize = 40;
 /// A trial point is projected once it has drifted from the equations by this many units of rounding.
 const DRIFT: f64 = 8.0;
+/// A gradient is mostly normal to the set if its projection and its change are below this share of it.
+const MOSTLY_NORMAL: f64 = 0.01;
 
 /// The limited-memory trust-region method for a smooth objective on an [`Affine`](crate::sets::Affine)
 /// set, or on any other that has only equalities.
@@ -194,6 +196,12 @@ impl<T: Scalar, S: Polyhedral<T>> TrustRegion<T, S> {
     fn accept(&mut self) -> Result<()> {
         let (state, square) = (&mut self.state, dot(&self.change, &self.change));
         axpy(&mut self.change, T::one(), &state.projected);
+        // But it keeps the rounding error of earlier gradients, which may have been far larger.
+        let gradient = self.trial.gradient();
+        let largest = square.sqrt().max(norm_inf(&state.projected));
+        if largest > T::of(MOSTLY_NORMAL) * norm_inf(gradient) {
+            self.change.copy_from_slice(gradient);
+        }
         self.set.free_gradient(&self.face, &self.change, &mut self.scratch)?;
         std::mem::swap(&mut state.projected, &mut self.scratch);
         std::mem::swap(&mut state.point, &mut self.trial);
