@@ -10,7 +10,7 @@ use super::{Candidate, Method, Problem, Step};
 use crate::error::Result;
 use crate::hessian::HessianOp;
 use crate::linalg::ConjugateBasis;
-use crate::linalg::panel::{Block, Panel, reset_blocks};
+use crate::linalg::dense::panel::{Block, Panel, reset_blocks};
 use crate::linalg::vector::{assign, at_least, axpy, norm_inf, reset, vectorized};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, eps_to, ulps};

@@ -2,7 +2,7 @@
 
 use super::{Measures, Penalty, QpRef};
 use crate::hessian::Structure;
-use crate::linalg::compensated::Sum;
+use crate::linalg::vector::compensated::Sum;
 use crate::linalg::vector::{at_least, larger, reset, vectorized};
 use crate::scalar::Scalar;
 use std::iter::zip;

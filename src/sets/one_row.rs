@@ -6,7 +6,7 @@
 
 use super::{Constraints, Face, FeasibleSet, Polyhedral, Side};
 use crate::error::{Error, Result, ensure_vector};
-use crate::linalg::compensated::Sum;
+use crate::linalg::vector::compensated::Sum;
 use crate::linalg::vector::{assign, axpy, clip, dot};
 use crate::scalar::{Scalar, ulps};
 use std::iter::zip;

@@ -24,12 +24,12 @@ mod numeric;
 mod symbolic;
 mod triangular;
 
-use super::scratch::Scratch;
-use super::sparse::SparseMatrix;
-use super::sparse_vector::SparseVector;
-use super::vector::{norm_inf, update, zeros};
 use crate::deadline::Poll;
 use crate::error::{Error, Result};
+use crate::linalg::sparse::SparseMatrix;
+use crate::linalg::sparse::vector::SparseVector;
+use crate::linalg::vector::scratch::Scratch;
+use crate::linalg::vector::{norm_inf, update, zeros};
 use crate::scalar::Scalar;
 use faer::dyn_stack::{MemBuffer, StackReq};
 use numeric::Workspace;

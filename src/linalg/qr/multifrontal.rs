@@ -6,9 +6,9 @@
 
 use super::frontal::{Frontal, PANEL, Remainder, reflect};
 use super::fronts::{Front, fronts};
-use super::sparse::SparseMatrix;
 use crate::deadline::Poll;
 use crate::error::Result;
+use crate::linalg::sparse::SparseMatrix;
 use crate::scalar::Scalar;
 use std::iter::zip;
 use std::ops::Range;

@@ -1,12 +1,12 @@
 //! Orthogonal projection onto the directions that keep to a face.
 
 use super::face_system::FaceSystem;
-use super::householder::Householder;
-use super::refine::Refiner;
-use super::saddle::{Role, Saddle};
-use super::sparse::SparseMatrix;
-use super::vector::{reset, zeros};
+use super::{Role, Saddle};
 use crate::error::Result;
+use crate::linalg::iterative::refinement::Refiner;
+use crate::linalg::qr::householder::Householder;
+use crate::linalg::sparse::SparseMatrix;
+use crate::linalg::vector::{reset, zeros};
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
 

@@ -1,6 +1,6 @@
 //! Paige and Saunders, *LSQR: an algorithm for sparse linear equations and sparse least squares*.
 
-use super::vector::{assign, axpy, norm, reset, scale, update};
+use crate::linalg::vector::{assign, axpy, norm, reset, scale, update};
 use crate::scalar::Scalar;
 
 /// A rectangular matrix M, by its products.

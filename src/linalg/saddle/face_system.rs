@@ -4,15 +4,15 @@
 //! regularized to a quasi-definite one, whose factors serve as a preconditioner for the true system.
 //! Vectors have the full length and the pivot order, and are zero outside the face.
 
-use super::ldlt::{Ldlt, Pivots};
-use super::random::Random;
-use super::refine::Preconditioned;
-use super::saddle::{ABSENT, Role, Saddle};
 use super::scaling::{by_own_curvature, for_solves};
 use super::schur::Border;
-use super::sparse::SparseMatrix;
-use super::vector::{axpy, dot, norm, scale, zeros};
+use super::{ABSENT, Role, Saddle};
 use crate::error::Result;
+use crate::linalg::iterative::refinement::Preconditioned;
+use crate::linalg::ldlt::{Ldlt, Pivots};
+use crate::linalg::sparse::SparseMatrix;
+use crate::linalg::vector::random::Random;
+use crate::linalg::vector::{axpy, dot, norm, scale, zeros};
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
 

@@ -1,8 +1,8 @@
 //! Symmetric scalings of a saddle-point matrix by powers of two.
 
-use super::balance::Balance;
-use super::saddle::{Role, Saddle};
-use super::vector::{at_least, clip, power_of_two};
+use super::{Role, Saddle};
+use crate::linalg::sparse::balance::Balance;
+use crate::linalg::vector::{at_least, clip, power_of_two};
 use crate::scalar::{Scalar, eps_to};
 
 /// In setting a scale, a diagonal entry counts as at least the mean one times epsilon to this power.

@@ -1,6 +1,6 @@
 //! The trust-region problem of a symmetric tridiagonal matrix, by Moré and Sorensen's method.
 
-use super::vector::{assign, axpy, dot, norm, norm_inf, reset, scale};
+use crate::linalg::vector::{assign, axpy, dot, norm, norm_inf, reset, scale};
 use crate::scalar::{Scalar, eps_to};
 
 const BISECTIONS: usize = 56;

@@ -5,8 +5,8 @@
 //! on an inconsistent one the corrections tend to a null vector. Eigenvalues as small as the
 //! regularization fade slowly, and the generalized conjugate residual method removes them.
 
-use super::dense::columns;
-use super::vector::{assign, axpy, distance, dot, norm, norm_inf, reset, scale};
+use crate::linalg::dense::columns;
+use crate::linalg::vector::{assign, axpy, distance, dot, norm, norm_inf, reset, scale};
 use crate::scalar::{Scalar, eps_to, ulps};
 use std::iter::zip;
 

@@ -10,9 +10,9 @@
 //! count. A deletion whose pivot is not positive gets σ on its diagonal, which adds `σaaᵀ` to H.
 
 use super::face_system::Factors;
-use super::saddle::{Role, Saddle};
-use super::updated_qr::UpdatedQr;
-use super::vector::{assign, dot, reset};
+use super::{Role, Saddle};
+use crate::linalg::qr::updated::UpdatedQr;
+use crate::linalg::vector::{assign, dot, reset};
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
 

@@ -1,6 +1,6 @@
 //! Sums of products in twice the precision of `f64` (Ogita, Rump and Oishi's `Dot2`).
 //!
-//! Call these inside [`vectorized`](super::vector::vectorized), where `mul_add` is one instruction.
+//! Call these inside [`vectorized`](super::vectorized), where `mul_add` is one instruction.
 
 use crate::scalar::Scalar;
 

@@ -1,6 +1,6 @@
 //! Products with a part of a symmetric matrix.
 
-use super::sparse::SparseMatrix;
+use super::SparseMatrix;
 use crate::scalar::Scalar;
 
 /// Beyond this many entries in a mean column, a loop for each column is the faster form.

@@ -1,10 +1,10 @@
 //! The dense matrix of one front of a multifrontal QR factorization.
 
 use super::fronts::Front;
-use super::ldlt::too_large;
-use super::sparse::SparseMatrix;
-use super::vector::{axpy, dot, norm, reset, scale};
 use crate::error::Result;
+use crate::linalg::ldlt::too_large;
+use crate::linalg::sparse::SparseMatrix;
+use crate::linalg::vector::{axpy, dot, norm, reset, scale};
 use crate::scalar::Scalar;
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;

@@ -4,7 +4,7 @@
 //! As with a [`Panel`], every kernel is inlined. Only `factorize` may allocate.
 
 use super::panel::{Block, Panel, reset_blocks};
-use super::vector::{assign, axpy, reset, scale};
+use crate::linalg::vector::{assign, axpy, reset, scale};
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
 

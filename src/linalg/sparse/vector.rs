@@ -1,7 +1,7 @@
 //! A vector that knows where its nonzeros are.
 
-use super::sparse::SparseMatrix;
-use super::vector::zeros;
+use super::SparseMatrix;
+use crate::linalg::vector::zeros;
 use crate::scalar::Scalar;
 
 /// A vector stored in full beside a list of the entries that may be nonzero, so that reading,

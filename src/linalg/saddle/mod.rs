@@ -1,9 +1,14 @@
 //! A symmetric saddle-point matrix, ordered once for all of its factorizations.
 
-use super::minimum_degree::minimum_degree;
-use super::scratch::Scratch;
-use super::sparse::SparseMatrix;
+pub(super) mod face_system;
+pub(super) mod null_space;
+mod scaling;
+mod schur;
+
 use crate::error::Result;
+use crate::linalg::ordering::minimum_degree::minimum_degree;
+use crate::linalg::sparse::SparseMatrix;
+use crate::linalg::vector::scratch::Scratch;
 use crate::scalar::Scalar;
 
 /// The position of an index that was left out.

@@ -1,6 +1,6 @@
 //! A small dense matrix whose columns are padded to whole blocks, so that its loops need no remainders.
 //!
-//! Every kernel is inlined, for a caller that is [`vectorized`](super::vector::vectorized) as a whole.
+//! Every kernel is inlined, for a caller that is [`vectorized`](crate::linalg::vector::vectorized) as a whole.
 
 use crate::scalar::Scalar;
 use std::array::from_fn;

@@ -1,6 +1,6 @@
 //! Matrices as users hold them.
 
-use super::sparse::SparseMatrix;
+use super::SparseMatrix;
 use crate::error::{Result, ensure_size};
 use crate::scalar::Scalar;
 use faer::sparse::{SparseColMat, SparseColMatRef, SparseRowMat, SparseRowMatRef};

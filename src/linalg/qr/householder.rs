@@ -1,8 +1,8 @@
 //! A rank-revealing QR factorization of a tall matrix, with Q kept as Householder reflections.
 
-use super::vector::{axpy, axpy_dot, dot, norm, scale};
 use crate::deadline::Poll;
 use crate::error::Result;
+use crate::linalg::vector::{axpy, axpy_dot, dot, norm, scale};
 use crate::scalar::{Scalar, ulps};
 
 /// `M Π = Q R`, with column pivoting, after each column has been scaled to unit length.
@@ -26,7 +26,7 @@ impl<T: Scalar> Householder<T> {
         width: usize,
         fill: impl FnOnce(&mut [T]),
     ) -> Result<()> {
-        super::vector::reset(&mut self.packed, height * width);
+        crate::linalg::vector::reset(&mut self.packed, height * width);
         fill(&mut self.packed);
         (self.height, self.rank) = (height, 0);
         self.diagonal.clear();

@@ -1,9 +1,9 @@
 //! Which of some rows are linearly independent.
 
-use super::sparse::SparseMatrix;
-use super::sparse_qr::SparseQr;
-use super::vector::zeros;
+use super::multifrontal::SparseQr;
 use crate::error::Result;
+use crate::linalg::sparse::SparseMatrix;
+use crate::linalg::vector::zeros;
 use crate::scalar::{Scalar, eps_to};
 
 /// A row of unit length is dependent if all but epsilon to this power of it lies in the span of others.

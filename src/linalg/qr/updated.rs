@@ -1,6 +1,6 @@
 //! The QR factors of a small symmetric matrix that gains and loses a row with its column.
 
-use super::vector::{assign, dot};
+use crate::linalg::vector::{assign, dot};
 use crate::scalar::Scalar;
 use std::iter::zip;
 
@@ -89,7 +89,7 @@ impl<T: Scalar> UpdatedQr<T> {
     }
 
     pub fn largest_pivot(&self) -> T {
-        self.pivots().fold(T::zero(), super::vector::larger)
+        self.pivots().fold(T::zero(), crate::linalg::vector::larger)
     }
 
     /// `x = S⁻¹ x`.

@@ -1,8 +1,13 @@
 //! Compressed sparse columns with 32-bit indices.
 
-use super::compensated::Sum;
-use super::vector::{axpy, dot, zeros};
+pub(super) mod balance;
+pub(super) mod into_matrix;
+pub(super) mod pairs;
+pub(super) mod vector;
+
 use crate::error::{Error, Result, not_finite};
+use crate::linalg::vector::compensated::Sum;
+use crate::linalg::vector::{axpy, dot, zeros};
 use crate::scalar::Scalar;
 use std::iter::zip;
 use std::ops::Range;

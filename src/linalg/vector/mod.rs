@@ -1,5 +1,9 @@
 //! Vector kernels. Norms propagate NaN.
 
+pub mod compensated;
+pub(super) mod random;
+pub(super) mod scratch;
+
 use crate::scalar::Scalar;
 use std::iter::zip;
 

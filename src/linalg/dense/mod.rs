@@ -1,7 +1,11 @@
 //! Small dense matrices, stored by columns in slices.
 
-use super::vector::{axpy, dot, norm, scale, zeros};
+pub(super) mod conjugate_basis;
+pub mod panel;
+pub(super) mod tridiagonal;
+
 use crate::error::{Result, not_applicable};
+use crate::linalg::vector::{axpy, dot, norm, scale, zeros};
 use crate::scalar::{Scalar, ulps};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
@@ -42,8 +46,8 @@ pub struct Lu<T> {
 
 impl<T: Scalar> Lu<T> {
     /// Factorizes the matrix whose entries `fill` emits.
-    pub fn factorize(&mut self, order: usize, fill: impl FnOnce(super::Emit<T>)) {
-        super::vector::reset(&mut self.entries, order * order);
+    pub fn factorize(&mut self, order: usize, fill: impl FnOnce(crate::linalg::Emit<T>)) {
+        crate::linalg::vector::reset(&mut self.entries, order * order);
         fill(&mut |i, j, value| self.entries[i * order + j] = value);
         self.swaps.clear();
         for k in 0..order {
@@ -113,7 +117,7 @@ impl<T: Scalar> SignedTerms<T> {
             unit[k] = T::zero();
         }
         let (values, vectors) = eigen(&middle, rank)?;
-        let negligible = ulps::<T>(1.0) * super::vector::norm_inf(&values);
+        let negligible = ulps::<T>(1.0) * crate::linalg::vector::norm_inf(&values);
         let mut terms = Self::default();
         for (&value, vector) in zip(&values, columns(&vectors, rank)).rev() {
             if value.abs() > negligible {

@@ -1,9 +1,9 @@
 //! The symbolic part of a multifrontal QR factorization: an order of the columns, and its fronts.
 
-use super::ldlt::{buffer, too_large};
-use super::sparse::SparseMatrix;
 use crate::deadline::Poll;
 use crate::error::Result;
+use crate::linalg::ldlt::{buffer, too_large};
+use crate::linalg::sparse::SparseMatrix;
 use crate::scalar::Scalar;
 use faer::dyn_stack::MemStack;
 use faer::sparse::SymbolicSparseColMatRef;

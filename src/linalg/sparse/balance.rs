@@ -3,7 +3,7 @@
 //! This is the least-squares fit of the logarithms by Curtis and Reid, *On the automatic scaling of
 //! matrices for Gaussian elimination*. Unlike a scaling by norms, it undoes any earlier scaling.
 
-use super::vector::reset;
+use crate::linalg::vector::reset;
 use crate::scalar::Scalar;
 use std::iter::zip;
 

@@ -1,0 +1,4 @@
+//! Iterations on a linear system that need only products.
+
+pub mod lsqr;
+pub mod refinement;

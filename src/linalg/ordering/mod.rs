@@ -1,0 +1,3 @@
+//! Orders of elimination that keep the factors sparse.
+
+pub mod minimum_degree;

@@ -1,0 +1,8 @@
+//! QR factorizations: dense, sparse, and updated.
+
+mod frontal;
+mod fronts;
+pub mod householder;
+pub mod multifrontal;
+pub mod rank;
+pub mod updated;
