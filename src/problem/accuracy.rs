@@ -1,11 +1,11 @@
 //! Whether a measured point is within tolerance: each row and each entry of the gradient on its own terms.
 //!
 //! An equation's error may be `floor + relative · size`. Its size is the sum of its terms' magnitudes,
-//! but no more than the scale of its kind of residual, so that one test serves entries and norms. A
-//! [`Yardstick`] gives the floors and the scales, in the user's units or in the problem's own.
+//! but no more than the scale of its kind of residual, so that one test serves entries and norms.
+//! [`ErrorScales`] gives the floors and the scales, in the user's units or in the problem's own.
 
+use super::error_scales::{ErrorScales, Gauge, Nominal};
 use super::shortfall::{Condition, Worst};
-use super::yardstick::{Gauge, Nominal, Yardstick};
 use super::{Meter, QpRef, Residual, Solution, Tolerances};
 use crate::hessian::probe::{ProductSizes, product_size};
 use crate::linalg::vector::{at_least, larger};
@@ -134,16 +134,16 @@ impl<'a, T: Scalar> Measured<'a, T> {
     }
 
     /// The worst of all first-order conditions.
-    pub fn worst(&mut self, yardstick: &impl Yardstick) -> Worst {
-        self.worst_residual(yardstick).or(self.worst_product(yardstick))
+    pub fn worst(&mut self, scales: &impl ErrorScales) -> Worst {
+        self.worst_residual(scales).or(self.worst_product(scales))
     }
 
     /// The worst of those that a given tolerance asks for too.
-    pub fn worst_residual(&mut self, yardstick: &impl Yardstick) -> Worst {
-        let mut worst = self.worst_violation(yardstick);
-        self.stationarity(yardstick, &mut worst);
-        self.row_multipliers(yardstick, &mut worst);
-        self.gap(yardstick, &mut worst);
+    pub fn worst_residual(&mut self, scales: &impl ErrorScales) -> Worst {
+        let mut worst = self.worst_violation(scales);
+        self.stationarity(scales, &mut worst);
+        self.row_multipliers(scales, &mut worst);
+        self.gap(scales, &mut worst);
         worst
     }
 
@@ -183,12 +183,12 @@ impl<'a, T: Scalar> Measured<'a, T> {
 
     /// The worst of the bounds and the hard rows. Here and below, the terms of an equation are summed
     /// only if its value alone is too small to pass it.
-    fn worst_violation(&self, yardstick: &impl Yardstick) -> Worst {
+    fn worst_violation(&self, scales: &impl ErrorScales) -> Worst {
         let (c, mut worst) = (self.qp.constraints, Worst::default());
         for (j, &x) in self.point.x.iter().enumerate() {
             let outside = larger(c.lower[j] - x, x - c.upper[j]).wide();
             if !(outside <= 0.0) {
-                let allowed = self.allowed(yardstick.primal(j), x.wide().abs());
+                let allowed = self.allowed(scales.primal(j), x.wide().abs());
                 worst.include(Condition::Bound(j), outside, allowed);
             }
         }
@@ -198,7 +198,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
             if outside <= 0.0 {
                 continue;
             }
-            let gauge = yardstick.primal(c.dim() + i);
+            let gauge = scales.primal(c.dim() + i);
             if worst.is_exceeded(outside, self.surely_allowed(gauge, activity.value().abs())) {
                 let allowed = self.allowed(gauge, self.size(c.dim() + i));
                 worst.include(Condition::Row(i), outside, allowed);
@@ -208,11 +208,11 @@ impl<'a, T: Scalar> Measured<'a, T> {
     }
 
     /// The same for the origin of a ray. Far out on it, any violation is small beside the terms, so they
-    /// count only as far as the yardstick's scale, which is to be that of the data.
-    pub fn worst_violation_on_ray(&self, yardstick: &impl Yardstick) -> Worst {
+    /// count only as far as their scale, which is to be that of the data.
+    pub fn worst_violation_on_ray(&self, scales: &impl ErrorScales) -> Worst {
         let standard = Standard::given(self.standard.tolerances);
         let unused = &mut Workspace::default();
-        Measured::new(self.qp, self.point, self.meter, standard, unused).worst_violation(yardstick)
+        Measured::new(self.qp, self.point, self.meter, standard, unused).worst_violation(scales)
     }
 
     /// Entry j of `|H| |x| + |g| + |Aᵀ| |y| + |z|`.
@@ -230,13 +230,13 @@ impl<'a, T: Scalar> Measured<'a, T> {
         at_least(size, self.meter.largest_terms[j])
     }
 
-    fn stationarity(&mut self, yardstick: &impl Yardstick, worst: &mut Worst) {
+    fn stationarity(&mut self, scales: &impl ErrorScales, worst: &mut Worst) {
         let (c, meter) = (self.qp.constraints, self.meter);
         for (j, &z) in self.point.z.iter().enumerate() {
             let bound = if z > T::zero() { c.lower[j] } else { c.upper[j] };
             let stray = if bound.is_finite() { T::zero() } else { z.abs() };
             let (error, gauge) =
-                (larger(meter.stationarity[j].abs(), stray).wide(), yardstick.dual(j));
+                (larger(meter.stationarity[j].abs(), stray).wide(), scales.dual(j));
             if worst.is_exceeded(error, self.surely_allowed(gauge, meter.largest_terms[j])) {
                 let size = self.gradient_size(j);
                 worst.include(Condition::Gradient(j), error, self.allowed(gauge, size));
@@ -253,7 +253,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
 
     /// The gap sums the products of slacks and multipliers, and a large objective hides the small ones.
     /// So by default each product is held to its own factors' sizes too.
-    pub fn worst_product(&self, yardstick: &impl Yardstick) -> Worst {
+    pub fn worst_product(&self, scales: &impl ErrorScales) -> Worst {
         let ((n, m), mut worst) = (self.qp.shape(), Worst::default());
         if !self.standard.follows_data {
             return worst;
@@ -263,7 +263,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
             let (slack, multiplier) = (self.slack(k), self.multiplier(k).abs());
             if slack.is_finite() && slack > share * self.value(k).abs() {
                 let pull = self.meter.largest_terms.get(k).copied().unwrap_or(multiplier);
-                let (primal, dual) = (yardstick.primal(k), yardstick.dual(k));
+                let (primal, dual) = (scales.primal(k), scales.dual(k));
                 let allowed = share * (self.size(k) + primal.unit) * (pull + dual.unit);
                 let condition = k
                     .checked_sub(n)
@@ -298,27 +298,27 @@ impl<'a, T: Scalar> Measured<'a, T> {
     }
 
     /// No multiplier may press on an infinite side, or exceed the price of a soft row.
-    fn row_multipliers(&self, yardstick: &impl Yardstick, worst: &mut Worst) {
+    fn row_multipliers(&self, scales: &impl ErrorScales, worst: &mut Worst) {
         let ((n, m), relative) = (self.qp.shape(), self.standard.tolerances.relative);
         for k in (n..n + m).filter(|&k| self.multiplier(k) != 0.0 && !self.slack(k).is_finite()) {
-            let dual = yardstick.dual(k);
+            let dual = scales.dual(k);
             let allowed = dual.floor + relative * dual.scale;
             worst.include(Condition::RowMultiplier(k - n), self.multiplier(k).abs(), allowed);
         }
         if let Some(penalty) = self.qp.penalty.filter(|_| self.meter.overdrawn > 0.0) {
             let size = |k: &usize| self.multiplier(*k).abs();
             let k = (n..n + m).max_by(|a, b| size(a).total_cmp(&size(b))).unwrap_or(n);
-            let allowed = self.allowed(yardstick.dual(k), penalty.weight().wide());
+            let allowed = self.allowed(scales.dual(k), penalty.weight().wide());
             worst.include(Condition::RowMultiplier(k - n), self.meter.overdrawn, allowed);
         }
     }
 
     /// By default each block has its own gap, which is the sum of `xᵀr` and of the products of slacks and
     /// multipliers.
-    fn gap(&mut self, yardstick: &impl Yardstick, worst: &mut Worst) {
+    fn gap(&mut self, scales: &impl ErrorScales, worst: &mut Worst) {
         let (whole, relative) = (self.point.measures.gap, self.standard.tolerances.relative);
-        if yardstick.block_count() == 1 {
-            let allowed = yardstick.gap_floor(0) + relative * whole.scale;
+        if scales.block_count() == 1 {
+            let allowed = scales.gap_floor(0) + relative * whole.scale;
             if whole.value <= allowed || !self.standard.follows_data {
                 return worst.include(Condition::Gap, whole.value, allowed);
             }
@@ -327,10 +327,10 @@ impl<'a, T: Scalar> Measured<'a, T> {
         let is_opaque =
             n > 0 && product_size(self.qp.hessian.structure(), 0, &self.point.x).is_none();
         gaps.clear();
-        gaps.resize(yardstick.block_count(), Gap::default());
+        gaps.resize(scales.block_count(), Gap::default());
         for k in 0..n + m {
             let (gap, value, multiplier) =
-                (&mut gaps[yardstick.block(k)], self.value(k), self.multiplier(k));
+                (&mut gaps[scales.block(k)], self.value(k), self.multiplier(k));
             let (lower, upper) = self.qp.constraints.interval(k);
             let side = if multiplier > 0.0 { lower } else { upper }.wide();
             if side.is_finite() {
@@ -349,7 +349,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
         }
         for (block, gap) in gaps.iter().enumerate() {
             let Residual { value, scale } = if gaps.len() == 1 { whole } else { gap.residual() };
-            let (floor, share) = (yardstick.gap_floor(block), self.standard.rounding::<T>());
+            let (floor, share) = (scales.gap_floor(block), self.standard.rounding::<T>());
             let (rounding, noise) = (share * gap.rounding, share * gap.noise.sqrt());
             // Far out on a ray, an operator's noise swamps the gap, and now and then cancels it.
             let is_swamped =
@@ -368,8 +368,8 @@ impl<'a, T: Scalar> Measured<'a, T> {
 /// The face of a point within tolerance.
 impl<T: Scalar> Measured<'_, T> {
     /// The constraints that the point meets, and those among them whose multiplier is as good as zero.
-    /// `own` is the yardstick in the problem's own units, or else the nominal one again.
-    pub fn face(&mut self, nominal: &Nominal, own: &impl Yardstick) -> (Face, Vec<usize>) {
+    /// `own` are the scales in the problem's own units, or else the nominal ones again.
+    pub fn face(&mut self, nominal: &Nominal, own: &impl ErrorScales) -> (Face, Vec<usize>) {
         let ((n, m), c) = (self.qp.shape(), self.qp.constraints);
         let share = self.standard.tolerances.relative.max(self.standard.floor_share());
         let (mut face, mut weak) = (Face::free(n, m), Vec::new());
@@ -401,11 +401,11 @@ impl<T: Scalar> Measured<'_, T> {
     }
 
     /// Whether constraint k's multiplier is within the tolerance of each entry of the gradient that it is in.
-    fn is_negligible(&mut self, k: usize, yardstick: &impl Yardstick) -> bool {
+    fn is_negligible(&mut self, k: usize, scales: &impl ErrorScales) -> bool {
         let (c, multiplier) = (self.qp.constraints, self.multiplier(k).abs());
         let mut is_lost = |(j, entry): (usize, T)| {
             let size = self.gradient_size(j);
-            multiplier * entry.wide().abs() <= self.allowed(yardstick.dual(j), size)
+            multiplier * entry.wide().abs() <= self.allowed(scales.dual(j), size)
         };
         match k.checked_sub(c.dim()) {
             _ if multiplier == 0.0 => true,

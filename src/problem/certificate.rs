@@ -2,11 +2,11 @@
 //!
 //! A sum that should vanish must do so to the rounding of its own terms. The proof is then exact for a
 //! problem whose every entry is within a few units in the last place of the user's, in whatever units.
-//! A ray that is merely near to that is sharpened first. A test against the margin alone would accept
+//! A ray that is merely near to that is refined first. A test against the margin alone would accept
 //! any problem whose feasible points are merely large.
 
-use super::meter::support;
-use super::sharpen::{flatten, sharpen, sharpen_dual_ray, sum_and_size};
+use super::ray_refinement::{flatten, refine_dual_ray, refine_ray, sum_and_size};
+use super::residuals::support;
 use super::{Penalty, QpRef};
 use crate::error::Result;
 use crate::hessian::probe::{has_rows, null_rows, product_sizes};
@@ -19,7 +19,7 @@ use std::iter::zip;
 /// A sum vanishes if it is below this many units of rounding in its terms.
 const VANISHING: f64 = 16.0;
 
-/// As powers of epsilon, and relative to the terms: the sums of a ray that is worth sharpening, the
+/// As powers of epsilon, and relative to the terms: the sums of a ray that is worth refining, the
 /// least margin of a proof, and the product of a large operator that counts as zero.
 const PROMISING: f64 = 0.6;
 const MARGIN: f64 = 0.6;
@@ -58,12 +58,12 @@ pub(super) struct Proof<T> {
     pub decisive: bool,
 }
 
-/// Tries the ray at each level of noise removal. The first that is promising is sharpened if it must be.
+/// Tries the ray at each level of noise removal. The first that is promising is refined if it must be.
 /// `test` takes the share of its terms at which a sum vanishes.
 fn prove<T: Scalar>(
     mut ray: Vec<T>,
     test: impl Fn(&[T], f64) -> Option<Proof<T>>,
-    sharpen: impl Fn(&mut [T]) -> Result<()>,
+    refine_ray: impl Fn(&mut [T]) -> Result<()>,
 ) -> Result<Option<Proof<T>>> {
     let size = norm_inf(&ray);
     if !size.is_normal() {
@@ -80,9 +80,9 @@ fn prove<T: Scalar>(
         }
         let mut proof = test(&ray, vanishing);
         if !proof.as_ref().is_some_and(|proof| proof.decisive) {
-            let mut sharper = ray.clone();
-            sharpen(&mut sharper)?;
-            proof = test(&sharper, vanishing).or(proof);
+            let mut refined = ray.clone();
+            refine_ray(&mut refined)?;
+            proof = test(&refined, vanishing).or(proof);
         }
         match proof {
             Some(proof) if proof.decisive => return Ok(Some(proof)),
@@ -101,7 +101,7 @@ fn side<T: Scalar>(weight: T, (lower, upper): (T, T)) -> T {
 pub(super) fn prove_infeasible<T: Scalar>(c: &Constraints<T>, y: &[T]) -> Result<Option<Proof<T>>> {
     let backed = |(k, &y)| if side(y, c.interval(k)).is_finite() { y } else { T::zero() };
     let y = zip(c.dim().., y).map(backed).collect();
-    prove(y, |y, vanishing| farkas(c, y, vanishing), |y| sharpen_dual_ray(c, y))
+    prove(y, |y, vanishing| farkas(c, y, vanishing), |y| refine_dual_ray(c, y))
 }
 
 fn farkas<T: Scalar>(c: &Constraints<T>, y: &[T], vanishing: f64) -> Option<Proof<T>> {
@@ -143,11 +143,11 @@ pub(super) fn prove_unbounded<T: Scalar>(
         false => T::zero(),
     };
     let direction = direction.iter().enumerate().map(inside).collect();
-    prove(direction, |d, vanishing| recession(qp, x, d, vanishing), |d| sharpen_primal_ray(qp, d))
+    prove(direction, |d, vanishing| recession(qp, x, d, vanishing), |d| refine_primal_ray(qp, d))
 }
 
 /// Makes the ray keep to the hard rows and, unless its curvature is negative, to the null space of H.
-fn sharpen_primal_ray<T: Scalar>(qp: &QpRef<T>, d: &mut [T]) -> Result<()> {
+fn refine_primal_ray<T: Scalar>(qp: &QpRef<T>, d: &mut [T]) -> Result<()> {
     let (c, (n, m)) = (qp.constraints, qp.shape());
     let bending = Bending::along(qp, d);
     let mut flat = None;
@@ -162,7 +162,7 @@ fn sharpen_primal_ray<T: Scalar>(qp: &QpRef<T>, d: &mut [T]) -> Result<()> {
             c.normals.entries().for_each(|(j, i, a)| emit(j, i, a));
             flat.iter().flat_map(SparseMatrix::entries).for_each(|(i, j, h)| emit(j, m + i, h));
         })?;
-    sharpen(&sums, d, |i, drift| i < m && (qp.penalty.is_some() || is_open(c, n + i, drift)))
+    refine_ray(&sums, d, |i, drift| i < m && (qp.penalty.is_some() || is_open(c, n + i, drift)))
 }
 
 fn recession<T: Scalar>(qp: &QpRef<T>, x: &[T], d: &[T], vanishing: f64) -> Option<Proof<T>> {

@@ -3,11 +3,11 @@
 use super::accuracy::{Grade, Measured, Standard, Workspace};
 use super::certificate::{Proof, prove_infeasible, prove_unbounded};
 use super::curvature::{definiteness, find_saddle};
+use super::error_scales::{Balanced, Gauge, Nominal};
 use super::observed::Observed;
 use super::over_set::{Split, add_narrow_part};
 use super::shortfall::Worst;
 use super::units::Units;
-use super::yardstick::{Balanced, Gauge, Nominal};
 use super::{
     Candidate, Certificate, Condition, Meter, OverSet, Problem, QpRef, Shortfall, Solution, Status,
 };

@@ -1,9 +1,9 @@
 //! The check of a point of a smooth objective.
 
 use super::accuracy::{Grade, Measured, Standard, Workspace};
+use super::error_scales::{ErrorScales, Gauge, Nominal};
 use super::observed::Observed;
 use super::over_set::{Split, add_narrow_part, split_by_projection};
-use super::yardstick::{Gauge, Nominal, Yardstick};
 use super::{Condition, Evaluation, Measures, Meter, QpRef, Residual, Solution, Tolerances};
 use crate::error::{Result, ensure_size};
 use crate::hessian::FnHessian;
@@ -128,7 +128,7 @@ impl<'a> Sizes<'a> {
     }
 }
 
-impl<T: Scalar> Yardstick for (&Constraints<T>, Sizes<'_>) {
+impl<T: Scalar> ErrorScales for (&Constraints<T>, Sizes<'_>) {
     fn primal(&self, k: usize) -> Gauge {
         let (c, sizes) = self;
         let unit = sizes.x * k.checked_sub(c.dim()).map_or(1.0, |i| c.row_length(i).wide());

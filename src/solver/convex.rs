@@ -9,7 +9,7 @@ use super::restated::{Offer, Original};
 use crate::error::Result;
 use crate::linsolve::Fredholm;
 use crate::methods::{Candidate, Driver, InteriorPoint, Method, Scaling};
-use crate::problem::{QpRef, Status, WarmStart, definiteness, sharpen_dual_ray};
+use crate::problem::{QpRef, Status, WarmStart, definiteness, refine_dual_ray};
 use crate::scalar::Scalar;
 
 /// The most rounds of polish for a point that is already within tolerance, and for one that is not.
@@ -68,7 +68,7 @@ fn solve_reduced<T: Scalar>(
 
     let (name, mut candidate) = (interior.name(), Candidate::of(&mut interior)?);
     if !ending.is_solved() && !candidate.dual_ray.is_empty() {
-        sharpen_dual_ray(qp.constraints, &mut candidate.dual_ray)?;
+        refine_dual_ray(qp.constraints, &mut candidate.dual_ray)?;
         return Ok(driver.check(&mut original.via(&mut Offer { qp, name, candidate }))?.status);
     }
 

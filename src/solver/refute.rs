@@ -12,7 +12,7 @@ use crate::hessian::probe::null_rows;
 use crate::linalg::vector::{norm_inf, power_of_two, zeros};
 use crate::methods::{Candidate, Driver};
 use crate::problem::{
-    Penalty, QpRef, Solution, Standard, Status, Tolerances, sharpen, sharpen_dual_ray,
+    Penalty, QpRef, Solution, Standard, Status, Tolerances, refine_dual_ray, refine_ray,
 };
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
@@ -59,7 +59,7 @@ pub fn infeasibility<'a, T: Scalar>(
     let mut offer = Offer { qp, name: nearest.method, candidate: Candidate::zeros(qp.shape()) };
     offer.candidate.x = nearest.x;
     offer.candidate.dual_ray = zip(&nearest.y, &scales).map(|(&y, &scale)| y * scale).collect();
-    sharpen_dual_ray(c, &mut offer.candidate.dual_ray)?;
+    refine_dual_ray(c, &mut offer.candidate.dual_ray)?;
     let tolerances = driver.limits().tolerances;
     let checked = driver.check(&mut offer)?;
     Ok((checked.status, (checked.measures.primal.excess(tolerances) <= 1.0).then_some(offer)))
@@ -113,7 +113,7 @@ fn steepest_ray<T: Scalar>(driver: &mut Driver<T>, qp: &QpRef<T>) -> Result<Vec<
     let open = |i: usize, drift: f64| {
         if drift > 0.0 { cone.row_upper[i] } else { cone.row_lower[i] }.is_infinite()
     };
-    sharpen(&cone.normals, &mut ray, open)?;
+    refine_ray(&cone.normals, &mut ray, open)?;
     ray.truncate(qp.gradient.len());
     Ok(ray)
 }

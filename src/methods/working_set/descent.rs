@@ -1,7 +1,7 @@
 //! The steps of the working-set method.
 
-use super::ledger::Ledger;
-use super::placement::Placement;
+use super::iterate::Iterate;
+use super::projection::Projection;
 use super::search::{LineSearch, Stop};
 use crate::error::Result;
 use crate::hessian::HessianOp;
@@ -34,8 +34,8 @@ type Solver<'s, 'a, T> = &'s mut dyn LinearSolver<T, &'a dyn HessianOp<T>>;
 
 pub struct Descent<'a, T: Scalar> {
     pub qp: QpRef<'a, T>,
-    pub ledger: Ledger<'a, T>,
-    placement: Placement<T>,
+    pub iterate: Iterate<'a, T>,
+    projection: Projection<T>,
     search: LineSearch<T>,
     step: FaceStep<T>,
     /// z, then y. z is the whole of `Hx + g − Aᵀy`, and a violated row's y is its price.
@@ -59,9 +59,9 @@ impl<'a, T: Scalar> Descent<'a, T> {
     pub fn new(qp: QpRef<'a, T>) -> Self {
         let ((n, m), zero) = (qp.shape(), T::zero());
         Self {
-            ledger: Ledger::new(qp.constraints),
+            iterate: Iterate::new(qp.constraints),
             qp,
-            placement: Placement::default(),
+            projection: Projection::default(),
             search: LineSearch::default(),
             step: FaceStep::default(),
             multipliers: zeros(n + m),
@@ -79,57 +79,58 @@ impl<'a, T: Scalar> Descent<'a, T> {
     }
 
     pub fn start(&mut self, from: &WarmStart<T>, face: Option<&Face>) -> Result<()> {
-        let (ledger, n) = (&mut self.ledger, self.product.len());
-        from.x.inspect(|x| ledger.values[..n].copy_from_slice(x));
+        let (iterate, n) = (&mut self.iterate, self.product.len());
+        from.x.inspect(|x| iterate.values[..n].copy_from_slice(x));
         if let Some((y, z)) = from.multipliers {
             self.multipliers = [z, y].concat();
         }
-        ledger.refresh();
+        iterate.refresh();
         let guess = face.cloned().unwrap_or_else(|| from.face(self.qp.constraints));
         for (k, &activity) in guess.variables().iter().chain(guess.rows()).enumerate() {
-            ledger.set(
+            iterate.set(
                 k,
-                if ledger.lower[k] == ledger.upper[k] { Activity::Fixed } else { activity },
+                if iterate.lower[k] == iterate.upper[k] { Activity::Fixed } else { activity },
             );
         }
-        self.placement.settle(ledger)?;
+        self.projection.settle(iterate)?;
         let probe: Vec<T> = (0..n).map(|_| self.random.signed()).collect();
         self.qp.hessian.apply(&probe, &mut self.product);
         self.hessian_norm = norm_inf(&self.product);
         let force =
-            norm_inf(self.qp.gradient) + self.hessian_norm * ledger.size.max(ledger.violation());
+            norm_inf(self.qp.gradient) + self.hessian_norm * iterate.size.max(iterate.violation());
         self.first_penalty = if force.is_normal() { T::of(2.0) * force } else { T::one() };
-        ledger.penalty = self.first_penalty;
+        iterate.penalty = self.first_penalty;
         self.evaluate();
         Ok(())
     }
 
     /// Computes the objective, and the gradient of the penalty function less the working rows' share.
     fn evaluate(&mut self) {
-        let (ledger, n) = (&self.ledger, self.product.len());
-        for k in (n..ledger.count()).filter(|&k| ledger.activity(k).is_free()) {
-            self.multipliers[k] = T::of(f64::from(-ledger.excess[k])) * ledger.weight(k);
+        let (iterate, n) = (&self.iterate, self.product.len());
+        for k in (n..iterate.count()).filter(|&k| iterate.activity(k).is_free()) {
+            self.multipliers[k] = T::of(f64::from(-iterate.excess[k])) * iterate.weight(k);
         }
         let (z, y) = self.multipliers.split_at_mut(n);
-        self.qp.hessian.apply(ledger.x(), z);
-        self.objective =
-            T::of(0.5) * dot(ledger.x(), z) + dot(ledger.x(), self.qp.gradient) + self.qp.constant;
-        ledger.constraints.rows.apply_transpose(y, &mut self.product);
+        self.qp.hessian.apply(iterate.x(), z);
+        self.objective = T::of(0.5) * dot(iterate.x(), z)
+            + dot(iterate.x(), self.qp.gradient)
+            + self.qp.constant;
+        iterate.constraints.rows.apply_transpose(y, &mut self.product);
         self.gradient_size =
             norm_inf(z).max(norm_inf(self.qp.gradient)).max(norm_inf(&self.product));
-        self.gradient_size = self.gradient_size.max(T::of(0.01) * self.hessian_norm * ledger.size);
+        self.gradient_size = self.gradient_size.max(T::of(0.01) * self.hessian_norm * iterate.size);
         axpy(z, T::one(), self.qp.gradient);
         axpy(z, -T::one(), &self.product);
     }
 
     pub fn step(&mut self, solver: Solver<'_, 'a, T>, limits: &Limits) -> Result<Step> {
-        if Placement::has_drifted(&self.ledger) {
-            self.placement.settle(&mut self.ledger)?;
+        if Projection::has_drifted(&self.iterate) {
+            self.projection.settle(&mut self.iterate)?;
             self.evaluate();
         }
         let outcome = self.solve(solver, limits, self.refinements > 0)?;
         if !(norm_inf(&self.step.direction) + self.objective).is_finite()
-            || self.idle > PATIENCE * (self.ledger.count() + DEGENERATE)
+            || self.idle > PATIENCE * (self.iterate.count() + DEGENERATE)
         {
             return Ok(Step::Last);
         }
@@ -151,7 +152,7 @@ impl<'a, T: Scalar> Descent<'a, T> {
         let mut sub = Subproblem::new(
             &self.qp.hessian,
             self.qp.constraints.rows(),
-            &self.ledger.face,
+            &self.iterate.face,
             &self.multipliers[..n],
             limits,
         );
@@ -162,19 +163,19 @@ impl<'a, T: Scalar> Descent<'a, T> {
 
     /// Searches along the direction and moves. Gives nothing at the minimizer of the working set.
     fn follow(&mut self, outcome: Outcome) -> Option<Step> {
-        let (ledger, d) = (&mut self.ledger, &self.step.direction);
+        let (iterate, d) = (&mut self.iterate, &self.step.direction);
         let (n, size, refused) = (d.len(), norm_inf(d), std::mem::take(&mut self.on_ray));
         self.qp.hessian.apply(d, &mut self.product);
         let (mut slope, mut curvature) = (dot(&self.multipliers[..n], d), dot(d, &self.product));
         let least = ulps::<T>(16.0) * self.hessian_norm * size * size;
         let flat = curvature <= least;
-        self.search.aim(ledger, d);
+        self.search.aim(iterate, d);
         let is_newton = outcome == Outcome::Minimizer;
         // No step to a minimizer curves downward.
         let is_noise = size == T::zero()
             || (is_newton && curvature < -least)
             || (is_newton
-                && (size <= ulps::<T>(64.0) * ledger.size || self.search.leaves_face(ledger)));
+                && (size <= ulps::<T>(64.0) * iterate.size || self.search.leaves_face(iterate)));
         if is_newton && curvature > T::zero() {
             slope = -curvature;
         } else if flat {
@@ -183,12 +184,12 @@ impl<'a, T: Scalar> Descent<'a, T> {
         self.search.crossed = 0;
         let stop = match () {
             () if is_noise => Stop::Inside(T::zero()),
-            () if flat && !refused && self.search.recedes(ledger) && !self.reaches_a_row() => {
+            () if flat && !refused && self.search.recedes(iterate) && !self.reaches_a_row() => {
                 Stop::Endless { violating: false }
             }
-            () => self.search.search(&self.ledger, slope, curvature),
+            () => self.search.search(&self.iterate, slope, curvature),
         };
-        let (ledger, d) = (&mut self.ledger, &self.step.direction);
+        let (iterate, d) = (&mut self.iterate, &self.step.direction);
         let length = match stop {
             Stop::Inside(length) | Stop::Blocked(length, ..) => length,
             Stop::Endless { violating: true } => {
@@ -196,24 +197,24 @@ impl<'a, T: Scalar> Descent<'a, T> {
             }
             Stop::Endless { .. } => {
                 self.on_ray = true;
-                return Some(if refused || !ledger.is_feasible() {
+                return Some(if refused || !iterate.is_feasible() {
                     Step::Last
                 } else {
                     Step::Check
                 });
             }
         };
-        self.search.advance(ledger, length, d);
-        let moved = length * size > eps_to::<T>(NEGLIGIBLE) * ledger.size;
+        self.search.advance(iterate, length, d);
+        let moved = length * size > eps_to::<T>(NEGLIGIBLE) * iterate.size;
         self.idle = if moved {
             0
         } else {
             self.idle + usize::from(!is_newton && matches!(stop, Stop::Inside(_)))
         };
         if let Stop::Blocked(_, k, side) = stop {
-            ledger.set(k, side);
+            iterate.set(k, side);
         }
-        ledger.refresh();
+        iterate.refresh();
         let stays = matches!(stop, Stop::Inside(_)) && self.search.crossed == 0;
         if !(stays && (is_newton || is_noise)) {
             self.refinements = 0;
@@ -229,14 +230,14 @@ impl<'a, T: Scalar> Descent<'a, T> {
         self.search
             .rates
             .iter()
-            .zip(&self.ledger.excess)
+            .zip(&self.iterate.excess)
             .any(|(&rate, &excess)| rate * T::of(f64::from(excess)) < T::zero())
     }
 
     fn raise_penalty(&mut self) -> bool {
-        self.ledger.penalty *= T::of(GROWTH);
-        self.ledger.classify();
-        self.ledger.penalty < eps_to::<T>(MOST_PENALTY) * self.first_penalty
+        self.iterate.penalty *= T::of(GROWTH);
+        self.iterate.classify();
+        self.iterate.penalty < eps_to::<T>(MOST_PENALTY) * self.first_penalty
     }
 
     /// At the minimizer of the working set: releases a constraint, raises ρ, or concludes.
@@ -244,18 +245,18 @@ impl<'a, T: Scalar> Descent<'a, T> {
         if let Some((k, excess)) = self.worst_multiplier() {
             self.refinements = 0;
             // Only an independent set's multipliers say which constraint to release.
-            if !self.placement.make_independent(&mut self.ledger)? {
+            if !self.projection.make_independent(&mut self.iterate)? {
                 self.release(k, excess);
             }
             return Ok(Step::Continue);
         }
-        if !self.ledger.is_feasible() {
+        if !self.iterate.is_feasible() {
             self.refinements = 0;
             return Ok(if self.raise_penalty() { Step::Continue } else { Step::Last });
         }
         self.refinements += 1;
-        if self.ledger.perturbed {
-            self.ledger.restore_bounds();
+        if self.iterate.perturbed {
+            self.iterate.restore_bounds();
             (self.perturbation, self.refinements) = (T::of(SHRINKAGE) * self.perturbation, 1);
         }
         if self.refinements == 2 && self.escape(solver, limits)? {
@@ -263,7 +264,7 @@ impl<'a, T: Scalar> Descent<'a, T> {
             return Ok(self.follow(Outcome::NegativeCurvature).unwrap_or(Step::Continue));
         }
         if self.refinements == 1 {
-            self.placement.settle(&mut self.ledger)?;
+            self.projection.settle(&mut self.iterate)?;
         }
         Ok(match self.refinements {
             1 => Step::Continue,
@@ -275,19 +276,20 @@ impl<'a, T: Scalar> Descent<'a, T> {
     /// The constraint whose multiplier is furthest outside what its side and its price allow, and the
     /// side that it should go to. A feasible point is not given up: ρ rises above its multipliers instead.
     fn worst_multiplier(&mut self) -> Option<(usize, i8)> {
-        let ledger = &mut self.ledger;
-        let force = |ledger: &Ledger<T>, k: usize| self.multipliers[k] * ledger.lengths[k];
-        if ledger.is_feasible() {
-            let largest = (ledger.dim()..ledger.count())
-                .map(|k| force(ledger, k).abs())
+        let iterate = &mut self.iterate;
+        let force = |iterate: &Iterate<T>, k: usize| self.multipliers[k] * iterate.lengths[k];
+        if iterate.is_feasible() {
+            let largest = (iterate.dim()..iterate.count())
+                .map(|k| force(iterate, k).abs())
                 .fold(T::zero(), T::max);
-            ledger.penalty = ledger.penalty.max(T::of(2.0) * largest);
+            iterate.penalty = iterate.penalty.max(T::of(2.0) * largest);
         }
         let mut worst = (eps_to::<T>(NEGLIGIBLE) * self.gradient_size, None);
-        for k in (0..ledger.count()).filter(|&k| !ledger.activity(k).is_free()) {
+        for k in (0..iterate.count()).filter(|&k| !iterate.activity(k).is_free()) {
             let (force, right) =
-                (force(ledger, k), ledger.activity(k).admissible(force(ledger, k)));
-            let overdrawn = if k < ledger.dim() { T::zero() } else { right.abs() - ledger.penalty };
+                (force(iterate, k), iterate.activity(k).admissible(force(iterate, k)));
+            let overdrawn =
+                if k < iterate.dim() { T::zero() } else { right.abs() - iterate.penalty };
             let (error, excess) = if right == T::zero() {
                 (force.abs(), 0)
             } else {
@@ -301,42 +303,43 @@ impl<'a, T: Scalar> Descent<'a, T> {
     }
 
     fn release(&mut self, k: usize, excess: i8) {
-        self.ledger.set(k, Activity::Free);
-        self.ledger.excess[k] = excess;
+        self.iterate.set(k, Activity::Free);
+        self.iterate.excess[k] = excess;
         self.idle += 1;
         if self.idle.is_multiple_of(DEGENERATE) {
-            self.ledger
-                .perturb(self.perturbation * self.ledger.size.max(T::epsilon()), &mut self.random);
+            self.iterate
+                .perturb(self.perturbation * self.iterate.size.max(T::epsilon()), &mut self.random);
         }
     }
 
     /// Looks for negative curvature that leaves constraints with zero multipliers on their feasible sides.
     /// All are released, and those that a direction violates are held again, until none is.
     fn escape(&mut self, solver: Solver<'_, 'a, T>, limits: &Limits) -> Result<bool> {
-        let (ledger, negligible) = (&self.ledger, eps_to::<T>(NEGLIGIBLE) * self.gradient_size);
+        let (iterate, negligible) = (&self.iterate, eps_to::<T>(NEGLIGIBLE) * self.gradient_size);
         let is_weak = |k: usize| {
-            matches!(ledger.activity(k), Activity::Lower | Activity::Upper)
-                && (self.multipliers[k] * ledger.lengths[k]).abs() <= negligible
+            matches!(iterate.activity(k), Activity::Lower | Activity::Upper)
+                && (self.multipliers[k] * iterate.lengths[k]).abs() <= negligible
         };
-        if self.qp.definiteness.is_convex() || !(0..ledger.count()).any(is_weak) {
+        if self.qp.definiteness.is_convex() || !(0..iterate.count()).any(is_weak) {
             return Ok(false);
         }
-        let open = (0..ledger.count()).filter(|&k| {
-            is_weak(k) || (ledger.activity(k).is_free() && !ledger.touched(k).is_free())
+        let open = (0..iterate.count()).filter(|&k| {
+            is_weak(k) || (iterate.activity(k).is_free() && !iterate.touched(k).is_free())
         });
-        let (open, face): (Vec<usize>, _) = (open.collect(), ledger.face.clone());
-        open.iter().for_each(|&k| self.ledger.set(k, Activity::Free));
+        let (open, face): (Vec<usize>, _) = (open.collect(), iterate.face.clone());
+        open.iter().for_each(|&k| self.iterate.set(k, Activity::Free));
         for _ in 0..ESCAPES {
             if self.solve(solver, limits, true)? != Outcome::NegativeCurvature {
                 break;
             }
-            self.search.aim(&self.ledger, &self.step.direction);
-            let (ledger, rates) = (&self.ledger, &self.search.rates);
+            self.search.aim(&self.iterate, &self.step.direction);
+            let (iterate, rates) = (&self.iterate, &self.search.rates);
             let violated = |sign: T| -> Vec<usize> {
-                let blocks = |k: usize| ledger.touched(k).admissible(-sign * rates[k]) != T::zero();
+                let blocks =
+                    |k: usize| iterate.touched(k).admissible(-sign * rates[k]) != T::zero();
                 open.iter()
                     .copied()
-                    .filter(|&k| ledger.activity(k).is_free() && blocks(k))
+                    .filter(|&k| iterate.activity(k).is_free() && blocks(k))
                     .collect()
             };
             let (forward, backward) = (violated(T::one()), violated(-T::one()));
@@ -345,34 +348,34 @@ impl<'a, T: Scalar> Descent<'a, T> {
                     &mut self.step.direction,
                     if forward.is_empty() { T::one() } else { -T::one() },
                 );
-                self.placement.independent = false;
+                self.projection.independent = false;
                 return Ok(true);
             }
             for k in if forward.len() <= backward.len() { forward } else { backward } {
-                self.ledger.set(k, self.ledger.touched(k));
+                self.iterate.set(k, self.iterate.touched(k));
             }
         }
-        self.ledger.face = face;
+        self.iterate.face = face;
         Ok(false)
     }
 
     pub fn estimate(&self) -> Measures {
         let primal = Residual {
-            value: self.ledger.violation().wide(),
-            scale: norm_inf(&self.ledger.values).wide(),
+            value: self.iterate.violation().wide(),
+            scale: norm_inf(&self.iterate.values).wide(),
         };
         Measures { objective: self.objective.wide(), primal, ..Measures::unknown() }
     }
 
     pub fn candidate(&self, out: &mut Candidate<T>) {
-        let (ledger, n) = (&self.ledger, self.product.len());
-        assign(&mut out.x, ledger.x());
+        let (iterate, n) = (&self.iterate, self.product.len());
+        assign(&mut out.x, iterate.x());
         for (k, out) in out.z.iter_mut().chain(&mut out.y).enumerate() {
-            *out = ledger.activity(k).admissible(self.multipliers[k]);
+            *out = iterate.activity(k).admissible(self.multipliers[k]);
         }
         if self.on_ray {
             assign(&mut out.primal_ray, &self.step.direction);
-        } else if !ledger.is_feasible() {
+        } else if !iterate.is_feasible() {
             assign(&mut out.dual_ray, &self.multipliers[n..]);
         }
     }

@@ -5,8 +5,8 @@
 //! whose multiplier has the wrong sign leaves it.
 
 mod descent;
-mod ledger;
-mod placement;
+mod iterate;
+mod projection;
 mod search;
 
 use super::{Candidate, Method, Problem, Step};
@@ -76,7 +76,7 @@ impl<'a, T: Scalar, L> WorkingSet<'a, T, L> {
 
     /// The present working set.
     pub fn face(&self) -> &Face {
-        &self.descent.ledger.face
+        &self.descent.iterate.face
     }
 
     /// Answers go out under this name, when the method only finishes another's work.

@@ -1,6 +1,6 @@
 //! The first minimizer of the ℓ1 penalty function (3.14) along a line, across its breakpoints.
 
-use super::ledger::Ledger;
+use super::iterate::Iterate;
 use crate::linalg::vector::{assign, axpy, norm_inf};
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Activity;
@@ -39,53 +39,53 @@ pub struct LineSearch<T> {
 
 impl<T: Scalar> LineSearch<T> {
     /// Sets the direction.
-    pub fn aim(&mut self, ledger: &Ledger<T>, d: &[T]) {
+    pub fn aim(&mut self, iterate: &Iterate<T>, d: &[T]) {
         assign(&mut self.rates, d);
-        self.rates.resize(ledger.count(), T::zero());
-        ledger.constraints.normals.apply_transpose(d, &mut self.rates[d.len()..]);
+        self.rates.resize(iterate.count(), T::zero());
+        iterate.constraints.normals.apply_transpose(d, &mut self.rates[d.len()..]);
         let least = eps_to::<T>(PARALLEL) * norm_inf(d);
         self.rates
             .iter_mut()
-            .zip(&ledger.lengths)
+            .zip(&iterate.lengths)
             .filter(|(rate, length)| rate.abs() <= least * **length)
             .for_each(|(rate, _)| *rate = T::zero());
     }
 
     /// Whether the direction fails to keep the working rows, as one that is all rounding error does.
-    pub fn leaves_face(&self, ledger: &Ledger<T>) -> bool {
-        let most = eps_to::<T>(0.2) * norm_inf(&self.rates[..ledger.dim()]);
-        (ledger.dim()..ledger.count()).any(|k| {
-            !ledger.activity(k).is_free() && self.rates[k].abs() > most * ledger.lengths[k]
+    pub fn leaves_face(&self, iterate: &Iterate<T>) -> bool {
+        let most = eps_to::<T>(0.2) * norm_inf(&self.rates[..iterate.dim()]);
+        (iterate.dim()..iterate.count()).any(|k| {
+            !iterate.activity(k).is_free() && self.rates[k].abs() > most * iterate.lengths[k]
         })
     }
 
-    fn collect(&mut self, ledger: &Ledger<T>) {
+    fn collect(&mut self, iterate: &Iterate<T>) {
         self.breakpoints.clear();
         for (index, &rate) in self
             .rates
             .iter()
             .enumerate()
-            .filter(|&(k, &rate)| rate != T::zero() && ledger.activity(k).is_free())
+            .filter(|&(k, &rate)| rate != T::zero() && iterate.activity(k).is_free())
         {
             let sides =
-                [(Activity::Lower, ledger.lower[index]), (Activity::Upper, ledger.upper[index])];
+                [(Activity::Lower, iterate.lower[index]), (Activity::Upper, iterate.upper[index])];
             let (ahead, place) = if rate > T::zero() {
-                (sides, ledger.excess[index])
+                (sides, iterate.excess[index])
             } else {
-                ([sides[1], sides[0]], -ledger.excess[index])
+                ([sides[1], sides[0]], -iterate.excess[index])
             };
             for &(side, bound) in
                 ahead[(place + 1) as usize..].iter().filter(|side| side.1.is_finite())
             {
-                let room = (bound - ledger.values[index]) * rate.signum();
-                let length = if room > T::of(0.01) * ledger.noise(index) {
+                let room = (bound - iterate.values[index]) * rate.signum();
+                let length = if room > T::of(0.01) * iterate.noise(index) {
                     room / rate.abs()
                 } else {
                     T::zero()
                 };
                 self.breakpoints.push(Breakpoint {
                     length,
-                    speed: rate.abs() / ledger.lengths[index],
+                    speed: rate.abs() / iterate.lengths[index],
                     index,
                     side,
                 });
@@ -95,12 +95,12 @@ impl<T: Scalar> LineSearch<T> {
 
     /// Searches with this slope and curvature at the start. Of tied constraints, the one that is crossed
     /// fastest comes first, which keeps the working set well conditioned.
-    pub fn search(&mut self, ledger: &Ledger<T>, mut slope: T, curvature: T) -> Stop<T> {
-        self.collect(ledger);
+    pub fn search(&mut self, iterate: &Iterate<T>, mut slope: T, curvature: T) -> Stop<T> {
+        self.collect(iterate);
         let wall = self
             .breakpoints
             .iter()
-            .filter(|b| b.index < ledger.dim())
+            .filter(|b| b.index < iterate.dim())
             .fold(T::infinity(), |least, b| least.min(b.length));
         self.breakpoints.retain(|b| b.length <= wall);
         let key = |b: &Breakpoint<T>| {
@@ -112,8 +112,8 @@ impl<T: Scalar> LineSearch<T> {
             if curvature > T::zero() && slope + b.length * curvature >= T::zero() {
                 break;
             }
-            slope += ledger.penalty * b.speed;
-            if b.index < ledger.dim() || slope + b.length * curvature >= T::zero() {
+            slope += iterate.penalty * b.speed;
+            if b.index < iterate.dim() || slope + b.length * curvature >= T::zero() {
                 return Stop::Blocked(b.length, b.index, b.side);
             }
             self.crossed += 1;
@@ -121,25 +121,25 @@ impl<T: Scalar> LineSearch<T> {
         if curvature > T::zero() {
             return Stop::Inside((-slope / curvature).max(T::zero()));
         }
-        Stop::Endless { violating: !self.recedes(ledger) }
+        Stop::Endless { violating: !self.recedes(iterate) }
     }
 
     /// Whether the line would stay feasible for ever, from a feasible point.
-    pub fn recedes(&self, ledger: &Ledger<T>) -> bool {
+    pub fn recedes(&self, iterate: &Iterate<T>) -> bool {
         let open = |k: usize, rate: T| {
-            if rate > T::zero() { ledger.upper[k] } else { ledger.lower[k] }.is_infinite()
+            if rate > T::zero() { iterate.upper[k] } else { iterate.lower[k] }.is_infinite()
         };
         self.rates
             .iter()
             .enumerate()
-            .all(|(k, &rate)| rate == T::zero() || !ledger.activity(k).is_free() || open(k, rate))
+            .all(|(k, &rate)| rate == T::zero() || !iterate.activity(k).is_free() || open(k, rate))
     }
 
     /// Moves by `length · d`, over the breakpoints that were crossed.
-    pub fn advance(&self, ledger: &mut Ledger<T>, length: T, d: &[T]) {
-        axpy(&mut ledger.values[..d.len()], length, d);
+    pub fn advance(&self, iterate: &mut Iterate<T>, length: T, d: &[T]) {
+        axpy(&mut iterate.values[..d.len()], length, d);
         for b in &self.breakpoints[..self.crossed] {
-            ledger.excess[b.index] += if self.rates[b.index] > T::zero() { 1 } else { -1 };
+            iterate.excess[b.index] += if self.rates[b.index] > T::zero() { 1 } else { -1 };
         }
     }
 }

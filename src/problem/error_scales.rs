@@ -30,7 +30,7 @@ impl Gauge {
 }
 
 /// Bounds and rows are numbered together, in that order.
-pub(super) trait Yardstick {
+pub(super) trait ErrorScales {
     fn primal(&self, k: usize) -> Gauge;
     fn dual(&self, k: usize) -> Gauge;
     /// The duality gap of a block that is allowed whatever its terms.
@@ -52,7 +52,7 @@ pub(super) struct Nominal {
     pub measures: Measures,
 }
 
-impl Yardstick for Nominal {
+impl ErrorScales for Nominal {
     #[inline(always)]
     fn primal(&self, _: usize) -> Gauge {
         Gauge::new(self.absolute, self.measures.primal.scale, 1.0)
@@ -136,7 +136,7 @@ impl<'a, T: Scalar> Balanced<'a, T> {
     }
 }
 
-impl<T: Scalar> Yardstick for Balanced<'_, T> {
+impl<T: Scalar> ErrorScales for Balanced<'_, T> {
     #[inline(always)]
     fn primal(&self, k: usize) -> Gauge {
         self.gauge(self.gauges[self.units.block(k)][0], self.units.unit(k))

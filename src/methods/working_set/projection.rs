@@ -1,6 +1,6 @@
 //! Moving the point onto its working set, and keeping that set independent.
 
-use super::ledger::Ledger;
+use super::iterate::Iterate;
 use crate::error::Result;
 use crate::linalg::vector::{axpy, reset};
 use crate::linalg::{FaceSystem, Refiner, drop_dependent, least_squares_system};
@@ -13,7 +13,7 @@ const ROUNDS: usize = 12;
 const UNMET: f64 = 100.0;
 
 #[derive(Default)]
-pub struct Placement<T> {
+pub struct Projection<T> {
     system: Option<FaceSystem<T>>,
     refiner: Refiner<T>,
     b: Vec<T>,
@@ -24,71 +24,71 @@ pub struct Placement<T> {
 }
 
 /// How many times its rounding error row k is off its target.
-fn miss<T: Scalar>(ledger: &Ledger<T>, k: usize) -> T {
-    if ledger.activity(k).is_free() {
+fn miss<T: Scalar>(iterate: &Iterate<T>, k: usize) -> T {
+    if iterate.activity(k).is_free() {
         T::zero()
     } else {
-        (ledger.target(k) - ledger.values[k]).abs() / ledger.noise(k)
+        (iterate.target(k) - iterate.values[k]).abs() / iterate.noise(k)
     }
 }
 
-fn largest_miss<T: Scalar>(ledger: &Ledger<T>) -> T {
-    (ledger.dim()..ledger.count()).map(|k| miss(ledger, k)).fold(T::zero(), T::max)
+fn largest_miss<T: Scalar>(iterate: &Iterate<T>) -> T {
+    (iterate.dim()..iterate.count()).map(|k| miss(iterate, k)).fold(T::zero(), T::max)
 }
 
-impl<T: Scalar> Placement<T> {
+impl<T: Scalar> Projection<T> {
     /// Whether rounding has carried the point off its working set.
-    pub fn has_drifted(ledger: &Ledger<T>) -> bool {
-        largest_miss(ledger) > T::of(UNMET * UNMET)
+    pub fn has_drifted(iterate: &Iterate<T>) -> bool {
+        largest_miss(iterate) > T::of(UNMET * UNMET)
     }
 
     /// Takes dependent rows out of the working set. True if there were any.
-    pub fn make_independent(&mut self, ledger: &mut Ledger<T>) -> Result<bool> {
+    pub fn make_independent(&mut self, iterate: &mut Iterate<T>) -> Result<bool> {
         if std::mem::replace(&mut self.independent, true) {
             return Ok(false);
         }
-        let (c, n, mut dropped) = (ledger.constraints, ledger.dim(), false);
-        let mut active: Vec<bool> = ledger.face.active_rows().collect();
-        drop_dependent((&c.rows, &c.normals), |j| ledger.activity(j).is_free(), &mut active)?;
-        for k in (n..ledger.count()).filter(|&k| !active[k - n]) {
-            dropped |= !ledger.activity(k).is_free();
-            ledger.set(k, Activity::Free);
+        let (c, n, mut dropped) = (iterate.constraints, iterate.dim(), false);
+        let mut active: Vec<bool> = iterate.face.active_rows().collect();
+        drop_dependent((&c.rows, &c.normals), |j| iterate.activity(j).is_free(), &mut active)?;
+        for k in (n..iterate.count()).filter(|&k| !active[k - n]) {
+            dropped |= !iterate.activity(k).is_free();
+            iterate.set(k, Activity::Free);
         }
         Ok(dropped)
     }
 
     /// Moves x the shortest way onto the working set, and holds the bounds that stop it. Rows that it
     /// cannot meet are left to the penalty.
-    pub fn settle(&mut self, ledger: &mut Ledger<T>) -> Result<()> {
-        ledger.refresh();
+    pub fn settle(&mut self, iterate: &mut Iterate<T>) -> Result<()> {
+        iterate.refresh();
         let mut before = T::infinity();
         for _ in 0..ROUNDS {
-            let error = largest_miss(ledger);
+            let error = largest_miss(iterate);
             let stuck = !(error < T::of(0.5) * before) && error.is_finite();
             if !(error > T::of(0.01))
-                || (stuck && (error <= T::one() || !self.make_independent(ledger)?))
+                || (stuck && (error <= T::one() || !self.make_independent(iterate)?))
             {
                 break;
             }
-            before = if self.correct(ledger)? { T::infinity() } else { error };
+            before = if self.correct(iterate)? { T::infinity() } else { error };
         }
-        for k in ledger.dim()..ledger.count() {
-            if miss(ledger, k) > T::of(UNMET) {
-                ledger.set(k, Activity::Free);
+        for k in iterate.dim()..iterate.count() {
+            if miss(iterate, k) > T::of(UNMET) {
+                iterate.set(k, Activity::Free);
             }
         }
-        ledger.classify();
+        iterate.classify();
         Ok(())
     }
 
     /// One correction. True if it ran into bounds.
-    fn correct(&mut self, ledger: &mut Ledger<T>) -> Result<bool> {
-        let n = ledger.dim();
+    fn correct(&mut self, iterate: &mut Iterate<T>) -> Result<bool> {
+        let n = iterate.dim();
         let system = match &mut self.system {
             Some(system) => system,
-            none => none.insert(least_squares_system(&ledger.constraints.rows)?.without_pairs()),
+            none => none.insert(least_squares_system(&iterate.constraints.rows)?.without_pairs()),
         };
-        system.select(ledger.face.unknowns());
+        system.select(iterate.face.unknowns());
         if !system.is_factorized() {
             system.factorize_rows(eps_to(0.75))?;
         }
@@ -96,23 +96,27 @@ impl<T: Scalar> Placement<T> {
         reset(&mut self.u, system.dim());
         system.load(
             n,
-            (n..ledger.count()).map(|k| ledger.target(k) - ledger.values[k]),
+            (n..iterate.count()).map(|k| iterate.target(k) - iterate.values[k]),
             &mut self.b,
         );
         self.refiner.decide(system, &self.b, (T::zero(), T::zero()), &mut self.u);
         self.correction.resize(n, T::zero());
         system.unload(0, &self.u, T::one(), &mut self.correction);
-        axpy(&mut ledger.values[..n], T::one(), &self.correction);
+        axpy(&mut iterate.values[..n], T::one(), &self.correction);
         let mut blocked = false;
         for j in 0..n {
-            let crossed =
-                Activity::at(ledger.values[j], ledger.lower[j], ledger.upper[j], -ledger.noise(j));
-            if !crossed.is_free() && ledger.activity(j).is_free() {
-                ledger.set(j, crossed);
+            let crossed = Activity::at(
+                iterate.values[j],
+                iterate.lower[j],
+                iterate.upper[j],
+                -iterate.noise(j),
+            );
+            if !crossed.is_free() && iterate.activity(j).is_free() {
+                iterate.set(j, crossed);
                 (blocked, self.independent) = (true, false);
             }
         }
-        ledger.refresh();
+        iterate.refresh();
         Ok(blocked)
     }
 }

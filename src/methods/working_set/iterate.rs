@@ -9,7 +9,7 @@ use crate::sets::{Activity, Constraints, Face};
 /// A constraint is met to epsilon to this power, relative to its terms.
 const MET: f64 = 0.8;
 
-pub struct Ledger<'a, T> {
+pub struct Iterate<'a, T> {
     pub constraints: &'a Constraints<T>,
     /// x, then `Ax`.
     pub values: Vec<T>,
@@ -29,7 +29,7 @@ pub struct Ledger<'a, T> {
     pub size: T,
 }
 
-impl<'a, T: Scalar> Ledger<'a, T> {
+impl<'a, T: Scalar> Iterate<'a, T> {
     pub fn new(c: &'a Constraints<T>) -> Self {
         let (n, m) = (c.dim(), c.row_count());
         let length = |k: usize| {

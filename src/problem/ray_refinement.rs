@@ -21,14 +21,14 @@ const GOOD_ENOUGH: f64 = 7.0;
 const STUCK_SHARE: f64 = 0.1;
 
 /// `Aᵀy` may be nonzero only where a bound can take it up.
-pub fn sharpen_dual_ray<T: Scalar>(c: &Constraints<T>, y: &mut [T]) -> Result<()> {
-    sharpen(&c.rows, y, |j, sum| if sum > 0.0 { c.upper[j] } else { c.lower[j] }.is_finite())
+pub fn refine_dual_ray<T: Scalar>(c: &Constraints<T>, y: &mut [T]) -> Result<()> {
+    refine_ray(&c.rows, y, |j, sum| if sum > 0.0 { c.upper[j] } else { c.lower[j] }.is_finite())
 }
 
 /// Changes each entry of `ray` by the least share of itself that makes `allows(k, sum)` hold for its
 /// product with every column k of `sums`, or else makes that product vanish. No entry changes sign,
 /// and those that were only noise become zero.
-pub fn sharpen<T: Scalar>(
+pub fn refine_ray<T: Scalar>(
     sums: &SparseMatrix<T>,
     ray: &mut [T],
     allows: impl Fn(usize, f64) -> bool,
