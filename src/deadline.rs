@@ -92,7 +92,8 @@ mod tests {
     #[test]
     fn each_long_loop_stops_at_the_deadline_and_only_under_one() {
         let [small, large] = [800, 6000].map(|n| SparseHessian::full(scattered(n)).unwrap());
-        let ordered = |h: &SparseHessian| saddle(h, &SparseMatrix::zeros(0, h.matrix().ncols()));
+        let ordered =
+            |h: &SparseHessian| saddle(h, &SparseMatrix::zeros(0, h.matrix().ncols()))?.ordered();
         let (matrix, larger) = (ordered(&small).unwrap().matrix, ordered(&large).unwrap().matrix);
         let mut factors = Ldlt::analyse(&matrix).unwrap();
         let rows = Constraints::none(800).with_rows(small.matrix(), 1.0, 2.0).unwrap();

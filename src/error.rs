@@ -68,6 +68,10 @@ pub enum Error {
     #[error("the objective failed: {0}")]
     Objective(#[source] ObjectiveError),
 
+    /// The error of a user's [`Factorization`](crate::kkt::Factorization).
+    #[error("the factorization failed: {0}")]
+    Factorization(#[source] Box<dyn std::error::Error + Send + Sync>),
+
     /// A matrix or its factors exceed the memory or the 32-bit indices.
     #[error("{what} is too large for the available memory or for 32-bit indices")]
     TooLarge { what: &'static str },

@@ -13,6 +13,7 @@ mod version;
 pub mod argmin;
 pub mod hessian;
 pub mod io;
+pub mod kkt;
 pub mod linsolve;
 pub mod methods;
 pub mod search;
@@ -21,6 +22,7 @@ pub mod switch;
 
 pub use error::{Error, ObjectiveError, Result};
 pub use hessian::HessianOp;
+pub use kkt::Factorization;
 pub use linalg::{IntoMatrix, SparseMatrix, Triplets};
 pub use linsolve::LinearSolver;
 pub use methods::Method;

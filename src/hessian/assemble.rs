@@ -3,7 +3,7 @@
 use super::{HessianOp, Structure};
 use crate::error::{Result, ensure_size, not_applicable};
 use crate::linalg::dense::{SignedTerms, columns};
-use crate::linalg::{Emit, Orderings, Role, Saddle, SparseMatrix};
+use crate::linalg::{Emit, Role, Saddle, SparseMatrix};
 use crate::scalar::Scalar;
 use std::iter::{repeat_n, zip};
 
@@ -20,16 +20,15 @@ pub fn is_explicit<T: Scalar>(hessian: &dyn HessianOp<T>) -> bool {
 
 /// The matrix `[H Aᵀ; A 0]`, kept sparse by further unknowns after those of the rows: eliminating
 /// them gives back H. A low-rank term `±qqᵀ` adds the border `[· q; qᵀ ∓1]`, as in Gould and
-/// Robinson's (38), and `BᵀC⁻¹B` adds `[0 Bᵀ; B −C]`, as in their (30).
+/// Robinson's (38), and `BᵀC⁻¹B` adds `[0 Bᵀ; B −C]`, as in their (30). It is not yet ordered.
 pub fn saddle<T: Scalar>(hessian: &dyn HessianOp<T>, rows: &SparseMatrix<T>) -> Result<Saddle<T>> {
-    saddle_of_part(hessian, rows, None, |_| true)
+    saddle_of_part(hessian, rows, |_| true)
 }
 
 /// The same with only some of the variables and rows, which are numbered together in that order.
 pub fn saddle_of_part<T: Scalar>(
     hessian: &dyn HessianOp<T>,
     rows: &SparseMatrix<T>,
-    known: Option<&Orderings>,
     keep: impl Fn(usize) -> bool,
 ) -> Result<Saddle<T>> {
     if !is_explicit(hessian) {
@@ -65,7 +64,7 @@ pub fn saddle_of_part<T: Scalar>(
         }
         block.emit_terms(first_term, emit);
     })?;
-    Saddle::of_part(&matrix, &roles, |k| k >= n + m || keep(k), known)
+    Ok(Saddle::new(matrix, roles, |k| k >= n + m || keep(k)))
 }
 
 fn emit_mirrored<T: Scalar>(matrix: &SparseMatrix<T>, first_row: usize, emit: Emit<T>) {

@@ -35,7 +35,7 @@ fn alone<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Saddle<T>> {
     let none = SparseMatrix::zeros(0, hessian.dim());
     let involved =
         |j: usize| !matches!(hessian.structure(), Structure::Sparse(h) if h.column(j).len() == 0);
-    saddle_of_part(hessian, &none, None, involved)
+    saddle_of_part(hessian, &none, involved)?.ordered()
 }
 
 /// Whether every chosen row is diagonally dominant, and is linked by entries to one that is strictly

@@ -37,7 +37,7 @@ impl<T: Scalar, H: HessianOp<T>> Factorized<T, H> {
                 "it needs the entries of H or an `InvertibleHessian`; use the two-phase method";
             return Err(not_applicable("a solve with H", reason));
         }
-        let mut saddle = saddle(&hessian, &SparseMatrix::zeros(0, n))?;
+        let mut saddle = saddle(&hessian, &SparseMatrix::zeros(0, n))?.ordered()?;
         let ldlt = definite_factors(&saddle)?;
         saddle.position.truncate(n);
         Ok(Self { hessian, position: saddle.position, ldlt, scratch: Scratch::default() })
@@ -64,8 +64,8 @@ pub fn prove_definite_on<T: Scalar>(
         Structure::Opaque | Structure::Condensed { .. } => Ok(Proof::None),
         Structure::Sparse(h) if is_chained_dominant(h, &moves) => Ok(Proof::Evident),
         _ => {
-            let saddle =
-                saddle_of_part(hessian, &SparseMatrix::zeros(0, hessian.dim()), None, moves)?;
+            let saddle = saddle_of_part(hessian, &SparseMatrix::zeros(0, hessian.dim()), moves)?
+                .ordered()?;
             definite_factors(&saddle).map(|_| Proof::Factors(saddle))
         }
     }

@@ -41,6 +41,12 @@ pub fn parts<T: Scalar>(
     Ok((sparse, padded.collect()))
 }
 
+/// The sparse part alone.
+pub fn sparse_part<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<SparseMatrix<T>> {
+    super::convert::ensure_consistent(hessian)?;
+    parts(hessian, hessian.dim()).map(|(sparse, _)| sparse)
+}
+
 impl<'a, T: Scalar> Padded<'a, T> {
     /// `known` is what has been declared or verified of H.
     pub fn new(hessian: &'a dyn HessianOp<T>, known: Definiteness, dim: usize) -> Result<Self> {

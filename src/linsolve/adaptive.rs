@@ -1,6 +1,6 @@
 //! A choice between the iterative and the direct solvers, made as they run.
 
-use super::{Cg, FaceStep, LinearSolver, Outcome, SchurUpdated, Subproblem};
+use super::{Cg, FaceStep, Fredholm, LinearSolver, Outcome, SchurUpdated, Subproblem};
 use crate::error::{Error, Result};
 use crate::hessian::{HessianOp, is_explicit};
 use crate::linalg::SparseMatrix;
@@ -33,28 +33,42 @@ enum Stage {
 
 impl<T: Scalar> Default for Adaptive<T> {
     fn default() -> Self {
+        Self::new(Fredholm::default())
+    }
+}
+
+impl<T: Scalar> Adaptive<T> {
+    /// With this solver for the direct solves.
+    pub fn new(direct: Fredholm<T>) -> Self {
         Self {
-            trial: Cg::default().jacobi().max_iterations(TRIAL_ITERATIONS),
-            direct: SchurUpdated::default().when_cheaper(),
-            fallback: Cg::default().jacobi().max_iterations(FALLBACK_ITERATIONS),
+            trial: iterative(TRIAL_ITERATIONS),
+            direct: SchurUpdated::new(direct).when_cheaper(),
+            fallback: iterative(FALLBACK_ITERATIONS),
             stage: Stage::Trial,
         }
     }
 }
 
+fn iterative<T: Scalar>(iterations: usize) -> Cg<T> {
+    Cg::default().jacobi().max_iterations(iterations)
+}
+
 impl<T: Scalar, H: HessianOp<T>> LinearSolver<T, H> for Adaptive<T> {
     /// Each solver prepares itself if its turn comes.
     fn prepare(&mut self, _: &H, _: &SparseMatrix<T>) -> Result<()> {
-        *self = Self::default();
+        (self.trial, self.fallback) = (iterative(TRIAL_ITERATIONS), iterative(FALLBACK_ITERATIONS));
+        self.direct.clear();
+        self.stage = Stage::Trial;
         Ok(())
     }
 
     fn solve(&mut self, sub: &Subproblem<T, H>, step: &mut FaceStep<T>) -> Result<Outcome> {
-        if sub.radius.is_some() || sub.diagonal.is_some() || !is_explicit(sub.hessian) {
+        if !is_explicit(sub.hessian) {
             self.stage = Stage::Iterative;
         }
         if self.stage == Stage::Trial {
-            if sub.row_targets.is_none() && self.trial.solve(sub, step)? == Outcome::Minimizer {
+            let is_plain = sub.row_targets.is_none() && sub.radius.is_none();
+            if is_plain && self.trial.solve(sub, step)? == Outcome::Minimizer {
                 return Ok(Outcome::Minimizer);
             }
             self.stage = Stage::Direct;

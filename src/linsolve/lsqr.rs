@@ -75,7 +75,12 @@ impl<'a, T: Scalar, B: LinearMap<T>> LinearSolver<T, &'a Gram<T, B>> for Lsqr<T>
         sub: &Subproblem<T, &'a Gram<T, B>>,
         step: &mut FaceStep<T>,
     ) -> Result<Outcome> {
-        sub.begin_plain(step)?;
+        if sub.diagonal.is_some() || sub.radius.is_some() || sub.row_targets.is_some() {
+            let reason =
+                "it takes no radius, added diagonal or row targets; use `Cg` or `Fredholm`";
+            return Err(not_applicable("`Lsqr`", reason));
+        }
+        sub.begin(step)?;
         let (map, n) = (sub.hessian.map(), sub.gradient.len());
         let x = sub
             .origin

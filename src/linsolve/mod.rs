@@ -4,6 +4,8 @@ mod adaptive;
 mod cg;
 mod fredholm;
 mod lsqr;
+mod preconditioner;
+mod projection;
 mod projector;
 mod schur_updated;
 
@@ -11,9 +13,11 @@ pub use adaptive::Adaptive;
 pub use cg::{Cg, Metric};
 pub use fredholm::Fredholm;
 pub use lsqr::Lsqr;
+pub use preconditioner::{IncompleteCholesky, Jacobi, Preconditioner};
+pub use projection::ProjectedBy;
 pub use schur_updated::SchurUpdated;
 
-use crate::error::{Result, ensure_setting, ensure_size, not_applicable};
+use crate::error::{Result, ensure_setting, ensure_size};
 use crate::hessian::HessianOp;
 use crate::linalg::SparseMatrix;
 use crate::linalg::vector::{dot, reset, scale};
@@ -38,6 +42,11 @@ use crate::sets::Face;
 /// assert!((step.direction[1] - 1.0).abs() < 1e-12 && (step.multipliers[0] - 1.0).abs() < 1e-12);
 /// # Ok::<(), orthant::Error>(())
 /// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is no `LinearSolver` for the operator `{H}`",
+    note = "`Cg` and `Adaptive` take any operator, `Fredholm` and `SchurUpdated` one with entries, and `Lsqr` only a `&Gram`",
+    note = "a `Factorization` becomes a linear solver by `Fredholm::new`"
+)]
 pub trait LinearSolver<T: Scalar, H: HessianOp<T>> {
     /// Forgets earlier data and readies the solver for this H and A. Every subproblem until the next
     /// call has the same two. The built-in solvers call it themselves if nobody has.
@@ -91,13 +100,16 @@ pub struct Subproblem<'a, T, H> {
     pub gradient: &'a [T],
     /// The point that d starts from, if there is one. [`Lsqr`] needs it.
     pub origin: Option<&'a [T]>,
-    /// Values for the active rows of `Ad` other than zero. Direct solvers take these, and so does
-    /// [`Cg`] with a constraint preconditioner.
+    /// Values for the active rows of `Ad` other than zero.
     pub row_targets: Option<&'a [T]>,
-    /// A diagonal to add to H, none of it negative, such as a barrier's. Only [`Cg`] takes it.
+    /// A diagonal to add to H, none of it negative, such as a barrier's.
     pub diagonal: Option<&'a [T]>,
-    /// The longest step, in the norm of the solver's preconditioner. Only [`Cg`] takes it.
+    /// The longest step, in the norm of the solver's preconditioner if it has one. It counts from a short step
+    /// that meets the row targets as nearly as any can. A solver that takes it fills in [`FaceStep::region`].
     pub radius: Option<T>,
+    /// For a solver without a preconditioner: the positive w of the radius's norm `√(Σ wⱼdⱼ²)`. Without
+    /// them, that is the Euclidean norm.
+    pub weights: Option<&'a [T]>,
     /// Whether an iterative solver must look for negative curvature that the gradient does not lead
     /// to, before it reports a minimizer. That costs about one more solve, unless H is known to be convex.
     pub second_order: bool,
@@ -132,6 +144,7 @@ impl<'a, T: Scalar, H: HessianOp<T>> Subproblem<'a, T, H> {
             row_targets,
             diagonal: None,
             radius: None,
+            weights: None,
             second_order: true,
             accuracy,
             negligible,
@@ -149,6 +162,7 @@ impl<'a, T: Scalar, H: HessianOp<T>> Subproblem<'a, T, H> {
         ensure_size("the number of rows of the face", m, self.face.rows().len())?;
         ensure_size("the number of row targets", m, self.row_targets.map_or(m, <[T]>::len))?;
         ensure_size("the length of the diagonal", n, self.diagonal.map_or(n, <[T]>::len))?;
+        ensure_size("the number of weights", n, self.weights.map_or(n, <[T]>::len))?;
         ensure_setting(
             self.radius.is_none_or(|r| r > T::zero() && r.is_finite()),
             "the radius",
@@ -158,17 +172,6 @@ impl<'a, T: Scalar, H: HessianOp<T>> Subproblem<'a, T, H> {
         reset(&mut step.direction, n);
         reset(&mut step.multipliers, m);
         Ok(())
-    }
-
-    /// The same, for a solver that takes neither a diagonal nor a radius.
-    fn begin_plain(&self, step: &mut FaceStep<T>) -> Result<()> {
-        if self.diagonal.is_some() || self.radius.is_some() {
-            return Err(not_applicable(
-                "this linear solver",
-                "it takes no radius and no added diagonal; use `Cg`",
-            ));
-        }
-        self.begin(step)
     }
 
     /// The product with H and the added diagonal.
@@ -207,7 +210,7 @@ impl<T> FaceStep<T> {
     }
 }
 
-/// The measures of a step within a radius. M is the preconditioner, and all are taken on the face.
+/// The measures of a step within a radius. M is the matrix of its norm, and all are taken on the face.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct RegionStep<T> {

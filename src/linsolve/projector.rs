@@ -1,7 +1,7 @@
 //! The projection that keeps an iterative solver on its face.
 
 use super::{FaceStep, Subproblem};
-use crate::error::{Result, not_applicable};
+use crate::error::Result;
 use crate::hessian::HessianOp;
 use crate::linalg::NullSpace;
 use crate::linalg::vector::axpy;
@@ -25,12 +25,6 @@ impl<T: Scalar> Projector<T> {
 
     /// Moves to the subproblem's face. False if it was there already.
     pub fn select<H>(&mut self, sub: &Subproblem<T, H>) -> Result<bool> {
-        if sub.row_targets.is_some() {
-            return Err(not_applicable(
-                "an iterative solver",
-                "it takes no row targets; use `Fredholm`, or `Cg` with a constraint preconditioner",
-            ));
-        }
         if self.face.as_ref() == Some(sub.face) {
             return Ok(false);
         }

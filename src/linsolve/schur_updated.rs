@@ -3,7 +3,7 @@
 use super::{FaceStep, Fredholm, LinearSolver, Outcome, Subproblem};
 use crate::error::Result;
 use crate::hessian::HessianOp;
-use crate::linalg::{Saddle, SparseMatrix};
+use crate::linalg::SparseMatrix;
 use crate::scalar::Scalar;
 
 /// The paper's limit on the order of the Schur complement.
@@ -15,7 +15,8 @@ const REFINEMENT_SOLVES: f64 = 3.0;
 /// A [`Fredholm`] solver that reaches a nearby face without factorizing, through the updated QR
 /// factors of a small Schur complement.
 ///
-/// It factorizes anew when the complement would pass its limit, or loses rank. The complement's inertia
+/// It factorizes anew when the complement would pass its limit or loses rank, for a new added diagonal, and
+/// within a radius. The complement's inertia
 /// is tracked, so that a deletion which opens negative curvature gives that direction.
 pub struct SchurUpdated<T = f64> {
     direct: Fredholm<T>,
@@ -47,20 +48,14 @@ impl<T: Scalar> SchurUpdated<T> {
         Self { economical: true, ..self }
     }
 
-    /// Prepares for new data, whose matrix has been ordered already.
-    pub(crate) fn reload(
-        &mut self,
-        saddle: Saddle<T>,
-        hessian: &dyn HessianOp<T>,
-        rows: &SparseMatrix<T>,
-    ) -> Result<()> {
-        self.direct.ordering = Some(saddle);
-        self.direct.prepare(&hessian, rows)
+    /// Forgets the matrix and its factors.
+    pub(super) fn clear(&mut self) {
+        self.direct.clear();
     }
 
     /// The present order of the Schur complement.
     pub fn order(&self) -> usize {
-        self.direct.state.as_ref().map_or(0, |state| state.system.border_len())
+        self.direct.border_len()
     }
 }
 
@@ -70,6 +65,9 @@ impl<T: Scalar, H: HessianOp<T>> LinearSolver<T, H> for SchurUpdated<T> {
     }
 
     fn solve(&mut self, sub: &Subproblem<T, H>, step: &mut FaceStep<T>) -> Result<Outcome> {
+        if sub.radius.is_some() {
+            return self.direct.solve(sub, step);
+        }
         let state = self.direct.select(sub, step)?;
         let affordable = (state.system.solves_per_factorization() - REFINEMENT_SOLVES) as usize;
         let budget = if self.economical { affordable } else { self.limit };

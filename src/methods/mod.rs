@@ -16,8 +16,7 @@ pub use barrier::Barrier;
 pub(crate) use dense_dual::{DenseDual, DenseState};
 pub(crate) use driver::Driver;
 pub use dual::{DualGradient, DualHessian};
-pub use interior::InteriorPoint;
-pub(crate) use interior::Scaling;
+pub use interior::{Equilibration, InteriorPoint};
 pub use newton::{SemismoothNewton, Variant};
 pub use projected_gradient::ProjectedGradient;
 pub(crate) use smooth::Rescaled;
@@ -28,8 +27,10 @@ pub use working_set::WorkingSet;
 pub use crate::problem::{Candidate, Evaluation, OverSet, Problem, Region, Smooth};
 
 use crate::error::Result;
+use crate::kkt::System;
 use crate::problem::{Limits, Measures, Settings, Solution, WarmStart};
 use crate::scalar::Scalar;
+use crate::sets::Face;
 
 /// An iteration that advances by one [`step`](Self::step).
 ///
@@ -73,6 +74,18 @@ pub trait Method<T: Scalar> {
         Ok(false)
     }
 
+    /// The constraints that the method takes for active, if it keeps track. Polish and a stage's rule ask for
+    /// them, and otherwise read them off the candidate's multipliers.
+    fn predicted_face(&self) -> Option<Face> {
+        None
+    }
+
+    /// Gives up the ordered matrix after the last step, for a polish on the predicted face.
+    #[doc(hidden)]
+    fn take_system(&mut self) -> Option<System<T>> {
+        None
+    }
+
     /// Runs the method to a checked answer.
     ///
     /// # Errors
@@ -98,6 +111,36 @@ pub trait Method<T: Scalar> {
             status = driver.run(self, &WarmStart::point(&below))?;
         }
         Ok(driver.finish(status))
+    }
+}
+
+impl<T: Scalar, M: Method<T> + ?Sized> Method<T> for Box<M> {
+    fn name(&self) -> &'static str {
+        (**self).name()
+    }
+    fn problem(&mut self) -> Problem<'_, T> {
+        (**self).problem()
+    }
+    fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
+        (**self).start(from, limits)
+    }
+    fn step(&mut self, limits: &Limits) -> Result<Step> {
+        (**self).step(limits)
+    }
+    fn estimate(&self) -> Measures {
+        (**self).estimate()
+    }
+    fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
+        (**self).candidate(out)
+    }
+    fn gradient_near(&mut self, x: &mut [T], gradient: &mut [T]) -> Result<bool> {
+        (**self).gradient_near(x, gradient)
+    }
+    fn predicted_face(&self) -> Option<Face> {
+        (**self).predicted_face()
+    }
+    fn take_system(&mut self) -> Option<System<T>> {
+        (**self).take_system()
     }
 }
 

@@ -174,7 +174,8 @@ fn bend<T: Scalar>(qp: &QpRef<T>, face: &Face, with_direction: bool) -> Result<B
     let mut active: Vec<bool> = face.active_rows().collect();
     let (n, freedom) = (c.dim(), (0..c.dim()).filter(|&j| free(j)).count());
     let keep = |k: usize| if k < n { free(k) } else { active[k - n] };
-    let Saddle { matrix, roles, position } = saddle_of_part(qp.hessian, c.rows(), None, keep)?;
+    let Saddle { matrix, roles, position } =
+        saddle_of_part(qp.hessian, c.rows(), keep)?.ordered()?;
     // In `f32`, no regularization of the rows would be both stable and telling.
     let mut system = FaceSystem::for_inertia(Saddle { matrix: matrix.widened(), roles, position });
     let least = eps_to::<T>(CONVEX_ON_FACE).wide();

@@ -1,6 +1,7 @@
 //! Problems, settings, answers, and the check that gives an answer its status.
 
 mod accuracy;
+mod attachment;
 mod candidate;
 mod certificate;
 mod check;
@@ -21,6 +22,7 @@ mod units;
 mod warm_start;
 
 pub(crate) use accuracy::Standard;
+pub(crate) use attachment::Attachment;
 pub use candidate::{Candidate, Problem};
 pub use certificate::Certificate;
 pub(crate) use check::{Checker, Verdict};

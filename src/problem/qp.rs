@@ -4,7 +4,7 @@ use crate::error::{
     Result, ensure_setting, ensure_size, ensure_vector, not_applicable, not_finite,
 };
 use crate::hessian::{Definiteness, HessianOp, IntoHessian, SparseHessian};
-use crate::linalg::{IntoMatrix, Orderings};
+use crate::linalg::IntoMatrix;
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, Side};
 
@@ -205,8 +205,6 @@ pub struct QpRef<'a, T: Scalar> {
     pub(crate) penalty: Option<Penalty<T>>,
     /// What has been declared or verified so far.
     pub(crate) definiteness: Definiteness,
-    /// Those of earlier solves, if there are any to keep.
-    pub(crate) orderings: Option<&'a Orderings>,
 }
 
 impl<'a, T: Scalar> QpRef<'a, T> {
@@ -230,15 +228,7 @@ impl<'a, T: Scalar> QpRef<'a, T> {
         constraints: &'a Constraints<T>,
     ) -> Self {
         let definiteness = hessian.definiteness();
-        Self {
-            hessian,
-            gradient,
-            constant: T::zero(),
-            constraints,
-            penalty: None,
-            definiteness,
-            orderings: None,
-        }
+        Self { hessian, gradient, constant: T::zero(), constraints, penalty: None, definiteness }
     }
 
     /// Refuses soft rows in the name of a method.

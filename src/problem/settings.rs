@@ -1,6 +1,7 @@
 //! What a caller may ask of a solve.
 
 use super::accuracy::Standard;
+use super::attachment::Attachment;
 use super::measures::{Measures, Tolerances};
 use super::solution::Status;
 use crate::deadline::Deadline;
@@ -108,6 +109,9 @@ pub struct Settings {
     threads: usize,
     interrupt: Option<Arc<AtomicBool>>,
     pub(crate) callback: Option<Arc<Callback>>,
+    pub(crate) backend: Attachment,
+    /// Those that a sequence of solves keeps.
+    pub(crate) orderings: Attachment,
 }
 
 impl Default for Settings {
@@ -121,6 +125,8 @@ impl Default for Settings {
             threads: 1,
             interrupt: None,
             callback: None,
+            backend: Attachment::default(),
+            orderings: Attachment::default(),
         }
     }
 }
@@ -201,6 +207,8 @@ impl Settings {
                 time: self.time_limit.and_then(|limit| Instant::now().checked_add(limit)),
                 interrupt: self.interrupt.clone(),
             },
+            backend: self.backend.clone(),
+            orderings: self.orderings.clone(),
         })
     }
 }
@@ -218,7 +226,8 @@ impl fmt::Debug for Settings {
     }
 }
 
-/// What a running method is told of the settings.
+/// What a running method is told of the settings. Pass it on to each [`Subproblem`](crate::linsolve::Subproblem),
+/// since it also carries their choice of factorization.
 #[derive(Clone, Debug)]
 pub struct Limits {
     /// What the answer will be held to. Where the absolute tolerance follows the data, this is the most
@@ -228,6 +237,8 @@ pub struct Limits {
     pub threads: usize,
     follows_data: bool,
     pub(crate) deadline: Deadline,
+    pub(crate) backend: Attachment,
+    pub(crate) orderings: Attachment,
 }
 
 impl Limits {
@@ -238,6 +249,10 @@ impl Limits {
             return Some(Status::Interrupted);
         }
         self.deadline.is_overdue().then_some(Status::TimeLimit)
+    }
+
+    pub(crate) fn without_deadline(self) -> Self {
+        Self { deadline: Deadline::default(), ..self }
     }
 
     pub(crate) fn standard(&self) -> Standard {
@@ -253,7 +268,8 @@ impl Limits {
 impl Default for Limits {
     fn default() -> Self {
         let tolerances = Tolerances { absolute: 0.0, relative: 0.0 };
-        Self { tolerances, threads: 1, follows_data: false, deadline: Deadline::default() }
+        let (deadline, backend, orderings) = Default::default();
+        Self { tolerances, threads: 1, follows_data: false, deadline, backend, orderings }
     }
 }
 

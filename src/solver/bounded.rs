@@ -8,6 +8,7 @@ use super::restated::{Offer, Original};
 use super::{finish, matrix_free};
 use crate::error::{Result, not_applicable};
 use crate::hessian::{Definiteness, Proof, prove_definite_on};
+use crate::kkt::{SparseLdlt, System};
 use crate::linsolve::{Fredholm, SchurUpdated};
 use crate::methods::{Candidate, Driver, SemismoothNewton};
 use crate::problem::{QpRef, Standard, Status, Tolerances, WarmStart};
@@ -37,11 +38,14 @@ pub fn solve<T: Scalar>(
     if !matches!(proof, Proof::None) {
         (newton, qp.definiteness) = (newton.assume_definite(), Definiteness::Semidefinite);
     }
-    if let Proof::Factors(saddle) = proof {
-        newton =
-            newton.face_solver(
-                Box::new(SchurUpdated::new(Fredholm::ordered(saddle)).when_cheaper()) as _,
-            );
+    if let (Proof::Factors(saddle), true) = (proof, driver.limits().backend.is_empty()) {
+        newton = newton.face_solver(Box::new(
+            SchurUpdated::new(Fredholm::ordered(System::new(
+                saddle,
+                Box::new(SparseLdlt::default()),
+            )))
+            .when_cheaper(),
+        ) as _);
     }
     let opening = match (from.x, from.multipliers) {
         (None, None) => Some(opening(driver, qp)?),

@@ -8,7 +8,7 @@ use super::refute;
 use super::restated::{Offer, Original};
 use crate::error::Result;
 use crate::linsolve::Fredholm;
-use crate::methods::{Candidate, Driver, InteriorPoint, Method, Scaling};
+use crate::methods::{Candidate, Driver, Equilibration, InteriorPoint, Method};
 use crate::problem::{QpRef, Status, WarmStart, definiteness, refine_dual_ray};
 use crate::scalar::Scalar;
 
@@ -20,11 +20,11 @@ const ROUNDS_IF_NOT: usize = 12;
 #[derive(Clone, Copy)]
 pub struct Recipe {
     presolve: bool,
-    scaling: Scaling,
+    scaling: Equilibration,
 }
 
-pub const FIRST: Recipe = Recipe { presolve: true, scaling: Scaling::Geometric };
-const SECOND: Recipe = Recipe { presolve: false, scaling: Scaling::Largest };
+pub const FIRST: Recipe = Recipe { presolve: true, scaling: Equilibration::Geometric };
+const SECOND: Recipe = Recipe { presolve: false, scaling: Equilibration::Largest };
 
 /// If the method stalls, looks for a proof that there is no solution, and then tries once more.
 pub fn solve<T: Scalar>(driver: &mut Driver<T>, qp: QpRef<T>) -> Result<Status> {
@@ -58,9 +58,10 @@ fn solve_reduced<T: Scalar>(
     driver: &mut Driver<T>,
     qp: QpRef<T>,
     original: Original<T>,
-    scaling: Scaling,
+    scaling: Equilibration,
 ) -> Result<Status> {
-    let (mut interior, cold) = (InteriorPoint::scaled(qp, scaling)?, WarmStart::default());
+    let (mut interior, cold) =
+        (InteriorPoint::new(qp)?.equilibration(scaling), WarmStart::default());
     let ending = driver.run(&mut original.via(&mut interior), &cold)?;
     if driver.exhausted().is_some() || !(ending.is_solved() || ending == Status::Stalled) {
         return Ok(ending);
@@ -72,7 +73,9 @@ fn solve_reduced<T: Scalar>(
         return Ok(driver.check(&mut original.via(&mut Offer { qp, name, candidate }))?.status);
     }
 
-    let (face, saddle) = interior.into_face();
+    let (Some(face), Some(saddle)) = (interior.predicted_face(), interior.take_system()) else {
+        return Ok(ending);
+    };
     let solver = &mut Fredholm::ordered(saddle);
     let mut polish = Polish::new(qp, name, solver, face, candidate);
     let rounds = if ending.is_solved() { ROUNDS_IF_SOLVED } else { ROUNDS_IF_NOT };

@@ -137,6 +137,7 @@ pub struct Derivatives<'a, T: Scalar> {
     qp: QpRef<'a, T>,
     solution: &'a Solution<T>,
     solver: &'a mut AnySolver<T>,
+    limits: Limits,
     face: Face,
     degeneracy: Option<Degeneracy>,
 }
@@ -155,7 +156,7 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
     pub(super) fn new(
         qp: QpRef<'a, T>,
         solution: &'a Solution<T>,
-        tolerances: Tolerances,
+        limits: Limits,
         solver: &'a mut AnySolver<T>,
     ) -> Result<Self> {
         if qp.penalty.is_some() {
@@ -164,7 +165,9 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
                 "the rows are soft; give them elastic variables of your own",
             ));
         }
+        let tolerances = limits.tolerances;
         let mut this = Self {
+            limits: limits.without_deadline(),
             qp,
             solution,
             solver,
@@ -226,9 +229,9 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
 
     /// The minimizer on the face for this gradient and these row targets, if there is one.
     fn solve(&mut self, gradient: &[T], targets: Option<&[T]>) -> Result<Option<Sensitivity<T>>> {
-        let (rows, limits, mut step) =
-            (self.qp.constraints.rows(), Limits::default(), FaceStep::default());
-        let mut subproblem = Subproblem::new(&self.qp.hessian, rows, &self.face, gradient, &limits);
+        let (rows, mut step) = (self.qp.constraints.rows(), FaceStep::default());
+        let mut subproblem =
+            Subproblem::new(&self.qp.hessian, rows, &self.face, gradient, &self.limits);
         (subproblem.row_targets, subproblem.second_order) = (targets, false);
         if self.solver.solve(&subproblem, &mut step)? != Outcome::Minimizer {
             return Ok(None);

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::hessian::Padded;
-use crate::linalg::{Orderings, SparseMatrix};
+use crate::linalg::SparseMatrix;
 
 use crate::methods::Candidate;
 use crate::problem::{Penalty, QpRef};
@@ -17,7 +17,6 @@ pub struct Elastic<'a, T: Scalar> {
     gradient: Vec<T>,
     constraints: Constraints<T>,
     constant: T,
-    orderings: Option<&'a Orderings>,
     shape: (usize, usize),
     /// The user's row for each row past the user's own.
     copies: Vec<usize>,
@@ -58,7 +57,6 @@ impl<'a, T: Scalar> Elastic<'a, T> {
             gradient: padded(qp.gradient, penalty.weight()),
             constraints: constraints.with_rows(rows, lower, upper)?,
             constant: qp.constant,
-            orderings: qp.orderings,
             shape: (n, m),
             copies,
         })
@@ -67,7 +65,6 @@ impl<'a, T: Scalar> Elastic<'a, T> {
     pub fn view(&self) -> QpRef<'_, T> {
         QpRef {
             constant: self.constant,
-            orderings: self.orderings,
             ..QpRef::of(&self.hessian, &self.gradient, &self.constraints)
         }
     }

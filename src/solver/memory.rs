@@ -2,9 +2,8 @@
 
 use super::{dispatch, warm};
 use crate::error::Result;
-use crate::hessian::{Definiteness, is_explicit, saddle_of_part};
-use crate::linalg::Orderings;
-use crate::linsolve::{AnySolver, Cg, Metric, SchurUpdated};
+use crate::hessian::{Definiteness, is_explicit};
+use crate::linsolve::{AnySolver, Cg, LinearSolver, Metric, SchurUpdated};
 use crate::methods::{DenseDual, DenseState, Driver};
 use crate::problem::{Algorithm, QpRef, Status, WarmStart, definiteness};
 use crate::scalar::Scalar;
@@ -14,7 +13,6 @@ const LONGEST_PAUSE: usize = 16;
 
 #[derive(Default)]
 pub struct Memory<T> {
-    orderings: Orderings,
     /// What has been verified of H, and whether its dense factors exist. `None` after a change.
     definiteness: Option<Definiteness>,
     has_dense: Option<bool>,
@@ -57,11 +55,7 @@ impl<T: Scalar> Memory<T> {
             qp.constraints.rows(),
         );
         if !self.direct_is_current {
-            direct.reload(
-                saddle_of_part(qp.hessian, rows, Some(&self.orderings), |_| true)?,
-                qp.hessian,
-                rows,
-            )?;
+            direct.prepare(&qp.hessian, rows)?;
             self.direct_is_current = true;
         }
         Ok(direct)
@@ -107,7 +101,7 @@ impl<T: Scalar> Memory<T> {
             && is_explicit(qp.hessian)
             && qp.definiteness.is_convex();
         if !dense && !sparse {
-            return dispatch(driver, QpRef { orderings: Some(&self.orderings), ..qp }, from);
+            return dispatch(driver, qp, from);
         }
         if self.paused == 0 {
             let ending = if dense {
@@ -129,6 +123,6 @@ impl<T: Scalar> Memory<T> {
             (self.paused, self.pause) = (self.pause + 1, (2 * self.pause + 1).min(LONGEST_PAUSE));
         }
         self.paused -= 1;
-        dispatch(driver, QpRef { orderings: Some(&self.orderings), ..qp }, &cold)
+        dispatch(driver, qp, &cold)
     }
 }

@@ -5,10 +5,11 @@ use super::memory::Memory;
 use super::restated::Offer;
 use crate::error::{Result, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::{HessianOp, IntoHessian, SparseHessian};
+use crate::kkt::Orderings;
 use crate::linalg::IntoMatrix;
 use crate::linalg::vector::{assign, norm_inf};
 use crate::methods::{Candidate, Driver};
-use crate::problem::{Qp, Settings, Solution, Status, WarmStart};
+use crate::problem::{Attachment, Qp, Settings, Solution, Status, WarmStart};
 use crate::scalar::Scalar;
 use crate::sets::Side;
 
@@ -51,7 +52,7 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
         let unchanged = Candidate::zeros(qp.view().shape());
         Self {
             qp,
-            settings,
+            settings: with_orderings(settings),
             driver: None,
             memory: Memory::default(),
             solution: None,
@@ -72,6 +73,12 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
 
     /// Changes the settings of later solves.
     pub fn update_settings(&mut self, settings: Settings) {
+        let mut settings = with_orderings(settings);
+        if settings.backend.is(&self.settings.backend) {
+            settings.orderings = self.settings.orderings.clone();
+        } else {
+            self.memory.rows_changed();
+        }
         (self.settings, self.driver, self.current) = (settings, None, false);
     }
 
@@ -248,13 +255,13 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
             )
         })?;
         let qp = self.qp.view();
-        Derivatives::new(
-            qp,
-            solution,
-            self.settings.start::<T>()?.tolerances,
-            self.memory.face_solver(&qp)?,
-        )
+        Derivatives::new(qp, solution, self.settings.start::<T>()?, self.memory.face_solver(&qp)?)
     }
+}
+
+fn with_orderings(mut settings: Settings) -> Settings {
+    settings.orderings = Attachment::new(Orderings::default());
+    settings
 }
 
 impl<T: Scalar> Solver<T> {

@@ -166,7 +166,6 @@ fn divided<T: Scalar>(v: &[T], factors: &[f64]) -> Vec<T> {
 }
 
 struct ScaledQp<'a, T: Scalar> {
-    original: QpRef<'a, T>,
     hessian: Scaled<'a, T>,
     gradient: Vec<T>,
     constraints: Constraints<T>,
@@ -191,13 +190,12 @@ impl<'a, T: Scalar> ScaledQp<'a, T> {
             Penalty::LInfinity(sigma) => Penalty::LInfinity(price(sigma)),
         });
         let hessian = Scaled::new(qp.hessian, qp.definiteness, sides)?;
-        Ok(Some(Self { original: *qp, hessian, gradient, constraints, penalty }))
+        Ok(Some(Self { hessian, gradient, constraints, penalty }))
     }
 
     fn view(&self) -> QpRef<'_, T> {
         QpRef {
             penalty: self.penalty,
-            orderings: self.original.orderings,
             ..QpRef::of(&self.hessian, &self.gradient, &self.constraints)
         }
     }

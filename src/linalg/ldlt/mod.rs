@@ -20,9 +20,12 @@ macro_rules! with_known_count {
     };
 }
 
+mod dense;
 mod numeric;
 mod symbolic;
 mod triangular;
+
+pub use dense::DenseFactors;
 
 use crate::deadline::Poll;
 use crate::error::{Error, Result};
@@ -46,6 +49,7 @@ pub enum Pivots<'a, T> {
 }
 
 /// One symbolic analysis, and the numeric factors of the latest values.
+#[derive(Clone, Default)]
 pub struct Ldlt<T> {
     symbolic: Symbolic,
     values: Vec<T>,
@@ -79,6 +83,12 @@ fn refill<V: Clone>(vector: &mut Vec<V>, len: usize, value: V) -> Result<()> {
 impl<T: Scalar> Ldlt<T> {
     pub fn analyse(matrix: &SparseMatrix<T>) -> Result<Self> {
         Self::analyse_with(matrix, THIN)
+    }
+
+    /// Takes another pattern. The old factors are freed first.
+    pub fn reanalyse(&mut self, matrix: &SparseMatrix<T>) -> Result<()> {
+        *self = Self::default();
+        Self::analyse(matrix).map(|new| *self = new)
     }
 
     fn analyse_with(matrix: &SparseMatrix<T>, thin: usize) -> Result<Self> {
@@ -147,6 +157,8 @@ impl<T: Scalar> Ldlt<T> {
     /// `x = (LDLᵀ)⁻¹ x`.
     pub fn solve(&self, x: &mut [T]) {
         let buffer = &mut *self.buffer.borrow();
+        // A clone's is empty.
+        buffer.resize(self.symbolic.tallest, T::zero());
         triangular::forward(&self.symbolic, &self.values, x, buffer);
         update(x, &self.inverse_pivots, |x, d| x * d);
         triangular::backward(&self.symbolic, &self.values, x, buffer);

@@ -18,7 +18,7 @@ const TILE: usize = 2 * LANES;
 const PACKED: usize = 150_000;
 const THREADED: usize = if cfg!(test) { PACKED } else { 30_000_000 };
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Workspace<T> {
     /// Each row's place in the present panel, and the places of an update's rows.
     places: Vec<u32>,
@@ -43,7 +43,7 @@ impl<T: Scalar> Workspace<T> {
 
 impl<T: Scalar> Pivots<'_, T> {
     #[inline(always)]
-    fn guard(&self, j: usize, pivot: T) -> T {
+    pub fn guard(&self, j: usize, pivot: T) -> T {
         match *self {
             Self::Signed { signs, least, replacement }
                 if pivot * T::of(signs[j].into()) <= least =>

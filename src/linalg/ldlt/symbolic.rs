@@ -54,7 +54,7 @@ pub struct Update {
     pub count: u32,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Symbolic {
     /// In the order of elimination: the thin columns, and then the panels.
     pub nodes: Vec<Node>,

@@ -4,6 +4,7 @@
 //! elements and then the variables that it touches, so the graph never grows. faer has this method too,
 //! but cannot be stopped, and on a large graph without structure it takes longer than most time limits.
 
+use super::Fill;
 use crate::deadline::Poll;
 use crate::error::Result;
 use std::ops::Range;
@@ -91,17 +92,22 @@ struct Graph {
     work: usize,
 }
 
-/// The indices in the order of elimination, for a symmetric pattern with both triangles.
-pub fn minimum_degree(starts: &[u32], indices: &[u32]) -> Result<Vec<u32>> {
+/// The indices in the order of elimination, for a symmetric pattern with both triangles, and about what that
+/// order fills. A dense variable counts as a neighbour of all.
+pub fn minimum_degree(starts: &[u32], indices: &[u32]) -> Result<(Vec<u32>, Fill)> {
     let (mut graph, mut poll) = (Graph::new(starts, indices), Poll::default());
     let mut pivots = Vec::with_capacity(graph.nodes.len());
+    let dense = graph.nodes.len() - graph.remaining as usize;
+    let mut fill = Fill::dense(dense);
     while graph.remaining > 0 {
-        let pivot = graph.queue.pop();
+        let (pivot, before) = (graph.queue.pop(), graph.remaining);
         graph.eliminate(pivot);
+        let below = graph.nodes[pivot as usize].degree as usize + dense;
+        fill.add_block((before - graph.remaining) as usize, below);
         pivots.push(pivot);
         poll.after(std::mem::take(&mut graph.work))?;
     }
-    Ok(postorder(&pivots, &mut graph.parents))
+    Ok((postorder(&pivots, &mut graph.parents), fill))
 }
 
 impl Graph {

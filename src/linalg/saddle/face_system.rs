@@ -4,23 +4,17 @@
 //! regularized to a quasi-definite one, whose factors serve as a preconditioner for the true system.
 //! Vectors have the full length and the pivot order, and are zero outside the face.
 
+use super::factors::{Factors, Kernel};
 use super::scaling::{by_own_curvature, for_solves};
 use super::schur::Border;
 use super::{ABSENT, Role, Saddle};
 use crate::error::Result;
 use crate::linalg::iterative::refinement::Preconditioned;
-use crate::linalg::ldlt::{Ldlt, Pivots};
-use crate::linalg::sparse::SparseMatrix;
+use crate::linalg::ldlt::Ldlt;
 use crate::linalg::vector::random::Random;
-use crate::linalg::vector::{axpy, dot, norm, scale, zeros};
+use crate::linalg::vector::{axpy, dot, norm, scale};
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
-
-/// A symbolic analysis is reused for every face inside it that has this share of its indices.
-const REUSE_SHARE: f64 = 0.6;
-
-/// Up to this size the whole matrix is analysed once, since a smaller analysis saves nothing.
-const SMALL: usize = 48;
 
 /// Inverse iterations in search of negative curvature. Each shrinks the rest by a quarter or more.
 const INVERSE_ITERATIONS: usize = 60;
@@ -31,7 +25,7 @@ const RETURNS: usize = 8;
 /// A random vector with entries of order one has a larger share than this in almost any direction.
 const CONVERGED: f64 = 1e-4;
 
-pub struct FaceSystem<T> {
+pub struct FaceSystem<T, K = Ldlt<T>> {
     saddle: Saddle<T>,
     scales: Vec<T>,
     /// Indices with a zero diagonal and one neighbour, and that neighbour with its entry.
@@ -43,76 +37,32 @@ pub struct FaceSystem<T> {
     kept: Vec<bool>,
     /// The face without its pairs: what needs factors.
     reduced: Vec<bool>,
-    factors: Option<Factors<T>>,
+    factors: Factors<T, K>,
+    /// The unscaled values, once a diagonal has been added to them.
+    plain: Vec<T>,
     border: Border<T>,
     probe: [Vec<T>; 2],
-}
-
-/// The factors of one face's regularized system.
-pub struct Factors<T> {
-    /// The indices that were analysed.
-    support: Vec<u32>,
-    analysed: Vec<bool>,
-    values: Vec<T>,
-    ldlt: Ldlt<T>,
-    compact: Vec<T>,
-    /// The indices that were factorized, of all.
-    pub(super) face: Vec<bool>,
-    /// The shifts of the variables and of the rows.
-    shifts: (T, T),
-    /// Whether they are sound, and those of the present values.
-    current: bool,
-}
-
-impl<T: Scalar> Factors<T> {
-    fn analyse(matrix: &SparseMatrix<T>, support: Vec<u32>) -> Result<Self> {
-        let (submatrix, mut analysed) =
-            (matrix.select(&support, &support), vec![false; matrix.ncols()]);
-        support.iter().for_each(|&i| analysed[i as usize] = true);
-        Ok(Self {
-            values: zeros(submatrix.nnz()),
-            ldlt: Ldlt::analyse(&submatrix)?,
-            compact: zeros(support.len()),
-            face: vec![false; matrix.ncols()],
-            shifts: (T::zero(), T::zero()),
-            current: false,
-            support,
-            analysed,
-        })
-    }
-
-    /// What regularization adds to the diagonal entry of an index.
-    pub(super) fn shift(&self, role: Role) -> T {
-        match role {
-            Role::Variable => self.shifts.0,
-            Role::Row => -self.shifts.1,
-            Role::Inner | Role::Term { .. } => T::zero(),
-        }
-    }
-
-    /// Solves in place on the factorized indices, and zeroes the others.
-    pub(super) fn solve(&mut self, x: &mut [T]) {
-        for (c, &i) in zip(&mut self.compact, &self.support) {
-            *c = if self.face[i as usize] { x[i as usize] } else { T::zero() };
-        }
-        self.ldlt.solve(&mut self.compact);
-        x.fill(T::zero());
-        zip(&self.compact, &self.support).for_each(|(&c, &i)| x[i as usize] = c);
-    }
 }
 
 impl<T: Scalar> FaceSystem<T> {
     /// Scaled for solving.
     pub fn new(saddle: Saddle<T>) -> Self {
-        Self::scaled(for_solves(&saddle), saddle)
+        Self::with_kernel(saddle, Ldlt::default())
     }
 
     /// Scaled for telling the sign of the curvature, in whatever units.
     pub fn for_inertia(saddle: Saddle<T>) -> Self {
-        Self::scaled(by_own_curvature(&saddle), saddle)
+        Self::scaled(by_own_curvature(&saddle), saddle, Ldlt::default())
+    }
+}
+
+impl<T: Scalar, K: Kernel<T>> FaceSystem<T, K> {
+    /// Scaled for solving.
+    pub fn with_kernel(saddle: Saddle<T>, kernel: K) -> Self {
+        Self::scaled(for_solves(&saddle), saddle, kernel)
     }
 
-    fn scaled(scales: Vec<T>, mut saddle: Saddle<T>) -> Self {
+    fn scaled(scales: Vec<T>, mut saddle: Saddle<T>, kernel: K) -> Self {
         saddle.matrix.map_entries(|i, j, v| v * scales[i] * scales[j]);
         let singleton = |i: usize| {
             let mut entries = saddle.matrix.column(i).filter(|&(_, v)| v != T::zero());
@@ -126,7 +76,8 @@ impl<T: Scalar> FaceSystem<T> {
             held: Vec::with_capacity(singletons.len()),
             kept: vec![true; saddle.dim()],
             reduced: vec![true; saddle.dim()],
-            factors: None,
+            factors: Factors::new(kernel),
+            plain: Vec::new(),
             border: Border::default(),
             probe: Default::default(),
             singletons,
@@ -138,7 +89,8 @@ impl<T: Scalar> FaceSystem<T> {
     /// Takes over the symbolic analysis of an earlier system, if that had this pattern.
     pub fn inherit(&mut self, earlier: Self) {
         if earlier.saddle.matrix.pattern() == self.saddle.matrix.pattern() {
-            self.factors = earlier.factors.map(|factors| Factors { current: false, ..factors });
+            self.factors = earlier.factors;
+            self.factors.current = false;
         }
     }
 
@@ -152,10 +104,33 @@ impl<T: Scalar> FaceSystem<T> {
     pub fn reload(&mut self, values: &[T], scale: impl FnOnce(&Saddle<T>, &mut [T])) {
         self.saddle.matrix.values_mut().copy_from_slice(values);
         scale(&self.saddle, &mut self.scales);
+        self.apply_scales();
+    }
+
+    fn apply_scales(&mut self) {
         let scales = &self.scales;
         self.saddle.matrix.map_entries(|i, j, v| v * scales[i] * scales[j]);
         self.border.clear();
-        self.factors.iter_mut().for_each(|factors| factors.current = false);
+        self.factors.current = false;
+    }
+
+    /// Adds a diagonal to the leading original indices, in place of any earlier one, and scales anew.
+    pub fn add_diagonal(&mut self, diagonal: &[T]) {
+        self.singletons.clear();
+        let mut values = std::mem::take(&mut self.plain);
+        if values.is_empty() {
+            let unscaled = |(i, j, v): (usize, usize, T)| v / self.scales[i] / self.scales[j];
+            values.extend(self.saddle.matrix.entries().map(unscaled));
+        }
+        let Saddle { matrix, position, .. } = &mut self.saddle;
+        matrix.values_mut().copy_from_slice(&values);
+        for (k, &added) in zip(position.iter().map(|&k| k as usize), diagonal) {
+            if let Some(at) = (k < matrix.ncols()).then(|| matrix.locate(k, k)).flatten() {
+                matrix.values_mut()[at] += added;
+            }
+        }
+        (self.scales, self.plain) = (for_solves(&self.saddle), values);
+        self.apply_scales();
     }
 
     pub fn dim(&self) -> usize {
@@ -180,42 +155,28 @@ impl<T: Scalar> FaceSystem<T> {
 
     /// Whether the factors belong to the selected face, with no border.
     pub fn is_factorized(&self) -> bool {
-        self.border.is_empty()
-            && self.factors.as_ref().is_some_and(|f| f.current && f.face == self.reduced)
+        self.border.is_empty() && self.factors.current && self.factors.face == self.reduced
     }
 
     /// Factorizes the selected face, with `rho` added for the variables and `delta` subtracted for
-    /// the rows. True if the inertia is that of a convex problem; the factors are void otherwise.
+    /// the rows. True if the inertia is that of a convex problem, or is not known; the factors are void otherwise.
     pub fn factorize(&mut self, rho: T, delta: T, threads: usize) -> Result<bool> {
-        let mut factors = self.analysis()?;
         self.border.clear();
-        factors.shifts = (rho, delta);
-        let (mut negative, mut values) = (0, std::mem::take(&mut factors.values));
-        values.clear();
-        for k in factors.support.iter().map(|&k| k as usize) {
-            let (role, kept) = (self.saddle.roles[k], self.reduced[k]);
-            negative += usize::from(kept && role.sign() < 0);
-            let column = self.saddle.matrix.column(k).filter(|&(i, _)| factors.analysed[i]);
-            values.extend(column.map(|(i, entry)| match (i == k, kept && self.reduced[i]) {
-                (true, true) => entry + factors.shift(role),
-                (true, false) => T::one(),
-                (false, true) => entry,
-                (false, false) => T::zero(),
-            }));
-        }
-        factors.values = values;
-        let sound = factors.ldlt.factorize(&factors.values, Pivots::Natural, threads)?
-            && factors.ldlt.negative_pivots() == negative;
-        factors.face.copy_from_slice(&self.reduced);
-        factors.current = sound;
-        self.factors = Some(factors);
-        Ok(sound)
+        self.factors.factorize(&self.saddle, &self.reduced, (rho, delta), threads)
+    }
+
+    /// Whether the kernel gave the inertia of its last factors.
+    pub fn knows_inertia(&self) -> bool {
+        self.factors.kernel.negative_eigenvalues().is_some()
     }
 
     /// Whether refinement with the last factors converges on the regularized matrix. Only then is their inertia
     /// its own: after small pivots, a later one may be all rounding error.
     pub fn is_faithful(&mut self) -> bool {
-        let Some(factors) = &mut self.factors else { return false };
+        let factors = &mut self.factors;
+        if !factors.current {
+            return false;
+        }
         let ([error, image], mut random) = (&mut self.probe, Random::default());
         error.clear();
         error.extend(factors.face.iter().map(|&on| if on { random.signed() } else { T::zero() }));
@@ -244,30 +205,18 @@ impl<T: Scalar> FaceSystem<T> {
         Ok(())
     }
 
-    /// The last symbolic analysis if it suits the face, or else a new one in the same order.
-    fn analysis(&mut self) -> Result<Factors<T>> {
-        let size = self.reduced.iter().filter(|&&r| r).count();
-        let fills = |total: usize| total <= SMALL || size as f64 >= REUSE_SHARE * total as f64;
-        let covers = |f: &Factors<T>| {
-            f.support.iter().filter(|&&i| self.reduced[i as usize]).count() == size
-        };
-        if let Some(last) = self.factors.take().filter(|f| fills(f.support.len()) && covers(f)) {
-            return Ok(last);
-        }
-        let whole = fills(self.dim());
-        let support = (0..self.dim() as u32).filter(|&i| whole || self.reduced[i as usize]);
-        Factors::analyse(&self.saddle.matrix, support.collect())
-    }
-
     /// Reaches the selected face by bordering the factors of an earlier one, with at most `limit`
     /// rows in all and `budget` new ones. False if that cannot be done: factorize instead.
     pub fn update(&mut self, limit: usize, budget: usize) -> bool {
-        let Some(factors) = self.factors.as_mut().filter(|f| f.current) else { return false };
+        let factors = &mut self.factors;
+        if !factors.current {
+            return false;
+        }
         let shift = factors.shifts.0.max(factors.shifts.1);
         let reached = self.border.reach(&self.saddle, factors, &self.reduced, limit, budget);
         let sound =
             reached && (self.border.least_pivot() > shift.sqrt() || !self.is_singular(shift));
-        self.factors.iter_mut().for_each(|factors| factors.current = sound);
+        self.factors.current = sound;
         sound
     }
 
@@ -310,7 +259,11 @@ impl<T: Scalar> FaceSystem<T> {
     }
 
     pub fn solves_per_factorization(&self) -> f64 {
-        self.factors.as_ref().map_or(0.0, |f| f.ldlt.solves_per_factorization())
+        if self.factors.is_analysed() {
+            self.factors.kernel.solves_per_factorization()
+        } else {
+            0.0
+        }
     }
 
     /// Writes `values`, the right-hand side of the original indices from `first` on, into `b`.
@@ -386,7 +339,7 @@ impl<T: Scalar> FaceSystem<T> {
     }
 }
 
-impl<T: Scalar> Preconditioned<T> for FaceSystem<T> {
+impl<T: Scalar, K: Kernel<T>> Preconditioned<T> for FaceSystem<T, K> {
     fn multiply(&mut self, u: &[T], out: &mut [T]) {
         for (k, out) in out.iter_mut().enumerate() {
             *out = if self.kept[k] { self.saddle.matrix.column_dot(k, u) } else { T::zero() };
@@ -407,8 +360,10 @@ impl<T: Scalar> Preconditioned<T> for FaceSystem<T> {
     /// Each pair is eliminated exactly: Gould and Robinson's step from (46) to (47), in which the
     /// multiplier of a bound fixes its variable, and is recovered from that variable's equation.
     fn precondition(&mut self, r: &mut [T]) {
-        let Some(factors) = &mut self.factors else { return };
-        let matrix = &self.saddle.matrix;
+        let (factors, matrix) = (&mut self.factors, &self.saddle.matrix);
+        if !factors.is_analysed() {
+            return;
+        }
         self.held.clear();
         self.held.extend(self.pairs.iter().map(|&(i, j, entry)| (r[j], r[i] / entry)));
         for (&(_, j, _), &(_, fixed)) in zip(&self.pairs, &self.held) {

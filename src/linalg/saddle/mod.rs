@@ -1,21 +1,22 @@
-//! A symmetric saddle-point matrix, ordered once for all of its factorizations.
+//! Symmetric saddle-point matrices, ordered once for all of their factorizations, and their faces.
 
 pub(super) mod face_system;
+pub(super) mod factors;
 pub(super) mod null_space;
 mod scaling;
 mod schur;
 
 use crate::error::Result;
-use crate::linalg::ordering::minimum_degree::minimum_degree;
+use crate::linalg::ordering::fill_reducing_order;
 use crate::linalg::sparse::SparseMatrix;
-use crate::linalg::vector::scratch::Scratch;
 use crate::scalar::Scalar;
 
 /// The position of an index that was left out.
 pub const ABSENT: u32 = u32::MAX;
 
-/// What an index of the matrix stands for.
+/// What an unknown of a saddle-point matrix stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Role {
     /// A variable: its pivot is positive if the problem is convex.
     Variable,
@@ -23,11 +24,15 @@ pub enum Role {
     Row,
     /// An unknown of the definite matrix C in a Hessian `BᵀC⁻¹B`: its pivot is negative.
     Inner,
-    /// A low-rank term, eliminated last. `positive` is the sign of its pivot.
-    Term { positive: bool },
+    /// A low-rank term of the Hessian, which is eliminated last.
+    Term {
+        /// The sign of its pivot.
+        positive: bool,
+    },
 }
 
 impl Role {
+    /// The sign of its pivot in a convex problem: 1 or −1.
     pub fn sign(self) -> i8 {
         match self {
             Role::Variable | Role::Term { positive: true } => 1,
@@ -36,90 +41,50 @@ impl Role {
     }
 }
 
-/// The matrix in pivot order, with both triangles and the whole diagonal stored.
+/// The matrix, with both triangles and the whole diagonal stored.
 #[derive(Clone)]
 pub struct Saddle<T> {
     pub matrix: SparseMatrix<T>,
-    /// The role of each index, in pivot order.
     pub roles: Vec<Role>,
-    /// Where each original index stands in the pivot order, or [`ABSENT`].
+    /// Where each original index stands, or [`ABSENT`].
     pub position: Vec<u32>,
 }
 
-/// The pivot orders of the latest few patterns, for a sequence of problems.
-#[derive(Default)]
-pub struct Orderings(Scratch<Vec<Ordered>>);
-
-struct Ordered {
-    starts: Vec<u32>,
-    indices: Vec<u32>,
-    order: Vec<u32>,
-}
-
-impl Orderings {
-    const KEPT: usize = 4;
-
-    fn order<T: Scalar>(&self, matrix: &SparseMatrix<T>) -> Result<Vec<u32>> {
-        let ((starts, indices), mut known) = (matrix.pattern(), self.0.borrow());
-        if let Some(same) = known.iter().find(|k| k.starts == starts && k.indices == indices) {
-            return Ok(same.order.clone());
-        }
-        let order = fill_reducing_order(matrix)?;
-        known.truncate(Self::KEPT - 1);
-        known.insert(
-            0,
-            Ordered { starts: starts.to_vec(), indices: indices.to_vec(), order: order.clone() },
-        );
-        Ok(order)
-    }
-}
-
-/// By approximate minimum degree.
-fn fill_reducing_order<T: Scalar>(matrix: &SparseMatrix<T>) -> Result<Vec<u32>> {
-    let (n, (starts, indices)) = (matrix.ncols(), matrix.pattern());
-    if matrix.nnz() > n && matrix.nnz() < n * n {
-        return minimum_degree(starts, indices);
-    }
-    Ok((0..n as u32).collect())
-}
-
 impl<T: Scalar> Saddle<T> {
-    /// Orders the matrix. Indices with the role `Term` must be the last.
-    pub fn new(matrix: &SparseMatrix<T>, roles: &[Role]) -> Result<Self> {
-        Self::ordered(matrix, roles, None)
-    }
-
-    fn ordered(
-        matrix: &SparseMatrix<T>,
-        roles: &[Role],
-        known: Option<&Orderings>,
-    ) -> Result<Self> {
-        let mut order =
-            known.map_or_else(|| fill_reducing_order(matrix), |known| known.order(matrix))?;
-        order.retain(|&i| !matches!(roles[i as usize], Role::Term { .. }));
-        order.extend(order.len() as u32..roles.len() as u32);
-        let mut position = vec![0; roles.len()];
-        order.iter().zip(0..).for_each(|(&i, k)| position[i as usize] = k);
-        let roles = order.iter().map(|&i| roles[i as usize]).collect();
-        Ok(Self { matrix: matrix.permute_symmetric(&order, &position), roles, position })
-    }
-
-    /// The same for the principal submatrix of the indices to keep.
-    pub fn of_part(
-        matrix: &SparseMatrix<T>,
-        roles: &[Role],
-        keep: impl Fn(usize) -> bool,
-        known: Option<&Orderings>,
-    ) -> Result<Self> {
+    /// The principal submatrix of the indices to keep, in their own order. Those with the role `Term` must be
+    /// the last.
+    pub fn new(matrix: SparseMatrix<T>, roles: Vec<Role>, keep: impl Fn(usize) -> bool) -> Self {
         let kept: Vec<u32> = (0..roles.len() as u32).filter(|&i| keep(i as usize)).collect();
         if kept.len() == roles.len() {
-            return Self::ordered(matrix, roles, known);
+            return Self { matrix, roles, position: kept };
         }
-        let kept_roles: Vec<Role> = kept.iter().map(|&i| roles[i as usize]).collect();
-        let part = Self::ordered(&matrix.select(&kept, &kept), &kept_roles, known)?;
         let mut position = vec![ABSENT; roles.len()];
-        kept.iter().zip(&part.position).for_each(|(&i, &k)| position[i as usize] = k);
-        Ok(Self { position, ..part })
+        kept.iter().zip(0..).for_each(|(&i, k)| position[i as usize] = k);
+        let roles = kept.iter().map(|&i| roles[i as usize]).collect();
+        Self { matrix: matrix.select(&kept, &kept), roles, position }
+    }
+
+    /// In the order that suits the sparse LDLᵀ.
+    pub fn ordered(self) -> Result<Self> {
+        let (order, _) = fill_reducing_order(&self.matrix)?;
+        Ok(self.permuted(order))
+    }
+
+    /// With the indices in this order, except that the terms stay last.
+    pub fn permuted(mut self, mut order: Vec<u32>) -> Self {
+        order.retain(|&i| !matches!(self.roles[i as usize], Role::Term { .. }));
+        order.extend(order.len() as u32..self.dim() as u32);
+        if order.is_sorted() {
+            return self;
+        }
+        let mut moved = vec![0; self.dim()];
+        order.iter().zip(0..).for_each(|(&i, k)| moved[i as usize] = k);
+        self.position.iter_mut().filter(|k| **k != ABSENT).for_each(|k| *k = moved[*k as usize]);
+        Self {
+            matrix: self.matrix.permute_symmetric(&order, &moved),
+            roles: order.iter().map(|&i| self.roles[i as usize]).collect(),
+            position: self.position,
+        }
     }
 
     pub fn dim(&self) -> usize {

@@ -101,5 +101,5 @@ pub fn least_squares_system<T: Scalar>(rows: &SparseMatrix<T>) -> Result<FaceSys
     })?;
     let roles: Vec<_> =
         (0..n + m).map(|k| if k < n { Role::Variable } else { Role::Row }).collect();
-    Ok(FaceSystem::new(Saddle::new(&matrix, &roles)?))
+    Ok(FaceSystem::new(Saddle::new(matrix, roles, |_| true).ordered()?))
 }

@@ -9,7 +9,7 @@
 //! for each added constraint and a positive one for each deleted. The sign of each change's pivot keeps
 //! count. A deletion whose pivot is not positive gets σ on its diagonal, which adds `σaaᵀ` to H.
 
-use super::face_system::Factors;
+use super::factors::{Factors, Kernel};
 use super::{Role, Saddle};
 use crate::linalg::qr::updated::UpdatedQr;
 use crate::linalg::vector::{assign, dot, reset};
@@ -62,7 +62,7 @@ impl<T: Scalar> Border<T> {
     pub(super) fn reach(
         &mut self,
         saddle: &Saddle<T>,
-        factors: &mut Factors<T>,
+        factors: &mut Factors<T, impl Kernel<T>>,
         face: &[bool],
         limit: usize,
         budget: usize,
@@ -105,7 +105,13 @@ impl<T: Scalar> Border<T> {
         self.solved[k] < T::zero()
     }
 
-    fn append(&mut self, saddle: &Saddle<T>, factors: &mut Factors<T>, new: usize, deleting: bool) {
+    fn append(
+        &mut self,
+        saddle: &Saddle<T>,
+        factors: &mut Factors<T, impl Kernel<T>>,
+        new: usize,
+        deleting: bool,
+    ) {
         reset(&mut self.long, saddle.dim());
         add_column(saddle, factors, new, T::one(), &mut self.long);
         factors.solve(&mut self.long);
@@ -132,7 +138,12 @@ impl<T: Scalar> Border<T> {
     }
 
     /// Solves the bordered system in place.
-    pub(super) fn solve(&mut self, saddle: &Saddle<T>, factors: &mut Factors<T>, r: &mut [T]) {
+    pub(super) fn solve(
+        &mut self,
+        saddle: &Saddle<T>,
+        factors: &mut Factors<T, impl Kernel<T>>,
+        r: &mut [T],
+    ) {
         if self.is_empty() {
             return factors.solve(r);
         }
@@ -155,7 +166,7 @@ impl<T: Scalar> Border<T> {
 /// `out += factor ·` the column of B for index i.
 fn add_column<T: Scalar>(
     saddle: &Saddle<T>,
-    base: &Factors<T>,
+    base: &Factors<T, impl Kernel<T>>,
     i: usize,
     factor: T,
     out: &mut [T],
@@ -164,7 +175,12 @@ fn add_column<T: Scalar>(
 }
 
 /// The product of `v` with the column of B for index i.
-fn column_dot<T: Scalar>(saddle: &Saddle<T>, base: &Factors<T>, i: usize, v: &[T]) -> T {
+fn column_dot<T: Scalar>(
+    saddle: &Saddle<T>,
+    base: &Factors<T, impl Kernel<T>>,
+    i: usize,
+    v: &[T],
+) -> T {
     if base.face[i] { v[i] } else { saddle.matrix.column_dot(i, v) }
 }
 
@@ -209,8 +225,11 @@ mod tests {
                 (0..ORDER * ORDER)
                     .for_each(|k| emit(k % ORDER, k / ORDER, entry(k % ORDER, k / ORDER)))
             };
-            let saddle =
-                Saddle::new(&SparseMatrix::collect(ORDER, ORDER, all).unwrap(), &roles).unwrap();
+            let saddle = Saddle::new(
+                SparseMatrix::collect(ORDER, ORDER, all).unwrap(),
+                roles.clone(),
+                |_| true,
+            );
             let (mut system, mut truth) =
                 (FaceSystem::new(saddle.clone()), FaceSystem::new(saddle));
             let mut kept: Vec<bool> = (0..ORDER).map(|k| k > 2).collect();

@@ -248,6 +248,11 @@ impl<T: Scalar> SparseMatrix<T> {
         SparseMatrix { nrows, starts, indices, values: values.into_iter().map(T::wide).collect() }
     }
 
+    /// The pattern, with the values to change.
+    pub(crate) fn parts_mut(&mut self) -> (&[u32], &[u32], &mut [T]) {
+        (&self.starts, &self.indices, &mut self.values)
+    }
+
     pub(crate) fn values_mut(&mut self) -> &mut [T] {
         &mut self.values
     }

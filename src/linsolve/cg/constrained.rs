@@ -5,8 +5,9 @@
 
 use crate::error::Result;
 use crate::hessian::{DiagonalHessian, HessianOp, Structure, saddle};
+use crate::kkt::{Backend, Faces};
 use crate::linalg::vector::{axpy, dot, norm, norm_inf, power_of_two, update, zeros};
-use crate::linalg::{FaceSystem, Preconditioned, Random, Refiner, Role, Saddle, SparseMatrix};
+use crate::linalg::{Preconditioned, Random, Refiner, Role, Saddle};
 use crate::linsolve::Subproblem;
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
@@ -57,13 +58,15 @@ struct Variable<T> {
 }
 
 pub struct Constrained<T> {
-    system: FaceSystem<T>,
+    system: Faces<T>,
     values: Vec<T>,
     variables: Vec<Variable<T>>,
     /// The typical size of a row of H, if any has one.
     typical: Option<T>,
     /// Whether M is H but for its shift.
     faithful: bool,
+    /// Whether H has been verified as convex, for a back end without inertia.
+    is_verified: bool,
     /// Whether H itself should replace M if a solve is slow.
     pub on_trial: bool,
     /// Whether the factors hold a subproblem's added diagonal.
@@ -106,7 +109,12 @@ fn geometric_mean<T: Scalar>(values: impl Iterator<Item = T>) -> Option<T> {
 }
 
 impl<T: Scalar> Constrained<T> {
-    pub fn new(metric: Metric, hessian: &dyn HessianOp<T>, rows: &SparseMatrix<T>) -> Result<Self> {
+    pub fn new<H: HessianOp<T>>(
+        metric: Metric,
+        backend: &Backend<T>,
+        sub: &Subproblem<T, H>,
+    ) -> Result<Self> {
+        let (hessian, rows) = (sub.hessian, sub.rows);
         let explicit =
             !matches!(hessian.structure(), Structure::Opaque | Structure::Condensed { .. });
         let small = hessian.dim() + rows.nrows() <= SMALL;
@@ -117,6 +125,8 @@ impl<T: Scalar> Constrained<T> {
             Metric::Identity => saddle(&DiagonalHessian::identity(hessian.dim()), rows)?,
             _ => saddle(&DiagonalHessian::new(positive_diagonal(hessian))?, rows)?,
         };
+        let system = backend.order(saddle, sub.limits)?;
+        let saddle = &system.saddle;
         let variable = |&place: &u32| {
             let (place, matrix) = (place as usize, &saddle.matrix);
             let share = |(i, v): (usize, T)| match saddle.roles[i] {
@@ -136,10 +146,11 @@ impl<T: Scalar> Constrained<T> {
         let [b, u, residual] = std::array::from_fn(|_| zeros(saddle.dim()));
         Ok(Self {
             values: saddle.matrix.values().to_vec(),
-            system: FaceSystem::new(saddle).without_pairs(),
+            system: system.into_faces().without_pairs(),
             typical: geometric_mean(variables.iter().map(|v| v.size)),
             variables,
             faithful,
+            is_verified: !faithful,
             on_trial: metric == Metric::Adaptive && explicit && !small,
             has_diagonal: false,
             shift: T::zero(),
@@ -163,7 +174,7 @@ impl<T: Scalar> Constrained<T> {
     }
 
     /// Moves to the subproblem's face and diagonal. False if nothing changed.
-    pub fn select<H>(&mut self, sub: &Subproblem<T, H>) -> Result<bool> {
+    pub fn select<H: HessianOp<T>>(&mut self, sub: &Subproblem<T, H>) -> Result<bool> {
         self.system.select(sub.face.unknowns());
         let changed = std::mem::replace(&mut self.has_diagonal, sub.diagonal.is_some())
             || sub.diagonal.is_some();
@@ -173,6 +184,7 @@ impl<T: Scalar> Constrained<T> {
         let affordable = self.system.solves_per_factorization() as usize;
         if changed || !self.system.update(BORDER_LIMIT, affordable) {
             self.factorize(sub)?;
+            self.system.ensure_telling(sub.hessian, &mut self.is_verified)?;
         }
         Ok(true)
     }

@@ -8,17 +8,19 @@ mod space;
 
 pub use constrained::Metric;
 
+use super::preconditioner::Fixed;
 use super::projector::default_iterations;
-use super::{FaceStep, LinearSolver, Outcome, RegionStep, Subproblem};
+use super::{FaceStep, Jacobi, LinearSolver, Outcome, Preconditioner, RegionStep, Subproblem};
 use crate::error::{Result, ensure_setting};
 use crate::hessian::HessianOp;
+use crate::kkt::{Backend, Factorization};
 use crate::linalg::vector::{assign, axpy, dot, norm, reset};
 use crate::linalg::{Random, SparseMatrix};
 use crate::scalar::{Scalar, eps_to, ulps};
 use crate::sets::Face;
 use lanczos::Lanczos;
 use recurrence::{Goal, Recurrence};
-use space::{Preconditioner, Space};
+use space::{Kind, Space};
 
 /// A run from a random vector has found no negative curvature once its residual has fallen to this
 /// share. It cannot fall below its share of a negative eigenvector, so this is about the chance of a miss.
@@ -108,22 +110,39 @@ impl<T: Scalar> Cg<T> {
         Self { least_share: share, ..self }
     }
 
-    /// Preconditions by the diagonal of H, if the operator knows it.
+    /// Preconditions by [`Jacobi`].
     #[must_use]
     pub fn jacobi(self) -> Self {
-        self.with(Preconditioner::Diagonal(Vec::new()))
+        self.preconditioned_by(Jacobi::default())
     }
 
-    /// Preconditions by a positive definite operator that approximates `H⁻¹`.
+    /// Preconditions by a fixed positive definite operator that approximates `H⁻¹`.
     #[must_use]
     pub fn preconditioner(self, inverse: impl HessianOp<T> + Send + 'static) -> Self {
-        self.with(Preconditioner::Custom(Box::new(inverse)))
+        self.preconditioned_by(Fixed(inverse))
+    }
+
+    /// Preconditions by a part that follows the face and the added diagonal.
+    #[must_use]
+    pub fn preconditioned_by(
+        self,
+        preconditioner: impl Preconditioner<T> + Send + 'static,
+    ) -> Self {
+        self.with(Kind::Projected(Box::new(preconditioner)))
     }
 
     /// Projects and preconditions at once, by the factors of `[M Aᵀ; A 0]`.
     #[must_use]
     pub fn constraint_preconditioner(self, metric: Metric) -> Self {
-        self.with(Preconditioner::Constraint(metric))
+        self.with(Kind::Constraint(metric))
+    }
+
+    /// The back end of the constraint preconditioner, and of the step to the row targets. By default that of the
+    /// [settings](crate::Settings::factorization).
+    #[must_use]
+    pub fn factorization(mut self, backend: impl Factorization<T> + Clone + 'static) -> Self {
+        (self.space.backend, self.prepared) = (Backend::new(backend), false);
+        self
     }
 
     /// On meeting the radius, goes on along the boundary by GLTR for at most this many iterations. By
@@ -133,8 +152,9 @@ impl<T: Scalar> Cg<T> {
         Self { boundary_iterations, ..self }
     }
 
-    fn with(self, preconditioner: Preconditioner<T>) -> Self {
-        Self { space: Space::new(preconditioner), prepared: false, ..self }
+    fn with(mut self, kind: Kind<T>) -> Self {
+        (self.space.kind, self.prepared) = (kind, false);
+        self
     }
 
     fn most_iterations(&self, unknowns: usize) -> usize {
@@ -237,17 +257,12 @@ impl<T: Scalar, H: HessianOp<T>> LinearSolver<T, H> for Cg<T> {
         self.hessian_changed(hessian, rows)
     }
 
-    fn hessian_changed(&mut self, hessian: &H, rows: &SparseMatrix<T>) -> Result<()> {
+    fn hessian_changed(&mut self, hessian: &H, _: &SparseMatrix<T>) -> Result<()> {
         let is_share = |share: T| share >= T::zero() && share < T::one();
         ensure_setting(is_share(self.tolerance), "the tolerance of `Cg`", "in [0, 1)")?;
         ensure_setting(is_share(self.least_share), "`Cg::stop_below`", "in [0, 1)")?;
         (self.resumable, self.recurrence.norm) = (false, T::zero());
-        self.space.take_hessian(hessian, rows)?;
-        if let Some(constrained) = self.space.constrained.as_ref().filter(|_| {
-            !matches!(self.space.preconditioner, Preconditioner::Constraint(Metric::Identity))
-        }) {
-            self.recurrence.norm = constrained.norm();
-        }
+        self.space.take_hessian(hessian)?;
         self.prepared = true;
         Ok(())
     }
@@ -257,9 +272,12 @@ impl<T: Scalar, H: HessianOp<T>> LinearSolver<T, H> for Cg<T> {
         if !self.prepared {
             self.prepare(sub.hessian, sub.rows)?;
         }
+        if let Some(constrained) = self.space.set_up(sub)? {
+            self.recurrence.norm = constrained.norm();
+        }
         let moved = self.space.select(sub)?;
-        if let (Some(targets), Some(constrained)) = (sub.row_targets, &mut self.space.constrained) {
-            constrained.reach(targets, &mut self.offset);
+        if let Some(targets) = sub.row_targets {
+            self.space.reach(sub, targets, &mut self.offset)?;
             reset(&mut self.moved_gradient, self.offset.len());
             sub.apply(&self.offset, &mut self.moved_gradient);
             axpy(&mut self.moved_gradient, T::one(), sub.gradient);
@@ -273,7 +291,7 @@ impl<T: Scalar, H: HessianOp<T>> LinearSolver<T, H> for Cg<T> {
             && self.space.is_on_trial()
             && self.recurrence.iterations == TRIAL_ITERATIONS
         {
-            self.space.end_trial(sub.hessian, sub.rows)?;
+            self.space.end_trial(sub)?;
             return self.solve(sub, step);
         }
         self.resumable = outcome == Outcome::Truncated && plain;

@@ -1,69 +1,60 @@
 //! What keeps conjugate gradients on their face, and preconditions them there.
 
 use super::constrained::{Constrained, Metric};
-use crate::error::{Result, ensure_size};
+use crate::error::Result;
 use crate::hessian::HessianOp;
-use crate::linalg::SparseMatrix;
-use crate::linalg::vector::{assign, axpy, dot, norm_inf, reset, scale, update};
+use crate::kkt::Backend;
+use crate::linalg::vector::{assign, axpy, dot, update};
 use crate::linsolve::projector::Projector;
-use crate::linsolve::{FaceStep, Subproblem};
+use crate::linsolve::{FaceStep, Preconditioner, Subproblem};
 use crate::scalar::Scalar;
 
 #[derive(Default)]
-pub enum Preconditioner<T> {
+pub enum Kind<T> {
     #[default]
     None,
-    /// The inverse diagonal, or nothing if it is not known.
-    Diagonal(Vec<T>),
-    Custom(Box<dyn HessianOp<T> + Send>),
+    /// Between two projections onto the face.
+    Projected(Box<dyn Preconditioner<T> + Send>),
     Constraint(Metric),
 }
 
 #[derive(Default)]
 pub struct Space<T> {
-    pub preconditioner: Preconditioner<T>,
+    pub kind: Kind<T>,
+    pub backend: Backend<T>,
     /// A constraint preconditioner projects too. The others need the projector.
     pub constrained: Option<Box<Constrained<T>>>,
     projector: Projector<T>,
+    /// What takes the others to the row targets.
+    lifter: Option<Box<Constrained<T>>>,
+    /// The added diagonal that the preconditioner was last told, if it has been told since H changed.
+    told: Option<Vec<T>>,
 }
 
 impl<T: Scalar> Space<T> {
-    pub fn new(preconditioner: Preconditioner<T>) -> Self {
-        Self { preconditioner, ..Self::default() }
-    }
-
     pub fn forget_rows(&mut self) {
-        self.projector = Projector::default();
+        (self.projector, self.lifter) = (Projector::default(), None);
     }
 
-    pub fn take_hessian(
-        &mut self,
-        hessian: &dyn HessianOp<T>,
-        rows: &SparseMatrix<T>,
-    ) -> Result<()> {
-        match &mut self.preconditioner {
-            Preconditioner::None => {}
-            Preconditioner::Custom(inverse) => {
-                ensure_size("the dimension of the preconditioner", hessian.dim(), inverse.dim())?
-            }
-            Preconditioner::Constraint(metric) => {
-                self.constrained = Some(Box::new(Constrained::new(*metric, hessian, rows)?))
-            }
-            Preconditioner::Diagonal(diagonal) => {
-                reset(diagonal, hessian.dim());
-                hessian.diagonal(diagonal);
-                let largest = norm_inf(diagonal);
-                if largest.is_normal() {
-                    scale(diagonal, largest.recip());
-                    diagonal
-                        .iter_mut()
-                        .for_each(|d| *d = if *d > T::epsilon() { d.recip() } else { T::one() });
-                } else {
-                    diagonal.clear();
-                }
-            }
+    pub fn take_hessian(&mut self, hessian: &dyn HessianOp<T>) -> Result<()> {
+        (self.constrained, self.told) = (None, None);
+        match &mut self.kind {
+            Kind::Projected(preconditioner) => preconditioner.prepare(hessian),
+            _ => Ok(()),
         }
-        Ok(())
+    }
+
+    /// Orders a constraint preconditioner, unless that has been done. Gives it then, if it knows the norm of H.
+    pub fn set_up<H: HessianOp<T>>(
+        &mut self,
+        sub: &Subproblem<T, H>,
+    ) -> Result<Option<&Constrained<T>>> {
+        let (&Kind::Constraint(metric), None) = (&self.kind, &self.constrained) else {
+            return Ok(None);
+        };
+        let constrained =
+            self.constrained.insert(Box::new(Constrained::new(metric, &self.backend, sub)?));
+        Ok((metric != Metric::Identity).then_some(constrained))
     }
 
     pub fn is_on_trial(&self) -> bool {
@@ -71,17 +62,53 @@ impl<T: Scalar> Space<T> {
     }
 
     /// Goes over to H itself.
-    pub fn end_trial(&mut self, hessian: &dyn HessianOp<T>, rows: &SparseMatrix<T>) -> Result<()> {
-        self.constrained = Some(Box::new(Constrained::new(Metric::Hessian, hessian, rows)?));
+    pub fn end_trial<H: HessianOp<T>>(&mut self, sub: &Subproblem<T, H>) -> Result<()> {
+        self.constrained = Some(Box::new(Constrained::new(Metric::Hessian, &self.backend, sub)?));
         Ok(())
     }
 
-    /// Moves to the subproblem's face. False if it was there already.
-    pub fn select<H>(&mut self, sub: &Subproblem<T, H>) -> Result<bool> {
-        match &mut self.constrained {
-            Some(constrained) => constrained.select(sub),
-            None => self.projector.select(sub),
+    /// Moves to the subproblem's face and added diagonal. False if it was there already.
+    pub fn select<H: HessianOp<T>>(&mut self, sub: &Subproblem<T, H>) -> Result<bool> {
+        if let Some(constrained) = &mut self.constrained {
+            return constrained.select(sub);
         }
+        let diagonal = sub.diagonal.unwrap_or(&[]);
+        let mut told = self.told.take();
+        let changed = self.projector.select(sub)? || told.as_deref() != Some(diagonal);
+        if changed {
+            if let Kind::Projected(preconditioner) = &mut self.kind {
+                preconditioner.update(sub.hessian, sub.face, sub.diagonal)?;
+            }
+            assign(told.get_or_insert_default(), diagonal);
+        }
+        self.told = told;
+        Ok(changed)
+    }
+
+    /// Writes a short step that meets the row targets.
+    pub fn reach<H: HessianOp<T>>(
+        &mut self,
+        sub: &Subproblem<T, H>,
+        targets: &[T],
+        step: &mut Vec<T>,
+    ) -> Result<()> {
+        let lifter = match (&mut self.constrained, &mut self.lifter) {
+            (Some(constrained), _) => constrained,
+            (None, lifter) => {
+                let lifter = match lifter {
+                    Some(lifter) => lifter,
+                    none => none.insert(Box::new(Constrained::new(
+                        Metric::Identity,
+                        &self.backend,
+                        sub,
+                    )?)),
+                };
+                lifter.select(sub)?;
+                lifter
+            }
+        };
+        lifter.reach(targets, step);
+        Ok(())
     }
 
     /// Takes the normal part out of r, forms its preconditioned form z, and gives `rᵀz`. Without a
@@ -91,14 +118,14 @@ impl<T: Scalar> Space<T> {
             return constrained.apply(sub, r, z);
         }
         self.projector.project(r);
-        match &self.preconditioner {
-            Preconditioner::Diagonal(inverse) if !inverse.is_empty() => {
-                assign(z, r);
-                update(z, inverse, |r, inverse| r * inverse);
-            }
-            Preconditioner::Custom(inverse) => {
+        match (&mut self.kind, sub.weights) {
+            (Kind::Projected(preconditioner), _) if !preconditioner.is_identity() => {
                 z.resize(r.len(), T::zero());
-                inverse.apply(r, z);
+                preconditioner.apply(r, z);
+            }
+            (_, Some(weights)) => {
+                assign(z, r);
+                update(z, weights, |r, w| r / w);
             }
             _ => {
                 z.clear();

@@ -77,6 +77,7 @@ struct Path<'a, T: Scalar> {
     step: FaceStep<T>,
     gradient: Vec<T>,
     diagonal: Vec<T>,
+    weights: Vec<T>,
     product: Vec<T>,
     /// A direction from the centre that may be a ray, or nothing.
     ray: Vec<T>,
@@ -101,7 +102,8 @@ impl<'a, T: Scalar> Barrier<'a, T> {
     /// If the rows are soft.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
         let qp = qp.into().ensure_hard(NAME)?;
-        let (centre, point, state, step, gradient, diagonal, product, ray) = Default::default();
+        let (centre, point, state, step, gradient, diagonal, weights, product, ray) =
+            Default::default();
         Ok(Self {
             path: Path {
                 form: Standard::new(&qp)?,
@@ -112,6 +114,7 @@ impl<'a, T: Scalar> Barrier<'a, T> {
                 step,
                 gradient,
                 diagonal,
+                weights,
                 product,
                 ray,
             },
@@ -121,8 +124,8 @@ impl<'a, T: Scalar> Barrier<'a, T> {
 }
 
 impl<'a, T: Scalar, L> Barrier<'a, T, L> {
-    /// The solver for the steps. It must take a radius, an added diagonal and row targets, as [`Cg`]
-    /// with a constraint preconditioner does.
+    /// The solver for the steps. It must take a radius, an added diagonal and row targets, as all built-in
+    /// ones but `Lsqr` do.
     pub fn face_solver<New>(self, solver: New) -> Barrier<'a, T, New>
     where
         New: for<'h> LinearSolver<T, &'h dyn HessianOp<T>>,
@@ -155,6 +158,8 @@ impl<T: Scalar> Path<'_, T> {
     ) -> Result<(Outcome, RegionStep<T>)> {
         self.point.model(self.state.mu, &mut self.gradient, &mut self.diagonal);
         axpy(&mut self.diagonal, self.state.damping, &self.form.concavity);
+        assign(&mut self.weights, &self.form.sizes);
+        axpy(&mut self.weights, T::one(), &self.diagonal);
         let hessian: &dyn HessianOp<T> = &self.form.hessian;
         let mut sub = Subproblem::new(
             &hessian,
@@ -168,14 +173,14 @@ impl<T: Scalar> Path<'_, T> {
             Some(self.state.radius),
             T::of(ACCURACY) * (self.state.mu / self.state.first_mu).sqrt().sqrt(),
         );
+        sub.weights = Some(&self.weights);
         sub.second_order = self.state.damping == T::zero();
         sub.row_targets = self.point.has_drifted.then_some(&self.point.drift);
         let outcome = solver.solve(&sub, &mut self.step)?;
         self.step.ensure_shape(self.gradient.len(), self.point.y.len())?;
-        let region = self
-            .step
-            .region
-            .ok_or_else(|| not_applicable(NAME, "its solver ignores the radius; use `Cg`"))?;
+        let region = self.step.region.ok_or_else(|| {
+            not_applicable(NAME, "its solver ignores the radius; use `Cg` or `Fredholm`")
+        })?;
         Ok((outcome, region))
     }
 
@@ -333,5 +338,9 @@ impl<T: Scalar, L: for<'h> LinearSolver<T, &'h dyn HessianOp<T>>> Method<T> for 
         zip(&out.z[n..], &form.slacks).for_each(|(&z, &(i, unit))| out.y[i] = z / unit);
         out.z.truncate(n);
         Ok(())
+    }
+
+    fn predicted_face(&self) -> Option<Face> {
+        self.face()
     }
 }

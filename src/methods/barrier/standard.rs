@@ -1,18 +1,24 @@
 //! The paper's form (1.2): equations and bounds, with a slack variable for each inequality row.
 
 use crate::error::Result;
+use crate::hessian::probe::product_sizes;
 use crate::hessian::{Padded, Structure};
 use crate::linalg::vector::{norm_inf, power_of_two, zeros};
 use crate::linalg::{Random, SparseMatrix};
 use crate::problem::QpRef;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
 use std::iter::zip;
+
+/// No row of H counts as smaller than the largest, times epsilon to this power.
+const LEAST_SIZE: f64 = 0.75;
 
 pub struct Standard<'a, T: Scalar> {
     pub hessian: Padded<'a, T>,
     /// A diagonal whose sum with H is about convex.
     pub concavity: Vec<T>,
+    /// The size of each row of H. With the barrier, they weigh the norm of a step.
+    pub sizes: Vec<T>,
     pub gradient: Vec<T>,
     pub constant: T,
     pub constraints: Constraints<T>,
@@ -46,6 +52,7 @@ impl<'a, T: Scalar> Standard<'a, T> {
         Ok(Self {
             hessian: Padded::new(qp.hessian, qp.definiteness, dim)?,
             concavity: concavity(qp, dim),
+            sizes: row_sizes(qp, dim),
             gradient,
             constant: qp.constant,
             constraints: Constraints {
@@ -65,6 +72,13 @@ impl<'a, T: Scalar> Standard<'a, T> {
         let slacks = self.slacks.iter().map(|&(i, unit)| original.normals.column_dot(i, x) / unit);
         x.iter().copied().chain(slacks).collect()
     }
+}
+
+fn row_sizes<T: Scalar>(qp: &QpRef<T>, dim: usize) -> Vec<T> {
+    let mut sizes = product_sizes(qp.hessian, &vec![T::one(); qp.gradient.len()]);
+    sizes.resize(dim, T::zero());
+    let largest = Some(norm_inf(&sizes)).filter(|size| size.is_normal()).unwrap_or(T::one());
+    sizes.into_iter().map(|size| size.max(eps_to::<T>(LEAST_SIZE) * largest)).collect()
 }
 
 /// How far each of Gershgorin's discs reaches below zero. Without the entries, ‖H‖ stands in for all.

@@ -4,8 +4,6 @@
 //! vector is kept in the order of the factorization, so that an iteration permutes nothing. The
 //! unknowns of low-rank terms are simply further equations. Fixed variables and free rows are left out.
 
-use crate::error::Result;
-use crate::hessian::saddle_of_part;
 use crate::linalg::vector::{at_least, power_of_two, zeros};
 use crate::linalg::{ABSENT, Pairs, Saddle};
 use crate::problem::QpRef;
@@ -49,10 +47,12 @@ impl Kind {
     }
 }
 
-/// How the rows and columns are scaled.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Scaling {
+/// How the [`InteriorPoint`](super::InteriorPoint) method scales rows and columns.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Equilibration {
     /// By the geometric mean of their extreme entries, and then by their largest.
+    #[default]
     Geometric,
     /// By their largest entries alone.
     Largest,
@@ -85,13 +85,8 @@ pub struct Form<T> {
 }
 
 impl<T: Scalar> Form<T> {
-    pub fn new(qp: &QpRef<T>, scaling: Scaling) -> Result<Self> {
+    pub fn new(qp: &QpRef<T>, saddle: Saddle<T>, scaling: Equilibration) -> Self {
         let (c, (n, m)) = (qp.constraints, qp.shape());
-        let saddle = saddle_of_part(qp.hessian, c.rows(), qp.orderings, |k| {
-            let (lower, upper) = c.interval(k);
-            if k < n { lower < upper } else { lower.is_finite() || upper.is_finite() }
-        })?;
-
         let value = |(&lower, &upper): (&T, &T)| if lower == upper { lower } else { T::zero() };
         let fixed: Vec<T> = zip(&c.lower, &c.upper).map(value).collect();
         let (mut offsets, mut fixed_objective) = (zeros(n + m), qp.constant.wide());
@@ -152,7 +147,7 @@ impl<T: Scalar> Form<T> {
             fixed_objective,
         };
         form.equilibrate(scaling);
-        Ok(form)
+        form
     }
 
     pub fn dim(&self) -> usize {
@@ -185,8 +180,8 @@ impl<T: Scalar> Form<T> {
 
     /// Scales rows and columns by Ruiz's iteration, and the objective so that the multipliers will
     /// be about as large as the variables. Powers of two keep all of it exact.
-    fn equilibrate(&mut self, scaling: Scaling) {
-        let geometric = if scaling == Scaling::Geometric { GEOMETRIC_PASSES } else { 0 };
+    fn equilibrate(&mut self, scaling: Equilibration) {
+        let geometric = if scaling == Equilibration::Geometric { GEOMETRIC_PASSES } else { 0 };
         let mut cost = self.balancing_cost();
         for pass in 0..geometric + RUIZ_PASSES {
             if pass == geometric && pass > 0 {

@@ -9,34 +9,27 @@ mod form;
 mod newton;
 mod path;
 mod point;
+mod progress;
 mod start;
+
+pub use form::Equilibration;
 
 use super::{Candidate, Method, Problem, Step};
 use crate::error::{Result, not_applicable};
-use crate::hessian::{is_explicit, is_nearly_convex};
-use crate::linalg::vector::{reset, zeros};
-use crate::linalg::{ABSENT, Saddle};
+use crate::hessian::{is_explicit, is_nearly_convex, saddle_of_part};
+use crate::kkt::{Backend, Factorization, System};
 use crate::problem::{Limits, Measures, QpRef, WarmStart, definiteness};
 use crate::scalar::{Scalar, eps_to};
-use crate::sets::{Activity, Face};
+use crate::sets::Face;
 use form::Form;
-pub(crate) use form::Scaling;
 use path::Path;
-use point::Point;
-use std::iter::zip;
+use progress::Iterates;
 
 const NAME: &str = "interior-point";
 
 /// Data rounded to a few digits leaves a convex H slightly indefinite. Up to epsilon to this power
 /// the barrier makes up for it, and the check then looks at the curvature on the final face.
 const NEARLY_CONVEX: f64 = 0.25;
-
-/// Progress is a fall of some residual to this share of its least so far.
-const PROGRESS: f64 = 0.8;
-
-/// The method has stalled after this many iterations without progress, or after the most in all.
-const PATIENCE: usize = 15;
-const MAX_ITERATIONS: usize = 500;
 
 /// The interior-point method on its own. [`Algorithm::InteriorPoint`](crate::Algorithm) adds
 /// presolve, polish and the search for certificates around it.
@@ -54,27 +47,19 @@ const MAX_ITERATIONS: usize = 500;
 /// ```
 pub struct InteriorPoint<'a, T: Scalar> {
     qp: QpRef<'a, T>,
-    path: Path<T>,
-    /// The point nearest to the tolerances, by how much it exceeds them, and the step that led to it.
-    best: Point<T>,
-    best_excess: f64,
-    best_direction: Point<T>,
-    /// The least primal residual, dual residual, complementarity and excess so far.
-    records: [f64; 4],
-    iterations: usize,
-    idle: usize,
+    equilibration: Equilibration,
+    backend: Backend<T>,
+    /// `None` until a start has ordered the matrix for a back end.
+    started: Option<(Iterates<T>, Backend<T>)>,
 }
 
 impl<'a, T: Scalar> InteriorPoint<'a, T> {
-    /// Verifies convexity, then scales, orders and analyses the problem.
+    /// Verifies convexity. The first start scales, orders and analyses the problem.
     ///
     /// # Errors
     /// If H is opaque or not convex, or the rows are soft.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
-        Self::scaled(qp.into(), Scaling::Geometric)
-    }
-
-    pub(crate) fn scaled(mut qp: QpRef<'a, T>, scaling: Scaling) -> Result<Self> {
+        let mut qp = qp.into();
         if !is_explicit(qp.hessian) {
             return Err(not_applicable(
                 NAME,
@@ -89,80 +74,36 @@ impl<'a, T: Scalar> InteriorPoint<'a, T> {
                 "H is not positive semidefinite; use the barrier or the working-set method",
             ));
         }
-        let path = Path::new(Form::new(&qp, scaling)?)?;
-        let (best, best_direction) = (Point::zeros(&path.form), Point::zeros(&path.form));
-        Ok(Self {
-            qp,
-            path,
-            best,
-            best_excess: f64::INFINITY,
-            best_direction,
-            records: [f64::INFINITY; 4],
-            iterations: 0,
-            idle: 0,
-        })
+        let (equilibration, backend) = Default::default();
+        Ok(Self { qp, equilibration, backend, started: None })
     }
 
-    /// Keeps the point if it is the best, and counts the steps since any progress.
-    fn record(&mut self, limits: &Limits) {
-        let r = &self.path.residuals;
-        let excess = r.estimate.excess(limits.tolerances);
-        if excess < self.best_excess || self.iterations == 0 {
-            self.best_excess = excess;
-            self.best.copy_from(&self.path.point);
-            self.best_direction.copy_from(&self.path.direction);
-        }
-        // Complementarity is no progress once the residuals make up the gap.
-        let (gap, noise) = (r.estimate.gap.value, T::epsilon().wide() * r.estimate.gap.scale);
-        let gap = gap.max(noise) * self.path.form.cost.wide();
-        let now =
-            [r.primal.wide(), r.dual.wide(), r.complementarity.wide().max(1e-3 * gap), excess];
-        self.idle += 1;
-        for (record, now) in
-            zip(&mut self.records, now).filter(|(record, now)| *now < PROGRESS * **record)
-        {
-            (*record, self.idle) = (now, 0);
-        }
+    /// The back end for the Newton systems. By default that of the [settings](crate::Settings::factorization).
+    #[must_use]
+    pub fn factorization(self, backend: impl Factorization<T> + Clone + 'static) -> Self {
+        Self { backend: Backend::new(backend), ..self }
     }
 
-    /// The variables and the rows' multipliers of a point or a direction, in the user's units.
-    fn unscale(&self, u: &[T], x: &mut [T], y: &mut [T]) {
-        let form = &self.path.form;
-        let value = |&k: &u32| {
-            if k == ABSENT { T::zero() } else { u[k as usize] * form.scales[k as usize] }
-        };
-        let (columns, rows) = form.saddle.position.split_at(self.qp.gradient.len());
-        zip(x, columns).for_each(|(x, k)| *x = value(k));
-        zip(y, rows).for_each(|(y, k)| *y = T::zero() - value(k) / form.cost);
+    /// How rows and columns are scaled.
+    #[must_use]
+    pub fn equilibration(self, equilibration: Equilibration) -> Self {
+        Self { equilibration, started: None, ..self }
     }
 
-    /// The face that the best point is approaching, and the ordering, for a polish. A side is taken
-    /// as active if its slack was shrinking faster than its multiplier (Tapia's indicator).
-    pub(crate) fn into_face(self) -> (Face, Saddle<T>) {
-        let (form, (n, m), c) = (self.path.form, self.qp.shape(), self.qp.constraints);
-        let mut held = vec![Activity::Free; form.dim()];
-        for (k, side) in form.sides.iter().enumerate() {
-            let (s, lambda) = (self.best.slack[k], self.best.multiplier[k]);
-            let (ds, dl) = (self.best_direction.slack[k], self.best_direction.multiplier[k]);
-            let active = if (ds / s - dl / lambda).abs() > T::one() {
-                ds / s < dl / lambda
-            } else {
-                s < lambda
-            };
-            if active && (held[side.index].is_free() || s < self.best.slack[k - 1]) {
-                held[side.index] =
-                    if side.sign > T::zero() { Activity::Lower } else { Activity::Upper };
-            }
-        }
-        let activity = |index: usize, equal: bool| match form.saddle.position[index] {
-            _ if equal => Activity::Fixed,
-            ABSENT => Activity::Free,
-            k => held[k as usize],
-        };
-        let mut face = Face::free(n, m);
-        (0..n).for_each(|j| face.variables_mut()[j] = activity(j, c.lower[j] == c.upper[j]));
-        (0..m).for_each(|i| face.rows_mut()[i] = activity(n + i, c.row_lower[i] == c.row_upper[i]));
-        (face, form.saddle)
+    /// Fixed variables and free rows are left out of the matrix.
+    fn set_up(&self, limits: &Limits) -> Result<Iterates<T>> {
+        let (c, n) = (self.qp.constraints, self.qp.gradient.len());
+        let saddle = saddle_of_part(self.qp.hessian, c.rows(), |k| {
+            let (lower, upper) = c.interval(k);
+            if k < n { lower < upper } else { lower.is_finite() || upper.is_finite() }
+        })?;
+        let System { saddle, factorization, .. } = self.backend.order(saddle, limits)?;
+        Path::new(Form::new(&self.qp, saddle, self.equilibration), factorization.0)
+            .map(Iterates::new)
+    }
+
+    fn iterates(&self) -> Option<&Iterates<T>> {
+        self.started.as_ref().map(|(iterates, _)| iterates)
     }
 }
 
@@ -176,57 +117,30 @@ impl<T: Scalar> Method<T> for InteriorPoint<'_, T> {
     }
 
     fn start(&mut self, _: &WarmStart<T>, limits: &Limits) -> Result<()> {
-        (self.records, self.iterations) = ([f64::INFINITY; 4], 0);
-        self.path.start(limits.threads)?;
-        self.record(limits);
-        Ok(())
+        let backend = self.backend.under(limits);
+        let earlier = self.started.take().filter(|earlier| earlier.1.is(&backend));
+        let iterates = earlier.map_or_else(|| self.set_up(limits), |earlier| Ok(earlier.0))?;
+        self.started.insert((iterates, backend)).0.start(limits)
     }
 
     fn step(&mut self, limits: &Limits) -> Result<Step> {
-        if !self.path.advance(limits.threads)? {
-            return Ok(Step::Last);
-        }
-        self.iterations += 1;
-        self.record(limits);
-        Ok(if self.idle > PATIENCE || self.iterations >= MAX_ITERATIONS {
-            Step::Last
-        } else if self.path.residuals.diverging {
-            Step::Check
-        } else {
-            Step::Continue
-        })
+        self.started.as_mut().map_or(Ok(Step::Last), |(iterates, _)| iterates.step(limits))
     }
 
     fn estimate(&self) -> Measures {
-        self.path.residuals.estimate
+        self.iterates().map_or(Measures::unknown(), |iterates| iterates.path.residuals.estimate)
     }
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
-        // The estimate errs by rounding, so a point that it accepts is offered even if not its best.
-        let latest = self.path.residuals.estimate.dual.value.is_finite()
-            && self.best_excess <= 1.0
-            && self.idle < 3;
-        let point = if latest { &self.path.point } else { &self.best };
-        let (form, c) = (&self.path.form, self.qp.constraints);
-        self.unscale(&point.u, &mut out.x, &mut out.y);
-        crate::linalg::vector::axpy(&mut out.x, T::one(), &form.fixed);
-        let mut z = zeros::<T>(form.dim());
-        zip(&form.sides, &point.multiplier)
-            .for_each(|(side, &lambda)| z[side.index] += side.sign * lambda);
-        if form.saddle.position[..out.x.len()].contains(&ABSENT) {
-            self.qp.hessian.apply(&out.x, &mut out.z);
-        }
-        for (j, (out_z, &k)) in zip(&mut out.z, &form.saddle.position).enumerate() {
-            *out_z = match k {
-                ABSENT => *out_z + self.qp.gradient[j] - c.rows.column_dot(j, &out.y),
-                k => z[k as usize] / (form.scales[k as usize] * form.cost),
-            };
-        }
-        if self.path.residuals.diverging {
-            reset(&mut out.primal_ray, out.x.len());
-            reset(&mut out.dual_ray, out.y.len());
-            self.unscale(&self.path.point.u, &mut out.primal_ray, &mut out.dual_ray);
-        }
+        self.iterates().inspect(|iterates| iterates.candidate(&self.qp, out));
         Ok(())
+    }
+
+    fn predicted_face(&self) -> Option<Face> {
+        self.iterates().map(|iterates| iterates.face(&self.qp))
+    }
+
+    fn take_system(&mut self) -> Option<System<T>> {
+        self.started.take().map(|(iterates, _)| iterates.path.into_system())
     }
 }

@@ -8,8 +8,9 @@
 
 use super::form::{Form, Kind};
 use crate::error::Result;
+use crate::kkt::{Factorization, KktMatrix};
 use crate::linalg::vector::{assign, clip, dot, update, zeros};
-use crate::linalg::{Ldlt, Pivots, Preconditioned, Refiner};
+use crate::linalg::{Pivots, Preconditioned, Refiner};
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
 
@@ -72,7 +73,7 @@ impl<T: Scalar> Regularization<T> {
 }
 
 pub struct Newton<T> {
-    ldlt: Ldlt<T>,
+    pub factors: Box<dyn Factorization<T>>,
     /// The values of the regularized matrix, and where its diagonal is among them.
     values: Vec<T>,
     diagonal_at: Vec<u32>,
@@ -91,10 +92,11 @@ pub struct Newton<T> {
 }
 
 impl<T: Scalar> Newton<T> {
-    pub fn new(form: &Form<T>) -> Result<Self> {
+    pub fn new(form: &Form<T>, mut factors: Box<dyn Factorization<T>>) -> Result<Self> {
         let matrix = &form.saddle.matrix;
+        factors.analyse(&KktMatrix::of(matrix, &form.saddle.roles))?;
         Ok(Self {
-            ldlt: Ldlt::analyse(matrix)?,
+            factors,
             values: form.scaled_values(),
             diagonal_at: (0..form.dim()).map(|k| matrix.locate(k, k).unwrap_or(0) as u32).collect(),
             barrier: zeros(form.dim()),
@@ -120,7 +122,7 @@ impl<T: Scalar> Newton<T> {
     }
 
     pub fn solves_per_factorization(&self) -> f64 {
-        self.ldlt.solves_per_factorization()
+        self.factors.solves_per_factorization()
     }
 
     /// Factorizes with the present barrier. False if no regularization gives finite factors.
@@ -136,7 +138,8 @@ impl<T: Scalar> Newton<T> {
             let least = T::of(LOST_PIVOT) * level * tilt.min(tilt.recip());
             let pivots =
                 Pivots::Signed { signs: &self.signs, least, replacement: eps_to(REPLACEMENT) };
-            if self.ldlt.factorize(&self.values, pivots, threads)? {
+            let matrix = KktMatrix::of(&form.saddle.matrix, &form.saddle.roles);
+            if self.factors.factorize(&matrix.with(&self.values, pivots), threads)? {
                 return Ok(true);
             }
             self.next.level *= T::of(MOVE);
@@ -145,9 +148,9 @@ impl<T: Scalar> Newton<T> {
     }
 
     /// Solves with the regularized factors alone.
-    pub fn solve(&self, b: &[T], u: &mut Vec<T>) {
+    pub fn solve(&mut self, b: &[T], u: &mut Vec<T>) {
         assign(u, b);
-        self.ldlt.solve(u);
+        self.factors.solve(u);
     }
 
     /// Sets the error, in the Euclidean norm, that the rows' equations and the others may keep.
@@ -176,8 +179,12 @@ impl<T: Scalar> Newton<T> {
         self.next = self.present.adapted(primal, dual, rounding.sqrt());
         self.inexact = total > T::one();
         if self.inexact {
-            let mut system =
-                Weighted { form, barrier: &self.barrier, weights: &self.weights, ldlt: &self.ldlt };
+            let mut system = Weighted {
+                form,
+                barrier: &self.barrier,
+                weights: &self.weights,
+                factors: &mut *self.factors,
+            };
             self.refiner.improve(&mut system, &self.error, u, T::one(), KRYLOV_STEPS);
         }
     }
@@ -188,7 +195,7 @@ struct Weighted<'a, T> {
     form: &'a Form<T>,
     barrier: &'a [T],
     weights: &'a [T],
-    ldlt: &'a Ldlt<T>,
+    factors: &'a mut dyn Factorization<T>,
 }
 
 impl<T: Scalar> Preconditioned<T> for Weighted<'_, T> {
@@ -199,6 +206,6 @@ impl<T: Scalar> Preconditioned<T> for Weighted<'_, T> {
 
     fn precondition(&mut self, r: &mut [T]) {
         update(r, self.weights, |r, weight| r / weight);
-        self.ldlt.solve(r);
+        self.factors.solve(r);
     }
 }

@@ -9,6 +9,7 @@ use super::newton::Newton;
 use super::point::{Point, Residuals};
 use super::start::starting_point;
 use crate::error::Result;
+use crate::kkt::{Factorization, System};
 use crate::linalg::vector::{
     at_least, axpy, clip, dot, largest_fall, norm_inf, update, vectorized, zeros,
 };
@@ -72,12 +73,12 @@ pub struct Path<T> {
 }
 
 impl<T: Scalar> Path<T> {
-    pub fn new(form: Form<T>) -> Result<Self> {
+    pub fn new(form: Form<T>, factors: Box<dyn Factorization<T>>) -> Result<Self> {
         Ok(Self {
             point: Point::zeros(&form),
             residuals: Residuals::new(&form),
             direction: Point::zeros(&form),
-            newton: Newton::new(&form)?,
+            newton: Newton::new(&form, factors)?,
             trial: Point::zeros(&form),
             targets: zeros(form.sides.len()),
             inverse_slack: zeros(form.sides.len()),
@@ -88,6 +89,11 @@ impl<T: Scalar> Path<T> {
             right_side: zeros(form.dim()),
             form,
         })
+    }
+
+    /// The ordered matrix, with its analysis.
+    pub fn into_system(self) -> System<T> {
+        System { is_analysed: true, ..System::new(self.form.saddle, self.newton.factors) }
     }
 
     /// Goes to the starting point.

@@ -200,4 +200,8 @@ impl<T: Scalar, H: HessianOp<T>, L: LinearSolver<T, H>> Method<T> for Semismooth
         assign(&mut out.z, &self.updates.multipliers);
         Ok(())
     }
+
+    fn predicted_face(&self) -> Option<Face> {
+        Some(self.face().clone())
+    }
 }

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::hessian::LimitedMemory;
 use crate::linalg::vector::zeros;
-use crate::linsolve::Cg;
+use crate::linsolve::{Cg, LinearSolver};
 use crate::methods::{Method, ProjectedGradient, Region, TwoPhase};
 use crate::scalar::Scalar;
 use crate::sets::{FeasibleSet, Polyhedral};
@@ -17,12 +17,10 @@ pub trait ModelLoop<T: Scalar>: Method<T> {
     /// The most steps spent on one model.
     const STEPS: usize;
 
-    /// The loop for this model and set.
-    fn with(model: LimitedMemory<T>, set: Self::Set) -> Self;
     /// The model's Hessian, the set, and the loop's point.
     fn parts(&self) -> (&LimitedMemory<T>, &Self::Set, &[T]);
-    /// The set alone.
-    fn into_set(self) -> Self::Set;
+    /// The model's Hessian, to replace before a start.
+    fn model_mut(&mut self) -> &mut LimitedMemory<T>;
     /// The set, to project with.
     fn set_mut(&mut self) -> &mut Self::Set;
     /// The set, for the check.
@@ -36,6 +34,25 @@ pub trait ModelLoop<T: Scalar>: Method<T> {
     ) -> Result<()>;
 }
 
+/// A loop with its default parts, which is all that a checkpoint can give back.
+pub trait DefaultLoop<T: Scalar>: ModelLoop<T> {
+    /// The loop for this model and set.
+    fn with(model: LimitedMemory<T>, set: Self::Set) -> Self;
+}
+
+/// With l pairs, conjugate gradients end within 2l + 1 iterations, so they are let run.
+impl<T: Scalar, S: Polyhedral<T>> DefaultLoop<T> for TwoPhase<T, LimitedMemory<T>, S> {
+    fn with(model: LimitedMemory<T>, set: S) -> Self {
+        TwoPhase::new(model, zeros(set.dim()), set).face_solver(Cg::default())
+    }
+}
+
+impl<T: Scalar, S: FeasibleSet<T>> DefaultLoop<T> for ProjectedGradient<T, LimitedMemory<T>, S> {
+    fn with(model: LimitedMemory<T>, set: S) -> Self {
+        ProjectedGradient::new(model, zeros(set.dim()), set)
+    }
+}
+
 macro_rules! same_calls {
     () => {
         type Set = S;
@@ -44,8 +61,8 @@ macro_rules! same_calls {
             (self.hessian(), self.set(), self.x())
         }
 
-        fn into_set(self) -> S {
-            Self::into_set(self)
+        fn model_mut(&mut self) -> &mut LimitedMemory<T> {
+            self.hessian_mut()
         }
 
         fn set_mut(&mut self) -> &mut S {
@@ -63,16 +80,14 @@ macro_rules! same_calls {
     };
 }
 
-impl<T: Scalar, S: Polyhedral<T>> ModelLoop<T> for TwoPhase<T, LimitedMemory<T>, S> {
+impl<T: Scalar, S: Polyhedral<T>, L> ModelLoop<T> for TwoPhase<T, LimitedMemory<T>, S, L>
+where
+    L: LinearSolver<T, LimitedMemory<T>>,
+{
     const NAME: &'static str = "two-phase";
     const STEPS: usize = 20;
 
     same_calls!();
-
-    /// With l pairs, conjugate gradients end within 2l + 1 iterations, so they are let run.
-    fn with(model: LimitedMemory<T>, set: S) -> Self {
-        TwoPhase::new(model, zeros(set.dim()), set).face_solver(Cg::default())
-    }
 
     fn region(&mut self) -> Region<'_, T> {
         Region::Linear(self.set().constraints())
@@ -84,10 +99,6 @@ impl<T: Scalar, S: FeasibleSet<T>> ModelLoop<T> for ProjectedGradient<T, Limited
     const STEPS: usize = 40;
 
     same_calls!();
-
-    fn with(model: LimitedMemory<T>, set: S) -> Self {
-        ProjectedGradient::new(model, zeros(set.dim()), set)
-    }
 
     fn region(&mut self) -> Region<'_, T> {
         Region::Set(Self::set_mut(self))

@@ -4,12 +4,13 @@
 //! searches along the chord to that point. On a box this is the plan of Byrd, Lu, Nocedal and Zhu's
 //! L-BFGS-B; with a projection alone, that of Schmidt, van den Berg, Friedlander and Murphy.
 
-use super::model::ModelLoop;
+use super::model::{DefaultLoop, ModelLoop};
 use super::steep::Steep;
 use super::{SmoothMethod, estimate_at, first_length, first_point};
 use crate::error::Result;
 use crate::hessian::LimitedMemory;
 use crate::linalg::vector::{assign, axpy, norm, update};
+use crate::linsolve::LinearSolver;
 use crate::methods::watchdog::Watchdog;
 use crate::methods::{Candidate, Evaluation, ProjectedGradient, Region, Smooth, Step, TwoPhase};
 use crate::problem::{Limits, Measures, Objective};
@@ -65,21 +66,29 @@ struct State<T> {
 impl<T: Scalar, S: Polyhedral<T>> QuasiNewton<T, TwoPhase<T, LimitedMemory<T>, S>> {
     /// On a polyhedral set, with the two-phase loop for the models, and ten pairs.
     pub fn new(set: S) -> Self {
-        Self::around(LimitedMemory::new(set.dim(), MEMORY), set)
+        Self::around(DefaultLoop::with(LimitedMemory::new(set.dim(), MEMORY), set))
+    }
+
+    /// The solver for the faces of each model. By default [`Cg`](crate::linsolve::Cg). The model is a diagonal
+    /// plus a low-rank term, so direct solvers take it too.
+    pub fn face_solver<L>(self, solver: L) -> QuasiNewton<T, TwoPhase<T, LimitedMemory<T>, S, L>>
+    where
+        L: LinearSolver<T, LimitedMemory<T>>,
+    {
+        QuasiNewton::around(self.inner.face_solver(solver))
     }
 }
 
 impl<T: Scalar, S: FeasibleSet<T>> QuasiNewton<T, ProjectedGradient<T, LimitedMemory<T>, S>> {
     /// On a set that has only a projection, with gradient projection for the models.
     pub fn by_projection(set: S) -> Self {
-        Self::around(LimitedMemory::new(set.dim(), MEMORY), set)
+        Self::around(DefaultLoop::with(LimitedMemory::new(set.dim(), MEMORY), set))
     }
 }
 
 impl<T: Scalar, M: ModelLoop<T>> QuasiNewton<T, M> {
-    fn around(model: LimitedMemory<T>, set: M::Set) -> Self {
+    fn around(mut inner: M) -> Self {
         let (state, search, centre, faces, direction, target) = Default::default();
-        let mut inner = M::with(model, set);
         let bounds = match inner.region() {
             Region::Linear(c) => (0..c.dim()).map(|j| c.interval(j)).collect(),
             Region::Set(_) => Vec::new(),
@@ -89,9 +98,9 @@ impl<T: Scalar, M: ModelLoop<T>> QuasiNewton<T, M> {
 
     /// The number of pairs to keep, and at least one.
     #[must_use]
-    pub fn memory(self, pairs: usize) -> Self {
-        let set = self.inner.into_set();
-        Self::around(LimitedMemory::new(set.dim(), pairs), set)
+    pub fn memory(mut self, pairs: usize) -> Self {
+        *self.inner.model_mut() = LimitedMemory::new(self.inner.parts().1.dim(), pairs);
+        Self::around(self.inner)
     }
 
     fn recentre(&mut self, change: impl FnOnce(&mut LimitedMemory<T>)) -> Result<()> {
@@ -252,8 +261,8 @@ mod stored {
         }
     }
 
-    impl<'de, T: Scalar + Deserialize<'de>, M: ModelLoop<T, Set: Deserialize<'de>>> Deserialize<'de>
-        for QuasiNewton<T, M>
+    impl<'de, T: Scalar + Deserialize<'de>, M: DefaultLoop<T, Set: Deserialize<'de>>>
+        Deserialize<'de> for QuasiNewton<T, M>
     {
         fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
             let (Version, set, state, (history, gamma)): (_, M::Set, State<T>, (History<T>, T)) =
@@ -261,8 +270,10 @@ mod stored {
             if !history.fits(set.dim()) {
                 return Err(D::Error::custom("the stored sizes disagree"));
             }
-            let mut method =
-                Self { state, ..Self::around(LimitedMemory::from_history(history, gamma), set) };
+            let mut method = Self {
+                state,
+                ..Self::around(M::with(LimitedMemory::from_history(history, gamma), set))
+            };
             if !method.state.point.x().is_empty() {
                 method.recentre(|_| {}).map_err(D::Error::custom)?;
             }

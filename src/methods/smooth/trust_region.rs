@@ -8,8 +8,9 @@ use super::reduced::Reduced;
 use super::subproblem::{self, Norm, Prediction, Spectrum};
 use super::{SmoothMethod, estimate_at, first_length, first_point};
 use crate::error::{Result, not_applicable};
-use crate::hessian::History;
+use crate::hessian::{DiagonalHessian, History};
 use crate::linalg::vector::{assign, axpy, distance, dot, norm, norm_inf, reset, update};
+use crate::linsolve::{LinearSolver, ProjectedBy};
 use crate::methods::watchdog::Watchdog;
 use crate::methods::{Candidate, Evaluation, Region, Smooth, Step};
 use crate::problem::{Limits, Measures, Objective};
@@ -106,6 +107,16 @@ impl<T: Scalar, S: Polyhedral<T>> TrustRegion<T, S> {
     pub fn memory(mut self, pairs: usize) -> Self {
         self.model.history = History::new(self.set.dim(), pairs);
         self
+    }
+
+    /// The solver for the projections onto the equations, which are the method's only large systems. It sees
+    /// `H = I`, and must take row targets. By default the set projects, as `Affine` does by sparse QR.
+    pub fn face_solver<L>(self, solver: L) -> TrustRegion<T, ProjectedBy<T, S, L>>
+    where
+        L: LinearSolver<T, DiagonalHessian<T>>,
+    {
+        let Self { set, state, model, .. } = self;
+        TrustRegion { state, model, ..TrustRegion::new(ProjectedBy::new(set, solver)) }
     }
 
     /// `Pg` at the present point.

@@ -152,8 +152,8 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>, L, I, F> TwoPhase<T, H, S, L,
         &mut self.core.set
     }
 
-    pub(super) fn into_set(self) -> S {
-        self.core.set
+    pub(super) fn hessian_mut(&mut self) -> &mut H {
+        &mut self.core.hessian
     }
 
     /// The present point. Empty before [`Method::start`].
@@ -331,5 +331,9 @@ where
         assign(&mut out.z, &iterate.z);
         assign(&mut out.primal_ray, &self.core.ray);
         Ok(())
+    }
+
+    fn predicted_face(&self) -> Option<Face> {
+        Some(self.face().clone())
     }
 }

@@ -123,4 +123,8 @@ impl<'a, T: Scalar, L: LinearSolver<T, &'a dyn HessianOp<T>>> Method<T> for Work
         self.descent.candidate(out);
         Ok(())
     }
+
+    fn predicted_face(&self) -> Option<Face> {
+        Some(self.face().clone())
+    }
 }

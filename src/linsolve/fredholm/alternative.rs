@@ -1,11 +1,13 @@
-//! The direct solver: Gould and Robinson's section 2.3.2, without delayed pivots.
+//! One face's Fredholm alternative: a minimizer, or a direction that proves that there is none.
 
-use super::{FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::error::Result;
-use crate::hessian::{Definiteness, HessianOp, Structure, saddle};
-use crate::linalg::vector::{dot, norm, scale, zeros};
-use crate::linalg::{Alternative, FaceSystem, Refiner, Saddle, SparseMatrix};
+use crate::hessian::{Definiteness, HessianOp, Structure};
+use crate::kkt::{Faces, System};
+use crate::linalg::vector::{assign, dot, norm, scale, zeros};
+use crate::linalg::{Alternative, Refiner, SparseMatrix};
+use crate::linsolve::{FaceStep, Outcome, Subproblem};
 use crate::scalar::{Scalar, eps_to};
+use crate::sets::Face;
 use std::iter::{repeat, zip};
 
 /// Regularization starts at epsilon to one of these powers. Without constraints in the system it
@@ -18,87 +20,50 @@ const SEMIDEFINITE: f64 = 0.55;
 /// Wrong inertia with this much regularization is not rounding error but negative curvature.
 const MOST: f64 = 0.42;
 
-/// A direct solver that returns a minimizer or, if there is none, a direction that proves so.
-///
-/// It factorizes the face's regularized saddle-point matrix by sparse LDLᵀ, and refines against the
-/// true one. The matrix is ordered once for all faces. H may be singular or indefinite and rows may
-/// be dependent, but H must have an explicit [`Structure`].
-#[derive(Default)]
-pub struct Fredholm<T = f64> {
-    pub(super) state: Option<State<T>>,
-    /// An ordering made earlier for the H and A that come next.
-    pub(super) ordering: Option<Saddle<T>>,
-}
-
-pub(super) struct State<T> {
-    pub system: FaceSystem<T>,
+pub struct State<T> {
+    pub system: Faces<T>,
     refiner: Refiner<T>,
     /// The regularization that last gave the right inertia.
     shift: T,
     /// The shift of H that the factors needed, if it was more than that.
     convexified: Option<T>,
+    /// The diagonal that the system holds besides H, or nothing.
+    added: Vec<T>,
+    /// Whether H has been verified as convex, for a back end without inertia.
+    is_verified: bool,
     b: Vec<T>,
     u: Vec<T>,
 }
 
-impl<T: Scalar, H: HessianOp<T>> LinearSolver<T, H> for Fredholm<T> {
-    fn prepare(&mut self, hessian: &H, rows: &SparseMatrix<T>) -> Result<()> {
-        let earlier = self.state.take();
-        let state = self.state.insert(State::new(self.ordering.take(), hessian, rows)?);
-        earlier.into_iter().for_each(|earlier| state.system.inherit(earlier.system));
-        Ok(())
-    }
-
-    fn solve(&mut self, subproblem: &Subproblem<T, H>, step: &mut FaceStep<T>) -> Result<Outcome> {
-        self.select(subproblem, step)?.solve_afresh(subproblem, step)
-    }
-}
-
-impl<T: Scalar> Fredholm<T> {
-    /// A solver that shares an ordering made earlier for this H and A. Its faces must hold the
-    /// variables, and leave free the rows, that `saddle` leaves out.
-    pub(crate) fn ordered(saddle: Saddle<T>) -> Self {
-        Self { state: None, ordering: Some(saddle) }
-    }
-
-    /// The state, prepared and set to the subproblem's face.
-    pub(super) fn select<H: HessianOp<T>>(
-        &mut self,
-        sub: &Subproblem<T, H>,
-        step: &mut FaceStep<T>,
-    ) -> Result<&mut State<T>> {
-        sub.begin_plain(step)?;
-        let state = match &mut self.state {
-            Some(state) => state,
-            none => none.insert(State::new(self.ordering.take(), sub.hessian, sub.rows)?),
-        };
-        state.system.select(sub.face.unknowns());
-        Ok(state)
-    }
-}
-
 impl<T: Scalar> State<T> {
-    fn new(
-        ordering: Option<Saddle<T>>,
-        hessian: &dyn HessianOp<T>,
-        rows: &SparseMatrix<T>,
-    ) -> Result<Self> {
-        let system = FaceSystem::new(ordering.map_or_else(|| saddle(hessian, rows), Ok)?);
+    pub fn new(system: System<T>, hessian: &dyn HessianOp<T>, rows: &SparseMatrix<T>) -> Self {
+        let system = system.into_faces();
         let power = match hessian.structure() {
             Structure::Condensed { .. } => DEFINITE,
             _ if rows.nrows() == 0 => UNCONSTRAINED,
             _ if hessian.definiteness() == Definiteness::Positive => DEFINITE,
             _ => SEMIDEFINITE,
         };
-        let (b, u) = (zeros(system.dim()), zeros(system.dim()));
-        Ok(Self {
-            system,
+        Self {
             refiner: Refiner::default(),
             shift: eps_to(power),
             convexified: None,
-            b,
-            u,
-        })
+            added: Vec::new(),
+            is_verified: false,
+            b: zeros(system.dim()),
+            u: zeros(system.dim()),
+            system,
+        }
+    }
+
+    /// Moves to a face, and to the diagonal that is added to H.
+    pub fn select(&mut self, face: &Face, diagonal: Option<&[T]>) {
+        let diagonal = diagonal.unwrap_or(&[]);
+        if self.added != diagonal {
+            assign(&mut self.added, diagonal);
+            self.system.add_diagonal(diagonal);
+        }
+        self.system.select(face.unknowns());
     }
 
     /// Solves with factors of the selected face itself.
@@ -112,6 +77,7 @@ impl<T: Scalar> State<T> {
         if !self.system.is_factorized() && !self.factorize(!convex, sub.limits.threads)? {
             return Ok(Outcome::Truncated);
         }
+        self.system.ensure_telling(sub.hessian, &mut self.is_verified)?;
         let suspect = self.convexified.filter(|_| !convex);
         let work = [&mut self.u[..], &mut self.b];
         if suspect
@@ -130,8 +96,19 @@ impl<T: Scalar> State<T> {
         Ok(outcome)
     }
 
-    /// Regularizes until the inertia is that of a convex problem. False if nothing achieves that.
-    fn factorize(&mut self, verifies: bool, threads: usize) -> Result<bool> {
+    /// Factorizes the selected face, and says whether it is convex. Other diagonals may need less regularization.
+    pub fn is_convex<H: HessianOp<T>>(&mut self, sub: &Subproblem<T, H>) -> Result<bool> {
+        let shift = self.shift;
+        let is_convex = self.regularize(true, sub.limits.threads)?;
+        self.shift = shift;
+        if is_convex {
+            self.system.ensure_telling(sub.hessian, &mut self.is_verified)?;
+        }
+        Ok(is_convex)
+    }
+
+    /// Raises the regularization, within what rounding explains, until the inertia is that of a convex problem.
+    fn regularize(&mut self, verifies: bool, threads: usize) -> Result<bool> {
         let (most, mut shift) = (eps_to::<T>(MOST), self.shift);
         self.convexified = None;
         while shift <= most {
@@ -143,7 +120,15 @@ impl<T: Scalar> State<T> {
             }
             shift *= eps_to::<T>(-0.1);
         }
-        let (mut rho, delta) = (most, T::epsilon().sqrt());
+        Ok(false)
+    }
+
+    /// The same, and then shifts H if it must. False if nothing gives that inertia.
+    fn factorize(&mut self, verifies: bool, threads: usize) -> Result<bool> {
+        if self.regularize(verifies, threads)? {
+            return Ok(true);
+        }
+        let (mut rho, delta) = (eps_to::<T>(MOST), T::epsilon().sqrt());
         while rho < T::epsilon().recip() {
             rho *= T::of(4.0);
             self.convexified = Some(rho);
@@ -176,7 +161,7 @@ impl<T: Scalar> State<T> {
         // Constraints added since may have pinned the direction, and left only rounding error of it.
         let least = T::epsilon().sqrt() * dot(&self.b, &self.b);
         self.b.resize(self.b.len().max(d.len()), T::zero());
-        sub.hessian.apply(d, &mut self.b[..d.len()]);
+        sub.apply(d, &mut self.b[..d.len()]);
         let curvature = dot(d, &self.b[..d.len()]);
         let least = least + T::epsilon().sqrt() * norm(d) * norm(&self.b[..d.len()]);
         self.b.truncate(self.u.len());
@@ -184,26 +169,43 @@ impl<T: Scalar> State<T> {
         solved == Alternative::Solution && curvature < -least
     }
 
-    /// The Fredholm alternative of `[H Aᵀ; A 0] [d; −y] = [−r; c]`, with the present factors.
+    /// Refines the solution of `[H Aᵀ; A 0] [d; −y] = [−r; c]` into u. `enough` is an accuracy, and the
+    /// rounding error of the data.
+    fn refine(&mut self, (r, c): (&[T], &[T]), enough: (T, T), m: usize) -> Alternative {
+        let sides = r.iter().map(|&r| -r).chain(c.iter().copied());
+        let sides = sides.chain(repeat(T::zero())).take(r.len() + m);
+        let magnification = self.system.load(0, sides, &mut self.b);
+        let enough = (enough.0, enough.1 * magnification);
+        self.refiner.decide(&mut self.system, &self.b, enough, &mut self.u)
+    }
+
+    fn unload(&self, u: &[T], step: &mut FaceStep<T>) {
+        self.system.unload(0, u, T::one(), &mut step.direction);
+        self.system.unload(step.direction.len(), u, -T::one(), &mut step.multipliers);
+    }
+
+    /// Solves for a gradient and row targets, as nearly as can be. True if that is a solution.
+    pub fn solve_for(
+        &mut self,
+        sides: (&[T], &[T]),
+        negligible: T,
+        step: &mut FaceStep<T>,
+    ) -> bool {
+        let alternative = self.refine(sides, (T::zero(), negligible), step.multipliers.len());
+        self.unload(&self.u, step);
+        alternative == Alternative::Solution
+    }
+
+    /// The subproblem's alternative, with the present factors.
     pub fn decide<H: HessianOp<T>>(
         &mut self,
         sub: &Subproblem<T, H>,
         step: &mut FaceStep<T>,
     ) -> Outcome {
-        let (n, targets) = (sub.gradient.len(), sub.row_targets.unwrap_or(&[]));
-        let sides = sub.gradient.iter().map(|&r| -r).chain(targets.iter().copied());
-        let sides = sides.chain(repeat(T::zero())).take(n + step.multipliers.len());
-        let magnification = self.system.load(0, sides, &mut self.b);
-        let enough = (sub.accuracy, sub.negligible * magnification);
-        let alternative = self.refiner.decide(&mut self.system, &self.b, enough, &mut self.u);
-
-        let vector = if alternative == Alternative::NullVector {
-            self.refiner.null_vector()
-        } else {
-            &self.u
-        };
-        self.system.unload(0, vector, T::one(), &mut step.direction);
-        self.system.unload(n, vector, -T::one(), &mut step.multipliers);
+        let (targets, enough) = (sub.row_targets.unwrap_or(&[]), (sub.accuracy, sub.negligible));
+        let alternative = self.refine((sub.gradient, targets), enough, step.multipliers.len());
+        let is_null = alternative == Alternative::NullVector;
+        self.unload(if is_null { self.refiner.null_vector() } else { &self.u }, step);
         match alternative {
             Alternative::Solution => Outcome::Minimizer,
             Alternative::Undecided => Outcome::Truncated,

@@ -1,0 +1,57 @@
+//! The dense back end.
+
+use super::estimate::{DENSE_RATE, Estimate};
+use super::{Factorization, KktMatrix};
+use crate::error::Result;
+use crate::linalg::{DenseFactors, Fill};
+use crate::scalar::Scalar;
+
+/// The seconds for each entry of L that go to moving it, in a factorization and in a solve.
+const PER_ENTRY: (f64, f64) = (4e-9, 0.6e-9);
+
+/// LDLᵀ of the whole matrix as a dense one, without pivoting. It needs no ordering and no analysis, and suits
+/// problems whose factors would fill in anyway.
+#[derive(Clone, Default)]
+pub struct DenseLdlt<T = f64> {
+    factors: DenseFactors<T>,
+    dim: usize,
+}
+
+fn cost<T>(dim: usize) -> Estimate {
+    let fill = Fill::dense(dim);
+    Estimate::new(
+        PER_ENTRY.0 * fill.entries + fill.flops / DENSE_RATE,
+        PER_ENTRY.1 * fill.entries,
+        size_of::<T>() as f64 * (dim as f64).powi(2),
+    )
+}
+
+impl<T: Scalar> Factorization<T> for DenseLdlt<T> {
+    fn estimate(&self, matrix: &KktMatrix<T>) -> Result<Estimate> {
+        Ok(cost::<T>(matrix.dim()))
+    }
+
+    fn analyse(&mut self, matrix: &KktMatrix<T>) -> Result<()> {
+        self.dim = matrix.dim();
+        Ok(())
+    }
+
+    fn factorize(&mut self, matrix: &KktMatrix<T>, threads: usize) -> Result<bool> {
+        let (n, values) = (matrix.dim(), self.factors.clear(matrix.dim())?);
+        matrix.lower_triangle().for_each(|(i, j, value)| values[j * n + i] = value);
+        self.factors.factorize(matrix.pivots, threads)
+    }
+
+    fn solve(&mut self, x: &mut [T]) {
+        if x.len() == self.factors.order() { self.factors.solve(x) } else { x.fill(T::nan()) }
+    }
+
+    fn negative_eigenvalues(&self) -> Option<usize> {
+        Some(self.factors.negative_pivots())
+    }
+
+    fn solves_per_factorization(&self) -> f64 {
+        let cost = cost::<T>(self.dim.max(1));
+        cost.factorize / cost.solve
+    }
+}

@@ -1,0 +1,67 @@
+//! The sparse back end.
+
+use super::estimate::{DENSE_RATE, Estimate};
+use super::{Factorization, KktMatrix};
+use crate::error::{Result, ensure_size};
+use crate::linalg::{Ldlt, fill_reducing_order};
+use crate::scalar::Scalar;
+
+/// The seconds that indexing takes for each entry of L, in a factorization and in a solve.
+const PER_ENTRY: (f64, f64) = (8e-9, 1.5e-9);
+/// The bytes of indices and padding for each entry of L, and of tables for each of the matrix.
+const INDEX_BYTES: (f64, f64) = (4.0, 16.0);
+
+/// The default back end: a supernodal LDLᵀ without pivoting. Its estimate finds the order of approximate
+/// minimum degree, and counts the fill on the way.
+#[derive(Clone, Default)]
+pub struct SparseLdlt<T = f64> {
+    ldlt: Ldlt<T>,
+    stored: usize,
+    is_factorized: bool,
+}
+
+impl<T: Scalar> Factorization<T> for SparseLdlt<T> {
+    fn estimate(&self, matrix: &KktMatrix<T>) -> Result<Estimate> {
+        let (order, fill) = fill_reducing_order(matrix.pattern)?;
+        let bytes = size_of::<T>() as f64 + INDEX_BYTES.0;
+        let estimate = Estimate::new(
+            PER_ENTRY.0 * fill.entries + fill.flops / DENSE_RATE,
+            PER_ENTRY.1 * fill.entries,
+            bytes * fill.entries + INDEX_BYTES.1 * matrix.nnz() as f64,
+        );
+        Ok(estimate.in_order(order.into_iter().map(|i| i as usize).collect()))
+    }
+
+    fn analyse(&mut self, matrix: &KktMatrix<T>) -> Result<()> {
+        (self.stored, self.is_factorized) = (0, false);
+        self.ldlt.reanalyse(matrix.pattern).map(|()| self.stored = matrix.nnz())
+    }
+
+    fn factorize(&mut self, matrix: &KktMatrix<T>, threads: usize) -> Result<bool> {
+        ensure_size(
+            "the number of entries, against the analysed pattern,",
+            self.stored,
+            matrix.nnz(),
+        )?;
+        self.is_factorized = false;
+        let is_sound = self.ldlt.factorize(matrix.values, matrix.pivots, threads)?;
+        self.is_factorized = true;
+        Ok(is_sound)
+    }
+
+    fn solve(&mut self, x: &mut [T]) {
+        if self.is_factorized && x.len() == self.ldlt.dim() {
+            self.ldlt.solve(x)
+        } else {
+            x.fill(T::nan())
+        }
+    }
+
+    fn negative_eigenvalues(&self) -> Option<usize> {
+        Some(self.ldlt.negative_pivots())
+    }
+
+    fn solves_per_factorization(&self) -> f64 {
+        self.ldlt.solves_per_factorization()
+    }
+}

@@ -1,0 +1,112 @@
+//! The direct solver: Gould and Robinson's section 2.3.2, without delayed pivots.
+
+mod alternative;
+mod region;
+
+pub(super) use alternative::State;
+
+use super::{FaceStep, LinearSolver, Outcome, Subproblem};
+use crate::error::Result;
+use crate::hessian::{HessianOp, saddle};
+use crate::kkt::{Backend, Factorization, System};
+use crate::linalg::{Saddle, SparseMatrix};
+use crate::scalar::Scalar;
+use region::Region;
+
+/// A direct solver that returns a minimizer or, if there is none, a direction that proves so.
+///
+/// It factorizes the face's regularized saddle-point matrix, and refines against the true one. The matrix is
+/// ordered once for all faces. H may be singular or indefinite and rows may be dependent, but H must have an
+/// explicit [`Structure`](crate::hessian::Structure).
+///
+/// Within a radius it gives the global minimizer, by Moré and Sorensen's method. That takes several
+/// factorizations.
+#[derive(Default)]
+pub struct Fredholm<T = f64> {
+    backend: Backend<T>,
+    /// The matrix that the next solve starts afresh from.
+    next: Option<Next<T>>,
+    /// With the back end that it was made for.
+    state: Option<(State<T>, Backend<T>)>,
+    region: Region<T>,
+}
+
+/// Ordering waits for the first solve, whose limits say which back end it is for.
+enum Next<T> {
+    Assembled(Saddle<T>),
+    Ordered(System<T>),
+}
+
+impl<T: Scalar> Fredholm<T> {
+    /// With this back end. By default it has that of the [settings](crate::Settings::factorization).
+    pub fn new(factorization: impl Factorization<T> + Clone + 'static) -> Self {
+        Self { backend: Backend::new(factorization), ..Self::default() }
+    }
+
+    /// A solver that shares an ordering made earlier for this H and A. Its faces must hold the
+    /// variables, and leave free the rows, that `system` leaves out.
+    pub(crate) fn ordered(system: System<T>) -> Self {
+        Self { next: Some(Next::Ordered(system)), ..Self::default() }
+    }
+
+    /// Forgets the matrix and its factors.
+    pub(super) fn clear(&mut self) {
+        (self.next, self.state) = (None, None);
+    }
+
+    pub(super) fn border_len(&self) -> usize {
+        self.state.as_ref().map_or(0, |(state, _)| state.system.border_len())
+    }
+
+    /// The state for the subproblem's H and A. It inherits the last one's symbolic analysis where it can.
+    fn state<H: HessianOp<T>>(&mut self, sub: &Subproblem<T, H>) -> Result<&mut State<T>> {
+        let backend = self.backend.under(sub.limits);
+        let earlier = self.state.take_if(|_| self.next.is_some()).filter(|e| e.1.is(&backend));
+        Ok(match &mut self.state {
+            Some((state, _)) => state,
+            none => {
+                let system = match self.next.take() {
+                    Some(Next::Ordered(system)) => system,
+                    Some(Next::Assembled(saddle)) => self.backend.order(saddle, sub.limits)?,
+                    None => self.backend.order(saddle(sub.hessian, sub.rows)?, sub.limits)?,
+                };
+                let mut state = State::new(system, sub.hessian, sub.rows);
+                earlier.into_iter().for_each(|(earlier, _)| state.system.inherit(earlier.system));
+                &mut none.insert((state, backend)).0
+            }
+        })
+    }
+
+    /// That state, set to the face and the added diagonal of a subproblem without a radius.
+    pub(super) fn select<H: HessianOp<T>>(
+        &mut self,
+        sub: &Subproblem<T, H>,
+        step: &mut FaceStep<T>,
+    ) -> Result<&mut State<T>> {
+        sub.begin(step)?;
+        let state = self.state(sub)?;
+        state.select(sub.face, sub.diagonal);
+        Ok(state)
+    }
+}
+
+impl<T: Scalar, H: HessianOp<T>> LinearSolver<T, H> for Fredholm<T> {
+    fn prepare(&mut self, hessian: &H, rows: &SparseMatrix<T>) -> Result<()> {
+        if !matches!(self.next, Some(Next::Ordered(_))) {
+            let assembled = saddle(hessian, rows).inspect_err(|_| self.clear())?;
+            self.next = Some(Next::Assembled(assembled));
+        }
+        Ok(())
+    }
+
+    fn solve(&mut self, sub: &Subproblem<T, H>, step: &mut FaceStep<T>) -> Result<Outcome> {
+        let Some(radius) = sub.radius else {
+            return self.select(sub, step)?.solve_afresh(sub, step);
+        };
+        sub.begin(step)?;
+        let mut region = std::mem::take(&mut self.region);
+        let outcome = region.minimize(self.state(sub)?, sub, radius, step);
+        self.region = region;
+        outcome
+    }
+}

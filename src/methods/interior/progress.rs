@@ -1,0 +1,157 @@
+//! The iterates of one solve: the best of them, and whether they still make progress.
+
+use super::path::Path;
+use super::point::Point;
+use crate::error::Result;
+use crate::linalg::ABSENT;
+use crate::linalg::vector::{axpy, reset, zeros};
+use crate::methods::{Candidate, Step};
+use crate::problem::{Limits, QpRef};
+use crate::scalar::Scalar;
+use crate::sets::{Activity, Face};
+use std::iter::zip;
+
+/// Progress is a fall of some residual to this share of its least so far.
+const PROGRESS: f64 = 0.8;
+
+/// The method has stalled after this many iterations without progress, or after the most in all.
+const PATIENCE: usize = 15;
+const MAX_ITERATIONS: usize = 500;
+
+pub struct Iterates<T> {
+    pub path: Path<T>,
+    /// The point nearest to the tolerances, by how much it exceeds them, and the step that led to it.
+    best: Point<T>,
+    best_excess: f64,
+    best_direction: Point<T>,
+    /// The least primal residual, dual residual, complementarity and excess so far.
+    records: [f64; 4],
+    iterations: usize,
+    idle: usize,
+}
+
+impl<T: Scalar> Iterates<T> {
+    pub fn new(path: Path<T>) -> Self {
+        Self {
+            best: Point::zeros(&path.form),
+            best_excess: f64::INFINITY,
+            best_direction: Point::zeros(&path.form),
+            records: [f64::INFINITY; 4],
+            iterations: 0,
+            idle: 0,
+            path,
+        }
+    }
+
+    pub fn start(&mut self, limits: &Limits) -> Result<()> {
+        (self.records, self.iterations) = ([f64::INFINITY; 4], 0);
+        self.path.start(limits.threads)?;
+        self.record(limits);
+        Ok(())
+    }
+
+    pub fn step(&mut self, limits: &Limits) -> Result<Step> {
+        if !self.path.advance(limits.threads)? {
+            return Ok(Step::Last);
+        }
+        self.iterations += 1;
+        self.record(limits);
+        Ok(if self.idle > PATIENCE || self.iterations >= MAX_ITERATIONS {
+            Step::Last
+        } else if self.path.residuals.diverging {
+            Step::Check
+        } else {
+            Step::Continue
+        })
+    }
+
+    /// Keeps the point if it is the best, and counts the steps since any progress.
+    fn record(&mut self, limits: &Limits) {
+        let r = &self.path.residuals;
+        let excess = r.estimate.excess(limits.tolerances);
+        if excess < self.best_excess || self.iterations == 0 {
+            self.best_excess = excess;
+            self.best.copy_from(&self.path.point);
+            self.best_direction.copy_from(&self.path.direction);
+        }
+        // Complementarity is no progress once the residuals make up the gap.
+        let (gap, noise) = (r.estimate.gap.value, T::epsilon().wide() * r.estimate.gap.scale);
+        let gap = gap.max(noise) * self.path.form.cost.wide();
+        let now =
+            [r.primal.wide(), r.dual.wide(), r.complementarity.wide().max(1e-3 * gap), excess];
+        self.idle += 1;
+        for (record, now) in
+            zip(&mut self.records, now).filter(|(record, now)| *now < PROGRESS * **record)
+        {
+            (*record, self.idle) = (now, 0);
+        }
+    }
+
+    /// The variables and the rows' multipliers of a point or a direction, in the user's units.
+    fn unscale(&self, u: &[T], x: &mut [T], y: &mut [T]) {
+        let form = &self.path.form;
+        let value = |&k: &u32| {
+            if k == ABSENT { T::zero() } else { u[k as usize] * form.scales[k as usize] }
+        };
+        let (columns, rows) = form.saddle.position.split_at(x.len());
+        zip(x, columns).for_each(|(x, k)| *x = value(k));
+        zip(y, rows).for_each(|(y, k)| *y = T::zero() - value(k) / form.cost);
+    }
+
+    /// The face that the best point is approaching. A side is taken
+    /// as active if its slack was shrinking faster than its multiplier (Tapia's indicator).
+    pub fn face(&self, qp: &QpRef<T>) -> Face {
+        let (form, (n, m), c) = (&self.path.form, qp.shape(), qp.constraints);
+        let mut held = vec![Activity::Free; form.dim()];
+        for (k, side) in form.sides.iter().enumerate() {
+            let (s, lambda) = (self.best.slack[k], self.best.multiplier[k]);
+            let (ds, dl) = (self.best_direction.slack[k], self.best_direction.multiplier[k]);
+            let active = if (ds / s - dl / lambda).abs() > T::one() {
+                ds / s < dl / lambda
+            } else {
+                s < lambda
+            };
+            if active && (held[side.index].is_free() || s < self.best.slack[k - 1]) {
+                held[side.index] =
+                    if side.sign > T::zero() { Activity::Lower } else { Activity::Upper };
+            }
+        }
+        let activity = |index: usize, equal: bool| match form.saddle.position[index] {
+            _ if equal => Activity::Fixed,
+            ABSENT => Activity::Free,
+            k => held[k as usize],
+        };
+        let mut face = Face::free(n, m);
+        (0..n).for_each(|j| face.variables_mut()[j] = activity(j, c.lower[j] == c.upper[j]));
+        (0..m).for_each(|i| face.rows_mut()[i] = activity(n + i, c.row_lower[i] == c.row_upper[i]));
+        face
+    }
+
+    pub fn candidate(&self, qp: &QpRef<T>, out: &mut Candidate<T>) {
+        // The estimate errs by rounding, so a point that it accepts is offered even if not its best.
+        let latest = self.path.residuals.estimate.dual.value.is_finite()
+            && self.best_excess <= 1.0
+            && self.idle < 3;
+        let point = if latest { &self.path.point } else { &self.best };
+        let (form, c) = (&self.path.form, qp.constraints);
+        self.unscale(&point.u, &mut out.x, &mut out.y);
+        axpy(&mut out.x, T::one(), &form.fixed);
+        let mut z = zeros::<T>(form.dim());
+        zip(&form.sides, &point.multiplier)
+            .for_each(|(side, &lambda)| z[side.index] += side.sign * lambda);
+        if form.saddle.position[..out.x.len()].contains(&ABSENT) {
+            qp.hessian.apply(&out.x, &mut out.z);
+        }
+        for (j, (out_z, &k)) in zip(&mut out.z, &form.saddle.position).enumerate() {
+            *out_z = match k {
+                ABSENT => *out_z + qp.gradient[j] - c.rows.column_dot(j, &out.y),
+                k => z[k as usize] / (form.scales[k as usize] * form.cost),
+            };
+        }
+        if self.path.residuals.diverging {
+            reset(&mut out.primal_ray, out.x.len());
+            reset(&mut out.dual_ray, out.y.len());
+            self.unscale(&self.path.point.u, &mut out.primal_ray, &mut out.dual_ray);
+        }
+    }
+}
