@@ -6,6 +6,7 @@ mod linalg;
 mod problem;
 mod scalar;
 mod solver;
+mod stages;
 #[cfg(feature = "serde")]
 mod version;
 

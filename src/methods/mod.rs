@@ -1,9 +1,10 @@
 //! The [`Method`] trait, the driver that runs one, and the built-in methods.
 
 mod barrier;
-mod dense_dual;
 mod driver;
 mod dual;
+mod dual_active_set;
+pub(crate) mod face_newton;
 mod interior;
 mod newton;
 mod projected_gradient;
@@ -13,9 +14,9 @@ mod watchdog;
 mod working_set;
 
 pub use barrier::Barrier;
-pub(crate) use dense_dual::{DenseDual, DenseState};
 pub(crate) use driver::Driver;
 pub use dual::{DualGradient, DualHessian};
+pub(crate) use dual_active_set::{DenseDual, DenseState};
 pub use interior::{Equilibration, InteriorPoint};
 pub use newton::{SemismoothNewton, Variant};
 pub use projected_gradient::ProjectedGradient;

@@ -1,25 +1,16 @@
 //! `solve` and the reusable `Solver`: the choice of a method, and what goes before and after it.
 
-mod auto;
 mod bounded;
-mod convex;
-mod critical_cone;
+mod choice;
+pub(crate) mod convex;
 mod derivatives;
-mod elastic;
 mod finish;
-mod last_digits;
 mod least_squares;
 mod matrix_free;
-mod memory;
 mod nonconvex;
-mod polish;
-mod presolve;
-mod refute;
-mod restated;
 mod reusable;
-mod scaling;
 mod smooth;
-mod warm;
+pub(crate) mod warm;
 
 pub use derivatives::{Change, Degeneracy, Derivatives, Gradients, Sensitivity};
 pub use least_squares::{least_squares, least_squares_matrix_free};
@@ -31,8 +22,13 @@ pub use smooth::{minimize, minimize_by, minimize_with};
 use crate::error::Result;
 use crate::hessian::HessianOp;
 use crate::methods::Driver;
+use crate::methods::face_newton as polish;
 use crate::problem::{Algorithm, Qp, QpRef, Settings, Solution, Status, WarmStart};
 use crate::scalar::Scalar;
+use crate::stages::{
+    cache as memory, elastic, presolve, proof as refute, reformulation as restated,
+    rounding as last_digits, scaling,
+};
 
 /// Solves a quadratic program with the default [`Settings`].
 ///
@@ -73,7 +69,7 @@ fn run<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>, settings: &Settings) -> Res
 }
 
 /// Runs the method that the driver's settings name, in the units that suit it.
-fn dispatch<T: Scalar>(
+pub(crate) fn dispatch<T: Scalar>(
     driver: &mut Driver<T>,
     qp: QpRef<T>,
     from: &WarmStart<T>,
@@ -102,14 +98,14 @@ fn past_saddles<T: Scalar>(
 
 fn named<T: Scalar>(driver: &mut Driver<T>, qp: QpRef<T>, from: &WarmStart<T>) -> Result<Status> {
     match driver.settings().algorithm {
-        Algorithm::Auto => auto::solve(driver, qp, from),
+        Algorithm::Auto => choice::solve(driver, qp, from),
         Algorithm::InteriorPoint => convex::solve(driver, qp),
         Algorithm::SemismoothNewton => bounded::solve(driver, qp, from, usize::MAX),
         Algorithm::TwoPhase => matrix_free::solve(driver, qp, from, usize::MAX),
         Algorithm::WorkingSet => nonconvex::working_set(driver, qp, from, usize::MAX),
         Algorithm::Barrier => nonconvex::barrier(driver, qp, from),
         Algorithm::TrustRegion => smooth::solve_quadratic(driver, qp, from),
-        Algorithm::DualGradient => auto::dual(driver, qp, from, usize::MAX),
+        Algorithm::DualGradient => choice::dual(driver, qp, from, usize::MAX),
     }
 }
 

@@ -78,7 +78,7 @@ fn widest_slacks<T: Scalar>(
         .with_rows(rows, row_lower, row_upper)?;
     let gradient: Vec<T> = repeat_n(T::zero(), n).chain(repeat_n(-T::one(), count)).collect();
     let flat = SparseHessian::zeros(n + count);
-    let answer = super::run(
+    let answer = crate::solver::run(
         QpRef::of(&flat, &gradient, &cone),
         &WarmStart::default(),
         &Settings::default(),

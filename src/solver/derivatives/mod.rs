@@ -3,7 +3,8 @@
 //! While the active set stays, the solution solves the linear optimality conditions of its face. Their
 //! derivative is one more problem on that face, and so is its adjoint.
 
-use super::critical_cone::hold_implied;
+mod critical_cone;
+
 use crate::error::{Result, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::HessianOp;
 use crate::hessian::probe::product_sizes;
@@ -13,6 +14,7 @@ use crate::linsolve::{AnySolver, FaceStep, Outcome, Subproblem};
 use crate::problem::{Limits, QpRef, Solution, Tolerances, WarmStart};
 use crate::scalar::{Scalar, ulps};
 use crate::sets::{Activity, Face};
+use critical_cone::hold_implied;
 
 /// A slack or a multiplier is zero within this many units of rounding of the largest of its kind.
 const NOISE: f64 = 64.0;

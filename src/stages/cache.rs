@@ -1,12 +1,12 @@
 //! What one solve of a sequence leaves to the next, and the choice of method that follows from it.
 
-use super::{dispatch, warm};
 use crate::error::Result;
 use crate::hessian::{Definiteness, is_explicit};
 use crate::linsolve::{AnySolver, Cg, LinearSolver, Metric, SchurUpdated};
 use crate::methods::{DenseDual, DenseState, Driver};
 use crate::problem::{Algorithm, QpRef, Status, WarmStart, definiteness};
 use crate::scalar::Scalar;
+use crate::solver::{dispatch, warm};
 
 /// After warm starts that failed, twice as many solves each time go without one, up to this many.
 const LONGEST_PAUSE: usize = 16;

@@ -3,9 +3,8 @@
 //! Two linear programs that always have a solution hold the proofs: the multipliers of the least
 //! total violation, and the steepest ray in a unit box.
 
-use super::convex;
 use super::elastic::Elastic;
-use super::restated::Offer;
+use super::reformulation::Offer;
 use crate::error::Result;
 use crate::hessian::SparseHessian;
 use crate::hessian::probe::null_rows;
@@ -16,6 +15,7 @@ use crate::problem::{
 };
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
+use crate::solver::convex;
 use std::iter::zip;
 
 /// The linear programs are solved to epsilon to this power, and then polished.

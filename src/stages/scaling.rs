@@ -3,7 +3,7 @@
 //! Blocks that no entry joins are separate problems, and each gets a factor of its own on the objective.
 //! All factors are powers of two, so the scaled problem is exactly the user's.
 
-use super::restated::Offer;
+use super::reformulation::Offer;
 use crate::error::Result;
 use crate::hessian::{Definiteness, Scaled};
 use crate::linalg::vector::{norm_inf, power_of_two};

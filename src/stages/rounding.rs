@@ -5,7 +5,7 @@
 //! which a tolerance may not allow. They are linear in each entry of the answer, though, and far more
 //! sensitive to some than the other residuals are. Changing the last digits of one such entry cancels that error.
 
-use super::restated::Offer;
+use super::reformulation::Offer;
 use crate::error::Result;
 use crate::hessian::Structure;
 use crate::linalg::vector::zeros;
