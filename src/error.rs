@@ -90,6 +90,16 @@ pub enum Error {
     Io(#[from] std::io::Error),
 }
 
+impl Error {
+    /// Whether another method may serve where one has raised this.
+    pub(crate) fn is_refusal(&self) -> bool {
+        matches!(
+            self,
+            Self::NotApplicable { .. } | Self::NotPositiveDefinite { .. } | Self::TooLarge { .. }
+        )
+    }
+}
+
 pub(crate) fn ensure_size(what: &str, expected: usize, found: usize) -> Result<()> {
     if expected == found {
         return Ok(());

@@ -1,12 +1,12 @@
 #![doc = include_str!("../README.md")]
 
+mod compiled;
 mod deadline;
 mod error;
 mod linalg;
 mod problem;
 mod scalar;
 mod solver;
-mod stages;
 #[cfg(feature = "serde")]
 mod version;
 
@@ -19,6 +19,7 @@ pub mod linsolve;
 pub mod methods;
 pub mod search;
 pub mod sets;
+pub mod stages;
 pub mod switch;
 
 pub use error::{Error, ObjectiveError, Result};
@@ -38,6 +39,7 @@ pub use solver::{
     Change, Degeneracy, Derivatives, Gradients, Sensitivity, Solver, least_squares,
     least_squares_matrix_free, minimize, minimize_by, minimize_with, solve, solve_from, solve_with,
 };
+pub use stages::{Chain, Stage};
 pub use switch::PhaseSwitch;
 
 /// The code in the manual runs as tests.

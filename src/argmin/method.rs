@@ -62,6 +62,7 @@ impl<T: Scalar + ArgminFloat> MethodSolver<T> {
         let start = self.run.driver.is_none().then(|| WarmStart {
             x: state.get_param().map(Vec::as_slice),
             multipliers: self.multipliers.as_ref().map(|(y, z)| (y.as_slice(), z.as_slice())),
+            face: None,
         });
         self.run.advance(method, start.as_ref(), state.get_iter())?;
         method.name().clone_into(&mut self.name);

@@ -6,7 +6,7 @@ use crate::error::{ObjectiveError, ensure_size};
 use crate::methods::{Minimization, SmoothMethod};
 use crate::problem::{Objective, Settings, Solution, WarmStart};
 use crate::scalar::Scalar;
-use crate::solver::refute_empty;
+use crate::solver::prove_set_empty;
 use ::argmin::core::{ArgminFloat, CostFunction, Error, Gradient, KV, Problem, Solver, State};
 
 /// The keys under which argmin counts evaluations.
@@ -120,8 +120,8 @@ impl<T: Scalar + ArgminFloat, M: SmoothMethod<T>> SmoothSolver<T, M> {
         if !first && self.run.driver.is_none() {
             problem.counts.extend(COUNTS.into_iter().zip(self.counts));
         }
-        let start =
-            first.then(|| WarmStart { x: state.get_param().map(Vec::as_slice), multipliers: None });
+        let start = first
+            .then(|| WarmStart { x: state.get_param().map(Vec::as_slice), ..WarmStart::default() });
         let mut objective = Borrowed { problem, error: None };
         let mut both = Minimization { method: &mut self.method, objective: &mut objective };
         let outcome = self.run.advance(&mut both, start.as_ref(), state.get_iter());
@@ -130,7 +130,7 @@ impl<T: Scalar + ArgminFloat, M: SmoothMethod<T>> SmoothSolver<T, M> {
             (_, Some(own)) => return Err(own),
             (Ok(()), _) => state = state.gradient(self.method.problem().point.gradient().to_vec()),
             (Err(error), _) if first => {
-                let proof = refute_empty(self.run.driver(0)?, &mut self.method, error)?;
+                let proof = prove_set_empty(self.run.driver(0)?, &mut self.method, error)?;
                 self.run.end_with(proof);
             }
             (Err(error), _) => return Ok(self.run.fail(state, error)),

@@ -158,8 +158,7 @@ impl<'a, T: Scalar, H: HessianOp<T>> Subproblem<'a, T, H> {
         let (n, m) = (self.hessian.dim(), self.rows.nrows());
         ensure_size("the number of columns of A", n, self.rows.ncols())?;
         ensure_size("the length of the gradient", n, self.gradient.len())?;
-        ensure_size("the number of variables of the face", n, self.face.variables().len())?;
-        ensure_size("the number of rows of the face", m, self.face.rows().len())?;
+        self.face.ensure_shape((n, m))?;
         ensure_size("the number of row targets", m, self.row_targets.map_or(m, <[T]>::len))?;
         ensure_size("the length of the diagonal", n, self.diagonal.map_or(n, <[T]>::len))?;
         ensure_size("the number of weights", n, self.weights.map_or(n, <[T]>::len))?;

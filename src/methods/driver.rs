@@ -4,8 +4,8 @@ use super::{Method, Problem, Step};
 use crate::error::{Error, Result};
 use crate::linalg::vector::assign;
 use crate::problem::{
-    Candidate, Checker, Limits, Measures, Progress, QpRef, Settings, Solution, Standard, Status,
-    Tolerances, Units, Verdict, WarmStart,
+    Candidate, Checker, Ending, Limits, Measures, Progress, QpRef, Settings, Solution, StageReport,
+    Standard, Status, Tolerances, Units, Verdict, WarmStart,
 };
 use crate::scalar::Scalar;
 
@@ -25,6 +25,7 @@ pub(crate) struct Driver<T> {
     pause: usize,
     /// The factor and the constant that bring a method's objective to the user's units.
     objective_units: (f64, f64),
+    stages: Vec<StageReport>,
     record: Record<T>,
     candidate: Candidate<T>,
     latest: Solution<T>,
@@ -64,6 +65,7 @@ impl<T: Scalar> Driver<T> {
             refusals: 0,
             pause: 0,
             objective_units: (1.0, 0.0),
+            stages: Vec::new(),
             record: Record::default(),
             candidate: Candidate::default(),
             latest: Solution::blank(),
@@ -71,14 +73,33 @@ impl<T: Scalar> Driver<T> {
         })
     }
 
-    pub fn settings(&self) -> &Settings {
-        &self.settings
+    pub fn iterations(&self) -> usize {
+        self.iterations
+    }
+
+    /// Records a stage, which took all steps since the last one.
+    pub fn report(&mut self, name: &'static str, ending: Ending) {
+        self.stages.push(StageReport { name, steps: self.unreported_steps(), ending });
+    }
+
+    fn unreported_steps(&self) -> usize {
+        self.iterations - self.stages.iter().map(|stage| stage.steps).sum::<usize>()
+    }
+
+    pub fn stage_count(&self) -> usize {
+        self.stages.len()
+    }
+
+    /// Leaves the steps of all later stages to the next that is reported.
+    pub fn forget_stages_after(&mut self, count: usize) {
+        self.stages.truncate(count);
     }
 
     /// Starts the clock again, for another solve with the same H and A.
     pub fn restart(&mut self) -> Result<()> {
         self.limits = self.settings.start::<T>()?;
         (self.iterations, self.stopped) = (0, false);
+        self.stages.clear();
         (self.record.best, self.record.saddle) = (None, None);
         Ok(())
     }
@@ -102,6 +123,8 @@ impl<T: Scalar> Driver<T> {
             {
                 vector.resize(len, T::zero());
             }
+            solution.stages.clear();
+            solution.stages.reserve(self.stages.len().max(1));
         }
     }
 
@@ -118,30 +141,13 @@ impl<T: Scalar> Driver<T> {
 
     /// Runs a method to its end, and says why it ended.
     pub fn run(&mut self, method: &mut dyn Method<T>, from: &WarmStart<T>) -> Result<Status> {
-        self.run_for(method, from, usize::MAX)
-    }
-
-    /// Runs a method for at most `budget` steps. It counts as stalled if it needs more.
-    pub fn run_for(
-        &mut self,
-        method: &mut dyn Method<T>,
-        from: &WarmStart<T>,
-        budget: usize,
-    ) -> Result<Status> {
-        let ending = match self.start(method, from)? {
-            None => self.advance_for(method, budget)?,
-            ended => ended,
-        };
-        ending.map_or_else(|| Ok(self.check(method)?.status), Ok)
-    }
-
-    /// Takes up to `budget` steps, and says why the method ends if it does.
-    pub fn advance_for(
-        &mut self,
-        method: &mut dyn Method<T>,
-        budget: usize,
-    ) -> Result<Option<Status>> {
-        (0..budget).find_map(|_| self.advance(method).transpose()).transpose()
+        let mut ending = self.start(method, from)?;
+        loop {
+            match ending {
+                Some(status) => return Ok(status),
+                None => ending = self.advance(method)?,
+            }
+        }
     }
 
     /// Lets `solve` work under the deadline, also between methods. If that passes before any point has been
@@ -169,7 +175,7 @@ impl<T: Scalar> Driver<T> {
     ) -> Result<Solution<T>> {
         let ours = (std::mem::take(&mut self.record), self.limits.standard());
         self.limits.hold_to(standard);
-        let solution = solve(self).map(|ending| self.finish(ending));
+        let solution = solve(self).map(|ending| self.take_best(ending));
         self.record = ours.0;
         self.limits.hold_to(ours.1);
         solution
@@ -343,7 +349,7 @@ impl<T: Scalar> Driver<T> {
     }
 
     /// Ends a solve whose deadline passed while a method was being set up.
-    fn fall_back_on(
+    pub fn fall_back_on(
         &mut self,
         from: &WarmStart<T>,
         problem: Problem<T>,
@@ -369,8 +375,23 @@ impl<T: Scalar> Driver<T> {
         Ok(self.exhausted().unwrap_or(Status::Interrupted))
     }
 
-    /// The best answer. Unless it is conclusive, its status is the reason for ending.
+    /// The best answer, with the stages that led to it. A method on its own is the only one.
     pub fn finish(&mut self, ending: Status) -> Solution<T> {
+        let mut solution = self.take_best(ending);
+        let (name, steps) = (solution.method, self.unreported_steps());
+        solution.stages.clone_from(&self.stages);
+        if steps > 0 || self.stages.is_empty() {
+            solution.stages.push(StageReport {
+                name,
+                steps,
+                ending: Ending::Status(solution.status),
+            });
+        }
+        solution
+    }
+
+    /// The best answer. Unless it is conclusive, its status is the reason for ending.
+    fn take_best(&mut self, ending: Status) -> Solution<T> {
         let (mut solution, provisional) = match self.record.best.take() {
             Some((solution, verdict)) => (solution, verdict.provisional),
             None => (Solution::blank(), None),

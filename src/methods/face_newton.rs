@@ -1,4 +1,5 @@
-//! From a point near a solution to the solution of its face.
+//! The semismooth Newton method on the whole optimality conditions, without safeguards. It takes a point near a
+//! solution to the solution of its face.
 //!
 //! Each round solves for the correction that makes the guessed constraints hold and the Lagrangian
 //! stationary, from residuals in twice the working precision. Where the face leaves x or y
@@ -31,9 +32,8 @@ const BEYOND_ROUNDING: f64 = 0.1;
 const LATE_ROUNDS: usize = 2;
 const LATE_ACCURACY: f64 = 1e-4;
 
-pub struct Polish<'a, T: Scalar> {
+pub struct FaceNewton<'a, T: Scalar> {
     qp: QpRef<'a, T>,
-    name: &'static str,
     solver: &'a mut AnySolver<T>,
     face: Face,
     point: Candidate<T>,
@@ -48,25 +48,19 @@ pub struct Polish<'a, T: Scalar> {
     late_rounds: usize,
 }
 
-impl<'a, T: Scalar> Polish<'a, T> {
-    /// Answers go out under `name`.
-    pub fn new(
-        qp: QpRef<'a, T>,
-        name: &'static str,
-        solver: &'a mut AnySolver<T>,
-        face: Face,
-        point: Candidate<T>,
-    ) -> Self {
-        let (meter, step, targets) = (Meter::default(), FaceStep::default(), zeros(point.y.len()));
+impl<'a, T: Scalar> FaceNewton<'a, T> {
+    pub const NAME: &'static str = "face-newton";
+
+    pub fn new(qp: QpRef<'a, T>, solver: &'a mut AnySolver<T>) -> Self {
+        let (face, point, meter, step) = Default::default();
         Self {
             qp,
-            name,
             solver,
             face,
             point,
             meter,
             step,
-            targets,
+            targets: zeros(qp.constraints.row_count()),
             measures: Measures::unknown(),
             error: f64::INFINITY,
             changes: usize::MAX,
@@ -188,18 +182,20 @@ impl<'a, T: Scalar> Polish<'a, T> {
     }
 }
 
-impl<T: Scalar> Method<T> for Polish<'_, T> {
+impl<T: Scalar> Method<T> for FaceNewton<'_, T> {
     fn name(&self) -> &'static str {
-        self.name
+        Self::NAME
     }
 
     fn problem(&mut self) -> Problem<'_, T> {
         Problem::Quadratic(self.qp)
     }
 
-    fn start(&mut self, _: &WarmStart<T>, _: &Limits) -> Result<()> {
-        self.point.primal_ray.clear();
-        self.point.dual_ray.clear();
+    fn start(&mut self, from: &WarmStart<T>, _: &Limits) -> Result<()> {
+        self.point.reset(self.qp.shape());
+        from.x.inspect(|x| assign(&mut self.point.x, x));
+        from.multipliers.inspect(|(y, _)| assign(&mut self.point.y, y));
+        self.face = from.face(self.qp.constraints);
         self.settle();
         Ok(())
     }

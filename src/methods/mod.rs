@@ -4,7 +4,7 @@ mod barrier;
 mod driver;
 mod dual;
 mod dual_active_set;
-pub(crate) mod face_newton;
+mod face_newton;
 mod interior;
 mod newton;
 mod projected_gradient;
@@ -16,7 +16,9 @@ mod working_set;
 pub use barrier::Barrier;
 pub(crate) use driver::Driver;
 pub use dual::{DualGradient, DualHessian};
-pub(crate) use dual_active_set::{DenseDual, DenseState};
+pub(crate) use dual_active_set::DenseState;
+pub use dual_active_set::DualActiveSet;
+pub(crate) use face_newton::FaceNewton;
 pub use interior::{Equilibration, InteriorPoint};
 pub use newton::{SemismoothNewton, Variant};
 pub use projected_gradient::ProjectedGradient;
@@ -27,6 +29,7 @@ pub use working_set::WorkingSet;
 
 pub use crate::problem::{Candidate, Evaluation, OverSet, Problem, Region, Smooth};
 
+use crate::compiled::compiled;
 use crate::error::Result;
 use crate::kkt::System;
 use crate::problem::{Limits, Measures, Settings, Solution, WarmStart};
@@ -106,13 +109,23 @@ pub trait Method<T: Scalar> {
     where
         Self: Sized,
     {
-        let mut driver = Driver::new(settings)?;
-        let mut status = driver.run(self, from)?;
-        while let Some(below) = driver.leave_saddle(status) {
-            status = driver.run(self, &WarmStart::point(&below))?;
-        }
-        Ok(driver.finish(status))
+        type Solve<T> = fn(&mut dyn Method<T>, &WarmStart<T>, &Settings) -> Result<Solution<T>>;
+        compiled!(solve_alone, Solve<T>)(self, from, settings)
     }
+}
+
+/// Runs a method, and again from below each saddle that it ends on.
+fn solve_alone<T: Scalar>(
+    method: &mut dyn Method<T>,
+    from: &WarmStart<T>,
+    settings: &Settings,
+) -> Result<Solution<T>> {
+    let mut driver = Driver::new(settings)?;
+    let mut status = driver.run(method, from)?;
+    while let Some(below) = driver.leave_saddle(status) {
+        status = driver.run(method, &WarmStart::point(&below))?;
+    }
+    Ok(driver.finish(status))
 }
 
 impl<T: Scalar, M: Method<T> + ?Sized> Method<T> for Box<M> {
@@ -160,7 +173,9 @@ pub enum Step {
 impl<T: Scalar> Candidate<T> {
     /// A method's best answer so far.
     pub(crate) fn of(method: &mut dyn Method<T>) -> Result<Self> {
-        let mut candidate = Self::zeros(method.problem().shape());
-        method.candidate(&mut candidate).map(|()| candidate)
+        let shape = method.problem().shape();
+        let mut candidate = Self::zeros(shape);
+        method.candidate(&mut candidate)?;
+        candidate.ensure_shape(shape).map(|()| candidate)
     }
 }

@@ -25,6 +25,14 @@ impl Attachment {
         self.0.as_deref()?.downcast_ref()
     }
 
+    /// The same, after attaching a new one if there is none.
+    pub fn get_or_insert_with<V: Any + Send + Sync>(&mut self, make: impl FnOnce() -> V) -> &V {
+        if self.get::<V>().is_none() {
+            *self = Self::new(make());
+        }
+        self.get().unwrap_or_else(|| unreachable!("it has just been attached"))
+    }
+
     /// Whether both are empty, or are clones of one.
     pub fn is(&self, other: &Self) -> bool {
         let address = |a: &Self| a.0.as_ref().map(|value| Arc::as_ptr(value).cast::<()>());

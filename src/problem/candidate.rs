@@ -76,7 +76,7 @@ impl<T: Scalar> Candidate<T> {
         assign(&mut self.primal_ray, &other.primal_ray);
     }
 
-    pub(super) fn ensure_shape(&self, (n, m): (usize, usize)) -> Result<()> {
+    pub(crate) fn ensure_shape(&self, (n, m): (usize, usize)) -> Result<()> {
         let optional = |ray: &[T], len| if ray.is_empty() { len } else { ray.len() };
         ensure_size("the length of x", n, self.x.len())?;
         ensure_size("the length of y", m, self.y.len())?;

@@ -18,6 +18,7 @@ mod settings;
 mod shortfall;
 mod smooth;
 mod solution;
+mod stage_report;
 mod units;
 mod warm_start;
 
@@ -39,5 +40,6 @@ pub use settings::{Algorithm, Limits, Progress, Settings};
 pub use shortfall::{Condition, Shortfall};
 pub use smooth::{Region, Smooth};
 pub use solution::{Solution, Status};
+pub use stage_report::{Ending, StageReport};
 pub(crate) use units::Units;
 pub use warm_start::WarmStart;

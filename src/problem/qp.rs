@@ -3,7 +3,7 @@
 use crate::error::{
     Result, ensure_setting, ensure_size, ensure_vector, not_applicable, not_finite,
 };
-use crate::hessian::{Definiteness, HessianOp, IntoHessian, SparseHessian};
+use crate::hessian::{Definiteness, HessianOp, IntoHessian, SparseHessian, is_explicit};
 use crate::linalg::IntoMatrix;
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, Side};
@@ -222,6 +222,46 @@ impl<'a, T: Scalar> QpRef<'a, T> {
         Ok(Self::of(hessian, gradient, constraints))
     }
 
+    /// The number of variables.
+    pub fn dim(&self) -> usize {
+        self.gradient.len()
+    }
+
+    /// H.
+    pub fn hessian(&self) -> &'a dyn HessianOp<T> {
+        self.hessian
+    }
+
+    /// g.
+    pub fn gradient(&self) -> &'a [T] {
+        self.gradient
+    }
+
+    /// f.
+    pub fn constant(&self) -> T {
+        self.constant
+    }
+
+    /// The rows and the bounds.
+    pub fn constraints(&self) -> &'a Constraints<T> {
+        self.constraints
+    }
+
+    /// The penalty, if the rows are soft.
+    pub fn penalty(&self) -> Option<Penalty<T>> {
+        self.penalty
+    }
+
+    /// What has been declared of H, or verified so far. Variables that are fixed may not count.
+    pub fn definiteness(&self) -> Definiteness {
+        self.definiteness
+    }
+
+    /// Whether H has the entries that a direct solver needs.
+    pub fn has_explicit_hessian(&self) -> bool {
+        is_explicit(self.hessian)
+    }
+
     pub(crate) fn of(
         hessian: &'a dyn HessianOp<T>,
         gradient: &'a [T],
@@ -233,7 +273,8 @@ impl<'a, T: Scalar> QpRef<'a, T> {
 
     /// Refuses soft rows in the name of a method.
     pub(crate) fn ensure_hard(self, method: &'static str) -> Result<Self> {
-        let reason = "the rows are soft; use `solve`, which gives them elastic variables";
+        let reason =
+            "the rows are soft; use auto, or `Chain::soft_rows`, which give them elastic variables";
         if self.penalty.is_some() { Err(not_applicable(method, reason)) } else { Ok(self) }
     }
 

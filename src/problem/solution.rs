@@ -1,6 +1,6 @@
 //! The answer to a problem.
 
-use super::{Certificate, Measures, Shortfall};
+use super::{Certificate, Measures, Shortfall, StageReport};
 use crate::scalar::Scalar;
 use std::fmt;
 
@@ -88,6 +88,8 @@ pub struct Solution<T = f64> {
     pub iterations: usize,
     /// The name of the method that gave this answer.
     pub method: &'static str,
+    /// The stages that ran, in their order.
+    pub stages: Vec<StageReport>,
 }
 
 impl<T: Scalar> Solution<T> {
@@ -104,6 +106,7 @@ impl<T: Scalar> Solution<T> {
             shortfall: None,
             iterations: 0,
             method: "",
+            stages: Vec::new(),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use super::Solution;
 use crate::error::{Result, ensure_vector};
+use crate::linalg::vector::norm_inf;
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::{Activity, Constraints, Face};
 
@@ -13,26 +14,34 @@ pub struct WarmStart<'a, T> {
     pub x: Option<&'a [T]>,
     /// The multipliers y of the rows and z of the bounds.
     pub multipliers: Option<(&'a [T], &'a [T])>,
+    /// That of the method which a stage goes on from.
+    pub(crate) face: Option<&'a Face>,
 }
 
 impl<'a, T: Scalar> WarmStart<'a, T> {
     /// A guess of the variables.
     pub fn point(x: &'a [T]) -> Self {
-        Self { x: Some(x), multipliers: None }
+        Self { x: Some(x), multipliers: None, face: None }
     }
 
     /// A guess of the multipliers.
     pub fn multipliers(y: &'a [T], z: &'a [T]) -> Self {
-        Self { x: None, multipliers: Some((y, z)) }
+        Self { x: None, multipliers: Some((y, z)), face: None }
     }
 
     /// A guess of both.
     pub fn both(x: &'a [T], y: &'a [T], z: &'a [T]) -> Self {
-        Self { x: Some(x), multipliers: Some((y, z)) }
+        Self { x: Some(x), multipliers: Some((y, z)), face: None }
     }
 
-    pub(crate) fn is_given(&self) -> bool {
+    /// Whether it holds anything.
+    pub fn is_given(&self) -> bool {
         self.x.is_some() || self.multipliers.is_some()
+    }
+
+    pub(crate) fn is_finite(&self) -> bool {
+        let (y, z) = self.multipliers.unwrap_or_default();
+        [self.x.unwrap_or_default(), y, z].iter().all(|v| norm_inf(v).is_finite())
     }
 
     /// The activity and the multiplier that the guess suggests for each bound, and then for each row. Without
@@ -61,6 +70,10 @@ impl<'a, T: Scalar> WarmStart<'a, T> {
             };
             let activity = match (w, value) {
                 _ if lower == upper => Activity::Fixed,
+                _ if self.face.is_some() => {
+                    let is_possible = |side: &Activity| side.restrict(lower, upper).0.is_finite();
+                    self.face.map(|face| face.activity(k)).filter(is_possible).unwrap_or_default()
+                }
                 (Some(w), _) => {
                     let (side, bound) = if w > T::zero() {
                         (Activity::Lower, lower)

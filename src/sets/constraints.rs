@@ -171,8 +171,7 @@ impl<T: Scalar> Constraints<T> {
     }
 
     pub(super) fn ensure_face(&self, face: &Face, vectors: &[&[T]]) -> Result<()> {
-        ensure_size("the number of variables of the face", self.dim(), face.variables().len())?;
-        ensure_size("the number of rows of the face", self.row_count(), face.rows().len())?;
+        face.ensure_shape((self.dim(), self.row_count()))?;
         vectors.iter().try_for_each(|v| self.ensure_point(v))
     }
 

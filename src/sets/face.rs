@@ -1,5 +1,6 @@
 //! Which constraints hold with equality.
 
+use crate::error::{Result, ensure_size};
 use crate::scalar::Scalar;
 use std::iter::zip;
 
@@ -124,6 +125,11 @@ impl Face {
             None => &mut self.variables[k],
             Some(i) => &mut self.rows[i],
         }
+    }
+
+    pub(crate) fn ensure_shape(&self, (n, m): (usize, usize)) -> Result<()> {
+        ensure_size("the number of variables of the face", n, self.variables.len())?;
+        ensure_size("the number of rows of the face", m, self.rows.len())
     }
 
     pub(crate) fn resize(&mut self, variables: usize, rows: usize) {

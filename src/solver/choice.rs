@@ -1,183 +1,253 @@
-//! The choice of a method from a problem's structure, and of another when one stalls.
+//! The one place where a problem's chain is chosen. It uses public items alone, so any of it can be rewritten
+//! outside the crate.
 
-use super::{convex, finish, nonconvex, warm};
-use crate::error::{Error, Result};
-use crate::hessian::{Definiteness, HessianOp, Structure, is_explicit};
-use crate::linalg::SparseMatrix;
-use crate::linalg::vector::zeros;
-use crate::linsolve::{Cg, FaceStep, Fredholm, LinearSolver, Outcome, SchurUpdated, Subproblem};
-use crate::methods::{DenseDual, DenseState, Driver, DualGradient};
-use crate::problem::{Limits, QpRef, Status, WarmStart, definiteness};
-use crate::scalar::Scalar;
+use crate::hessian::{Definiteness, HessianOp, Structure};
+use crate::linsolve::{Cg, FaceStep, LinearSolver, Outcome, Subproblem};
+use crate::methods::{Equilibration, InteriorPoint, WorkingSet};
 use crate::sets::Face;
+use crate::stages::{Chain, Stage, Start};
+use crate::{Algorithm, Limits, QpRef, Scalar, SparseMatrix, WarmStart};
 
-/// The steps that a warm start gets to pay off: about what an interior-point solve costs.
-const WARM_STEPS: usize = 40;
+/// The most variables for dense factors: from a warm start, for a dense H, and for any H. A step costs
+/// about n² and a product with A, and a cold start takes about n of them.
+const DENSE_WARM: usize = 200;
+const DENSE_FULL: usize = 120;
+const DENSE_ANY: usize = 30;
+const DENSE_ENTRIES: usize = 100_000;
 
-/// The same for the working-set method, whose steps are only updates of a factorization.
-const WARM_WORKING_STEPS: usize = 200;
-/// The products spent on looking for negative curvature in an opaque H.
-const PROBE_STEPS: usize = 30;
-/// The steps of a method that is tried only because a better suited one has stalled.
-const FALLBACK_STEPS: usize = 200;
+/// The steps that a warm start gets to pay off, which cost about as much as an interior-point solve: Newton steps
+/// on the optimality conditions and working-set steps after them, or steps of the dual method.
+const WARM_NEWTON_STEPS: usize = 8;
+const WARM_WORKING_STEPS: usize = 30;
+const WARM_DUAL_STEPS: usize = 40;
+/// The same for the working-set method beside the barrier method.
+const WARM_NONCONVEX_STEPS: usize = 200;
 
-/// The Newton steps, each a factorization, after which the interior-point method is the better bet.
+/// The semismooth Newton steps, each a factorization, after which the interior-point method is the better bet,
+/// and the two-phase steps before them.
 const NEWTON_STEPS: usize = 30;
+const OPENING_STEPS: usize = 40;
 
 /// A dense H suits the two-phase method from this many variables for each row. It then gets a step
 /// for every few variables, which costs about as much as an interior-point solve.
 const VARIABLES_PER_ROW: usize = 100;
 const VARIABLES_PER_STEP: usize = 4;
 
-#[derive(Clone, Copy)]
-enum Attempt {
-    /// One solve of the optimality conditions, which are linear if every constraint is an equality.
-    Equalities,
-    InteriorPoint,
-    /// With a budget of steps.
-    DualGradient(usize),
-    Newton(usize),
-    TwoPhase(usize),
-    WorkingSet(usize),
-    Barrier,
-    DenseDual,
-    FromFace,
+/// The steps of a method that is tried only because a better suited one has stalled: the dual method, the
+/// working-set method from another's answer, and that method without a preconditioner.
+const FALLBACK_STEPS: usize = 200;
+const FINISHING_STEPS: usize = 60;
+const PLAIN_STEPS: usize = 100;
+
+/// The products spent on looking for negative curvature in an opaque H.
+const PROBE_STEPS: usize = 30;
+
+/// The method in the units that suit it, and again from below each saddle that it ends on.
+pub fn named<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
+    let below_saddles = Chain::new().choose(move |_, _| match algorithm {
+        Algorithm::TwoPhase | Algorithm::TrustRegion => method(algorithm),
+        // The others would start from the inside again.
+        _ => working_set(),
+    });
+    Chain::new()
+        .then(Chain::new().own_units().then(method(algorithm)).leave_saddles(below_saddles))
+        .round()
 }
 
-/// Tries the methods that suit the problem, in turn, until one is conclusive or a limit is reached.
-pub fn solve<T: Scalar>(
-    driver: &mut Driver<T>,
-    qp: QpRef<T>,
-    from: &WarmStart<T>,
-) -> Result<Status> {
-    // The first two methods prove H definite for themselves, which saves a factorization if they succeed.
-    let has_bounds_only = qp.shape().1 == 0 && is_explicit(qp.hessian) && !has_only_equalities(&qp);
-    let mut outcome = Ok(Status::Stalled);
-    if warm::suits_dense_factors(&qp, from.is_given())
-        && let Some(ending) = conclude(Attempt::DenseDual, driver, qp, from, &mut outcome)?
-    {
-        return Ok(ending);
+/// For a `Solver`, which has the last answer as its guess and keeps factors. A convex problem is solved cold if
+/// these do not serve.
+pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
+    if algorithm != Algorithm::Auto {
+        return Chain::new().verify_convexity().then(named(algorithm));
     }
-    if has_bounds_only
-        && let Some(ending) =
-            conclude(Attempt::Newton(NEWTON_STEPS), driver, qp, from, &mut outcome)?
-    {
-        return Ok(ending);
-    }
-    let qp = QpRef { definiteness: definiteness(&qp)?, ..qp };
-    for attempt in plan(&qp, from) {
-        if let Some(ending) = conclude(attempt, driver, qp, from, &mut outcome)? {
-            return Ok(ending);
-        }
-    }
-    if driver.best().is_some() { Ok(Status::Stalled) } else { outcome }
+    let resumes = |qp: QpRef<T>, _: &WarmStart<T>| {
+        qp.definiteness().is_convex() && qp.has_explicit_hessian() && qp.penalty().is_none()
+    };
+    let is_large = move |qp: QpRef<T>, from: &WarmStart<T>| {
+        resumes(qp, from) && from.is_given() && !suits_dense_factors(qp, true)
+    };
+    Chain::new()
+        .when(
+            |qp, _| suits_dense_factors(qp, true),
+            Chain::new().shortcut(Stage::resumed_dual_active_set()),
+        )
+        .verify_convexity()
+        .when(is_large, Chain::new().shortcut(from_face()))
+        .choose(move |qp, from| match resumes(qp, from) {
+            true => Chain::new().cold().then(named(Algorithm::Auto)),
+            false => named(Algorithm::Auto),
+        })
 }
 
-/// The ending of an attempt, if nothing should follow it. If its method does not apply, `refusal`
-/// receives the reason.
-fn conclude<T: Scalar>(
-    attempt: Attempt,
-    driver: &mut Driver<T>,
-    qp: QpRef<T>,
-    from: &WarmStart<T>,
-    refusal: &mut Result<Status>,
-) -> Result<Option<Status>> {
-    match run(attempt, driver, qp, from) {
-        Ok(ending) => Ok((!driver.can_go_on(ending)).then_some(ending)),
-        Err(
-            error @ (Error::NotApplicable { .. }
-            | Error::NotPositiveDefinite { .. }
-            | Error::TooLarge { .. }),
-        ) => {
-            *refusal = Err(error);
-            Ok(None)
-        }
-        Err(error) => Err(error),
+fn method<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
+    match algorithm {
+        Algorithm::InteriorPoint => interior_point(),
+        Algorithm::DualGradient => finished(Stage::dual_gradient(), algorithm),
+        Algorithm::SemismoothNewton => finished(semismooth_newton(), algorithm),
+        Algorithm::TwoPhase => finished(Stage::two_phase(), algorithm),
+        Algorithm::TrustRegion => finished(Stage::trust_region(), algorithm),
+        Algorithm::WorkingSet => working_set(),
+        Algorithm::Barrier => barrier(Start::Guess),
+        _ => auto(),
     }
 }
 
-fn plan<T: Scalar>(qp: &QpRef<T>, from: &WarmStart<T>) -> Vec<Attempt> {
-    let explicit = is_explicit(qp.hessian);
-    if qp.definiteness == Definiteness::Indefinite
-        || (!explicit && !qp.definiteness.is_convex() && shows_negative_curvature(qp.hessian))
-    {
-        // The interior-point method takes an H that is indefinite by the rounding of its data alone.
-        let warm = from.is_given().then_some(Attempt::WorkingSet(WARM_WORKING_STEPS));
-        return warm
-            .into_iter()
-            .chain([Attempt::InteriorPoint, Attempt::Barrier, Attempt::WorkingSet(usize::MAX)])
-            .collect();
-    }
-    if !explicit {
-        let last =
-            if qp.penalty.is_some() { Attempt::Barrier } else { Attempt::TwoPhase(usize::MAX) };
-        return vec![Attempt::DualGradient(usize::MAX), last];
-    }
-    let mut plan = Vec::new();
-    if has_only_equalities(qp) {
-        plan.push(Attempt::Equalities);
-    } else if from.is_given() && qp.penalty.is_none() {
-        plan.push(Attempt::FromFace);
-    } else if from.multipliers.is_some() {
-        plan.push(Attempt::DualGradient(WARM_STEPS));
-    } else if is_dense_with_few_rows(qp) {
-        plan.push(Attempt::TwoPhase(qp.shape().0 / VARIABLES_PER_STEP));
-    }
-    plan.extend([Attempt::InteriorPoint, Attempt::DualGradient(FALLBACK_STEPS)]);
-    plan
-}
-
-fn run<T: Scalar>(
-    attempt: Attempt,
-    driver: &mut Driver<T>,
-    qp: QpRef<T>,
-    from: &WarmStart<T>,
-) -> Result<Status> {
-    // A method that follows another goes on from the best answer so far.
-    let is_usable = |v: &[T]| v.iter().all(|v| v.is_finite());
-    let earlier =
-        driver.best().filter(|s| is_usable(&s.x) && is_usable(&s.y) && is_usable(&s.z)).cloned();
-    let from = earlier.as_ref().map_or(*from, WarmStart::from);
-    match attempt {
-        Attempt::Equalities => {
-            warm::from_face(driver, qp, "fredholm", &mut Fredholm::default(), &WarmStart::default())
-        }
-        Attempt::FromFace => {
-            warm::resume(driver, qp, &mut SchurUpdated::default().when_cheaper(), &from)
-        }
-        Attempt::DenseDual => {
-            let state = &mut DenseState::default();
-            if !state.factorize(qp.hessian, false) {
-                return Ok(Status::Stalled);
+/// The first two methods prove H definite for themselves, which saves a factorization if they succeed.
+fn auto<T: Scalar>() -> Chain<T> {
+    Chain::new()
+        .choose(|qp, from| {
+            let mut chain = Chain::new();
+            if suits_dense_factors(qp, from.is_given()) {
+                chain = chain.optional(Stage::dual_active_set());
             }
-            state.take_rows(qp.constraints);
-            let qp = QpRef { definiteness: Definiteness::Positive, ..qp };
-            warm::dense(driver, DenseDual { qp, state, refined: true }, &from)
-        }
-        Attempt::Newton(steps) => super::bounded::solve(driver, qp, &from, steps),
-        Attempt::WorkingSet(steps) => nonconvex::working_set(driver, qp, &from, steps),
-        Attempt::Barrier => nonconvex::barrier(driver, qp, &WarmStart::default()),
-        Attempt::InteriorPoint => convex::solve(driver, qp),
-        Attempt::DualGradient(steps) => dual(driver, qp, &from, steps),
-        Attempt::TwoPhase(steps) => super::matrix_free::solve(driver, qp, &from, steps),
-    }
+            if qp.constraints().row_count() == 0
+                && qp.has_explicit_hessian()
+                && !has_only_equalities(qp)
+            {
+                chain = chain.optional(semismooth_newton().budget(NEWTON_STEPS));
+            }
+            chain
+        })
+        .verify_convexity()
+        .choose(|qp, from| match qp.definiteness() {
+            Definiteness::Indefinite => nonconvex(from),
+            _ if qp.has_explicit_hessian() => convex(qp, from),
+            known if !known.is_convex() && shows_negative_curvature(qp.hessian()) => {
+                nonconvex(from)
+            }
+            _ => opaque(qp),
+        })
 }
 
-/// Dual gradient projection, which proves H definite by factorizing it.
-pub fn dual<T: Scalar>(
-    driver: &mut Driver<T>,
-    qp: QpRef<T>,
-    from: &WarmStart<T>,
-    steps: usize,
-) -> Result<Status> {
-    let method = &mut DualGradient::new(qp)?;
-    finish::run(driver, QpRef { definiteness: Definiteness::Positive, ..qp }, method, from, steps)
+fn convex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
+    let first = if has_only_equalities(qp) {
+        // The optimality conditions are linear.
+        Stage::face_newton()
+            .start(Start::Cold)
+            .budget(WARM_NEWTON_STEPS)
+            .credited_to("fredholm")
+            .into()
+    } else if from.is_given() && qp.penalty().is_none() {
+        from_face()
+    } else if from.multipliers.is_some() {
+        Stage::dual_gradient().budget(WARM_DUAL_STEPS).into()
+    } else if is_dense_with_few_rows(qp) {
+        Stage::two_phase().budget(qp.dim() / VARIABLES_PER_STEP).into()
+    } else {
+        Chain::new()
+    };
+    Chain::new()
+        .optional(first)
+        .optional(interior_point())
+        .optional(Stage::dual_gradient().budget(FALLBACK_STEPS))
+}
+
+/// The interior-point method takes an H that is indefinite by the rounding of its data alone.
+fn nonconvex<T: Scalar>(from: &WarmStart<T>) -> Chain<T> {
+    let mut chain = Chain::new();
+    if from.is_given() {
+        chain = chain.optional(
+            Chain::new().soft_rows().then(Stage::working_set().budget(WARM_NONCONVEX_STEPS)),
+        );
+    }
+    chain.optional(interior_point()).optional(barrier(Start::Cold)).optional(working_set())
+}
+
+fn opaque<T: Scalar>(qp: QpRef<T>) -> Chain<T> {
+    let last =
+        if qp.penalty().is_some() { barrier(Start::Cold) } else { method(Algorithm::TwoPhase) };
+    Chain::new().optional(method(Algorithm::DualGradient)).optional(last)
+}
+
+/// If the method stalls, a proof is sought. Then it has one more try, scaled otherwise and without presolve.
+fn interior_point<T: Scalar>() -> Chain<T> {
+    let rescaled = Stage::new(|qp| {
+        Ok(Box::new(InteriorPoint::new(qp)?.equilibration(Equilibration::Largest)))
+    });
+    Chain::new()
+        .verify_convexity()
+        .then(
+            Chain::new()
+                .soft_rows()
+                .presolve()
+                .then(Stage::interior_point().start(Start::Cold))
+                .polish(),
+        )
+        .then(Chain::new().round())
+        .prove()
+        .then(Chain::new().soft_rows().then(rescaled.start(Start::Cold)).polish())
+        .then(Chain::new().round())
+}
+
+/// A Newton step moves the boundary of the active set by about one coupling of H, so from a poor start their
+/// number grows with the problem. Steps of the two-phase method move it far, and cost only products.
+pub fn semismooth_newton<T: Scalar>() -> Stage<T> {
+    Stage::semismooth_newton().opening(Stage::two_phase().budget(OPENING_STEPS))
+}
+
+/// Newton steps from the face of the guess, and a few of the working-set method if they go astray.
+fn from_face<T: Scalar>() -> Chain<T> {
+    Chain::new()
+        .then(
+            Stage::face_newton()
+                .budget(WARM_NEWTON_STEPS)
+                .credited_to(Algorithm::SemismoothNewton.name()),
+        )
+        .then(Stage::working_set().start(Start::Guess).budget(WARM_WORKING_STEPS))
+}
+
+/// A method that stalls or crawls is followed by a few working-set steps, which need only products too and are not
+/// misled by degeneracy, and then by the search for a proof.
+fn finished<T: Scalar>(stage: Stage<T>, algorithm: Algorithm) -> Chain<T> {
+    let steps = Stage::working_set().budget(FINISHING_STEPS).credited_to(algorithm.name());
+    let finish = Chain::new().soft_rows().then(steps).prove();
+    Chain::new().then(stage.interlude(finish.clone())).then(finish)
+}
+
+fn working_set<T: Scalar>() -> Chain<T> {
+    Chain::new().verify_convexity().soft_rows().then(descents(Start::Best, Algorithm::WorkingSet))
+}
+
+/// The working-set method finishes what a polish cannot.
+fn barrier<T: Scalar>(start: Start) -> Chain<T> {
+    let chain =
+        Chain::new().verify_convexity().soft_rows().then(Stage::barrier().start(start)).polish();
+    chain.then(descents(Start::Last, Algorithm::Barrier))
+}
+
+/// The working-set method. If it stalls, it has a second try from the feasible point that the search for a proof
+/// finds. The third has no preconditioner, which a singular H can leave without digits or lead far astray.
+fn descents<T: Scalar>(start: Start, algorithm: Algorithm) -> Chain<T> {
+    let descent = |start| {
+        let stage = Stage::working_set().start(start).interlude(Chain::new().prove());
+        Chain::new().then(stage.credited_to(algorithm.name())).then(Chain::new().polish())
+    };
+    let plain = Stage::new(|qp| Ok(Box::new(WorkingSet::new(qp)?.face_solver(Cg::default()))));
+    Chain::new()
+        .then(descent(start))
+        .prove()
+        .then(descent(Start::Last))
+        .then(plain.start(Start::Cold).budget(PLAIN_STEPS).credited_to(algorithm.name()))
+}
+
+fn suits_dense_factors<T: Scalar>(qp: QpRef<T>, warm: bool) -> bool {
+    let n = qp.dim();
+    let most = match qp.hessian().structure() {
+        _ if warm => DENSE_WARM,
+        Structure::Sparse(h) if 4 * h.nnz() < n * n => DENSE_ANY,
+        Structure::Diagonal(_) => DENSE_ANY,
+        _ => DENSE_FULL,
+    };
+    n <= most
+        && qp.constraints().rows().nnz() <= DENSE_ENTRIES
+        && qp.penalty().is_none()
+        && qp.has_explicit_hessian()
 }
 
 /// Whether products with H are far cheaper than its factorization, and projections than either.
-fn is_dense_with_few_rows<T: Scalar>(qp: &QpRef<T>) -> bool {
-    let (n, m) = qp.shape();
-    let entries = match qp.hessian.structure() {
+fn is_dense_with_few_rows<T: Scalar>(qp: QpRef<T>) -> bool {
+    let (n, m) = (qp.dim(), qp.constraints().row_count());
+    let entries = match qp.hessian().structure() {
         Structure::Dense(h) => h.len(),
         Structure::Sparse(h) => h.nnz(),
         _ => 0,
@@ -186,18 +256,21 @@ fn is_dense_with_few_rows<T: Scalar>(qp: &QpRef<T>) -> bool {
 }
 
 /// Whether every constraint is a hard equality or no constraint at all.
-fn has_only_equalities<T: Scalar>(qp: &QpRef<T>) -> bool {
-    qp.penalty.is_none() && qp.constraints.only_face().is_some()
+fn has_only_equalities<T: Scalar>(qp: QpRef<T>) -> bool {
+    let is_linear =
+        |(lower, upper): (&T, &T)| lower == upper || (lower.is_infinite() && upper.is_infinite());
+    let intervals = [qp.constraints().bounds(), qp.constraints().row_bounds()];
+    qp.penalty().is_none()
+        && intervals.iter().all(|&(lower, upper)| lower.iter().zip(upper).all(is_linear))
 }
 
 /// Whether a few conjugate-gradient steps from a random vector prove an operator indefinite.
 fn shows_negative_curvature<T: Scalar>(hessian: &dyn HessianOp<T>) -> bool {
     let n = hessian.dim();
-    let (rows, face, flat, limits) =
-        (SparseMatrix::zeros(0, n), Face::free(n, 0), zeros(n), Limits::default());
+    let (rows, face) = (SparseMatrix::zeros(0, n), Face::free(n, 0));
+    let (flat, limits) = (vec![T::zero(); n], Limits::default());
     let saddle = Subproblem::new(&hessian, &rows, &face, &flat, &limits);
-    matches!(
-        Cg::default().max_iterations(PROBE_STEPS).solve(&saddle, &mut FaceStep::default()),
-        Ok(Outcome::NegativeCurvature)
-    )
+    let outcome =
+        Cg::default().max_iterations(PROBE_STEPS).solve(&saddle, &mut FaceStep::default());
+    matches!(outcome, Ok(Outcome::NegativeCurvature))
 }

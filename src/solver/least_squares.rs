@@ -1,16 +1,17 @@
 //! Least squares with bounds.
 
+use super::choice;
+use crate::compiled::compiled;
 use crate::error::{Result, ensure_vector};
 use crate::hessian::{Gram, LinearMap};
 use crate::linalg::IntoMatrix;
 use crate::linalg::vector::{dot, scale, zeros};
 use crate::linsolve::Lsqr;
 use crate::methods::{Driver, SemismoothNewton};
-use crate::problem::{Algorithm, Qp, Settings, Solution, WarmStart};
+use crate::problem::{Algorithm, Qp, Settings, Solution};
 use crate::scalar::Scalar;
-use crate::sets::{Bounds, Side};
-
-use super::restated::Original;
+use crate::sets::{Bounds, Polyhedral, Side};
+use crate::stages::{Chain, solve_after};
 
 /// The Newton steps before another method is tried.
 const NEWTON_STEPS: usize = 50;
@@ -50,38 +51,38 @@ pub fn least_squares_matrix_free<T: Scalar>(
     upper: impl Side<T>,
     settings: &Settings,
 ) -> Result<Solution<T>> {
-    let (target, (m, n)) = (target.as_ref(), map.shape());
-    ensure_vector("the target", m, target)?;
-    let (mut gradient, bounds) = (zeros(n), Bounds::new(n, lower, upper)?);
+    type Fit<T> = fn(&dyn LinearMap<T>, &[T], Bounds<T>, &Settings) -> Result<Solution<T>>;
+    ensure_vector("the target", map.shape().0, target.as_ref())?;
+    compiled!(fit, Fit<T>)(
+        &map,
+        target.as_ref(),
+        Bounds::new(map.shape().1, lower, upper)?,
+        settings,
+    )
+}
+
+fn fit<T: Scalar>(
+    map: &dyn LinearMap<T>,
+    target: &[T],
+    bounds: Bounds<T>,
+    settings: &Settings,
+) -> Result<Solution<T>> {
+    let mut gradient = zeros(map.shape().1);
     map.apply_transpose(target, &mut gradient);
     scale(&mut gradient, -T::one());
-    let (gram, (lower, upper)) =
-        (Gram::new(map), crate::sets::Polyhedral::constraints(&bounds).bounds());
+    let (gram, (lower, upper)) = (Gram::new(map), bounds.constraints().bounds());
     let problem = Qp::builder(&gram, &gradient)
         .constant(T::of(0.5) * dot(target, target))
         .bounds(lower, upper)
         .build()?;
-    if !matches!(settings.algorithm, Algorithm::Auto | Algorithm::SemismoothNewton) {
-        return super::solve_with(&problem, settings);
-    }
-
-    let (qp, mut driver) = (problem.view(), Driver::new(settings)?);
-    let cold = WarmStart::default();
-    let ending = driver.supervise(qp, &cold, |driver| {
-        let start = super::bounded::opening(driver, qp)?;
-        let mut newton =
-            SemismoothNewton::new(&gram, &gradient, bounds).face_solver(Lsqr::new(target));
-        let auto = settings.algorithm == Algorithm::Auto;
-        let ending = driver.run_for(
-            &mut Original::same(qp).via(&mut newton),
-            &WarmStart::point(&start),
-            if auto { NEWTON_STEPS } else { usize::MAX },
-        )?;
-        if auto && driver.can_go_on(ending) {
-            super::dispatch(driver, qp, &cold)
-        } else {
-            Ok(ending)
-        }
-    })?;
+    let (budget, fallback) = match settings.algorithm {
+        Algorithm::Auto => (NEWTON_STEPS, Chain::named(Algorithm::Auto)),
+        Algorithm::SemismoothNewton => (usize::MAX, Chain::new()),
+        _ => return super::solve_with(&problem, settings),
+    };
+    let newton =
+        &mut SemismoothNewton::new(&gram, &gradient, bounds).face_solver(Lsqr::new(target));
+    let (mut driver, stage) = (Driver::new(settings)?, choice::semismooth_newton().budget(budget));
+    let ending = solve_after(&mut driver, problem.view(), (newton, &stage), &fallback)?;
     Ok(driver.finish(ending))
 }

@@ -1,17 +1,15 @@
 //! A solver for a sequence of related problems.
 
 use super::derivatives::Derivatives;
-use super::memory::Memory;
-use super::restated::Offer;
-use crate::error::{Result, ensure_size, ensure_vector, not_applicable};
+use super::sequence::Sequence;
+use crate::compiled::compiled;
+use crate::error::{Result, ensure_size, ensure_vector};
 use crate::hessian::{HessianOp, IntoHessian, SparseHessian};
-use crate::kkt::Orderings;
 use crate::linalg::IntoMatrix;
-use crate::linalg::vector::{assign, norm_inf};
-use crate::methods::{Candidate, Driver};
-use crate::problem::{Attachment, Qp, Settings, Solution, Status, WarmStart};
+use crate::problem::{Qp, QpRef, Settings, Solution, WarmStart};
 use crate::scalar::Scalar;
 use crate::sets::Side;
+use crate::stages::Chain;
 
 /// Solves one quadratic program many times as its data changes. It keeps orderings, factors and the last
 /// active set. An update that is rejected changes nothing.
@@ -31,14 +29,7 @@ use crate::sets::Side;
 /// ```
 pub struct Solver<T = f64, H = SparseHessian<T>> {
     qp: Qp<T, H>,
-    settings: Settings,
-    /// `None` until a solve has checked the settings.
-    driver: Option<Driver<T>>,
-    memory: Memory<T>,
-    solution: Option<Solution<T>>,
-    /// Whether the solution is that of the present data.
-    current: bool,
-    unchanged: Candidate<T>,
+    sequence: Sequence<T>,
 }
 
 impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
@@ -49,16 +40,15 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
 
     /// The limits in `settings` apply to each solve afresh.
     pub fn with_settings(qp: Qp<T, H>, settings: Settings) -> Self {
-        let unchanged = Candidate::zeros(qp.view().shape());
-        Self {
-            qp,
-            settings: with_orderings(settings),
-            driver: None,
-            memory: Memory::default(),
-            solution: None,
-            current: false,
-            unchanged,
-        }
+        Self { qp, sequence: Sequence::new(settings) }
+    }
+
+    /// Solves by this chain, and not by the [one](Chain::for_sequences) for the method that the settings name. Its
+    /// guess is the last answer.
+    #[must_use]
+    pub fn chain(mut self, chain: impl Into<Chain<T>>) -> Self {
+        self.sequence.set_chain(chain.into());
+        self
     }
 
     /// The problem as it now stands.
@@ -68,18 +58,12 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
 
     /// The answer of the last solve, unless the data has changed since.
     pub fn solution(&self) -> Option<&Solution<T>> {
-        self.solution.as_ref().filter(|_| self.current)
+        self.sequence.solution()
     }
 
     /// Changes the settings of later solves.
     pub fn update_settings(&mut self, settings: Settings) {
-        let mut settings = with_orderings(settings);
-        if settings.backend.is(&self.settings.backend) {
-            settings.orderings = self.settings.orderings.clone();
-        } else {
-            self.memory.rows_changed();
-        }
-        (self.settings, self.driver, self.current) = (settings, None, false);
+        self.sequence.set_settings(settings);
     }
 
     /// Replaces g.
@@ -89,7 +73,7 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
     pub fn update_gradient(&mut self, gradient: impl AsRef<[T]>) -> Result<()> {
         ensure_vector("the gradient", self.qp.dim(), gradient.as_ref())?;
         self.qp.gradient.copy_from_slice(gradient.as_ref());
-        self.current = false;
+        self.sequence.vectors_changed();
         Ok(())
     }
 
@@ -99,7 +83,8 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
     /// If it is not finite.
     pub fn update_constant(&mut self, constant: T) -> Result<()> {
         ensure_vector("the objective's constant", 1, &[constant])?;
-        (self.qp.constant, self.current) = (constant, false);
+        self.qp.constant = constant;
+        self.sequence.vectors_changed();
         Ok(())
     }
 
@@ -108,7 +93,7 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
     /// # Errors
     /// If a length is wrong, a bound is NaN, or a lower bound exceeds its upper one.
     pub fn update_bounds(&mut self, lower: impl Side<T>, upper: impl Side<T>) -> Result<()> {
-        self.qp.constraints.set_bounds(lower, upper).map(|()| self.current = false)
+        self.qp.constraints.set_bounds(lower, upper).map(|()| self.sequence.vectors_changed())
     }
 
     /// Replaces the bounds on the rows.
@@ -116,7 +101,7 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
     /// # Errors
     /// As [`update_bounds`](Self::update_bounds).
     pub fn update_row_bounds(&mut self, lower: impl Side<T>, upper: impl Side<T>) -> Result<()> {
-        self.qp.constraints.set_row_bounds(lower, upper).map(|()| self.current = false)
+        self.qp.constraints.set_row_bounds(lower, upper).map(|()| self.sequence.vectors_changed())
     }
 
     /// Replaces H. Another pattern costs a new ordering.
@@ -135,9 +120,7 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
 
     /// H, to change in place, as a quasi-Newton update does. Its dimension must stay.
     pub fn hessian_mut(&mut self) -> &mut H {
-        self.memory.hessian_changed();
-        self.driver.iter_mut().for_each(Driver::forget_units);
-        self.current = false;
+        self.sequence.hessian_changed();
         &mut self.qp.hessian
     }
 
@@ -146,7 +129,10 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
     /// # Errors
     /// If its shape is wrong, or it is not finite.
     pub fn update_rows(&mut self, matrix: impl IntoMatrix<T>) -> Result<()> {
-        self.qp.constraints.set_rows(matrix.into_matrix()?).map(|()| self.rows_changed())
+        self.qp
+            .constraints
+            .set_rows(matrix.into_matrix()?)
+            .map(|()| self.sequence.rows_changed(self.qp.constraints.row_count()))
     }
 
     /// Replaces the stored entries of A, in the order of its [`entries`](crate::SparseMatrix::entries).
@@ -154,7 +140,10 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
     /// # Errors
     /// If their number is wrong, or one is not finite.
     pub fn update_row_values(&mut self, values: &[T]) -> Result<()> {
-        self.qp.constraints.set_row_values(values).map(|()| self.rows_changed())
+        self.qp
+            .constraints
+            .set_row_values(values)
+            .map(|()| self.sequence.rows_changed(self.qp.constraints.row_count()))
     }
 
     /// Adds the rows `lower ≤ matrix · x ≤ upper` after the others.
@@ -168,17 +157,8 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
         upper: impl Side<T>,
     ) -> Result<()> {
         self.qp.constraints.add_rows(matrix.into_matrix()?, (&lower, &upper))?;
-        self.solution
-            .iter_mut()
-            .for_each(|earlier| earlier.y.resize(self.qp.constraints.row_count(), T::zero()));
-        self.rows_changed();
+        self.sequence.rows_changed(self.qp.constraints.row_count());
         Ok(())
-    }
-
-    fn rows_changed(&mut self) {
-        self.memory.rows_changed();
-        self.driver.iter_mut().for_each(Driver::forget_units);
-        self.current = false;
     }
 
     /// Solves from the last answer, if there is one that can serve.
@@ -195,50 +175,17 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
     /// As [`solve_from`](crate::solve_from). The solver stays usable.
     pub fn solve_from(&mut self, from: &WarmStart<T>) -> Result<&Solution<T>> {
         from.ensure_shape(self.qp.view().shape())?;
-        self.memory.forget_face();
         self.run(Some(from))
     }
 
     fn run(&mut self, guess: Option<&WarmStart<T>>) -> Result<&Solution<T>> {
         ensure_size("the dimension of H", self.qp.dim(), self.qp.hessian.dim())?;
-        let driver = match &mut self.driver {
-            Some(driver) => driver.restart().map(|()| driver)?,
-            none => none.insert(Driver::new(&self.settings)?),
-        };
-        let (qp, earlier) = (self.qp.view(), self.solution.take());
-        let is_finite = |s: &&Solution<T>| {
-            s.status.is_solved() || (norm_inf(&s.x) + norm_inf(&s.y) + norm_inf(&s.z)).is_finite()
-        };
-        let usable = earlier
-            .as_ref()
-            .filter(|s| s.certificate.is_none() && guess.is_none())
-            .filter(is_finite);
-        let mut ending = Status::Stalled;
-        // With nothing changed the answer is checked again, and so cannot drift.
-        if let Some(same) = usable.filter(|s| self.current && s.status.is_solved()) {
-            let mut offer = Offer {
-                qp: self.memory.informed(qp)?,
-                name: same.method,
-                candidate: std::mem::take(&mut self.unchanged),
-            };
-            for (to, from) in [
-                (&mut offer.candidate.x, &same.x),
-                (&mut offer.candidate.y, &same.y),
-                (&mut offer.candidate.z, &same.z),
-            ] {
-                assign(to, from);
-            }
-            ending = driver.check(&mut offer)?.status;
-            self.unchanged = offer.candidate;
-        }
-        if !ending.is_solved() {
-            let from = &usable.map_or(guess.copied().unwrap_or_default(), WarmStart::from);
-            ending = driver.supervise(qp, from, |driver| self.memory.solve(driver, qp, from))?;
-        }
-        let solution = driver.finish(ending);
-        driver.recycle(earlier, qp.shape());
-        self.current = true;
-        Ok(self.solution.insert(solution))
+        type Solve<T> = for<'s> fn(
+            &'s mut Sequence<T>,
+            QpRef<T>,
+            Option<&WarmStart<T>>,
+        ) -> Result<&'s Solution<T>>;
+        compiled!(Sequence::solve, Solve<T>)(&mut self.sequence, self.qp.view(), guess)
     }
 
     /// The derivatives of the last solution with respect to the data.
@@ -246,22 +193,10 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
     /// # Errors
     /// If the present data has not been solved, or the rows are soft.
     pub fn derivatives(&mut self) -> Result<Derivatives<'_, T>> {
-        let solved =
-            self.solution.as_ref().filter(|solution| self.current && solution.status.is_solved());
-        let solution = solved.ok_or_else(|| {
-            not_applicable(
-                "a derivative",
-                "the present data has no solution yet; call `solve` first",
-            )
-        })?;
-        let qp = self.qp.view();
-        Derivatives::new(qp, solution, self.settings.start::<T>()?, self.memory.face_solver(&qp)?)
+        type Differentiate<T> =
+            for<'s> fn(&'s mut Sequence<T>, QpRef<'s, T>) -> Result<Derivatives<'s, T>>;
+        compiled!(Sequence::derivatives, Differentiate<T>)(&mut self.sequence, self.qp.view())
     }
-}
-
-fn with_orderings(mut settings: Settings) -> Settings {
-    settings.orderings = Attachment::new(Orderings::default());
-    settings
 }
 
 impl<T: Scalar> Solver<T> {
@@ -279,6 +214,6 @@ impl<T: Scalar> Solver<T> {
 
 impl<T, H> std::fmt::Debug for Solver<T, H> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Solver").field("settings", &self.settings).finish_non_exhaustive()
+        f.debug_struct("Solver").field("settings", &self.sequence.settings).finish_non_exhaustive()
     }
 }

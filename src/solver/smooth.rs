@@ -1,10 +1,9 @@
 //! `minimize`: a smooth objective over a set.
 
-use super::restated::Original;
-use super::{finish, refute};
+use crate::compiled::compiled;
 use crate::error::{Error, Result, not_applicable};
 use crate::hessian::SparseHessian;
-use crate::linalg::vector::{axpy, dot, zeros};
+use crate::linalg::vector::zeros;
 use crate::methods::{
     Driver, Minimization, QuasiNewton, Region, Rescaled, SmoothMethod, TrustRegion,
 };
@@ -12,7 +11,8 @@ use crate::problem::{
     Algorithm, Measures, Objective, QpRef, Settings, Solution, Status, WarmStart,
 };
 use crate::scalar::Scalar;
-use crate::sets::{Affine, FeasibleSet};
+use crate::sets::FeasibleSet;
+use crate::stages::prove_empty;
 
 /// Minimizes a smooth objective over a set, from the feasible point nearest to `x0`. An empty `x0`
 /// stands for zero.
@@ -55,7 +55,9 @@ pub fn minimize_with<T: Scalar>(
     x0: &[T],
     settings: &Settings,
 ) -> Result<Solution<T>> {
-    choose(&mut objective, &mut set, x0, settings)
+    type Choose<T> =
+        fn(&mut dyn Objective<T>, &mut dyn FeasibleSet<T>, &[T], &Settings) -> Result<Solution<T>>;
+    compiled!(choose, Choose<T>)(&mut objective, &mut set, x0, settings)
 }
 
 /// The same as [`minimize_with`], by a method that you have set up.
@@ -68,7 +70,9 @@ pub fn minimize_by<T: Scalar>(
     x0: &[T],
     settings: &Settings,
 ) -> Result<Solution<T>> {
-    run(method, &mut objective, x0, settings)
+    type Run<T> =
+        fn(&mut dyn SmoothMethod<T>, &mut dyn Objective<T>, &[T], &Settings) -> Result<Solution<T>>;
+    compiled!(run, Run<T>)(method, &mut objective, x0, settings)
 }
 
 fn choose<T: Scalar>(
@@ -108,13 +112,13 @@ fn run<T: Scalar>(
     );
     match driver.run(&mut Minimization { method, objective }, &from) {
         Ok(ending) => Ok(driver.finish(ending)),
-        Err(error) => refute_empty(&mut driver, method, error),
+        Err(error) => prove_set_empty(&mut driver, method, error),
     }
 }
 
 /// The proof that the method's set is empty, if that is what `error` suggests and one is found.
 /// Otherwise the error stands.
-pub fn refute_empty<T: Scalar>(
+pub fn prove_set_empty<T: Scalar>(
     driver: &mut Driver<T>,
     method: &mut dyn SmoothMethod<T>,
     error: Error,
@@ -126,35 +130,12 @@ pub fn refute_empty<T: Scalar>(
         return Err(error);
     };
     let (flat, nothing) = (SparseHessian::zeros(c.dim()), zeros(c.dim()));
-    match refute::infeasibility(driver, QpRef::of(&flat, &nothing, c))?.0 {
+    match prove_empty(driver, QpRef::of(&flat, &nothing, c))? {
         Status::Infeasible => {
             let proof = driver.finish(Status::Infeasible);
             let measures = Measures { primal: proof.measures.primal, ..Measures::unknown() };
             Ok(Solution { objective: T::nan(), measures, method: name, ..proof })
         }
         _ => Err(error),
-    }
-}
-
-/// The trust-region method on a quadratic program with only equalities.
-pub fn solve_quadratic<T: Scalar>(
-    driver: &mut Driver<T>,
-    qp: QpRef<T>,
-    from: &WarmStart<T>,
-) -> Result<Status> {
-    let name = Algorithm::TrustRegion.name();
-    let (None, Ok(set)) = (qp.penalty, Affine::from_constraints(qp.constraints.clone())) else {
-        return Err(not_applicable(name, "it takes only hard equalities, and no bounds; use auto"));
-    };
-    let objective = &mut |x: &[T], gradient: &mut [T]| {
-        qp.hessian.apply(x, gradient);
-        let value = T::of(0.5) * dot(x, gradient) + dot(x, qp.gradient) + qp.constant;
-        axpy(gradient, T::one(), qp.gradient);
-        value
-    };
-    let mut method = Minimization { method: &mut TrustRegion::new(set), objective };
-    match finish::run(driver, qp, &mut Original::same(qp).via(&mut method), from, usize::MAX) {
-        Err(Error::EmptySet) => refute::after_failed_projection(driver, qp, name, &[]),
-        other => other,
     }
 }

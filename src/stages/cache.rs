@@ -1,41 +1,60 @@
-//! What one solve of a sequence leaves to the next, and the choice of method that follows from it.
+//! What one solve of a sequence leaves to the next.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::hessian::{Definiteness, is_explicit};
-use crate::linsolve::{AnySolver, Cg, LinearSolver, Metric, SchurUpdated};
-use crate::methods::{DenseDual, DenseState, Driver};
-use crate::problem::{Algorithm, QpRef, Status, WarmStart, definiteness};
+use crate::linsolve::{AnySolver, Cg, Metric, SchurUpdated};
+use crate::methods::{DenseState, DualActiveSet};
+use crate::problem::{QpRef, definiteness};
 use crate::scalar::Scalar;
-use crate::solver::{dispatch, warm};
 
-/// After warm starts that failed, twice as many solves each time go without one, up to this many.
+/// After shortcuts that failed, twice as many solves each time go without one, up to this many.
 const LONGEST_PAUSE: usize = 16;
 
 #[derive(Default)]
-pub struct Memory<T> {
+pub struct Cache<T> {
     /// What has been verified of H, and whether its dense factors exist. `None` after a change.
     definiteness: Option<Definiteness>,
     has_dense: Option<bool>,
-    dense: DenseState<T>,
+    dense: Option<Box<DenseState<T>>>,
     /// Whether the dense state has the present A, and the set that the last answer holds.
     dense_has_rows: bool,
     dense_has_face: bool,
-    direct: Option<SchurUpdated<T>>,
-    iterative: Option<Cg<T>>,
-    direct_is_current: bool,
-    /// The length of the last pause, and what is left of it.
-    pause: usize,
-    paused: usize,
+    face_solver: Option<Box<AnySolver<T>>>,
+    /// Whether that is a direct one, and whether it has the present H and A.
+    is_direct: bool,
+    is_prepared: bool,
+    pub(super) backoff: Backoff,
 }
 
-impl<T: Scalar> Memory<T> {
+#[derive(Default)]
+pub(super) struct Backoff {
+    /// The length of the last pause, and what is left of it.
+    length: usize,
+    left: usize,
+}
+
+impl Backoff {
+    /// Whether to go without a shortcut this time.
+    pub fn skips(&mut self) -> bool {
+        let skips = self.left > 0;
+        self.left -= usize::from(skips);
+        skips
+    }
+
+    pub fn record(&mut self, has_paid: bool) {
+        (self.left, self.length) =
+            if has_paid { (0, 0) } else { (self.length, (2 * self.length + 1).min(LONGEST_PAUSE)) };
+    }
+}
+
+impl<T: Scalar> Cache<T> {
     pub fn hessian_changed(&mut self) {
         (self.definiteness, self.has_dense) = (None, None);
         self.rows_changed();
     }
 
     pub fn rows_changed(&mut self) {
-        (self.dense_has_rows, self.direct_is_current, self.iterative) = (false, false, None);
+        (self.dense_has_rows, self.is_prepared) = (false, false);
     }
 
     /// The next solve starts from its guess, and not from the last face.
@@ -43,86 +62,82 @@ impl<T: Scalar> Memory<T> {
         self.dense_has_face = false;
     }
 
+    /// The problem, with what has been verified of its H.
+    pub(super) fn recall<'a>(&self, qp: QpRef<'a, T>) -> QpRef<'a, T> {
+        match self.definiteness {
+            Some(definiteness) if !qp.definiteness.is_convex() => QpRef { definiteness, ..qp },
+            _ => qp,
+        }
+    }
+
+    /// The same, after verifying it if nothing is known.
+    pub fn verify<'a>(&mut self, qp: QpRef<'a, T>) -> Result<QpRef<'a, T>> {
+        let mut qp = self.recall(qp);
+        if qp.definiteness == Definiteness::Unknown {
+            qp.definiteness = *self.definiteness.insert(definiteness(&qp)?);
+        }
+        Ok(qp)
+    }
+
     /// The solver for faces, with the factors of the last one.
     pub fn face_solver(&mut self, qp: &QpRef<T>) -> Result<&mut AnySolver<T>> {
-        if !is_explicit(qp.hessian) {
-            return Ok(self
-                .iterative
-                .get_or_insert_with(|| Cg::default().constraint_preconditioner(Metric::Diagonal)));
-        }
-        let (direct, rows) = (
-            self.direct.get_or_insert_with(|| SchurUpdated::default().when_cheaper()),
-            qp.constraints.rows(),
-        );
-        if !self.direct_is_current {
-            direct.prepare(&qp.hessian, rows)?;
-            self.direct_is_current = true;
-        }
-        Ok(direct)
+        let solver = self.lend_face_solver(qp)?;
+        Ok(&mut **self.face_solver.insert(solver))
     }
 
-    /// The problem, with what has been verified of its H.
-    pub fn informed<'a>(&mut self, qp: QpRef<'a, T>) -> Result<QpRef<'a, T>> {
-        let known = self.definiteness.map_or_else(|| definiteness(&qp), Ok)?;
-        Ok(QpRef { definiteness: *self.definiteness.insert(known), ..qp })
+    pub(super) fn lend_face_solver(&mut self, qp: &QpRef<T>) -> Result<Box<AnySolver<T>>> {
+        let is_direct = is_explicit(qp.hessian);
+        let kept = self.face_solver.take().filter(|_| self.is_direct == is_direct);
+        let is_prepared = self.is_prepared && kept.is_some();
+        let mut solver = kept.unwrap_or_else(|| match is_direct {
+            true => Box::new(SchurUpdated::default().when_cheaper()),
+            false => Box::new(Cg::default().constraint_preconditioner(Metric::Diagonal)),
+        });
+        if !is_prepared {
+            solver.prepare(&qp.hessian, qp.constraints.rows())?;
+        }
+        (self.is_direct, self.is_prepared) = (is_direct, true);
+        Ok(solver)
     }
 
-    /// Whether the dense method applies. A singular H is shifted, which takes knowing that it is convex.
-    fn prepare_dense(&mut self, qp: QpRef<T>) -> Result<bool> {
-        if self.has_dense.is_none() && warm::suits_dense_factors(&qp, true) {
-            let definite = self.dense.factorize(qp.hessian, false);
-            self.definiteness = definite.then_some(Definiteness::Positive).or(self.definiteness);
-            self.has_dense = Some(
-                definite
-                    || (self.informed(qp)?.definiteness.is_convex()
-                        && self.dense.factorize(qp.hessian, true)),
-            );
-        }
-        let applies = self.has_dense == Some(true);
-        if applies && !std::mem::replace(&mut self.dense_has_rows, true) {
-            self.dense.take_rows(qp.constraints);
-        }
-        Ok(applies)
+    pub(super) fn take_back_face_solver(&mut self, solver: Box<AnySolver<T>>) {
+        self.face_solver = Some(solver);
     }
 
-    pub fn solve(
+    /// The dense method on the kept factors. If it `may_resume`, it prefers the last answer's set to a guess.
+    pub(super) fn lend_dense<'a>(
         &mut self,
-        driver: &mut Driver<T>,
-        qp: QpRef<T>,
-        from: &WarmStart<T>,
-    ) -> Result<Status> {
-        let (cold, auto) = (WarmStart::default(), driver.settings().algorithm == Algorithm::Auto);
-        let (dense, has_face) =
-            (auto && self.prepare_dense(qp)?, std::mem::take(&mut self.dense_has_face));
-        let qp = self.informed(qp)?;
-        let sparse = auto
-            && from.is_given()
-            && qp.penalty.is_none()
-            && is_explicit(qp.hessian)
-            && qp.definiteness.is_convex();
-        if !dense && !sparse {
-            return dispatch(driver, qp, from);
+        qp: QpRef<'a, T>,
+        may_resume: bool,
+    ) -> Result<DualActiveSet<'a, T>> {
+        let has_face = std::mem::take(&mut self.dense_has_face);
+        qp.ensure_hard(DualActiveSet::<T>::NAME)?;
+        let Some(mut state) = self.factorize_dense(qp)?.then(|| self.dense.take()).flatten() else {
+            let evidence = "it has a negative eigenvalue, or is not known to have none".to_owned();
+            return Err(Error::NotPositiveDefinite { what: "H", evidence });
+        };
+        if !std::mem::replace(&mut self.dense_has_rows, true) {
+            state.take_rows(qp.constraints);
         }
-        if self.paused == 0 {
-            let ending = if dense {
-                if !has_face {
-                    self.dense.forget();
-                }
-                warm::dense(
-                    driver,
-                    DenseDual { qp, state: &mut self.dense, refined: false },
-                    if has_face { &cold } else { from },
-                )?
-            } else {
-                warm::resume(driver, qp, self.face_solver(&qp)?, from)?
-            };
-            if !driver.can_go_on(ending) {
-                (self.dense_has_face, self.pause) = (dense && ending.is_solved(), 0);
-                return Ok(ending);
-            }
-            (self.paused, self.pause) = (self.pause + 1, (2 * self.pause + 1).min(LONGEST_PAUSE));
+        Ok(DualActiveSet::resumed(self.recall(qp), state, has_face && may_resume))
+    }
+
+    /// Whether the dense factors exist. A singular H is shifted, which takes knowing that it is convex.
+    fn factorize_dense(&mut self, qp: QpRef<T>) -> Result<bool> {
+        if let Some(has_dense) = self.has_dense.filter(|_| self.dense.is_some()) {
+            return Ok(has_dense);
         }
-        self.paused -= 1;
-        dispatch(driver, qp, &cold)
+        self.dense_has_rows = false;
+        let mut has_dense = self.dense.get_or_insert_default().factorize(qp.hessian, false)?;
+        if has_dense {
+            self.definiteness = Some(Definiteness::Positive);
+        } else if self.verify(qp)?.definiteness.is_convex() {
+            has_dense = self.dense.get_or_insert_default().factorize(qp.hessian, true)?;
+        }
+        Ok(*self.has_dense.insert(has_dense))
+    }
+
+    pub(super) fn take_back_dense(&mut self, method: DualActiveSet<T>, is_solved: bool) {
+        (self.dense, self.dense_has_face) = (Some(method.into_state()), is_solved);
     }
 }

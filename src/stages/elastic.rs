@@ -1,14 +1,23 @@
 //! Soft rows as a plain QP, with variables that pay for the violations.
 
+use super::reformulation::{Guess, Reformulation};
+use super::run::{Run, Stages};
 use crate::error::Result;
 use crate::hessian::Padded;
 use crate::linalg::SparseMatrix;
-
 use crate::methods::Candidate;
-use crate::problem::{Penalty, QpRef};
+use crate::problem::{Ending, Penalty, QpRef};
 use crate::scalar::Scalar;
 use crate::sets::Constraints;
 use std::iter::{repeat_n, zip};
+
+pub fn around<T: Scalar>(run: &mut Run<T>, stages: Stages<T>) -> Result<()> {
+    let Some(penalty) = run.qp.penalty else { return stages(run) };
+    run.verify_convexity()?;
+    let elastic = Elastic::new(&run.qp, penalty)?;
+    run.driver.report("soft-rows", Ending::Applied);
+    run.within(elastic.view(), &elastic, stages)
+}
 
 /// Each finite side of a row is moved by an elastic variable: its own for ℓ1, and one for all for ℓ∞.
 /// A shared variable moves the two sides apart, so those then need a row each.
@@ -68,8 +77,35 @@ impl<'a, T: Scalar> Elastic<'a, T> {
             ..QpRef::of(&self.hessian, &self.gradient, &self.constraints)
         }
     }
+}
 
-    pub fn restore(&self, candidate: &mut Candidate<T>) {
+impl<T: Scalar> Reformulation<T> for Elastic<'_, T> {
+    /// Each elastic variable takes the least value that meets its rows, and its bound what is left of its price.
+    fn reduce(&self, guess: &mut Guess<T>) {
+        let (c, (n, _)) = (&self.constraints, self.shape);
+        if let Some(x) = &mut guess.x {
+            x.resize(c.dim(), T::zero());
+            let needed = |(i, sign): (usize, T)| {
+                let side = if sign > T::zero() { c.row_lower[i] } else { c.row_upper[i] };
+                sign * (side - c.normals.column_dot(i, x))
+            };
+            let elastic: Vec<T> = (n..c.dim())
+                .map(|j| c.rows.column(j).map(needed).fold(T::zero(), T::max))
+                .collect();
+            x[n..].copy_from_slice(&elastic);
+        }
+        if let Some((y, z)) = &mut guess.multipliers {
+            for &i in &self.copies {
+                y.push(y[i].min(T::zero()));
+                y[i] = y[i].max(T::zero());
+            }
+            z.extend(
+                (n..c.dim()).map(|j| (self.gradient[j] - c.rows.column_dot(j, y)).max(T::zero())),
+            );
+        }
+    }
+
+    fn restore(&self, candidate: &mut Candidate<T>) {
         let (n, m) = self.shape;
         zip(m.., &self.copies).for_each(|(k, &i)| candidate.y[i] = candidate.y[i] + candidate.y[k]);
         candidate.y.truncate(m);

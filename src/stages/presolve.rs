@@ -5,8 +5,12 @@
 //! and free rows out of their factorizations, so no index changes and H is not copied. A row that
 //! contradicts the bounds is kept, for the method to prove it so.
 
+use super::reformulation::{Guess, Reformulation};
+use super::run::{Run, Stages};
+use crate::error::Result;
 use crate::linalg::vector::clip;
 use crate::methods::Candidate;
+use crate::problem::{Ending, QpRef};
 use crate::scalar::{Scalar, ulps};
 use crate::sets::Constraints;
 
@@ -26,15 +30,22 @@ struct Singleton<T> {
     gave_upper: bool,
 }
 
-#[derive(Default)]
-pub struct Presolve<T> {
+pub fn around<T: Scalar>(run: &mut Run<T>, stages: Stages<T>) -> Result<()> {
+    let presolve = Presolve::new(run.qp.constraints);
+    // A soft row is no bound.
+    let (Some(constraints), None) = (&presolve.reduced, run.qp.penalty) else { return stages(run) };
+    run.driver.report("presolve", Ending::Applied);
+    run.within(QpRef { constraints, ..run.qp }, &presolve, stages)
+}
+
+struct Presolve<T> {
     /// `None` if nothing could be removed.
     reduced: Option<Constraints<T>>,
     singletons: Vec<Singleton<T>>,
 }
 
 impl<T: Scalar> Presolve<T> {
-    pub fn new(original: &Constraints<T>) -> Self {
+    fn new(original: &Constraints<T>) -> Self {
         let moves = |&(j, a): &(usize, T)| a != T::zero() && original.lower[j] < original.upper[j];
         let mut counts: Vec<usize> = (0..original.row_count())
             .map(|i| original.normals.column(i).filter(moves).count())
@@ -54,10 +65,6 @@ impl<T: Scalar> Presolve<T> {
             }
         }
         presolve
-    }
-
-    pub fn constraints<'a>(&'a self, original: &'a Constraints<T>) -> &'a Constraints<T> {
-        self.reduced.as_ref().unwrap_or(original)
     }
 
     /// Turns a row into bounds if that loses nothing. Gives the variable that this fixed, if any.
@@ -103,16 +110,6 @@ impl<T: Scalar> Presolve<T> {
         fixed
     }
 
-    /// Gives each multiplier of a tightened bound back to the row that the bound came from.
-    pub fn restore(&self, candidate: &mut Candidate<T>) {
-        self.hand_back(&mut candidate.y, &mut candidate.z);
-        if let (Some(c), false) = (&self.reduced, candidate.dual_ray.is_empty()) {
-            let mut z: Vec<T> =
-                (0..c.dim()).map(|j| -c.rows.column_dot(j, &candidate.dual_ray)).collect();
-            self.hand_back(&mut candidate.dual_ray, &mut z);
-        }
-    }
-
     fn hand_back(&self, y: &mut [T], z: &mut [T]) {
         let Some(c) = &self.reduced else { return };
         for &Singleton { row, column, entry, gave_lower, gave_upper } in
@@ -123,6 +120,26 @@ impl<T: Scalar> Presolve<T> {
                 c.normals.add_column(row, -y[row], z);
                 z[column] = T::zero();
             }
+        }
+    }
+}
+
+impl<T: Scalar> Reformulation<T> for Presolve<T> {
+    /// Gives the multiplier of each row that became a bound to its variables.
+    fn reduce(&self, guess: &mut Guess<T>) {
+        let (Some(c), Some((y, z))) = (&self.reduced, &mut guess.multipliers) else { return };
+        for &Singleton { row, .. } in &self.singletons {
+            c.normals.add_column(row, std::mem::take(&mut y[row]), z);
+        }
+    }
+
+    /// Gives each multiplier of a tightened bound back to the row that the bound came from.
+    fn restore(&self, candidate: &mut Candidate<T>) {
+        self.hand_back(&mut candidate.y, &mut candidate.z);
+        if let (Some(c), false) = (&self.reduced, candidate.dual_ray.is_empty()) {
+            let mut z: Vec<T> =
+                (0..c.dim()).map(|j| -c.rows.column_dot(j, &candidate.dual_ray)).collect();
+            self.hand_back(&mut candidate.dual_ray, &mut z);
         }
     }
 }

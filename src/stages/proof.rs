@@ -1,74 +1,96 @@
-//! The search for a proof that a convex problem has no solution.
+//! The search for a proof that a problem has no solution.
 //!
 //! Two linear programs that always have a solution hold the proofs: the multipliers of the least
 //! total violation, and the steepest ray in a unit box.
 
 use super::elastic::Elastic;
-use super::reformulation::Offer;
+use super::reformulation::{Offer, Reformulation};
+use super::run::{Handover, Run, Stages};
 use crate::error::Result;
 use crate::hessian::SparseHessian;
 use crate::hessian::probe::null_rows;
 use crate::linalg::vector::{norm_inf, power_of_two, zeros};
-use crate::methods::{Candidate, Driver};
+use crate::methods::Candidate;
 use crate::problem::{
-    Penalty, QpRef, Solution, Standard, Status, Tolerances, refine_dual_ray, refine_ray,
+    Ending, Penalty, QpRef, Solution, Standard, Status, Tolerances, WarmStart, refine_dual_ray,
+    refine_ray,
 };
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
-use crate::solver::convex;
 use std::iter::zip;
 
 /// The linear programs are solved to epsilon to this power, and then polished.
 const ACCURACY: f64 = 0.65;
 
-/// Ends as infeasible or unbounded if the check accepts a proof, and as stalled otherwise.
-pub fn solve<T: Scalar>(driver: &mut Driver<T>, qp: QpRef<T>) -> Result<Status> {
-    let (status, feasible) = infeasibility(driver, qp)?;
-    let Some(mut offer) = feasible.filter(|_| driver.can_go_on(status)) else { return Ok(status) };
-    offer.candidate.primal_ray = steepest_ray(driver, &qp)?;
-    Ok(driver.check(&mut offer)?.status)
+/// Ends as infeasible or unbounded if the check accepts a proof. `solver` is for the linear programs.
+pub fn run<T: Scalar>(run: &mut Run<T>, solver: Stages<T>) -> Result<()> {
+    if run.driver.is_near_solution() {
+        return Ok(());
+    }
+    let mark = run.driver.stage_count();
+    let status = search(run, solver);
+    run.driver.forget_stages_after(mark);
+    run.end("proof", Ending::Status(*status.as_ref().unwrap_or(&Status::Stalled)));
+    status.map(drop)
 }
 
-/// A projection's word that a set is empty is no proof, and its failure is no fault of the input. So
-/// the last point x is recorded, if there is one, and a proof is sought.
-pub fn after_failed_projection<T: Scalar>(
-    driver: &mut Driver<T>,
-    qp: QpRef<T>,
-    name: &'static str,
-    x: &[T],
-) -> Result<Status> {
-    let mut candidate = Candidate::zeros(qp.shape());
-    zip(&mut candidate.x, x).for_each(|(out, &x)| *out = x);
-    driver.check(&mut Offer { qp, name, candidate })?;
-    infeasibility(driver, qp).map(|(status, _)| status)
+fn search<T: Scalar>(run: &mut Run<T>, solver: Stages<T>) -> Result<Status> {
+    let last = run.last.take().map(|last| last.point);
+    let (mut status, feasible) = infeasibility(run, solver)?;
+    let Some(mut offer) = feasible.filter(|_| run.driver.can_go_on(status)) else {
+        run.last = Some(Handover { has_diverged: true, ..Handover::default() });
+        return Ok(status);
+    };
+    // A method's ray may have lacked only a feasible point to start from.
+    if let Some(mut last) = last.filter(|last| !last.primal_ray.is_empty()) {
+        run.scope.restore(&mut last);
+        offer.candidate.primal_ray = last.primal_ray;
+        status = run.driver.check(&mut offer)?.status;
+    }
+    if run.driver.can_go_on(status) {
+        offer.candidate.primal_ray = steepest_ray(run, solver)?;
+        status = run.driver.check(&mut offer)?.status;
+    }
+    let x = run.reduced(&WarmStart::point(&offer.candidate.x)).x.unwrap_or_default();
+    let has_diverged = !WarmStart::point(&x).is_finite();
+    run.last = Some(Handover {
+        name: offer.name,
+        point: Candidate { x, ..Candidate::default() },
+        has_diverged,
+        ..Handover::default()
+    });
+    Ok(status)
 }
 
 /// Looks for a proof of infeasibility alone, which takes no entries of H. Gives the status, and a
 /// feasible point if it found one instead.
 pub fn infeasibility<'a, T: Scalar>(
-    driver: &mut Driver<T>,
-    qp: QpRef<'a, T>,
+    run: &mut Run<'a, T>,
+    solver: Stages<T>,
 ) -> Result<(Status, Option<Offer<'a, T>>)> {
-    let (c, (n, _)) = (qp.constraints, qp.shape());
-    let (flat, nothing, (normalized, scales)) =
-        (SparseHessian::zeros(n), zeros(n), normalize(c.clone()));
+    let (qp, c) = (run.original, run.original.constraints);
+    let (flat, nothing) = (SparseHessian::zeros(c.dim()), zeros(c.dim()));
+    let (normalized, scales) = normalize(c.clone());
     let least_violation =
         QpRef { penalty: Some(Penalty::L1(T::one())), ..QpRef::of(&flat, &nothing, &normalized) };
-    let nearest = solve_aside(driver, least_violation)?;
+    let nearest = solve_aside(run, least_violation, solver)?;
 
     let mut offer = Offer { qp, name: nearest.method, candidate: Candidate::zeros(qp.shape()) };
     offer.candidate.x = nearest.x;
     offer.candidate.dual_ray = zip(&nearest.y, &scales).map(|(&y, &scale)| y * scale).collect();
     refine_dual_ray(c, &mut offer.candidate.dual_ray)?;
-    let tolerances = driver.limits().tolerances;
-    let checked = driver.check(&mut offer)?;
+    let tolerances = run.driver.limits().tolerances;
+    let checked = run.driver.check(&mut offer)?;
     Ok((checked.status, (checked.measures.primal.excess(tolerances) <= 1.0).then_some(offer)))
 }
 
-fn solve_aside<T: Scalar>(driver: &mut Driver<T>, lp: QpRef<T>) -> Result<Solution<T>> {
+fn solve_aside<T: Scalar>(
+    run: &mut Run<T>,
+    lp: QpRef<T>,
+    solver: Stages<T>,
+) -> Result<Solution<T>> {
     let accuracy = eps_to::<T>(ACCURACY).wide();
-    let standard = Standard::given(Tolerances { absolute: accuracy, relative: accuracy });
-    driver.aside(standard, |driver| convex::attempt(driver, lp, convex::FIRST))
+    run.aside(Standard::given(Tolerances { absolute: accuracy, relative: accuracy }), lp, solver)
 }
 
 /// The same constraints with the largest entry of each row near one, and the factors that did it.
@@ -86,9 +108,10 @@ fn normalize<T: Scalar>(mut c: Constraints<T>) -> (Constraints<T>, Vec<T>) {
 
 /// Minimizes `gᵀd`, with any penalty, over the directions in a unit box that stay feasible and have
 /// `Hd = 0`.
-fn steepest_ray<T: Scalar>(driver: &mut Driver<T>, qp: &QpRef<T>) -> Result<Vec<T>> {
-    let elastic = qp.penalty.map(|penalty| Elastic::new(qp, penalty)).transpose()?;
-    let hard = elastic.as_ref().map_or(*qp, Elastic::view);
+fn steepest_ray<T: Scalar>(run: &mut Run<T>, solver: Stages<T>) -> Result<Vec<T>> {
+    let qp = run.original;
+    let elastic = qp.penalty.map(|penalty| Elastic::new(&qp, penalty)).transpose()?;
+    let hard = elastic.as_ref().map_or(qp, Elastic::view);
     let (c, (n, _)) = (hard.constraints, hard.shape());
     let recede = |bounds: &[T], open: T| -> Vec<T> {
         bounds
@@ -109,7 +132,7 @@ fn steepest_ray<T: Scalar>(driver: &mut Driver<T>, qp: &QpRef<T>) -> Result<Vec<
     let size = norm_inf(hard.gradient).max(T::min_positive_value());
     let gradient: Vec<T> = hard.gradient.iter().map(|&g| g / size).collect();
 
-    let mut ray = solve_aside(driver, QpRef::of(&flat, &gradient, &cone))?.x;
+    let mut ray = solve_aside(run, QpRef::of(&flat, &gradient, &cone), solver)?.x;
     let open = |i: usize, drift: f64| {
         if drift > 0.0 { cone.row_upper[i] } else { cone.row_lower[i] }.is_infinite()
     };

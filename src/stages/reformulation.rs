@@ -1,48 +1,78 @@
-//! A method that works on one problem and answers another.
+//! Methods that work on one problem and answer another.
 
 use crate::error::Result;
 use crate::methods::{Candidate, Method, Problem, Step};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::Scalar;
 
-/// Turns an answer to a reformulated problem into one to the original.
-pub type Restore<'a, T> = &'a dyn Fn(&mut Candidate<T>);
-
-/// The user's problem, and the way back to it.
-#[derive(Clone, Copy)]
-pub struct Original<'a, T: Scalar> {
-    pub qp: QpRef<'a, T>,
-    pub restore: Restore<'a, T>,
+/// The way between a problem and an equivalent one.
+pub trait Reformulation<T> {
+    /// Turns a guess for the outer problem into one for the inner.
+    fn reduce(&self, guess: &mut Guess<T>);
+    /// Turns an answer to the inner problem into one to the outer.
+    fn restore(&self, candidate: &mut Candidate<T>);
 }
 
-impl<'a, T: Scalar> Original<'a, T> {
-    /// For a method that holds the same problem in parts of its own.
-    pub fn same(qp: QpRef<'a, T>) -> Self {
-        Self { qp, restore: &|_| {} }
+/// The reformulations that are in force, from the innermost out.
+#[derive(Clone, Copy, Default)]
+pub struct Scope<'a, T>(pub Option<(&'a dyn Reformulation<T>, &'a Scope<'a, T>)>);
+
+impl<T> Reformulation<T> for Scope<'_, T> {
+    fn reduce(&self, guess: &mut Guess<T>) {
+        if let Some((innermost, outer)) = self.0 {
+            outer.reduce(guess);
+            innermost.reduce(guess);
+        }
     }
 
-    /// `method`, with its answers restored and checked against this problem.
-    pub fn via(self, method: &'a mut dyn Method<T>) -> Restated<'a, T> {
-        Restated { original: self, method }
+    fn restore(&self, candidate: &mut Candidate<T>) {
+        if let Some((innermost, outer)) = self.0 {
+            innermost.restore(candidate);
+            outer.restore(candidate);
+        }
     }
 }
 
+/// A [`WarmStart`] that owns its vectors.
+#[derive(Default)]
+pub struct Guess<T> {
+    pub x: Option<Vec<T>>,
+    pub multipliers: Option<(Vec<T>, Vec<T>)>,
+}
+
+impl<T: Scalar> Guess<T> {
+    pub fn of(from: &WarmStart<T>) -> Self {
+        let multipliers = from.multipliers.map(|(y, z)| (y.to_vec(), z.to_vec()));
+        Self { x: from.x.map(<[T]>::to_vec), multipliers }
+    }
+
+    pub fn view(&self) -> WarmStart<'_, T> {
+        let multipliers = self.multipliers.as_ref().map(|(y, z)| (&y[..], &z[..]));
+        WarmStart { x: self.x.as_deref(), multipliers, face: None }
+    }
+}
+
+/// A method whose answers are restored, and checked against the user's problem.
 pub struct Restated<'a, T: Scalar> {
-    original: Original<'a, T>,
-    method: &'a mut dyn Method<T>,
+    pub method: &'a mut dyn Method<T>,
+    pub name: &'static str,
+    /// Where it starts, in its own terms.
+    pub from: WarmStart<'a, T>,
+    pub scope: Scope<'a, T>,
+    pub original: QpRef<'a, T>,
 }
 
 impl<T: Scalar> Method<T> for Restated<'_, T> {
     fn name(&self) -> &'static str {
-        self.method.name()
+        self.name
     }
 
     fn problem(&mut self) -> Problem<'_, T> {
-        Problem::Quadratic(self.original.qp)
+        Problem::Quadratic(self.original)
     }
 
-    fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
-        self.method.start(from, limits)
+    fn start(&mut self, _: &WarmStart<T>, limits: &Limits) -> Result<()> {
+        self.method.start(&self.from, limits)
     }
 
     fn step(&mut self, limits: &Limits) -> Result<Step> {
@@ -54,10 +84,12 @@ impl<T: Scalar> Method<T> for Restated<'_, T> {
     }
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
-        out.reset(self.method.problem().shape());
-        self.method.candidate(out)?;
-        (self.original.restore)(out);
-        Ok(())
+        let shape = self.method.problem().shape();
+        out.reset(shape);
+        let written = self.method.candidate(out);
+        out.ensure_shape(shape)?;
+        self.scope.restore(out);
+        written
     }
 }
 

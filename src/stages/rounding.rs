@@ -6,11 +6,12 @@
 //! sensitive to some than the other residuals are. Changing the last digits of one such entry cancels that error.
 
 use super::reformulation::Offer;
+use super::run::Run;
 use crate::error::Result;
 use crate::hessian::Structure;
 use crate::linalg::vector::zeros;
-use crate::methods::{Candidate, Driver};
-use crate::problem::{Meter, QpRef, Status};
+use crate::methods::Candidate;
+use crate::problem::{Ending, Meter, QpRef, Solution, Status};
 use crate::scalar::Scalar;
 
 /// A gap is rounding error up to this many units in the last place of its terms.
@@ -25,22 +26,14 @@ enum Entry {
     Z(usize),
 }
 
-/// Improves the driver's best answer if one of its three residuals is too large by rounding alone. Gives the
-/// ending that then holds.
-pub fn settle<T: Scalar>(
-    driver: &mut Driver<T>,
-    qp: QpRef<T>,
-    mut ending: Status,
-) -> Result<Status> {
-    let (tolerances, mut meter) = (driver.limits().tolerances, Meter::default());
-    let is_open = driver.exhausted().is_none() && (ending.is_solved() || ending == Status::Stalled);
-    let Some(best) = driver.best().filter(|best| {
-        is_open
-            && !best.measures.within(tolerances)
-            && best.measures.primal.excess(tolerances) <= 1.0
-    }) else {
-        return Ok(ending);
+/// Improves the best answer if one of its three residuals is too large by rounding alone.
+pub fn run<T: Scalar>(run: &mut Run<T>) -> Result<()> {
+    let (qp, tolerances) = (run.original, run.driver.limits().tolerances);
+    let is_near = |best: &&Solution<T>| {
+        !best.measures.within(tolerances) && best.measures.primal.excess(tolerances) <= 1.0
     };
+    let Some(best) = run.driver.best().filter(is_near) else { return Ok(()) };
+    let (mut meter, mut ending) = (Meter::default(), None);
     let mut offer = Offer { qp, name: best.method, candidate: Candidate::at(best) };
     for _ in 0..ROUNDS {
         let point = &mut offer.candidate;
@@ -60,10 +53,11 @@ pub fn settle<T: Scalar>(
                 None => break,
             }
         }
-        let status = driver.check(&mut offer)?.status;
-        ending = if status.is_solved() { status } else { ending };
+        let status = run.driver.check(&mut offer)?.status;
+        ending = ending.filter(|earlier: &Status| earlier.is_solved()).or(Some(status));
     }
-    Ok(ending)
+    ending.into_iter().for_each(|status| run.end("rounding", Ending::Status(status)));
+    Ok(())
 }
 
 /// Cancels each entry of the gradient that is beyond its `room` by the multiplier that does it best, and

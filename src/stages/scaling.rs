@@ -3,13 +3,14 @@
 //! Blocks that no entry joins are separate problems, and each gets a factor of its own on the objective.
 //! All factors are powers of two, so the scaled problem is exactly the user's.
 
-use super::reformulation::Offer;
+use super::cache::Cache;
+use super::run::{Run, Stages, supervised};
 use crate::error::Result;
 use crate::hessian::{Definiteness, Scaled};
 use crate::linalg::vector::{norm_inf, power_of_two};
-use crate::methods::{Candidate, Driver};
+use crate::methods::Candidate;
 use crate::problem::{
-    Certificate, Penalty, QpRef, Solution, Standard, Status, Tolerances, Units, WarmStart,
+    Certificate, Ending, Penalty, QpRef, Solution, Standard, Status, Tolerances, Units, WarmStart,
 };
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
@@ -23,31 +24,22 @@ const WORTH_A_TRY: f64 = 8.0;
 /// An answer that falls short only in the user's units is improved to epsilon to this power.
 const SHARPER: f64 = 0.8;
 
-/// What is run on the problem, in one set of units or the other.
-pub type Chain<T> = fn(&mut Driver<T>, QpRef<T>, &WarmStart<T>) -> Result<Status>;
-
-/// Runs the chain in the units that promise more, and in the others if that settles nothing. Tolerances
+/// Runs the stages in the units that promise more, and in the others if that settles nothing. Tolerances
 /// that are given are in the user's units, which therefore come first.
-pub fn solve<T: Scalar>(
-    driver: &mut Driver<T>,
-    qp: QpRef<T>,
-    from: &WarmStart<T>,
-    chain: Chain<T>,
-) -> Result<Status> {
-    let is_open = |driver: &Driver<T>, ending| driver.can_go_on(ending) && !driver.is_provisional();
-    let early =
-        driver.limits().standard().follows_data.then(|| Scales::new(driver.units(&qp), &qp));
+pub fn around<T: Scalar>(run: &mut Run<T>, stages: Stages<T>) -> Result<()> {
+    let is_open = |run: &Run<T>| run.is_open() && !run.driver.is_provisional();
+    let early = run.driver.limits().standard().follows_data.then(|| Scales::of(run));
     if let Some(scales) = early.as_ref().filter(|s| s.span > eps_to::<T>(-BADLY_SCALED).wide()) {
-        let ending = scales.solve(driver, qp, from, chain)?;
-        return if is_open(driver, ending) { chain(driver, qp, from) } else { Ok(ending) };
+        scales.solve(run, stages)?;
+        return if is_open(run) { stages(run) } else { Ok(()) };
     }
-    let ending = chain(driver, qp, from)?;
-    if !is_open(driver, ending) {
-        return Ok(ending);
+    stages(run)?;
+    if !is_open(run) || run.driver.best().is_none() {
+        return Ok(());
     }
-    match early.unwrap_or_else(|| Scales::new(driver.units(&qp), &qp)) {
-        scales if scales.span > WORTH_A_TRY => scales.solve(driver, qp, from, chain),
-        _ => Ok(ending),
+    match early.unwrap_or_else(|| Scales::of(run)) {
+        scales if scales.span > WORTH_A_TRY => scales.solve(run, stages),
+        _ => Ok(()),
     }
 }
 
@@ -62,6 +54,16 @@ struct Scales {
 }
 
 impl Scales {
+    /// The check has the units of the original already.
+    fn of<T: Scalar>(run: &mut Run<T>) -> Self {
+        if run.scope.0.is_none() {
+            return Self::new(run.driver.units(&run.qp), &run.qp);
+        }
+        let mut units = Units::default();
+        units.fit(&run.qp);
+        Self::new(&units, &run.qp)
+    }
+
     fn new<T: Scalar>(units: &Units<T>, qp: &QpRef<T>) -> Self {
         let (n, m) = qp.shape();
         let levels: Vec<(f64, f64)> = (units.levels.iter().enumerate())
@@ -92,47 +94,43 @@ impl Scales {
         Self { values, multipliers, objective, span: spans[0].max(spans[1]) }
     }
 
-    fn solve<T: Scalar>(
-        &self,
-        driver: &mut Driver<T>,
-        mut qp: QpRef<T>,
-        from: &WarmStart<T>,
-        chain: Chain<T>,
-    ) -> Result<Status> {
-        let Some(scaled) = ScaledQp::new(&qp, self)? else { return Ok(Status::Stalled) };
-        let n = qp.gradient.len();
-        let x = from.x.map(|x| divided(x, &self.values));
-        let multipliers = from
+    fn solve<T: Scalar>(&self, run: &mut Run<T>, stages: Stages<T>) -> Result<()> {
+        let qp = run.qp;
+        let Some(scaled) = ScaledQp::new(&qp, self)? else { return Ok(()) };
+        let (mut guess, n) = (run.reduced(&run.guess), qp.dim());
+        guess.x = guess.x.map(|x| divided(&x, &self.values));
+        guess.multipliers = guess
             .multipliers
-            .map(|(y, z)| (divided(y, &self.multipliers[n..]), divided(z, &self.multipliers)));
-        let multipliers = multipliers.as_ref().map(|(y, z)| (&y[..], &z[..]));
-        let guess = WarmStart { x: x.as_deref(), multipliers };
-        let guess =
-            if guess.ensure_shape(qp.shape()).is_ok() { guess } else { WarmStart::default() };
+            .map(|(y, z)| (divided(&y, &self.multipliers[n..]), divided(&z, &self.multipliers)));
+        let guess = Some(guess.view()).filter(WarmStart::is_finite).unwrap_or_default();
+        run.last = None;
 
-        let mut attempt = |driver: &mut Driver<T>, guess: &WarmStart<T>, tolerances| -> Result<_> {
-            driver.show_objective_as(self.objective, qp.constant.wide());
-            let standard = Standard { tolerances, follows_data: true };
-            let answer = driver.aside(standard, |driver| {
-                driver.supervise(scaled.view(), guess, |driver| chain(driver, scaled.view(), guess))
-            });
-            driver.show_objective_as(1.0, 0.0);
-            let answer = answer?;
-            if answer.status == Status::Optimal && !qp.definiteness.is_convex() {
-                qp.definiteness = Definiteness::Semidefinite;
-            }
-            let mut offer = Offer { qp, name: answer.method, candidate: self.restore(&answer) };
-            Ok((driver.check(&mut offer)?.status, answer))
-        };
-        let (standard, default) = (driver.limits().standard(), T::epsilon().wide().sqrt());
+        let (standard, default) = (run.driver.limits().standard(), T::epsilon().wide().sqrt());
         let relative = if standard.follows_data { standard.tolerances.relative } else { default };
-        let (ending, answer) = attempt(driver, &guess, Tolerances { absolute: default, relative })?;
-        if !(driver.can_go_on(ending) && answer.status.is_solved()) {
-            return Ok(ending);
+        let mut attempt = |run: &mut Run<T>, guess: &WarmStart<T>, tolerances| -> Result<_> {
+            run.driver.report("own-units", Ending::Applied);
+            run.driver.show_objective_as(self.objective, qp.constant.wide());
+            let answer = run.driver.aside(Standard { tolerances, follows_data: true }, |driver| {
+                supervised(driver, &mut Cache::default(), scaled.view(), guess, stages)
+            });
+            run.driver.show_objective_as(1.0, 0.0);
+            let answer = answer?;
+            if answer.status == Status::Optimal {
+                run.learn(Definiteness::Semidefinite);
+            }
+            run.ending = run.offer(answer.method, self.restore(&answer))?;
+            Ok(answer)
+        };
+        let answer = attempt(run, &guess, Tolerances { absolute: default, relative })?;
+        if run.is_open() && answer.status.is_solved() {
+            let sharper = eps_to::<T>(SHARPER).wide();
+            attempt(
+                run,
+                &WarmStart::from(&answer),
+                Tolerances { absolute: sharper, relative: sharper },
+            )?;
         }
-        let sharper = eps_to::<T>(SHARPER).wide();
-        let tolerances = Tolerances { absolute: sharper, relative: sharper };
-        Ok(attempt(driver, &WarmStart::from(&answer), tolerances)?.0)
+        Ok(())
     }
 
     fn restore<T: Scalar>(&self, answer: &Solution<T>) -> Candidate<T> {

@@ -72,7 +72,7 @@ pub struct Solve {
     #[arg(long)]
     pub relax: bool,
 
-    /// Log each step on standard error.
+    /// Log each step, and then each stage, on standard error.
     #[arg(long)]
     pub verbose: bool,
 }

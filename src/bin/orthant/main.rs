@@ -67,6 +67,9 @@ fn solve<T: Scalar>(arguments: &Solve) -> Result<ExitCode, Failure> {
     let seconds = clock.elapsed().as_secs_f64();
     display.finish();
     let solution = solution.map_err(|error| about(&arguments.file, error))?;
+    if arguments.verbose {
+        solution.stages.iter().for_each(|stage| note(&format!("stage {stage}")));
+    }
 
     let report = Report::new(&model, &solution, seconds);
     let saved = output.map_or(Ok(()), |output| output.save(&report));

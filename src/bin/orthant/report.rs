@@ -26,6 +26,7 @@ pub struct Report<'a> {
     pub iterations: usize,
     pub objective: f64,
     pub seconds: f64,
+    stages: Vec<StageLine>,
     pub residuals: Residuals,
     pub shortfall: Option<Missing>,
     pub x: Vec<f64>,
@@ -34,6 +35,13 @@ pub struct Report<'a> {
     certificate: Option<Proof>,
     pub column_names: &'a [String],
     row_names: &'a [String],
+}
+
+#[derive(Serialize)]
+struct StageLine {
+    name: &'static str,
+    steps: usize,
+    ending: &'static str,
 }
 
 #[derive(Serialize)]
@@ -84,6 +92,9 @@ impl<'a> Report<'a> {
             iterations: solution.iterations,
             objective: model.objective_in_file(solution.objective).wide(),
             seconds,
+            stages: (solution.stages.iter())
+                .map(|s| StageLine { name: s.name, steps: s.steps, ending: s.ending.name() })
+                .collect(),
             residuals: Residuals { primal: m.primal.value, dual: m.dual.value, gap: m.gap.value },
             shortfall: solution.shortfall.map(|shortfall| Missing {
                 condition: shortfall.condition.name(),

@@ -4,6 +4,8 @@
 //! As with a [`Panel`], every kernel is inlined. Only `factorize` may allocate.
 
 use super::panel::{Block, Panel, reset_blocks};
+use crate::deadline::Poll;
+use crate::error::{Error, Result};
 use crate::linalg::vector::{assign, axpy, reset, scale};
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
@@ -33,10 +35,20 @@ fn product<T: Scalar>(a: &[T], b: &[T]) -> T {
 
 impl<T: Scalar> ConjugateBasis<T> {
     /// Factorizes the H whose columns `column` writes. False unless it is safely positive definite.
-    pub fn factorize(&mut self, n: usize, mut column: impl FnMut(usize, &mut [T])) -> bool {
+    pub fn factorize(&mut self, n: usize, mut column: impl FnMut(usize, &mut [T])) -> Result<bool> {
+        // The triangle and the two bases are asked for at once, since only this request can fail gently.
+        let (too_large, mut poll) =
+            (|| Error::TooLarge { what: "a dense factorization" }, Poll::default());
+        if self.triangle.capacity() / n.max(1) < n {
+            let all = n.checked_mul(3 * n).ok_or_else(too_large)?;
+            Vec::<T>::new().try_reserve_exact(all).map_err(|_| too_large())?;
+        }
         self.dim = n;
-        reset(&mut self.triangle, n * n);
+        self.triangle.clear();
+        self.triangle.reserve_exact(n * n);
         for j in 0..n {
+            poll.after(n * (j + 1))?;
+            self.triangle.resize((j + 1) * n, T::zero());
             let (earlier, rest) = self.triangle.split_at_mut(j * n);
             column(j, &mut rest[..n]);
             let (l, least) = (&mut rest[j..n], eps_to::<T>(SINGULAR));
@@ -46,12 +58,13 @@ impl<T: Scalar> ConjugateBasis<T> {
                 .filter(|other| other[j] != T::zero())
                 .for_each(|other| axpy(l, -other[j], &other[j..]));
             if !(l[0] > least && l[0].is_normal()) {
-                return false;
+                return Ok(false);
             }
             scale(l, l[0].sqrt().recip());
         }
         self.origin.reset(n, n);
         for j in 0..n {
+            poll.after((n - j) * (n - j))?;
             let row = &mut self.image;
             reset(row, n);
             row[j] = T::one();
@@ -67,7 +80,7 @@ impl<T: Scalar> ConjugateBasis<T> {
         reset(&mut self.image, n);
         reset_blocks(&mut self.padded, n);
         self.clear();
-        true
+        Ok(true)
     }
 
     /// Holds nothing. The gradient must be set again.

@@ -420,7 +420,10 @@ mod tests {
             let memory = &mut MemBuffer::new(amd::order_scratch::<u32>(n, matrix.nnz()));
             let (mut theirs, stack) = (vec![0; n], MemStack::new(memory));
             amd::order(&mut theirs, &mut vec![0; n], pattern, Default::default(), stack).unwrap();
-            let ours = fill(&matrix, &minimum_degree(starts, indices).unwrap());
+            let (order, counted) = minimum_degree(starts, indices).unwrap();
+            let ours = fill(&matrix, &order);
+            let excess = counted.entries / (ours + n) as f64;
+            assert!((1.0..1.5).contains(&excess), "{n}: {excess}");
             assert!(ours as f64 <= 1.05 * fill(&matrix, &theirs) as f64, "{n}: {ours}");
         }
     }

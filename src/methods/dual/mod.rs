@@ -18,7 +18,7 @@ use crate::linsolve::{Adaptive, LinearSolver};
 use crate::problem::{Limits, Measures, Penalty, QpRef, Residual, WarmStart};
 use crate::scalar::Scalar;
 use crate::search::Search;
-use crate::sets::Polyhedral;
+use crate::sets::{Face, Polyhedral};
 use crate::switch::{PhaseSwitch, Proportionality, StepCount};
 use operator::Inverse;
 use refine::refine;
@@ -176,5 +176,12 @@ where
         reset(&mut out.dual_ray, out.y.len());
         sides.add_multipliers(self.dual.ray().unwrap_or(v), &mut out.dual_ray, &mut []);
         Ok(())
+    }
+
+    fn predicted_face(&self) -> Option<Face> {
+        let Primal { qp, sides, .. } = &self.primal;
+        let Candidate { mut y, mut z, .. } = Candidate::zeros(qp.shape());
+        sides.add_multipliers(self.dual.x(), &mut y, &mut z);
+        Some(WarmStart::multipliers(&y, &z).face(qp.constraints))
     }
 }

@@ -6,309 +6,93 @@
 //! result, the method runs again for the correction to it. That refines it or, with a shift that makes a
 //! singular H definite, is the next proximal step.
 
+mod state;
+
+pub use state::DenseState;
+
 use super::{Candidate, Method, Problem, Step};
-use crate::error::Result;
-use crate::hessian::HessianOp;
-use crate::linalg::ConjugateBasis;
-use crate::linalg::dense::panel::{Block, Panel, reset_blocks};
-use crate::linalg::vector::{assign, at_least, axpy, norm_inf, reset, vectorized};
+use crate::error::{Error, Result};
+use crate::hessian::Definiteness;
+use crate::linalg::vector::{assign, norm_inf, reset, vectorized};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
-use crate::scalar::{Scalar, eps_to, ulps};
-use crate::sets::{Activity, Constraints};
+use crate::scalar::{Scalar, ulps};
+use crate::sets::Activity;
+use state::Held;
 use std::iter::zip;
 
-/// As powers of epsilon: the square of the share of a normal that is dependent, a weight that is noise,
-/// and the shift of a singular H beside its largest entry.
-const DEPENDENT: f64 = 1.4;
-const NOISE: f64 = 0.7;
-const SHIFT: f64 = 0.45;
-/// A constraint is violated beyond this many units of rounding in its terms.
-const ROUNDING: f64 = 16.0;
-/// A dense product with A is the slower one if fewer than one in this many entries are stored.
-const SPARSE: usize = 12;
 /// The most corrections to one answer.
 const CORRECTIONS: usize = 12;
-/// J is formed anew after this many updates, whose rounding errors add up.
-const UPDATES: usize = 1000;
+/// A solve that takes this many steps, and the second number more for each variable, is cycling.
+const PATIENCE: (usize, usize) = (50, 8);
 
-/// Bounds and rows are numbered together, in that order.
-#[derive(Clone, Copy)]
-struct Held<T> {
-    index: usize,
-    /// One at a lower bound, and minus one at an upper.
-    sign: T,
-    multiplier: T,
-}
-
-/// All that one solve leaves to the next.
-#[derive(Default)]
-pub struct DenseState<T> {
-    basis: ConjugateBasis<T>,
-    shifted: bool,
-    updates: usize,
-    held: Vec<Held<T>>,
-    spare: Vec<Held<T>>,
-    /// Whether each constraint is held, or is to be overlooked in this solve.
-    is_held: Vec<bool>,
-    lengths: Vec<T>,
-    /// x and `Ax` at the point that is being corrected, and now.
-    centre: Vec<T>,
-    values: Vec<T>,
-    short: Vec<T>,
-    /// A and room for `Ax`, unless A is too sparse.
-    rows: Panel<T>,
-    activities: Vec<Block<T>>,
-    corrections: usize,
-    finished: bool,
-    /// A constraint, and its sign, that contradicts the held ones with the weights in `short`.
-    conflict: Option<(usize, T)>,
-    noise: [T; 2],
-}
-
-impl<T: Scalar> Held<T> {
-    #[inline(always)]
-    fn bound(&self, c: &Constraints<T>) -> T {
-        let (lower, upper) = c.interval(self.index);
-        if self.sign > T::zero() { lower } else { upper }
-    }
-
-    /// The step at which the multiplier, moving at this rate, reaches zero.
-    #[inline(always)]
-    fn room(&self, c: &Constraints<T>, rate: T) -> T {
-        let (lower, upper) = c.interval(self.index);
-        if lower < upper && self.sign * rate < T::zero() {
-            (self.multiplier / rate).abs()
-        } else {
-            T::infinity()
-        }
-    }
-}
-
-impl<T: Scalar> DenseState<T> {
-    /// Factorizes H or, with `shifted`, H plus a small multiple of the identity. False if that is not definite.
-    pub fn factorize(&mut self, hessian: &dyn HessianOp<T>, shifted: bool) -> bool {
-        let (n, unit) = (hessian.dim(), &mut self.short);
-        reset(unit, n);
-        hessian.diagonal(unit);
-        let size = Some(norm_inf(unit)).filter(|size| size.is_normal()).unwrap_or(T::one());
-        let shift = if shifted { eps_to::<T>(SHIFT) * size } else { T::zero() };
-        unit.fill(T::zero());
-        (self.shifted, self.updates, self.noise) =
-            (shifted, UPDATES, [eps_to(DEPENDENT), eps_to(NOISE)]);
-        self.basis.factorize(n, |j, column| {
-            unit[j] = T::one();
-            hessian.apply(unit, column);
-            (unit[j], column[j]) = (T::zero(), column[j] + shift);
-        })
-    }
-
-    /// To be called after `factorize`, and when A has changed.
-    pub fn take_rows(&mut self, c: &Constraints<T>) {
-        let (n, count) = (c.dim(), c.dim() + c.row_count());
-        self.lengths.clear();
-        self.lengths
-            .extend((0..count).map(|k| k.checked_sub(n).map_or(T::one(), |i| c.row_length(i))));
-        self.activities.clear();
-        if c.rows.nnz() * SPARSE >= n * c.row_count() {
-            self.rows.reset(c.row_count(), n);
-            c.rows.entries().for_each(|(i, j, a)| *self.rows.entry(i, j) = a);
-            reset_blocks(&mut self.activities, c.row_count());
-        }
-        self.is_held.resize(count, false);
-        self.values.resize(count, T::zero());
-        self.centre.resize(count, T::zero());
-        for list in [&mut self.held, &mut self.spare] {
-            list.reserve((count + 1).saturating_sub(list.len()));
-        }
-        self.updates = UPDATES;
-    }
-
-    /// Holds nothing at the next start.
-    pub fn forget(&mut self) {
-        self.held.clear();
-        self.values.fill(T::zero());
-        self.updates = UPDATES;
-    }
-
-    /// Takes constraint k's normal into the basis. True if it is independent of the held ones.
-    #[inline(always)]
-    fn transform(&mut self, c: &Constraints<T>, k: usize) -> bool {
-        let share = match k.checked_sub(c.dim()) {
-            None => self.basis.transform(std::iter::once((k, T::one()))),
-            Some(i) => self.basis.transform(c.normals.column(i)),
-        };
-        share > self.noise[0]
-    }
-
-    #[inline(always)]
-    fn hold(&mut self, held: Held<T>) {
-        self.basis.hold();
-        self.held.push(held);
-        (self.is_held[held.index], self.updates) = (true, self.updates + 1);
-    }
-
-    #[inline(always)]
-    fn release(&mut self, place: usize) {
-        self.basis.release(place);
-        self.is_held[self.held.remove(place).index] = false;
-    }
-
-    /// Makes the held set fit the present bounds, and the factors fit the set.
-    #[inline(always)]
-    fn resume(&mut self, c: &Constraints<T>) {
-        self.is_held.fill(false);
-        if self.updates >= UPDATES {
-            self.basis.clear();
-
-            std::mem::swap(&mut self.held, &mut self.spare);
-            self.held.clear();
-            for k in 0..self.spare.len() {
-                if self.transform(c, self.spare[k].index) {
-                    self.hold(self.spare[k]);
-                }
-            }
-            self.updates = 0;
-        }
-        for place in (0..self.held.len()).rev() {
-            let held = &mut self.held[place];
-            self.is_held[held.index] = true;
-            if held.multiplier != T::zero() {
-                held.sign = held.multiplier.signum();
-            }
-            if !held.bound(c).is_finite() {
-                self.release(place);
-            }
-        }
-    }
-
-    /// Poses the problem of the step from the present x, or from zero.
-    #[inline(always)]
-    fn recentre(&mut self, qp: &QpRef<T>, at_zero: bool) {
-        if at_zero {
-            self.centre.fill(T::zero());
-            return self.basis.set_gradient(qp.gradient);
-        }
-        let (x, activities) = self.centre.split_at_mut(qp.gradient.len());
-        x.copy_from_slice(&self.values[..x.len()]);
-        qp.constraints.normals.apply_transpose(x, activities);
-        reset(&mut self.short, x.len());
-        qp.hessian.apply(x, &mut self.short);
-        axpy(&mut self.short, T::one(), qp.gradient);
-        self.basis.set_gradient(&self.short);
-    }
-
-    /// Moves the multipliers at the rates in `short` until one reaches zero, but no further than `most`.
-    #[inline(always)]
-    fn move_multipliers(&mut self, c: &Constraints<T>, most: T) -> (T, Option<usize>) {
-        let rooms =
-            zip(&self.held, &self.short).map(|(held, &rate)| held.room(c, rate)).enumerate();
-        let (length, place) =
-            rooms.fold(
-                (most, None),
-                |least, (place, room)| if room < least.0 { (room, Some(place)) } else { least },
-            );
-        if length.is_finite() {
-            zip(&mut self.held, &self.short)
-                .for_each(|(held, &rate)| held.multiplier += length * rate);
-        }
-        (length, place)
-    }
-
-    #[inline(always)]
-    fn minimize(&mut self, c: &Constraints<T>) {
-        loop {
-            self.short.clear();
-            self.short.extend(self.held.iter().map(|held| held.bound(c) - self.centre[held.index]));
-            self.basis.solve(&mut self.short);
-            zip(&mut self.short, &self.held).for_each(|(target, held)| *target -= held.multiplier);
-            match self.move_multipliers(c, T::one()).1 {
-                Some(place) => self.release(place),
-                None => break,
-            }
-        }
-        let (x, activities) = self.values.split_at_mut(c.dim());
-        zip(&mut *x, zip(self.basis.point(), &self.centre))
-            .for_each(|(x, (&step, &centre))| *x = centre + step);
-        if self.activities.is_empty() {
-            return c.normals.apply_transpose(x, activities);
-        }
-        self.rows.combine(0, x, &mut self.activities);
-        activities.copy_from_slice(&self.activities.as_flattened()[..activities.len()]);
-    }
-
-    /// The constraint that x is furthest from, and the sign of its side.
-    #[inline(always)]
-    fn most_violated(&self, c: &Constraints<T>) -> Option<(usize, T)> {
-        let n = c.dim();
-        let (mut distance, mut found) = (
-            ulps::<T>(ROUNDING)
-                * self.values[..n].iter().fold(T::zero(), |most, x| at_least(most, x.abs())),
-            None,
-        );
-        for (first, lower, upper) in [(0, &c.lower, &c.upper), (n, &c.row_lower, &c.row_upper)] {
-            for (k, (&lower, &upper)) in zip(first.., zip(lower, upper)) {
-                let (below, above) = (lower - self.values[k], self.values[k] - upper);
-                let (violation, sign) =
-                    if below > above { (below, T::one()) } else { (above, -T::one()) };
-                if violation > distance * self.lengths[k] && !self.is_held[k] {
-                    (distance, found) = (violation / self.lengths[k], Some((k, sign)));
-                }
-            }
-        }
-        found
-    }
-
-    /// Holds a constraint, in exchange for others if it depends on them. False if none can give way.
-    #[inline(always)]
-    fn admit(&mut self, c: &Constraints<T>, index: usize, sign: T) -> bool {
-        let mut multiplier = T::zero();
-        while !self.transform(c, index) {
-            self.basis.weights(&mut self.short);
-            for (rate, held) in zip(&mut self.short, &self.held) {
-                let matters =
-                    rate.abs() * self.lengths[held.index] > self.noise[1] * self.lengths[index];
-                *rate = if matters { -sign * *rate } else { T::zero() };
-            }
-            let (length, Some(place)) = self.move_multipliers(c, T::infinity()) else {
-                return false;
-            };
-            multiplier += sign * length;
-            self.release(place);
-        }
-        self.hold(Held { index, sign, multiplier });
-        true
-    }
-}
-
-/// The method on one problem, for which the state has been factorized.
-pub struct DenseDual<'a, T: Scalar> {
-    pub qp: QpRef<'a, T>,
-    pub state: &'a mut DenseState<T>,
+/// Goldfarb and Idnani's dual method on dense factors, for a small problem with a positive definite H. A step
+/// changes one constraint, and costs about n² and a product with A. It starts from the face of a warm start.
+///
+/// ```
+/// use orthant::{Method, Qp, Settings, methods::DualActiveSet};
+///
+/// let qp = Qp::builder([[2.0_f64, 0.0], [0.0, 2.0]], [-2.0, -6.0]).rows([[1.0, 1.0]], 0.0, 1.0).bounds(0.0, 2.0).build()?;
+/// let solution = DualActiveSet::new(&qp)?.solve(&Settings::default())?;
+/// assert!(solution.x[0] == 0.0 && (solution.x[1] - 1.0).abs() < 1e-12);
+/// # Ok::<(), orthant::Error>(())
+/// ```
+pub struct DualActiveSet<'a, T: Scalar> {
+    qp: QpRef<'a, T>,
+    state: Box<DenseState<T>>,
     /// Whether to correct the answer once even if the check would accept it.
-    pub refined: bool,
+    refined: bool,
+    /// Whether to go on from the state's held set, whatever the guess.
+    resumes: bool,
+    steps: usize,
 }
 
-impl<T: Scalar> DenseDual<'_, T> {
-    /// Far more steps than a solve takes, unless it cycles.
-    pub fn budget(&self) -> usize {
-        8 * self.qp.gradient.len() + 50
+impl<'a, T: Scalar> DualActiveSet<'a, T> {
+    pub(crate) const NAME: &'static str = "dual-active-set";
+
+    /// Forms H from n products, and factorizes it.
+    ///
+    /// # Errors
+    /// If H is not positive definite or too large for dense factors, or the rows are soft.
+    pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
+        let (qp, mut state) = (qp.into().ensure_hard(Self::NAME)?, Box::<DenseState<T>>::default());
+        if !state.factorize(qp.hessian, false)? {
+            let evidence =
+                "its dense factorization fails; use the interior-point or the working-set method"
+                    .to_owned();
+            return Err(Error::NotPositiveDefinite { what: "H", evidence });
+        }
+        state.take_rows(qp.constraints);
+        let qp = QpRef { definiteness: Definiteness::Positive, ..qp };
+        Ok(Self { qp, state, refined: true, resumes: false, steps: 0 })
+    }
+
+    /// On a state that has this H and A.
+    pub(crate) fn resumed(qp: QpRef<'a, T>, state: Box<DenseState<T>>, resumes: bool) -> Self {
+        Self { qp, state, refined: false, resumes, steps: 0 }
+    }
+
+    pub(crate) fn into_state(self) -> Box<DenseState<T>> {
+        self.state
     }
 }
 
-impl<T: Scalar> Method<T> for DenseDual<'_, T> {
+impl<T: Scalar> Method<T> for DualActiveSet<'_, T> {
     fn name(&self) -> &'static str {
-        "dual-active-set"
+        Self::NAME
     }
 
     fn problem(&mut self) -> Problem<'_, T> {
         Problem::Quadratic(self.qp)
     }
 
-    /// Without a guess, it goes on from its last held set.
     fn start(&mut self, from: &WarmStart<T>, _: &Limits) -> Result<()> {
         let (qp, state, c) = (&self.qp, &mut *self.state, self.qp.constraints);
-        if from.is_given() {
+        from.ensure_shape(qp.shape())?;
+        self.steps = 0;
+        if !self.resumes {
             state.forget();
+        }
+        if !self.resumes && from.is_given() {
             from.x.inspect(|x| state.values[..x.len()].copy_from_slice(x));
             let sides =
                 from.activities(c).enumerate().filter(|(_, (activity, _))| !activity.is_free());
@@ -337,7 +121,7 @@ impl<T: Scalar> Method<T> for DenseDual<'_, T> {
             state.corrections += 1;
             state.recentre(qp, false);
         }
-        Ok(vectorized(
+        let step = vectorized(
             #[inline(always)]
             || {
                 state.minimize(c);
@@ -363,7 +147,9 @@ impl<T: Scalar> Method<T> for DenseDual<'_, T> {
                 state.conflict = Some((index, sign));
                 Step::Last
             },
-        ))
+        );
+        self.steps += 1;
+        Ok(if self.steps < PATIENCE.0 + PATIENCE.1 * c.dim() { step } else { Step::Last })
     }
 
     /// The method asks for the check itself.

@@ -39,7 +39,6 @@ pub struct WorkingSet<'a, T: Scalar, L = Cg<T>> {
     descent: Descent<'a, T>,
     solver: L,
     first_face: Option<Face>,
-    name: &'static str,
 }
 
 impl<'a, T: Scalar> WorkingSet<'a, T> {
@@ -49,12 +48,7 @@ impl<'a, T: Scalar> WorkingSet<'a, T> {
     /// If the rows are soft.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
         let solver = Cg::default().constraint_preconditioner(Metric::Adaptive);
-        Ok(Self {
-            descent: Descent::new(qp.into().ensure_hard(NAME)?),
-            solver,
-            first_face: None,
-            name: NAME,
-        })
+        Ok(Self { descent: Descent::new(qp.into().ensure_hard(NAME)?), solver, first_face: None })
     }
 }
 
@@ -64,7 +58,7 @@ impl<'a, T: Scalar, L> WorkingSet<'a, T, L> {
         self,
         solver: New,
     ) -> WorkingSet<'a, T, New> {
-        WorkingSet { descent: self.descent, solver, first_face: self.first_face, name: self.name }
+        WorkingSet { descent: self.descent, solver, first_face: self.first_face }
     }
 
     /// The working set to start from. Equalities are added to it, and infinite bounds are ignored. Its
@@ -78,16 +72,11 @@ impl<'a, T: Scalar, L> WorkingSet<'a, T, L> {
     pub fn face(&self) -> &Face {
         &self.descent.iterate.face
     }
-
-    /// Answers go out under this name, when the method only finishes another's work.
-    pub(crate) fn named(self, name: &'static str) -> Self {
-        Self { name, ..self }
-    }
 }
 
 impl<'a, T: Scalar, L: LinearSolver<T, &'a dyn HessianOp<T>>> Method<T> for WorkingSet<'a, T, L> {
     fn name(&self) -> &'static str {
-        self.name
+        NAME
     }
 
     fn problem(&mut self) -> Problem<'_, T> {

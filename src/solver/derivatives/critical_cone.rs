@@ -7,9 +7,10 @@
 use crate::error::Result;
 use crate::hessian::SparseHessian;
 use crate::linalg::{SparseMatrix, drop_dependent};
-use crate::problem::{QpRef, Settings, WarmStart};
+use crate::problem::{Algorithm, QpRef, Settings};
 use crate::scalar::Scalar;
 use crate::sets::{Activity, Constraints, Face};
+use crate::stages::Chain;
 use std::iter::repeat_n;
 
 /// Moves each such constraint from `weak`, which lists those with a zero multiplier and their sides, to `face`.
@@ -78,10 +79,7 @@ fn widest_slacks<T: Scalar>(
         .with_rows(rows, row_lower, row_upper)?;
     let gradient: Vec<T> = repeat_n(T::zero(), n).chain(repeat_n(-T::one(), count)).collect();
     let flat = SparseHessian::zeros(n + count);
-    let answer = crate::solver::run(
-        QpRef::of(&flat, &gradient, &cone),
-        &WarmStart::default(),
-        &Settings::default(),
-    )?;
+    let answer = Chain::named(Algorithm::Auto)
+        .solve(QpRef::of(&flat, &gradient, &cone), &Settings::default())?;
     Ok(answer.status.is_solved().then(|| answer.x[n..].to_vec()))
 }

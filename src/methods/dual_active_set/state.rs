@@ -1,0 +1,272 @@
+//! The held set, its multipliers and its factors.
+
+use crate::error::Result;
+use crate::hessian::HessianOp;
+use crate::linalg::ConjugateBasis;
+use crate::linalg::dense::panel::{Block, Panel, reset_blocks};
+use crate::linalg::vector::{at_least, axpy, norm_inf, reset};
+use crate::problem::QpRef;
+use crate::scalar::{Scalar, eps_to, ulps};
+use crate::sets::Constraints;
+use std::iter::zip;
+
+/// As powers of epsilon: the square of the share of a normal that is dependent, a weight that is noise,
+/// and the shift of a singular H beside its largest entry.
+const DEPENDENT: f64 = 1.4;
+const NOISE: f64 = 0.7;
+const SHIFT: f64 = 0.45;
+/// A constraint is violated beyond this many units of rounding in its terms.
+const ROUNDING: f64 = 16.0;
+/// A dense product with A is the slower one if fewer than one in this many entries are stored.
+const SPARSE: usize = 12;
+/// J is formed anew after this many updates, whose rounding errors add up.
+const UPDATES: usize = 1000;
+
+/// Bounds and rows are numbered together, in that order.
+#[derive(Clone, Copy)]
+pub(super) struct Held<T> {
+    pub(super) index: usize,
+    /// One at a lower bound, and minus one at an upper.
+    pub(super) sign: T,
+    pub(super) multiplier: T,
+}
+
+/// All that one solve leaves to the next.
+#[derive(Default)]
+pub struct DenseState<T> {
+    basis: ConjugateBasis<T>,
+    pub(super) shifted: bool,
+    updates: usize,
+    pub(super) held: Vec<Held<T>>,
+    spare: Vec<Held<T>>,
+    /// Whether each constraint is held, or is to be overlooked in this solve.
+    pub(super) is_held: Vec<bool>,
+    lengths: Vec<T>,
+    /// x and `Ax` at the point that is being corrected, and now.
+    centre: Vec<T>,
+    pub(super) values: Vec<T>,
+    pub(super) short: Vec<T>,
+    /// A and room for `Ax`, unless A is too sparse.
+    rows: Panel<T>,
+    activities: Vec<Block<T>>,
+    pub(super) corrections: usize,
+    pub(super) finished: bool,
+    /// A constraint, and its sign, that contradicts the held ones with the weights in `short`.
+    pub(super) conflict: Option<(usize, T)>,
+    noise: [T; 2],
+}
+
+impl<T: Scalar> Held<T> {
+    #[inline(always)]
+    pub(super) fn bound(&self, c: &Constraints<T>) -> T {
+        let (lower, upper) = c.interval(self.index);
+        if self.sign > T::zero() { lower } else { upper }
+    }
+
+    /// The step at which the multiplier, moving at this rate, reaches zero.
+    #[inline(always)]
+    pub(super) fn room(&self, c: &Constraints<T>, rate: T) -> T {
+        let (lower, upper) = c.interval(self.index);
+        if lower < upper && self.sign * rate < T::zero() {
+            (self.multiplier / rate).abs()
+        } else {
+            T::infinity()
+        }
+    }
+}
+
+impl<T: Scalar> DenseState<T> {
+    /// Factorizes H or, with `shifted`, H plus a small multiple of the identity. False if that is not definite.
+    pub fn factorize(&mut self, hessian: &dyn HessianOp<T>, shifted: bool) -> Result<bool> {
+        let (n, unit) = (hessian.dim(), &mut self.short);
+        reset(unit, n);
+        hessian.diagonal(unit);
+        let size = Some(norm_inf(unit)).filter(|size| size.is_normal()).unwrap_or(T::one());
+        let shift = if shifted { eps_to::<T>(SHIFT) * size } else { T::zero() };
+        unit.fill(T::zero());
+        (self.shifted, self.updates, self.noise) =
+            (shifted, UPDATES, [eps_to(DEPENDENT), eps_to(NOISE)]);
+        self.basis.factorize(n, |j, column| {
+            unit[j] = T::one();
+            hessian.apply(unit, column);
+            (unit[j], column[j]) = (T::zero(), column[j] + shift);
+        })
+    }
+
+    /// To be called after `factorize`, and when A has changed.
+    pub fn take_rows(&mut self, c: &Constraints<T>) {
+        let (n, count) = (c.dim(), c.dim() + c.row_count());
+        self.lengths.clear();
+        self.lengths
+            .extend((0..count).map(|k| k.checked_sub(n).map_or(T::one(), |i| c.row_length(i))));
+        self.activities.clear();
+        if c.rows.nnz() * SPARSE >= n * c.row_count() {
+            self.rows.reset(c.row_count(), n);
+            c.rows.entries().for_each(|(i, j, a)| *self.rows.entry(i, j) = a);
+            reset_blocks(&mut self.activities, c.row_count());
+        }
+        self.is_held.resize(count, false);
+        self.values.resize(count, T::zero());
+        self.centre.resize(count, T::zero());
+        for list in [&mut self.held, &mut self.spare] {
+            list.reserve((count + 1).saturating_sub(list.len()));
+        }
+        self.updates = UPDATES;
+    }
+
+    /// Holds nothing at the next start.
+    pub fn forget(&mut self) {
+        self.held.clear();
+        self.values.fill(T::zero());
+        self.updates = UPDATES;
+    }
+
+    /// Takes constraint k's normal into the basis. True if it is independent of the held ones.
+    #[inline(always)]
+    fn transform(&mut self, c: &Constraints<T>, k: usize) -> bool {
+        let share = match k.checked_sub(c.dim()) {
+            None => self.basis.transform(std::iter::once((k, T::one()))),
+            Some(i) => self.basis.transform(c.normals.column(i)),
+        };
+        share > self.noise[0]
+    }
+
+    #[inline(always)]
+    fn hold(&mut self, held: Held<T>) {
+        self.basis.hold();
+        self.held.push(held);
+        (self.is_held[held.index], self.updates) = (true, self.updates + 1);
+    }
+
+    #[inline(always)]
+    fn release(&mut self, place: usize) {
+        self.basis.release(place);
+        self.is_held[self.held.remove(place).index] = false;
+    }
+
+    /// Makes the held set fit the present bounds, and the factors fit the set.
+    #[inline(always)]
+    pub(super) fn resume(&mut self, c: &Constraints<T>) {
+        self.is_held.fill(false);
+        if self.updates >= UPDATES {
+            self.basis.clear();
+
+            std::mem::swap(&mut self.held, &mut self.spare);
+            self.held.clear();
+            for k in 0..self.spare.len() {
+                if self.transform(c, self.spare[k].index) {
+                    self.hold(self.spare[k]);
+                }
+            }
+            self.updates = 0;
+        }
+        for place in (0..self.held.len()).rev() {
+            let held = &mut self.held[place];
+            self.is_held[held.index] = true;
+            if held.multiplier != T::zero() {
+                held.sign = held.multiplier.signum();
+            }
+            if !held.bound(c).is_finite() {
+                self.release(place);
+            }
+        }
+    }
+
+    /// Poses the problem of the step from the present x, or from zero.
+    #[inline(always)]
+    pub(super) fn recentre(&mut self, qp: &QpRef<T>, at_zero: bool) {
+        if at_zero {
+            self.centre.fill(T::zero());
+            return self.basis.set_gradient(qp.gradient);
+        }
+        let (x, activities) = self.centre.split_at_mut(qp.gradient.len());
+        x.copy_from_slice(&self.values[..x.len()]);
+        qp.constraints.normals.apply_transpose(x, activities);
+        reset(&mut self.short, x.len());
+        qp.hessian.apply(x, &mut self.short);
+        axpy(&mut self.short, T::one(), qp.gradient);
+        self.basis.set_gradient(&self.short);
+    }
+
+    /// Moves the multipliers at the rates in `short` until one reaches zero, but no further than `most`.
+    #[inline(always)]
+    fn move_multipliers(&mut self, c: &Constraints<T>, most: T) -> (T, Option<usize>) {
+        let rooms =
+            zip(&self.held, &self.short).map(|(held, &rate)| held.room(c, rate)).enumerate();
+        let (length, place) =
+            rooms.fold(
+                (most, None),
+                |least, (place, room)| if room < least.0 { (room, Some(place)) } else { least },
+            );
+        if length.is_finite() {
+            zip(&mut self.held, &self.short)
+                .for_each(|(held, &rate)| held.multiplier += length * rate);
+        }
+        (length, place)
+    }
+
+    #[inline(always)]
+    pub(super) fn minimize(&mut self, c: &Constraints<T>) {
+        loop {
+            self.short.clear();
+            self.short.extend(self.held.iter().map(|held| held.bound(c) - self.centre[held.index]));
+            self.basis.solve(&mut self.short);
+            zip(&mut self.short, &self.held).for_each(|(target, held)| *target -= held.multiplier);
+            match self.move_multipliers(c, T::one()).1 {
+                Some(place) => self.release(place),
+                None => break,
+            }
+        }
+        let (x, activities) = self.values.split_at_mut(c.dim());
+        zip(&mut *x, zip(self.basis.point(), &self.centre))
+            .for_each(|(x, (&step, &centre))| *x = centre + step);
+        if self.activities.is_empty() {
+            return c.normals.apply_transpose(x, activities);
+        }
+        self.rows.combine(0, x, &mut self.activities);
+        activities.copy_from_slice(&self.activities.as_flattened()[..activities.len()]);
+    }
+
+    /// The constraint that x is furthest from, and the sign of its side.
+    #[inline(always)]
+    pub(super) fn most_violated(&self, c: &Constraints<T>) -> Option<(usize, T)> {
+        let n = c.dim();
+        let (mut distance, mut found) = (
+            ulps::<T>(ROUNDING)
+                * self.values[..n].iter().fold(T::zero(), |most, x| at_least(most, x.abs())),
+            None,
+        );
+        for (first, lower, upper) in [(0, &c.lower, &c.upper), (n, &c.row_lower, &c.row_upper)] {
+            for (k, (&lower, &upper)) in zip(first.., zip(lower, upper)) {
+                let (below, above) = (lower - self.values[k], self.values[k] - upper);
+                let (violation, sign) =
+                    if below > above { (below, T::one()) } else { (above, -T::one()) };
+                if violation > distance * self.lengths[k] && !self.is_held[k] {
+                    (distance, found) = (violation / self.lengths[k], Some((k, sign)));
+                }
+            }
+        }
+        found
+    }
+
+    /// Holds a constraint, in exchange for others if it depends on them. False if none can give way.
+    #[inline(always)]
+    pub(super) fn admit(&mut self, c: &Constraints<T>, index: usize, sign: T) -> bool {
+        let mut multiplier = T::zero();
+        while !self.transform(c, index) {
+            self.basis.weights(&mut self.short);
+            for (rate, held) in zip(&mut self.short, &self.held) {
+                let matters =
+                    rate.abs() * self.lengths[held.index] > self.noise[1] * self.lengths[index];
+                *rate = if matters { -sign * *rate } else { T::zero() };
+            }
+            let (length, Some(place)) = self.move_multipliers(c, T::infinity()) else {
+                return false;
+            };
+            multiplier += sign * length;
+            self.release(place);
+        }
+        self.hold(Held { index, sign, multiplier });
+        true
+    }
+}

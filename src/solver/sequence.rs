@@ -1,0 +1,132 @@
+//! All of a [`Solver`](super::Solver) but its problem, and so free of the Hessian's type.
+
+use super::derivatives::Derivatives;
+use crate::error::{Result, not_applicable};
+use crate::kkt::Orderings;
+use crate::linalg::vector::assign;
+use crate::methods::{Candidate, Driver};
+use crate::problem::{Attachment, QpRef, Settings, Solution, Status, WarmStart};
+use crate::scalar::Scalar;
+use crate::stages::{Cache, Chain, Offer};
+
+pub struct Sequence<T> {
+    pub settings: Settings,
+    /// The chain, which is attached since `Solver` puts no bound on T. Unless it is the user's own, it is made for
+    /// the settings when a solve needs it.
+    chain: Attachment,
+    has_own_chain: bool,
+    /// `None` until a solve has checked the settings.
+    driver: Option<Driver<T>>,
+    cache: Cache<T>,
+    solution: Option<Solution<T>>,
+    /// Whether the solution is that of the present data.
+    is_current: bool,
+    unchanged: Candidate<T>,
+}
+
+impl<T: Scalar> Sequence<T> {
+    pub fn new(mut settings: Settings) -> Self {
+        settings.orderings = Attachment::new(Orderings::default());
+        let (chain, has_own_chain, driver, cache, solution, unchanged) = Default::default();
+        Self {
+            settings,
+            chain,
+            has_own_chain,
+            driver,
+            cache,
+            solution,
+            is_current: false,
+            unchanged,
+        }
+    }
+
+    pub fn set_settings(&mut self, mut settings: Settings) {
+        if settings.backend.is(&self.settings.backend) {
+            settings.orderings = self.settings.orderings.clone();
+        } else {
+            settings.orderings = Attachment::new(Orderings::default());
+            self.cache.rows_changed();
+        }
+        if !self.has_own_chain {
+            self.chain = Attachment::default();
+        }
+        (self.settings, self.driver, self.is_current) = (settings, None, false);
+    }
+
+    pub fn set_chain(&mut self, chain: Chain<T>) {
+        (self.chain, self.has_own_chain, self.is_current) = (Attachment::new(chain), true, false);
+    }
+
+    pub fn solution(&self) -> Option<&Solution<T>> {
+        self.solution.as_ref().filter(|_| self.is_current)
+    }
+
+    pub fn vectors_changed(&mut self) {
+        self.is_current = false;
+    }
+
+    pub fn hessian_changed(&mut self) {
+        self.cache.hessian_changed();
+        self.driver.iter_mut().for_each(Driver::forget_units);
+        self.is_current = false;
+    }
+
+    /// A has changed, and has this many rows now.
+    pub fn rows_changed(&mut self, count: usize) {
+        self.cache.rows_changed();
+        self.driver.iter_mut().for_each(Driver::forget_units);
+        self.solution.iter_mut().for_each(|earlier| earlier.y.resize(count, T::zero()));
+        self.is_current = false;
+    }
+
+    /// From the guess, or without one from the last answer.
+    pub fn solve(&mut self, qp: QpRef<T>, guess: Option<&WarmStart<T>>) -> Result<&Solution<T>> {
+        let driver = match &mut self.driver {
+            Some(driver) => driver.restart().map(|()| driver)?,
+            none => none.insert(Driver::new(&self.settings)?),
+        };
+        if guess.is_some() {
+            self.cache.forget_face();
+        }
+        let earlier = self.solution.take();
+        let is_finite = |s: &&Solution<T>| s.status.is_solved() || WarmStart::from(*s).is_finite();
+        let usable = earlier
+            .as_ref()
+            .filter(|s| s.certificate.is_none() && guess.is_none())
+            .filter(is_finite);
+        let mut ending = Status::Stalled;
+        // With nothing changed the answer is checked again, and so cannot drift.
+        if let Some(same) = usable.filter(|s| self.is_current && s.status.is_solved()) {
+            let mut candidate = std::mem::take(&mut self.unchanged);
+            assign(&mut candidate.x, &same.x);
+            assign(&mut candidate.y, &same.y);
+            assign(&mut candidate.z, &same.z);
+            let mut offer = Offer { qp: self.cache.verify(qp)?, name: same.method, candidate };
+            ending = driver.check(&mut offer)?.status;
+            self.unchanged = offer.candidate;
+        }
+        if !ending.is_solved() {
+            let from = &usable.map_or(guess.copied().unwrap_or_default(), WarmStart::from);
+            let chain =
+                self.chain.get_or_insert_with(|| Chain::for_sequences(self.settings.algorithm));
+            ending = chain.drive(driver, &mut self.cache, qp, from)?;
+        }
+        let solution = driver.finish(ending);
+        driver.recycle(earlier, qp.shape());
+        if self.unchanged.x.is_empty() {
+            self.unchanged.reset(qp.shape());
+        }
+        self.is_current = true;
+        Ok(self.solution.insert(solution))
+    }
+
+    pub fn derivatives<'a>(&'a mut self, qp: QpRef<'a, T>) -> Result<Derivatives<'a, T>> {
+        let solved = self
+            .solution
+            .as_ref()
+            .filter(|solution| self.is_current && solution.status.is_solved());
+        let reason = "the present data has no solution yet; call `solve` first";
+        let solution = solved.ok_or_else(|| not_applicable("a derivative", reason))?;
+        Derivatives::new(qp, solution, self.settings.start::<T>()?, self.cache.face_solver(&qp)?)
+    }
+}

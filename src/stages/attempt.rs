@@ -1,0 +1,202 @@
+//! Running one stage's method, from its start to its ending.
+
+use super::Chain;
+use super::monitor::Monitor;
+use super::reformulation::{Guess, Restated};
+use super::run::{Handover, Run};
+use super::stage::{Stage, Start};
+use crate::error::{Error, Result, ensure_size};
+use crate::methods::{Candidate, Method, Problem};
+use crate::problem::{Ending, Standard, Status, Tolerances, WarmStart};
+use crate::scalar::{Scalar, eps_to};
+
+/// A method crawls after this many steps, and the second number more for each variable and row. Beside those,
+/// the search for a proof costs little.
+const PATIENCE: (usize, usize) = (500, 8);
+
+/// An opening ends at a relative accuracy of epsilon to this power.
+const OPENING_ACCURACY: f64 = 0.25;
+
+/// What is done with a method once it has been made.
+pub type Then<'t, T> = &'t mut dyn FnMut(&mut Run<T>, &mut dyn Method<T>) -> Result<()>;
+
+pub struct Attempt<'s, T: Scalar> {
+    pub stage: &'s Stage<T>,
+    /// Whether a polish comes next, which needs to know where the method stopped even if that is an answer.
+    pub is_polished: bool,
+    /// Runs the stage's opening and its interlude.
+    pub follow: fn(&Chain<T>, &mut Run<T>) -> Result<()>,
+}
+
+impl<T: Scalar> Attempt<'_, T> {
+    pub fn run(
+        &self,
+        run: &mut Run<T>,
+        with_method: impl FnOnce(&Stage<T>, &mut Run<T>, Then<T>) -> Result<()>,
+    ) -> Result<()> {
+        // Its factors would only take memory.
+        run.last.iter_mut().for_each(|last| last.system = None);
+        if self.stage.start == Start::Last
+            && run.last.as_ref().is_some_and(|last| last.has_diverged)
+        {
+            return Ok(());
+        }
+        with_method(self.stage, run, &mut |run, method| {
+            adopt(run, method)?;
+            let outcome = self.start(run, method);
+            if outcome.as_ref().is_err_and(Error::is_refusal) {
+                run.driver.report(method.name(), Ending::Refused);
+            }
+            outcome
+        })
+    }
+
+    fn start(&self, run: &mut Run<T>, method: &mut dyn Method<T>) -> Result<()> {
+        let last = run.last.take();
+        let owned: Guess<T>;
+        let from = match (self.stage.start, &last, run.best()) {
+            (Start::Cold, ..) => WarmStart::default(),
+            (Start::Last, Some(last), _) => last.as_start(),
+            (Start::Best | Start::Last, _, Some(best)) => {
+                owned = run.reduced(&best);
+                owned.view()
+            }
+            _ if run.scope.0.is_none() => run.guess,
+            _ => {
+                owned = run.reduced(&run.guess);
+                owned.view()
+            }
+        };
+        if from.is_given() || self.stage.opening.links.is_empty() {
+            return self.iterate(run, method, from);
+        }
+        let rough = Tolerances { absolute: 0.0, relative: eps_to::<T>(OPENING_ACCURACY).wide() };
+        let opening = &mut |run: &mut Run<T>| (self.follow)(&self.stage.opening, run);
+        let mut reached = run.aside(Standard::given(rough), run.qp, opening)?;
+        reached.x.iter_mut().filter(|x| !x.is_finite()).for_each(|x| *x = T::zero());
+        let Some(limit) = run.driver.exhausted() else {
+            return self.iterate(run, method, WarmStart::point(&reached.x));
+        };
+        let status = run.offer(
+            reached.method,
+            Candidate { x: reached.x, ..Candidate::zeros(run.qp.shape()) },
+        )?;
+        run.ending = if status.is_conclusive() { status } else { limit };
+        Ok(())
+    }
+
+    fn iterate(
+        &self,
+        run: &mut Run<T>,
+        method: &mut dyn Method<T>,
+        from: WarmStart<T>,
+    ) -> Result<()> {
+        let (own_name, first) = (method.name(), run.driver.iterations());
+        let name = self.stage.credit.unwrap_or(own_name);
+        let restated =
+            &mut Restated { method, name, from, scope: run.scope, original: run.original };
+        match self.advance(run, restated, own_name) {
+            // A projection's word that the set is empty is no proof, and its failure is no fault of the input.
+            Err(Error::EmptySet | Error::ProjectionFailed) => {
+                let mut point = Candidate::zeros(run.qp.shape());
+                if run.driver.iterations() > first {
+                    _ = method.candidate(&mut point);
+                } else {
+                    from.x.inspect(|x| point.x.copy_from_slice(x));
+                }
+                point.ensure_shape(run.qp.shape())?;
+                let status = run.offer(name, point)?;
+                run.end(own_name, Ending::Status(status));
+            }
+            Err(error) => return Err(error),
+            Ok(ending) => {
+                let is_wanted = run.is_open() || (self.is_polished && run.ending.is_solved());
+                if is_wanted && run.driver.exhausted().is_none() {
+                    run.last = hand_over(method, name, ending)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the steps, with the interlude among them.
+    fn advance(
+        &self,
+        run: &mut Run<T>,
+        restated: &mut Restated<T>,
+        name: &'static str,
+    ) -> Result<Ending> {
+        let (Stage { budget, rule, interlude, .. }, (n, m)) = (self.stage, run.original.shape());
+        let mut monitor = rule.as_ref().map(|make| Monitor::new(make())).transpose()?;
+        let patience =
+            if interlude.links.is_empty() { usize::MAX } else { PATIENCE.0 + PATIENCE.1 * (n + m) };
+        let mut ending = match run.driver.start(restated, &run.guess)? {
+            Some(status) => Ending::Status(status),
+            None => steps(run, restated, patience.min(*budget), &mut monitor)?,
+        };
+        run.end(name, ending);
+        if ending == Ending::Budget && *budget > patience && run.is_open() {
+            (self.follow)(interlude, run)?;
+            run.last = None;
+            if run.is_open() && !run.driver.is_provisional() {
+                ending = steps(run, restated, budget - patience, &mut monitor)?;
+                run.end(name, ending);
+            }
+        }
+        Ok(ending)
+    }
+}
+
+/// Takes up to `budget` steps of a method that has started, and checks where they end.
+pub fn steps<T: Scalar>(
+    run: &mut Run<T>,
+    restated: &mut Restated<T>,
+    budget: usize,
+    monitor: &mut Option<Monitor<T>>,
+) -> Result<Ending> {
+    let mut cut = Ending::Budget;
+    monitor.iter_mut().try_for_each(|monitor| monitor.begin(restated.method, &run.qp))?;
+    for _ in 0..budget {
+        if let Some(status) = run.driver.advance(restated)? {
+            return Ok(Ending::Status(status));
+        }
+        if let Some(monitor) = monitor
+            && monitor.leaves(restated.method, &run.qp)?
+        {
+            cut = Ending::Rule;
+            break;
+        }
+    }
+    let status = run.driver.check(restated)?.status;
+    Ok(if status.is_conclusive() { Ending::Status(status) } else { cut })
+}
+
+/// Makes sure that the method's problem has the right shape, and learns what the method has verified of H.
+fn adopt<T: Scalar>(run: &mut Run<T>, method: &mut dyn Method<T>) -> Result<()> {
+    let (problem, (n, m)) = (method.problem(), run.qp.shape());
+    ensure_size("the number of variables of a stage's method", n, problem.shape().0)?;
+    ensure_size("the number of rows of a stage's method", m, problem.shape().1)?;
+    if let Problem::Quadratic(own) = problem
+        && std::ptr::eq(own.hessian, run.qp.hessian)
+    {
+        run.learn(own.definiteness);
+    }
+    Ok(())
+}
+
+fn hand_over<T: Scalar>(
+    method: &mut dyn Method<T>,
+    name: &'static str,
+    ending: Ending,
+) -> Result<Option<Handover<T>>> {
+    let point = match Candidate::of(method) {
+        Err(Error::Stopped | Error::EmptySet | Error::ProjectionFailed) => return Ok(None),
+        point => point?,
+    };
+    let (face, system) = (method.predicted_face(), method.take_system());
+    face.iter().try_for_each(|face| face.ensure_shape(method.problem().shape()))?;
+    let is_on_ray = !point.primal_ray.is_empty() || (face.is_none() && !point.dual_ray.is_empty());
+    let has_diverged = !WarmStart::both(&point.x, &point.y, &point.z).is_finite()
+        || (is_on_ray && ending == Ending::Status(Status::Stalled));
+    Ok(Some(Handover { name, point, has_multipliers: true, face, system, has_diverged }))
+}

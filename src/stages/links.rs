@@ -1,0 +1,111 @@
+//! Following the links of a chain.
+
+use super::attempt::Attempt;
+use super::cache::Cache;
+use super::run::{Run, supervised};
+use super::{Chain, Link, Stage, builtin, elastic, polish, presolve, proof, rounding, scaling};
+use crate::error::Result;
+use crate::methods::{Driver, Method, Problem};
+use crate::problem::{Ending, QpRef, Status, WarmStart};
+use crate::scalar::Scalar;
+
+pub fn follow<T: Scalar>(links: &[Link<T>], run: &mut Run<T>) -> Result<()> {
+    for (k, link) in links.iter().enumerate() {
+        let later = &links[k + 1..];
+        let rest = &mut |run: &mut Run<T>| follow(later, run);
+        match link {
+            Link::Polish | Link::Round if !run.can_refine() => {}
+            Link::Polish if run.qp.penalty.is_some() => elastic::around(run, &mut polish::run)?,
+            Link::Polish => polish::run(run)?,
+            Link::Round => rounding::run(run)?,
+            _ if !run.is_open() => {}
+            Link::Method(stage) => {
+                let is_polished = matches!(later.first(), Some(Link::Polish));
+                let attempt =
+                    Attempt { stage, is_polished, follow: |chain, run| follow(&chain.links, run) };
+                attempt.run(run, builtin::with_method)?;
+            }
+            Link::Inner(chain) => follow(&chain.links, run)?,
+            Link::Optional(chain) => _ = applies(chain, run)?,
+            Link::Shortcut(chain) => shortcut(chain, run)?,
+            Link::When(holds, chain) if holds(run.qp, &run.guess) => follow(&chain.links, run)?,
+            Link::When(..) => {}
+            Link::Choose(choice) => follow(&choice(run.qp, &run.guess).links, run)?,
+            Link::LeaveSaddles(chain) => leave_saddles(chain, run)?,
+            Link::VerifyConvexity => run.verify_convexity()?,
+            Link::Prove => proof::run(run, &mut solve_linear_program)?,
+            Link::Presolve => return presolve::around(run, rest),
+            Link::SoftRows => return elastic::around(run, rest),
+            Link::OwnUnits => return scaling::around(run, rest),
+            Link::Cold => return run.with_guess(WarmStart::default(), rest),
+        }
+    }
+    Ok(())
+}
+
+/// Follows a chain. False if it was given up at a method that does not apply.
+fn applies<T: Scalar>(chain: &Chain<T>, run: &mut Run<T>) -> Result<bool> {
+    match follow(&chain.links, run) {
+        Err(error) if error.is_refusal() => {
+            run.refusal = Some(error);
+            Ok(false)
+        }
+        other => other.map(|()| true),
+    }
+}
+
+fn shortcut<T: Scalar>(chain: &Chain<T>, run: &mut Run<T>) -> Result<()> {
+    if !run.cache.backoff.skips() && applies(chain, run)? {
+        run.cache.backoff.record(!run.driver.can_go_on(run.ending));
+    }
+    Ok(())
+}
+
+fn leave_saddles<T: Scalar>(chain: &Chain<T>, run: &mut Run<T>) -> Result<()> {
+    let name = run.driver.best().map_or("", |best| best.method);
+    while let Some(below) = run.driver.leave_saddle(run.ending) {
+        run.last = None;
+        run.with_guess(WarmStart::point(&below), &mut |run| follow(&chain.links, run))?;
+        if run.driver.best().is_none() {
+            // No method of the chain applied.
+            run.driver.fall_back_on(
+                &WarmStart::point(&below),
+                Problem::Quadratic(run.original),
+                name,
+            )?;
+        }
+    }
+    Ok(())
+}
+
+/// The stages for the programs that hold a proof.
+fn solve_linear_program<T: Scalar>(run: &mut Run<T>) -> Result<()> {
+    let interior = Chain::new().soft_rows().presolve().then(Stage::interior_point()).polish();
+    follow(&Chain::new().then(interior).then(Chain::new().round()).links, run)
+}
+
+/// Looks for a proof that a problem's constraints have no common point.
+pub fn prove_empty<T: Scalar>(driver: &mut Driver<T>, qp: QpRef<T>) -> Result<Status> {
+    let cache = &mut Cache::default();
+    let run = &mut Run::new(driver, cache, qp, WarmStart::default());
+    let (mark, status) =
+        (run.driver.stage_count(), proof::infeasibility(run, &mut solve_linear_program)?.0);
+    run.driver.forget_stages_after(mark);
+    run.end("proof", Ending::Status(status));
+    Ok(status)
+}
+
+/// Runs a method that borrows more than its problem, in the place of the stage's own, and then a chain.
+pub fn solve_after<T: Scalar>(
+    driver: &mut Driver<T>,
+    qp: QpRef<T>,
+    (method, stage): (&mut dyn Method<T>, &Stage<T>),
+    chain: &Chain<T>,
+) -> Result<Status> {
+    let attempt =
+        Attempt { stage, is_polished: false, follow: |chain, run| follow(&chain.links, run) };
+    supervised(driver, &mut Cache::default(), qp, &WarmStart::default(), &mut |run| {
+        attempt.run(run, |_, run, then| then(run, method))?;
+        if run.is_open() { follow(&chain.links, run) } else { Ok(()) }
+    })
+}

@@ -1,0 +1,82 @@
+//! From a point near a solution to the solution of its face.
+
+use super::attempt::steps;
+use super::reformulation::Restated;
+use super::run::{Handover, Run};
+use crate::error::Result;
+use crate::hessian::is_explicit;
+use crate::linsolve::Fredholm;
+use crate::methods::{FaceNewton, Method, WorkingSet};
+use crate::problem::{Ending, WarmStart, refine_dual_ray};
+use crate::scalar::Scalar;
+
+const NAME: &str = "polish";
+
+/// The most rounds for a point that is already within tolerance, if the problem is convex and if it is not. Then
+/// those for any other point.
+const ROUNDS_IF_SOLVED: (usize, usize) = (3, 6);
+const ROUNDS_IF_NOT: usize = 12;
+/// The working-set steps that stand in for them if H is opaque.
+const OPAQUE_STEPS: usize = 20;
+
+/// Starts where the last method stopped, or else from the best answer or the guess.
+pub fn run<T: Scalar>(run: &mut Run<T>) -> Result<()> {
+    let Some(mut last) = run.last.take() else {
+        let name = run.driver.best().map_or(NAME, |best| best.method);
+        let from = run.reduced(&run.best().unwrap_or(run.guess));
+        return if from.view().is_given() {
+            solve(run, name, from.view(), Fredholm::default())
+        } else {
+            Ok(())
+        };
+    };
+    let solver = last.system.take().map_or_else(Fredholm::default, Fredholm::ordered);
+    let outcome = if last.has_diverged {
+        refine_ray(run, &last)
+    } else {
+        solve(run, last.name, last.as_start(), solver)
+    };
+    run.last = Some(last);
+    outcome
+}
+
+fn solve<T: Scalar>(
+    run: &mut Run<T>,
+    name: &'static str,
+    from: WarmStart<T>,
+    mut solver: Fredholm<T>,
+) -> Result<()> {
+    let qp = run.qp;
+    let (method, budget): (&mut dyn Method<T>, _) = match run.ending.is_solved() {
+        _ if !is_explicit(qp.hessian) => (&mut WorkingSet::new(qp)?, OPAQUE_STEPS),
+        true if qp.definiteness.is_convex() => {
+            (&mut FaceNewton::new(qp, &mut solver), ROUNDS_IF_SOLVED.0)
+        }
+        true => (&mut FaceNewton::new(qp, &mut solver), ROUNDS_IF_SOLVED.1),
+        false => (&mut FaceNewton::new(qp, &mut solver), ROUNDS_IF_NOT),
+    };
+    let restated = &mut Restated { method, name, from, scope: run.scope, original: run.original };
+    let outcome = run.driver.start(restated, &run.guess).and_then(|ended| match ended {
+        Some(status) => Ok(Ending::Status(status)),
+        None => steps(run, restated, budget, &mut None),
+    });
+    // A polish that cannot be done takes nothing from the answer before it.
+    match outcome {
+        Err(error) if error.is_refusal() && run.driver.best().is_some() => {
+            run.driver.report(NAME, Ending::Refused)
+        }
+        ending => run.end(NAME, ending?),
+    }
+    Ok(())
+}
+
+/// Multipliers that have run off may be a proof of infeasibility but for their last digits.
+fn refine_ray<T: Scalar>(run: &mut Run<T>, last: &Handover<T>) -> Result<()> {
+    if !last.point.dual_ray.is_empty() {
+        let mut point = last.point.clone();
+        refine_dual_ray(run.qp.constraints, &mut point.dual_ray)?;
+        let status = run.offer(last.name, point)?;
+        run.end(NAME, Ending::Status(status));
+    }
+    Ok(())
+}

@@ -1,0 +1,205 @@
+//! The state of a chain while it runs.
+
+use super::cache::Cache;
+use super::reformulation::{Guess, Offer, Reformulation, Scope};
+use crate::error::{Error, Result, not_applicable};
+use crate::hessian::Definiteness;
+use crate::kkt::System;
+use crate::methods::{Candidate, Driver};
+use crate::problem::{Ending, QpRef, Solution, Standard, Status, WarmStart, definiteness};
+use crate::scalar::Scalar;
+use crate::sets::Face;
+use std::ptr;
+
+/// Some stages, such as the rest of a chain.
+pub type Stages<'s, T> = &'s mut dyn FnMut(&mut Run<T>) -> Result<()>;
+
+pub struct Run<'a, T: Scalar> {
+    pub driver: &'a mut Driver<T>,
+    pub cache: &'a mut Cache<T>,
+    /// What methods work on, and the way back from it to what answers are checked against.
+    pub qp: QpRef<'a, T>,
+    pub scope: Scope<'a, T>,
+    pub original: QpRef<'a, T>,
+    /// For the original.
+    pub guess: WarmStart<'a, T>,
+    /// That of the last stage, or `Stalled`.
+    pub ending: Status,
+    pub last: Option<Handover<T>>,
+    /// Why the last method that was given up did not apply.
+    pub refusal: Option<Error>,
+}
+
+/// Where a method stopped, in the terms of its own problem.
+#[derive(Default)]
+pub struct Handover<T> {
+    pub name: &'static str,
+    pub point: Candidate<T>,
+    /// False if only x is known.
+    pub has_multipliers: bool,
+    pub face: Option<Face>,
+    pub system: Option<System<T>>,
+    /// Whether it ran off along a ray, or to no number.
+    pub has_diverged: bool,
+}
+
+impl<T: Scalar> Handover<T> {
+    pub fn as_start(&self) -> WarmStart<'_, T> {
+        let Candidate { x, y, z, .. } = &self.point;
+        let multipliers = self.has_multipliers.then_some((&y[..], &z[..]));
+        WarmStart { x: Some(x), multipliers, face: self.face.as_ref() }
+    }
+}
+
+/// Runs stages on a problem of their own, under the deadline.
+pub fn supervised<T: Scalar>(
+    driver: &mut Driver<T>,
+    cache: &mut Cache<T>,
+    qp: QpRef<T>,
+    from: &WarmStart<T>,
+    stages: Stages<T>,
+) -> Result<Status> {
+    driver.supervise(qp, from, |driver| Run::new(driver, cache, qp, *from).conclude(stages))
+}
+
+impl<'a, T: Scalar> Run<'a, T> {
+    pub fn new(
+        driver: &'a mut Driver<T>,
+        cache: &'a mut Cache<T>,
+        qp: QpRef<'a, T>,
+        guess: WarmStart<'a, T>,
+    ) -> Self {
+        let (qp, scope) = (cache.recall(qp), Scope::default());
+        Self {
+            driver,
+            cache,
+            qp,
+            scope,
+            original: qp,
+            guess,
+            ending: Status::Stalled,
+            last: None,
+            refusal: None,
+        }
+    }
+
+    /// Runs all stages. It is an error if none of them gave a point.
+    pub fn conclude(mut self, stages: Stages<T>) -> Result<Status> {
+        stages(&mut self)?;
+        if self.driver.best().is_some() {
+            return Ok(self.ending);
+        }
+        Err(self.refusal.unwrap_or_else(|| {
+            not_applicable("the chain", "none of its methods ran; add one by `then`")
+        }))
+    }
+
+    /// Whether another stage should run. Even at a limit, one must give a point.
+    pub fn is_open(&self) -> bool {
+        self.driver.can_go_on(self.ending) || self.driver.best().is_none()
+    }
+
+    /// Whether the best point, solved or not, is still worth improving.
+    pub fn can_refine(&self) -> bool {
+        self.driver.exhausted().is_none()
+            && (self.ending.is_solved() || self.ending == Status::Stalled)
+    }
+
+    /// Records a stage. An answer that has been accepted stands.
+    pub fn end(&mut self, name: &'static str, ending: Ending) {
+        self.driver.report(name, ending);
+        if !self.ending.is_solved() {
+            self.ending = ending.status();
+        }
+    }
+
+    /// Checks a candidate for the present problem.
+    pub fn offer(&mut self, name: &'static str, mut candidate: Candidate<T>) -> Result<Status> {
+        self.scope.restore(&mut candidate);
+        Ok(self.driver.check(&mut Offer { qp: self.original, name, candidate })?.status)
+    }
+
+    /// A guess for the original, in the terms of the present problem.
+    pub fn reduced(&self, from: &WarmStart<T>) -> Guess<T> {
+        let mut guess = Guess::of(from);
+        self.scope.reduce(&mut guess);
+        guess
+    }
+
+    /// The best answer so far, unless it is no number.
+    pub fn best(&self) -> Option<WarmStart<'_, T>> {
+        self.driver.best().map(WarmStart::from).filter(WarmStart::is_finite)
+    }
+
+    /// Takes note of what has been shown of the present H.
+    pub fn learn(&mut self, definiteness: Definiteness) {
+        if definiteness == Definiteness::Unknown || self.qp.definiteness.is_convex() {
+            return;
+        }
+        self.qp.definiteness = definiteness;
+        if ptr::eq(self.qp.hessian, self.original.hessian) {
+            self.original.definiteness = definiteness;
+        }
+    }
+
+    pub fn verify_convexity(&mut self) -> Result<()> {
+        let known = match self.scope.0 {
+            None => self.cache.verify(self.qp)?.definiteness,
+            Some(_) => definiteness(&self.qp)?,
+        };
+        self.learn(known);
+        Ok(())
+    }
+
+    /// Runs stages on a reformulation of the present problem.
+    pub fn within(
+        &mut self,
+        qp: QpRef<T>,
+        reformulation: &dyn Reformulation<T>,
+        stages: Stages<T>,
+    ) -> Result<()> {
+        let (outer, cache) = (self.scope, &mut Cache::default());
+        let scope = Scope(Some((reformulation, &outer)));
+        self.last = None;
+        let mut inner = Run {
+            scope,
+            original: self.original,
+            ending: self.ending,
+            ..Run::new(self.driver, cache, qp, self.guess)
+        };
+        let outcome = stages(&mut inner);
+        let Run { ending, refusal, qp: QpRef { definiteness, .. }, .. } = inner;
+        (self.ending, self.refusal) = (ending, refusal.or(self.refusal.take()));
+        if ptr::eq(qp.hessian, self.qp.hessian) {
+            self.learn(definiteness);
+        }
+        outcome
+    }
+
+    /// Runs stages with another guess for the original.
+    pub fn with_guess(&mut self, guess: WarmStart<T>, stages: Stages<T>) -> Result<()> {
+        let mut inner = Run {
+            scope: self.scope,
+            original: self.original,
+            last: self.last.take(),
+            ..Run::new(self.driver, self.cache, self.qp, guess)
+        };
+        let outcome = stages(&mut inner);
+        let Run { ending, refusal, last, qp: QpRef { definiteness, .. }, .. } = inner;
+        (self.ending, self.last, self.refusal) = (ending, last, refusal.or(self.refusal.take()));
+        self.learn(definiteness);
+        outcome
+    }
+
+    /// Runs stages on an auxiliary problem, to a standard of its own.
+    pub fn aside(
+        &mut self,
+        standard: Standard,
+        qp: QpRef<T>,
+        stages: Stages<T>,
+    ) -> Result<Solution<T>> {
+        self.driver.aside(standard, |driver| {
+            Run::new(driver, &mut Cache::default(), qp, WarmStart::default()).conclude(stages)
+        })
+    }
+}
