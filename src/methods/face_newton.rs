@@ -12,6 +12,7 @@ use crate::linsolve::{AnySolver, FaceStep, Outcome, Subproblem};
 use crate::methods::{Candidate, Method, Problem, Step};
 use crate::problem::{Limits, Measures, Meter, QpRef, WarmStart};
 use crate::scalar::{Scalar, ulps};
+use crate::sets::ratio_test::{first_blocking, step_to_bound};
 use crate::sets::{Activity, Face};
 use std::iter::zip;
 
@@ -142,23 +143,13 @@ impl<'a, T: Scalar> FaceNewton<'a, T> {
     /// the repair then releases. False if there is none.
     fn follow_conflict(&mut self) -> bool {
         let (ray, rows) = (&self.step.multipliers, self.qp.constraints.rows());
-        let room =
-            |activity: Activity, multiplier: T, rate: T| match activity.admissible(rate) == rate {
-                true => T::infinity(),
-                false => activity.admissible(multiplier).abs() / rate.abs(),
-            };
-        let held = |&(_, a): &(usize, &Activity)| !a.is_free();
-        let of_rows = self
-            .face
-            .rows()
-            .iter()
-            .enumerate()
-            .filter(held)
-            .map(|(i, &a)| room(a, self.point.y[i], ray[i]));
-        let variables = self.face.variables().iter().enumerate().filter(held);
-        let of_bounds =
-            variables.map(|(j, &a)| room(a, self.meter.stationarity[j], -rows.column_dot(j, ray)));
-        let length = of_rows.chain(of_bounds).fold(T::infinity(), T::min);
+        let of_rows =
+            zip(self.face.rows(), zip(&self.point.y, ray)).map(|(&a, (&y, &rate))| (a, y, rate));
+        let of_bounds = zip(self.face.variables(), &self.meter.stationarity).enumerate();
+        let of_bounds = of_bounds.map(|(j, (&a, &z))| (a, z, -rows.column_dot(j, ray)));
+        let held = of_rows.chain(of_bounds).filter(|(activity, ..)| !activity.is_free());
+        let steps = held.map(|(a, w, rate)| step_to_bound(w, rate, a.multipliers()));
+        let (length, _) = first_blocking(steps, T::infinity());
         if length.is_infinite() {
             assign(&mut self.point.dual_ray, ray);
             return false;

@@ -3,6 +3,7 @@
 use super::Line;
 use crate::linalg::vector::clip;
 use crate::scalar::Scalar;
+use crate::sets::ratio_test::step_to_bound;
 
 /// The piecewise linear arc `clip(origin + α · direction)`, α ≥ 0, from a point of the box.
 #[derive(Clone, Copy, Debug)]
@@ -29,7 +30,7 @@ impl<T: Scalar> BoxArc<'_, T> {
         if d == T::zero() {
             d.abs()
         } else {
-            ((self.stop(j) - self.line.origin[j]) / d).max(T::zero())
+            step_to_bound(self.line.origin[j], d, (self.lower[j], self.upper[j]))
         }
     }
 

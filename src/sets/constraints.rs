@@ -1,6 +1,7 @@
 //! The data of `cl ≤ Ax ≤ cu`, `xl ≤ x ≤ xu`.
 
 use super::face::{Activity, Face};
+use super::ratio_test::{first_blocking, step_to_bound};
 use crate::error::{Error, Result, ensure_size, ensure_vector, not_finite};
 use crate::linalg::vector::{clip, norm, norm_inf, zeros};
 use crate::linalg::{IntoMatrix, SparseMatrix};
@@ -250,19 +251,16 @@ impl<T: Scalar> Constraints<T> {
 
     /// The longest step from x along d before a constraint that `face` leaves free stops it.
     pub(crate) fn longest_step(&self, face: &Face, x: &[T], d: &[T]) -> T {
-        let room = |value: T, rate: T, lower: T, upper: T| {
-            let gap = if rate > T::zero() { upper - value } else { value - lower };
-            gap.max(T::zero()) / rate.abs()
+        let step = |k: usize| {
+            let (value, rate) = match k.checked_sub(self.dim()) {
+                None => (x[k], d[k]),
+                Some(i) => (self.normals.column_dot(i, x), self.normals.column_dot(i, d)),
+            };
+            step_to_bound(value, rate, self.interval(k))
         };
-        let mut longest = T::infinity();
-        for (j, _) in face.variables().iter().enumerate().filter(|(_, a)| a.is_free()) {
-            longest = longest.min(room(x[j], d[j], self.lower[j], self.upper[j]));
-        }
-        for (i, _) in face.rows().iter().enumerate().filter(|(_, a)| a.is_free()) {
-            let (value, rate) = (self.normals.column_dot(i, x), self.normals.column_dot(i, d));
-            longest = longest.min(room(value, rate, self.row_lower[i], self.row_upper[i]));
-        }
-        longest
+        let free =
+            face.variables().iter().chain(face.rows()).enumerate().filter(|(_, a)| a.is_free());
+        first_blocking(free.map(|(k, _)| step(k)), T::infinity()).0
     }
 
     /// The bounds that x meets exactly, and the rows that it meets to rounding error.

@@ -48,6 +48,12 @@ impl Activity {
         }
     }
 
+    /// The interval of those multipliers.
+    #[inline(always)]
+    pub(crate) fn multipliers<T: Scalar>(self) -> (T, T) {
+        (self.admissible(T::neg_infinity()), self.admissible(T::infinity()))
+    }
+
     /// What remains of `[lower, upper]` on the face.
     #[inline(always)]
     pub(crate) fn restrict<T: Scalar>(self, lower: T, upper: T) -> (T, T) {

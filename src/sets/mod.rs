@@ -6,6 +6,7 @@ mod constraints;
 mod face;
 mod one_row;
 mod polyhedron;
+pub(crate) mod ratio_test;
 mod simplex;
 #[cfg(feature = "serde")]
 mod stored;

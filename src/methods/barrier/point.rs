@@ -7,6 +7,7 @@ use crate::linalg::Random;
 use crate::linalg::vector::{assign, axpy, clip, dot, norm_inf, reset, zeros};
 use crate::problem::{Measures, Residual};
 use crate::scalar::Scalar;
+use crate::sets::ratio_test::{first_blocking, step_to_bound};
 use crate::sets::{Activity, Face};
 use std::iter::zip;
 
@@ -120,12 +121,10 @@ impl<T: Scalar> Point<T> {
 
     /// The step along d at which a slack first vanishes.
     pub fn longest_step(&self, d: &[T]) -> T {
-        self.sides
-            .iter()
-            .map(|side| -side.sign * d[side.index] / side.slack)
-            .fold(T::zero(), T::max)
-            .abs()
-            .recip()
+        let step = |side: &Side<T>| {
+            step_to_bound(side.slack, side.sign * d[side.index], (T::zero(), T::infinity()))
+        };
+        first_blocking(self.sides.iter().map(step), T::infinity()).0
     }
 
     /// How much more the logarithms rise along `α d` than their tangent does.

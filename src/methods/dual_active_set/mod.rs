@@ -172,8 +172,11 @@ impl<T: Scalar> Method<T> for DualActiveSet<'_, T> {
             };
         }
         for held in &state.held {
-            let multiplier =
-                if held.room(c, held.multiplier).is_finite() { T::zero() } else { held.multiplier };
+            let multiplier = if held.step_to_zero(c, held.multiplier).is_finite() {
+                T::zero()
+            } else {
+                held.multiplier
+            };
             match held.index.checked_sub(n) {
                 None => (out.x[held.index], out.z[held.index]) = (held.bound(c), multiplier),
                 Some(i) => out.y[i] = multiplier,

@@ -8,6 +8,7 @@ use crate::linalg::vector::{at_least, axpy, norm_inf, reset};
 use crate::problem::QpRef;
 use crate::scalar::{Scalar, eps_to, ulps};
 use crate::sets::Constraints;
+use crate::sets::ratio_test::{first_blocking, step_to_bound};
 use std::iter::zip;
 
 /// As powers of epsilon: the square of the share of a normal that is dependent, a weight that is noise,
@@ -65,13 +66,10 @@ impl<T: Scalar> Held<T> {
 
     /// The step at which the multiplier, moving at this rate, reaches zero.
     #[inline(always)]
-    pub(super) fn room(&self, c: &Constraints<T>, rate: T) -> T {
+    pub(super) fn step_to_zero(&self, c: &Constraints<T>, rate: T) -> T {
         let (lower, upper) = c.interval(self.index);
-        if lower < upper && self.sign * rate < T::zero() {
-            (self.multiplier / rate).abs()
-        } else {
-            T::infinity()
-        }
+        let least = if lower < upper { T::zero() } else { T::neg_infinity() };
+        step_to_bound(self.sign * self.multiplier, self.sign * rate, (least, T::infinity()))
     }
 }
 
@@ -191,13 +189,8 @@ impl<T: Scalar> DenseState<T> {
     /// Moves the multipliers at the rates in `short` until one reaches zero, but no further than `most`.
     #[inline(always)]
     fn move_multipliers(&mut self, c: &Constraints<T>, most: T) -> (T, Option<usize>) {
-        let rooms =
-            zip(&self.held, &self.short).map(|(held, &rate)| held.room(c, rate)).enumerate();
-        let (length, place) =
-            rooms.fold(
-                (most, None),
-                |least, (place, room)| if room < least.0 { (room, Some(place)) } else { least },
-            );
+        let steps = zip(&self.held, &self.short).map(|(held, &rate)| held.step_to_zero(c, rate));
+        let (length, place) = first_blocking(steps, most);
         if length.is_finite() {
             zip(&mut self.held, &self.short)
                 .for_each(|(held, &rate)| held.multiplier += length * rate);

@@ -10,10 +10,9 @@ use super::point::{Point, Residuals};
 use super::start::starting_point;
 use crate::error::Result;
 use crate::kkt::{Factorization, System};
-use crate::linalg::vector::{
-    at_least, axpy, clip, dot, largest_fall, norm_inf, update, vectorized, zeros,
-};
+use crate::linalg::vector::{at_least, axpy, clip, dot, norm_inf, update, vectorized, zeros};
 use crate::scalar::{Scalar, eps_to};
+use crate::sets::ratio_test::step_to_zero;
 use std::iter::zip;
 
 /// A slack counts as at least its multiplier times epsilon to this power, which bounds θ.
@@ -278,11 +277,9 @@ impl<T: Scalar> Path<T> {
             #[inline(always)]
             || recover_sides(&mut d.slack, &mut d.multiplier, inputs.map(Vec::as_slice)),
         );
-        let longest =
-            |change: &[T], reciprocals: &[T]| largest_fall(change, reciprocals).abs().recip();
         Lengths {
-            primal: longest(&d.slack, &self.per_slack),
-            dual: longest(&d.multiplier, &self.per_lambda),
+            primal: step_to_zero(&self.per_slack, &d.slack),
+            dual: step_to_zero(&self.per_lambda, &d.multiplier),
         }
     }
 

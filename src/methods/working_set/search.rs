@@ -4,6 +4,7 @@ use super::iterate::Iterate;
 use crate::linalg::vector::{assign, axpy, norm_inf};
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Activity;
+use crate::sets::ratio_test::{room, step_to_bound};
 
 /// A constraint is parallel to the line if their cosine is below epsilon to this power.
 const PARALLEL: f64 = 0.65;
@@ -77,12 +78,9 @@ impl<T: Scalar> LineSearch<T> {
             for &(side, bound) in
                 ahead[(place + 1) as usize..].iter().filter(|side| side.1.is_finite())
             {
-                let room = (bound - iterate.values[index]) * rate.signum();
-                let length = if room > T::of(0.01) * iterate.noise(index) {
-                    room / rate.abs()
-                } else {
-                    T::zero()
-                };
+                let (value, wall) = (iterate.values[index], (bound, bound));
+                let is_clear = room(value, rate, wall) > T::of(0.01) * iterate.noise(index);
+                let length = if is_clear { step_to_bound(value, rate, wall) } else { T::zero() };
                 self.breakpoints.push(Breakpoint {
                     length,
                     speed: rate.abs() / iterate.lengths[index],

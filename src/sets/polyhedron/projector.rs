@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::linalg::vector::{assign, axpy, clip, dot, norm_inf, reset, zeros};
 use crate::scalar::{Scalar, eps_to, ulps};
 use crate::sets::Constraints;
+use crate::sets::ratio_test::step_to_bound;
 use std::iter::zip;
 
 /// A row is met to this many units of rounding or, if steps no longer help, to epsilon to this power.
@@ -300,7 +301,7 @@ impl<T: Scalar> Projector<T> {
         for (i, (&lambda, &d)) in zip(&self.lambda, &self.direction).enumerate() {
             let crosses = self.ranges[i].0 < self.ranges[i].1
                 && lambda * d < T::zero()
-                && -lambda / d <= length;
+                && step_to_bound(lambda, d, (T::zero(), T::zero())) <= length;
             self.bent[i] = if crosses { -lambda } else { length * d };
         }
     }
