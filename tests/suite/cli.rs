@@ -46,6 +46,8 @@ fn json_holds_the_contracts_keys() {
                 && near(&report["x"][0], 2.0)
                 && near(&report["x"][1], 2.0)
         );
+        let last = serde_json::json!({"name": "dual-gradient", "steps": report["iterations"], "ending": "optimal"});
+        assert_eq!(report["stages"], serde_json::json!([last]));
         assert_eq!([&report["y"], &report["z"]].map(|v| v.as_array().unwrap().len()), [3, 2]);
         assert!(
             report["seconds"].is_f64()
@@ -83,7 +85,9 @@ fn the_example_gives_a_summary_and_a_log() {
     let file = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/portfolio.qps");
     let (code, out, log) = run("", &[file, "--verbose"]);
     assert!(code == 0 && out.contains("status      optimal") && out.contains("us_equity"), "{out}");
-    assert!(log.lines().count() > 1 && log.lines().all(|line| line.contains("objective")));
+    let (steps, stages) = log.trim_end().rsplit_once('\n').unwrap();
+    assert!(steps.lines().count() > 1 && steps.lines().all(|line| line.contains("objective")));
+    assert!(stages.starts_with("stage dual-active-set: optimal after"), "{log}");
 }
 
 #[test]

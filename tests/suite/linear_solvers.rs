@@ -16,6 +16,8 @@ in_both_precisions!(
     many_sparse_rows_and_supernodes_are_solved,
     a_saddle_is_left,
     steps_within_a_radius_are_optimal_or_truncated,
+    an_added_diagonal_is_part_of_h,
+    direct_steps_within_a_radius_are_global_minimizers,
 );
 
 pub type Op<T> = Box<dyn HessianOp<T>>;
@@ -386,6 +388,92 @@ fn steps_within_a_radius_are_optimal_or_truncated<T: Scalar>() {
         if least < -0.05 {
             let estimate = step.region.unwrap().leftmost.wide();
             assert!(least - tolerance <= estimate && estimate < 0.0);
+        }
+    });
+}
+
+fn an_added_diagonal_is_part_of_h<T: Scalar>() {
+    for_seeds(40, |rng| {
+        let n = rng.size(1, 6);
+        let h = rng.gram(n, n / 2, 0.25);
+        let (op, mut faces, mut solvers) =
+            (explicit::<T>(&h), Faces::new(rng, h.clone()), solvers());
+        for round in 0..5 {
+            faces.change(rng);
+            // The second round keeps the diagonal of the first, and the fourth has none.
+            let rng = &mut Rng::new([1, 1, 2, 0, 3][round] * n as u64);
+            let size = if round == 3 { 0.0 } else { 1.0 };
+            let added: Vec<f64> =
+                (0..n).map(|_| size * 256f64.powi(rng.size(0, 2) as i32 - 1)).collect();
+            faces.h = Matrix::from_fn(n, n, |i, j| h[(i, j)] + added[j] * f64::from(i == j));
+            let (g, c) = (rng.vector(n), times(&faces.a, &rng.vector(n)));
+            let c = if faces.minimizer(&g, &c).is_some() { c } else { vec![0.0; c.len()] };
+            let (a, limits, [added, gradient, targets]) =
+                (sparse(&faces.a), Limits::default(), [&added, &g, &c].map(|v| narrow::<T>(v)));
+            let (mut sub, mut step) =
+                (Subproblem::new(&op, &a, &faces.face, &gradient, &limits), FaceStep::default());
+            (sub.diagonal, sub.row_targets) =
+                ((round != 3).then_some(&added[..]), Some(&targets[..]));
+            for solver in &mut solvers {
+                assert_eq!(solver.solve(&sub, &mut step).unwrap(), Outcome::Minimizer);
+                assert_close(
+                    &step.direction,
+                    &faces.minimizer(&g, &c).unwrap(),
+                    4.0 * eps::<T>(0.3),
+                );
+            }
+        }
+    });
+}
+
+/// With W the weights, they have `(H + λW)d = −g` on the face, λ ≥ 0 and `H + λW ⪰ 0`. A gradient of zero, or one
+/// without a share in the leftmost eigenvector, is the hard case.
+fn direct_steps_within_a_radius_are_global_minimizers<T: Scalar>() {
+    for_seeds(150, |rng| {
+        let (n, tolerance) = (rng.size(1, 7), 4.0 * eps::<T>(0.3));
+        let root = rng.matrix(n, n, 1.0);
+        let (h, mut g) = match rng.size(0, 3) {
+            0 => (rng.gram(n, n / 2, 0.0), rng.vector(n)),
+            1 => {
+                (Matrix::from_fn(n, n, |i, j| f64::from(i == j) * (i as f64 - 1.0)), rng.vector(n))
+            }
+            _ => (&root + root.transpose(), rng.vector(n)),
+        };
+        g[..[0, 0, 1, n][rng.size(0, 3)]].fill(0.0);
+        let (op, mut faces) = (explicit::<T>(&h), Faces::new(rng, h.clone()));
+        faces.change(rng);
+        let w: Vec<f64> = (0..n).map(|_| 4f64.powi(rng.size(0, 2) as i32 - 1)).collect();
+        let (a, limits, radius) =
+            (sparse::<T>(&faces.a), Limits::default(), 4.0 * rng.positive().powi(2));
+        let [gradient, weights] = [&g, &w].map(|v| narrow::<T>(v));
+        let (mut sub, mut step) =
+            (Subproblem::new(&op, &a, &faces.face, &gradient, &limits), FaceStep::default());
+        (sub.radius, sub.weights) = (Some(T::of(radius)), Some(&weights[..]));
+        for solver in &mut solvers()[..=DIRECT] {
+            let outcome = solver.solve(&sub, &mut step).unwrap();
+            let d = widen(&step.direction);
+            let wd: Vec<f64> = d.iter().zip(&w).map(|(d, w)| d * w).collect();
+            let (length, slope) = (dot(&d, &wd).sqrt(), plus(&times(&h, &d), 1.0, &g));
+            faces.assert_on_face(&d, tolerance);
+            assert_close(&[step.region.unwrap().length], &[length], tolerance);
+            let lambda = match outcome {
+                Outcome::Minimizer if length <= radius + tolerance => 0.0,
+                Outcome::Boundary if (length - radius).abs() <= tolerance => {
+                    -dot(&d, &slope) / (radius * radius)
+                }
+                other => panic!("{other:?} at {length} of {radius}"),
+            };
+            faces.h = h.clone();
+            let is_indefinite = faces.spectrum()[0] < -0.05;
+            assert!(!is_indefinite || step.region.unwrap().leftmost < T::zero());
+            faces.assert_stationary(
+                &plus(&g, lambda, &wd),
+                &d,
+                &widen(&step.multipliers),
+                tolerance,
+            );
+            faces.h = Matrix::from_fn(n, n, |i, j| h[(i, j)] + lambda * w[j] * f64::from(i == j));
+            assert!(lambda.min(faces.spectrum()[0]) >= -tolerance);
         }
     });
 }

@@ -6,6 +6,7 @@ mod support;
 #[cfg(feature = "argmin")]
 mod argmin;
 mod bad_input;
+mod chains;
 #[cfg(feature = "cli")]
 mod cli;
 mod convex;
@@ -13,6 +14,7 @@ mod crossing;
 mod derivatives;
 mod driver;
 mod dual;
+mod factorizations;
 mod formats;
 mod hessians;
 mod hostile;
@@ -20,6 +22,8 @@ mod linear_solvers;
 mod misleading;
 mod newton;
 mod nonconvex;
+mod pairings;
+mod preconditioners;
 mod reader;
 mod searches;
 mod sequences;

@@ -1,5 +1,6 @@
 //! Seeded generators, and references that share no code with the library.
 
+pub mod backends;
 pub mod dense;
 pub mod problems;
 
