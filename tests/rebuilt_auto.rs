@@ -14,8 +14,16 @@ fn by_hand<T: Scalar>() -> Chain<T> {
     let rescaled = Stage::new(|qp| {
         Ok(Box::new(InteriorPoint::new(qp)?.equilibration(Equilibration::Largest)))
     });
+    let from_face = Chain::new()
+        .then(Stage::face_newton().budget(8).credited_to("semismooth-newton"))
+        .then(Stage::working_set().start(Start::Guess).budget(30));
     let methods = Chain::new()
         .verify_convexity()
+        .when(|qp, guess| guess.is_given() && qp.penalty().is_none(), from_face)
+        .when(
+            |qp, guess| guess.is_given() && qp.penalty().is_some(),
+            Chain::new().optional(Stage::dual_gradient().budget(40)),
+        )
         .then(Chain::new().soft_rows().presolve().then(Stage::interior_point()).polish())
         .then(Chain::new().round())
         .prove()

@@ -298,6 +298,9 @@ impl<T: Scalar> Driver<T> {
             written => written?,
         }
         let mut verdict = self.judge(method.problem())?;
+        if !verdict.excess.is_finite() && self.candidate.clear_non_finite() {
+            verdict = self.judge(method.problem())?;
+        }
         let observed = &mut self.record.checker.observed;
         let may_decide = last || (verdict.in_given_units && observed.has_settled);
         if verdict.could_probe && may_decide && !self.latest.status.is_conclusive() {

@@ -76,6 +76,13 @@ impl<T: Scalar> Candidate<T> {
         assign(&mut self.primal_ray, &other.primal_ray);
     }
 
+    /// Puts zero for each entry of x, y and z that is no number, so that an answer is always a point. True if
+    /// there was one.
+    pub(crate) fn clear_non_finite(&mut self) -> bool {
+        let entries = self.x.iter_mut().chain(&mut self.y).chain(&mut self.z);
+        entries.filter(|v| !v.is_finite()).map(|v| *v = T::zero()).count() > 0
+    }
+
     pub(crate) fn ensure_shape(&self, (n, m): (usize, usize)) -> Result<()> {
         let optional = |ray: &[T], len| if ray.is_empty() { len } else { ray.len() };
         ensure_size("the length of x", n, self.x.len())?;

@@ -92,7 +92,7 @@ impl<T: Scalar> Refiner<T> {
         while left > target {
             self.correct(system);
             let next = distance(&self.residual, &self.image);
-            if !(first || next <= T::of(FAST) * left) {
+            if !(first || next < T::of(FAST) * left) {
                 break;
             }
             axpy(u, T::one(), &self.correction);

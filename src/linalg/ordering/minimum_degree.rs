@@ -422,8 +422,8 @@ mod tests {
             amd::order(&mut theirs, &mut vec![0; n], pattern, Default::default(), stack).unwrap();
             let (order, counted) = minimum_degree(starts, indices).unwrap();
             let ours = fill(&matrix, &order);
-            let excess = counted.entries / (ours + n) as f64;
-            assert!((1.0..1.5).contains(&excess), "{n}: {excess}");
+            let exact = (ours + n) as f64;
+            assert!((exact..=1.5 * exact).contains(&counted.entries), "{n}: {counted:?}");
             assert!(ours as f64 <= 1.05 * fill(&matrix, &theirs) as f64, "{n}: {ours}");
         }
     }

@@ -126,7 +126,8 @@ impl<T: Scalar> Region<T> {
         state.solve_for((&self.side, &[]), T::zero(), &mut self.spare);
     }
 
-    /// Improves the eigenvector by inverse iteration. Gives its curvature in H, unless the face is a vertex.
+    /// Improves the eigenvector by inverse iteration, and leaves its multipliers in `spare`. Gives its curvature
+    /// in H, unless the face is a vertex.
     fn leftmost<H: HessianOp<T>>(
         &mut self,
         state: &mut State<T>,
@@ -137,6 +138,7 @@ impl<T: Scalar> Region<T> {
             self.invert(state);
             let length = Some(self.length(&self.spare.direction)).filter(|l| l.is_normal())?;
             update(&mut self.eigenvector, &self.spare.direction, |_, z| z / length);
+            scale(&mut self.spare.multipliers, length.recip());
         }
         sub.apply(&self.eigenvector, &mut self.side);
         Some(dot(&self.eigenvector, &self.side))
@@ -223,6 +225,7 @@ impl<T: Scalar> Region<T> {
             let tau = room / (along + (along * along + room).sqrt().copysign(along));
             if tau * tau * curvature < by_scaling {
                 axpy(&mut self.trial.direction, tau, &self.eigenvector);
+                axpy(&mut self.trial.multipliers, tau, &self.spare.multipliers);
                 return tau * tau * curvature;
             }
         }
