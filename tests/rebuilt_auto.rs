@@ -18,6 +18,10 @@ fn by_hand<T: Scalar>() -> Chain<T> {
         .then(Stage::face_newton().budget(8).credited_to("semismooth-newton"))
         .then(Stage::working_set().start(Start::Guess).budget(30));
     let methods = Chain::new()
+        .when(
+            |qp, guess| guess.is_given() && qp.penalty().is_none(),
+            Chain::new().optional(Stage::dual_active_set()),
+        )
         .verify_convexity()
         .when(|qp, guess| guess.is_given() && qp.penalty().is_none(), from_face)
         .when(

@@ -191,11 +191,17 @@ impl<T: Scalar> Region<T> {
                 if let Some(curvature) = curvature {
                     (low, region.leftmost) = (low.max(-curvature), region.leftmost.min(curvature));
                 }
-                if loss - most < best {
-                    best = loss - most;
+                // Near the leftmost eigenvalue that difference is all rounding, so the value is computed.
+                sub.apply(&self.trial.direction, &mut self.side);
+                axpy(&mut self.side, T::of(2.0), &self.gradient);
+                let value = dot(&self.trial.direction, &self.side);
+                let is_found = loss.max(T::of(0.5) * accuracy * (value + most).abs())
+                    <= accuracy * accuracy * most;
+                if value < best || is_found {
+                    best = value;
                     step.clone_from(&self.trial);
                 }
-                if loss <= accuracy * accuracy * most {
+                if is_found {
                     break;
                 }
             }
