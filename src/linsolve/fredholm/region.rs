@@ -166,13 +166,9 @@ impl<T: Scalar> Region<T> {
             {
                 let length = self.length(&self.trial.direction);
                 let energy = -dot(&self.gradient, &self.trial.direction);
-                if length.is_normal() {
+                if length.is_normal() && !is_indefinite {
                     let curvature = energy / (length * length) - sigma;
-                    region.leftmost = region.leftmost.min(if is_indefinite {
-                        curvature
-                    } else {
-                        curvature.max(T::zero())
-                    });
+                    region.leftmost = region.leftmost.min(curvature.max(T::zero()));
                 }
                 if sigma == T::zero() && length <= radius {
                     step.clone_from(&self.trial);
@@ -229,7 +225,8 @@ impl<T: Scalar> Region<T> {
             let along = self.product(&self.trial.direction, &self.eigenvector);
             let room = (radius - length) * (radius + length);
             let tau = room / (along + (along * along + room).sqrt().copysign(along));
-            if tau * tau * curvature < by_scaling {
+            // A far shorter step may be all rounding, which scaling would carry off the face.
+            if tau * tau * curvature < by_scaling || factor > T::of(2.0) {
                 axpy(&mut self.trial.direction, tau, &self.eigenvector);
                 axpy(&mut self.trial.multipliers, tau, &self.spare.multipliers);
                 return tau * tau * curvature;
