@@ -60,7 +60,7 @@ pub enum Error {
 
     /// An iterative projection did not converge. The set may be empty, or nearly so.
     #[error(
-        "the projection onto the feasible set did not converge; the set may be empty or badly scaled"
+        "the projection onto the feasible set did not converge; the set may be empty or badly scaled, or its solver at fault"
     )]
     ProjectionFailed,
 

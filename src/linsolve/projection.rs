@@ -59,6 +59,7 @@ impl<T: Scalar, S: Polyhedral<T>, L: LinearSolver<T, DiagonalHessian<T>>> Feasib
         self.constraints().clip(x);
         let (level, mut targets) = (zeros(x.len()), zeros(self.constraints().row_count()));
         let (floor, mut error) = (T::epsilon().sqrt() * norm_inf(x), T::infinity());
+        let mut failure = Error::ProjectionFailed;
         for _ in 0..REFINEMENTS {
             let (size, before) = (norm_inf(x).max(floor), error);
             error = self.constraints().equation_error(x, size, |i, missing| targets[i] = missing);
@@ -66,6 +67,7 @@ impl<T: Scalar, S: Polyhedral<T>, L: LinearSolver<T, DiagonalHessian<T>>> Feasib
                 break;
             }
             if self.solve(&level, Some(&targets))? == Outcome::Inconsistent {
+                failure = Error::EmptySet;
                 break;
             }
             if !norm_inf(&self.step.direction).is_finite() {
@@ -73,7 +75,7 @@ impl<T: Scalar, S: Polyhedral<T>, L: LinearSolver<T, DiagonalHessian<T>>> Feasib
             }
             axpy(x, T::one(), &self.step.direction);
         }
-        if error > eps_to(INCONSISTENT) { Err(Error::EmptySet) } else { Ok(()) }
+        if error > eps_to(INCONSISTENT) { Err(failure) } else { Ok(()) }
     }
 
     fn polyhedral(&mut self) -> Option<&mut dyn Polyhedral<T>> {

@@ -18,7 +18,7 @@ pub(crate) struct Driver<T> {
     settings: Settings,
     limits: Limits,
     iterations: usize,
-    /// Whether the callback has asked to stop.
+    /// Whether the callback or a part has asked to stop.
     stopped: bool,
     /// The refusals of the present method's estimate, and the steps left until it is believed again.
     refusals: usize,
@@ -238,6 +238,7 @@ impl<T: Scalar> Driver<T> {
         (self.refusals, self.pause) = (0, 0);
         match method.start(from, &self.limits) {
             Err(Error::Stopped) => {
+                self.stopped |= self.exhausted().is_none();
                 let name = method.name();
                 return self.fall_back_on(from, method.problem(), name).map(Some);
             }
@@ -252,7 +253,10 @@ impl<T: Scalar> Driver<T> {
     pub fn advance(&mut self, method: &mut dyn Method<T>) -> Result<Option<Status>> {
         let _deadline = self.limits.deadline.enforce();
         let step = match method.step(&self.limits) {
-            Err(Error::Stopped) => return self.review(method, Step::Last),
+            Err(Error::Stopped) => {
+                self.stopped |= self.exhausted().is_none();
+                return self.review(method, Step::Last);
+            }
             step => step?,
         };
         self.iterations += 1;

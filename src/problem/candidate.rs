@@ -85,9 +85,9 @@ impl<T: Scalar> Candidate<T> {
 
     pub(crate) fn ensure_shape(&self, (n, m): (usize, usize)) -> Result<()> {
         let optional = |ray: &[T], len| if ray.is_empty() { len } else { ray.len() };
-        ensure_size("the length of x", n, self.x.len())?;
-        ensure_size("the length of y", m, self.y.len())?;
-        ensure_size("the length of z", n, self.z.len())?;
+        ensure_size("the length of a method's x", n, self.x.len())?;
+        ensure_size("the length of a method's y", m, self.y.len())?;
+        ensure_size("the length of a method's z", n, self.z.len())?;
         ensure_size("the length of the dual ray", m, optional(&self.dual_ray, m))?;
         ensure_size("the length of the primal ray", n, optional(&self.primal_ray, n))
     }

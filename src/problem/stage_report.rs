@@ -25,6 +25,8 @@ pub enum Ending {
     Budget,
     /// Its rule said to leave.
     Rule,
+    /// It crawled, and its interlude came next.
+    Paused,
     /// Its method does not apply to the problem.
     Refused,
     /// It restated the problem for the stages after it.
@@ -32,12 +34,13 @@ pub enum Ending {
 }
 
 impl Ending {
-    /// The name in reports: that of the status, or `budget`, `rule`, `refused` or `applied`.
+    /// The name in reports: that of the status, or `budget`, `rule`, `paused`, `refused` or `applied`.
     pub fn name(self) -> &'static str {
         match self {
             Self::Status(status) => status.name(),
             Self::Budget => "budget",
             Self::Rule => "rule",
+            Self::Paused => "paused",
             Self::Refused => "refused",
             Self::Applied => "applied",
         }

@@ -134,8 +134,11 @@ impl<T: Scalar> Attempt<'_, T> {
             Some(status) => Ending::Status(status),
             None => steps(run, restated, patience.min(*budget), &mut monitor)?,
         };
+        if ending == Ending::Budget && *budget > patience {
+            ending = Ending::Paused;
+        }
         run.end(name, ending);
-        if ending == Ending::Budget && *budget > patience && run.is_open() {
+        if ending == Ending::Paused && run.is_open() {
             (self.follow)(interlude, run)?;
             run.last = None;
             if run.is_open() && !run.driver.is_provisional() {

@@ -47,7 +47,7 @@ pub fn follow<T: Scalar>(links: &[Link<T>], run: &mut Run<T>) -> Result<()> {
 fn applies<T: Scalar>(chain: &Chain<T>, run: &mut Run<T>) -> Result<bool> {
     match follow(&chain.links, run) {
         Err(error) if error.is_refusal() => {
-            run.refusal = Some(error);
+            run.refuse(error);
             Ok(false)
         }
         other => other.map(|()| true),

@@ -33,10 +33,10 @@ use std::sync::Arc;
 /// Stages that run in turn under one driver, until the check accepts an answer or a limit is reached.
 ///
 /// ```
-/// use orthant::{Chain, Qp, Settings, Stage, switch::Stagnation};
+/// use orthant::{Chain, Qp, Settings, Stage, stages::Start, switch::SettledFace};
 ///
 /// let hybrid = Chain::new()
-///     .then(Stage::interior_point().until(Stagnation::default()))
+///     .then(Stage::interior_point().until(SettledFace::default()))
 ///     .then(Stage::working_set());
 ///
 /// let qp = Qp::builder([[2.0_f64, 0.0], [0.0, 2.0]], [-2.0, -6.0]).rows([[1.0, 1.0]], 0.0, 1.0).bounds(0.0, 2.0).build()?;
@@ -100,7 +100,7 @@ impl<T: Scalar> Chain<T> {
     }
 
     /// The same, but gives it up at a method that does not apply, or whose factors would not fit in memory. If
-    /// no method of the whole chain applies, the last reason is the error.
+    /// no stage of the whole chain gives a point, the reason is the error.
     pub fn optional(self, next: impl Into<Self>) -> Self {
         self.with(Link::Optional(next.into()))
     }

@@ -26,7 +26,7 @@ pub struct Run<'a, T: Scalar> {
     /// That of the last stage, or `Stalled`.
     pub ending: Status,
     pub last: Option<Handover<T>>,
-    /// Why the last method that was given up did not apply.
+    /// Why a method that was given up did not apply.
     pub refusal: Option<Error>,
 }
 
@@ -110,6 +110,13 @@ impl<'a, T: Scalar> Run<'a, T> {
         self.driver.report(name, ending);
         if !self.ending.is_solved() {
             self.ending = ending.status();
+        }
+    }
+
+    /// Records why a method was given up. That a fallback needs a definite H explains less than any earlier reason.
+    pub fn refuse(&mut self, reason: Error) {
+        if self.refusal.is_none() || !matches!(reason, Error::NotPositiveDefinite { .. }) {
+            self.refusal = Some(reason);
         }
     }
 

@@ -4,7 +4,7 @@ mod combinators;
 mod rules;
 
 pub use combinators::{And, FnSwitch, Or};
-pub use rules::{Never, Proportionality, Stagnation, StepCount};
+pub use rules::{Never, Proportionality, SettledFace, Stagnation, StepCount};
 
 use crate::error::Result;
 use crate::scalar::Scalar;
@@ -89,7 +89,7 @@ macro_rules! combinable {
     )*};
 }
 
-combinable!(Never, Proportionality, Stagnation, StepCount, Or<A, B>, And<A, B>);
+combinable!(Never, Proportionality, SettledFace, Stagnation, StepCount, Or<A, B>, And<A, B>);
 
 /// The sizes of the two parts of the projected gradient.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,4 +1,4 @@
-//! The built-in rules. Equations and defaults are those of di Serafino, Hager, Toraldo and Viola,
+//! The built-in rules. Numbered equations and their defaults are those of di Serafino, Hager, Toraldo and Viola,
 //! *On the stationarity for nonlinear optimization problems with polyhedral constraints*.
 
 use super::{PhaseSwitch, View};
@@ -36,6 +36,23 @@ impl<T: Scalar> PhaseSwitch<T> for Stagnation {
 
     fn validate(&self) -> Result<()> {
         ensure_setting((0.0..=1.0).contains(&self.share), "the share of `Stagnation`", "in [0, 1]")
+    }
+}
+
+/// Leaves once the active set has moved and come to rest: a step changes at most a fiftieth as many constraints
+/// as the phase's busiest one. It suits a method that is not feasible, such as the interior-point method, whose
+/// first steps change nothing and whose objective says little.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SettledFace {
+    most_changes: usize,
+}
+
+impl<T: Scalar> PhaseSwitch<T> for SettledFace {
+    fn leave(&mut self, view: &mut View<T>) -> bool {
+        const BUSIER: usize = 50;
+        let earlier = if view.steps > 1 { self.most_changes } else { 0 };
+        self.most_changes = earlier.max(view.changes);
+        earlier > 0 && view.changes <= earlier / BUSIER
     }
 }
 

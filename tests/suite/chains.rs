@@ -5,7 +5,7 @@ use crate::support::problems::Dense;
 use crate::support::{assert_close, eps, for_seeds, narrow, widen};
 use orthant::methods::*;
 use orthant::stages::{Ending, Start};
-use orthant::switch::{FnSwitch, Proportionality, Stagnation, StepCount, View};
+use orthant::switch::{FnSwitch, Proportionality, SettledFace, Stagnation, StepCount, View};
 use orthant::*;
 use std::sync::{Arc, Mutex};
 
@@ -345,4 +345,22 @@ fn chains_and_settings_can_be_shared() {
     fn shareable<S: Send + Sync + Clone + 'static>(_: S) {}
     shareable(Chain::<f64>::named(Algorithm::Auto));
     shareable(Settings::default().factorization(kkt::DenseLdlt::<f32>::default()));
+}
+
+#[test]
+fn the_interior_point_method_hands_over_a_settled_face() {
+    for_seeds(8, |rng| {
+        let (n, m) = (100, 50);
+        let a = crate::support::dense::sparse::<f64>(&rng.matrix(m, n, 0.3));
+        let lp = Qp::builder(hessian::SparseHessian::zeros(n), rng.vector(n)).rows(a, -1.0, 1.0);
+        let lp = lp.bounds(-9.0, 9.0).build().unwrap();
+        let hybrid = Chain::new()
+            .then(Stage::interior_point().until(SettledFace::default()))
+            .then(Stage::working_set().start(Start::Last).budget(100))
+            .polish();
+        let solution = hybrid.solve(&lp, &Settings::default()).unwrap();
+        assert!(solution.stages[0].steps > 3, "{:?}", solution.stages);
+        assert_eq!(solution.status, Status::Optimal, "{:?}", solution.stages);
+        assert_close(&[solution.objective], &[solve(&lp).unwrap().objective], 1e-6);
+    });
 }

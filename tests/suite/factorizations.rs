@@ -5,7 +5,8 @@ use crate::support::dense::{self, Matrix, sparse, times};
 use crate::support::problems::Dense;
 use crate::support::{Rng, assert_close, eps, for_seeds, narrow};
 use orthant::kkt::*;
-use orthant::methods::{InteriorPoint, WorkingSet};
+use orthant::linsolve::Fredholm;
+use orthant::methods::{InteriorPoint, TrustRegion, WorkingSet};
 use orthant::{Algorithm, Error, Method, Qp, Result, Scalar, Settings, Solver, Status, Triplets};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -166,6 +167,7 @@ enum Fault {
     Order,
     Analysis,
     Error,
+    Stop,
     Singular,
     Fill(f64),
     Inertia,
@@ -208,6 +210,7 @@ impl<T: Scalar> Factorization<T> for Faulty<T> {
     fn factorize(&mut self, matrix: &KktMatrix<T>, threads: usize) -> Result<bool> {
         match self.fault() {
             Some(Fault::Error) => Err(Error::Factorization("out of licences".into())),
+            Some(Fault::Stop) => Err(Error::Stopped),
             Some(Fault::Singular) => Ok(false),
             _ => self.sound.factorize(matrix, threads),
         }
@@ -233,14 +236,16 @@ impl<T: Scalar> Factorization<T> for Faulty<T> {
 }
 
 fn a_faulty_back_end_gives_an_error_or_a_true_status<T: Scalar>() {
-    use Fault::{Analysis, Fill, Inertia, Order, Singular};
+    use Fault::{Analysis, Fill, Inertia, Order, Singular, Stop};
     for_seeds(8, |rng| {
         let (n, m, shift) = (rng.size(2, 5), rng.size(0, 3), [0.5, 0.0, -0.5][rng.size(0, 2)]);
         let h = rng.gram(n, n - 1, shift);
         let feasible = Dense::feasible(rng, h, m);
         let problem = if rng.chance(0.25) { feasible.made_infeasible(rng) } else { feasible };
         let fills = [f64::NAN, f64::INFINITY, 0.0, 1.0].map(Fill);
-        for fault in [Order, Analysis, Fault::Error, Singular, Inertia].into_iter().chain(fills) {
+        for fault in
+            [Order, Analysis, Fault::Error, Stop, Singular, Inertia].into_iter().chain(fills)
+        {
             for (&method, calls) in
                 Algorithm::ALL.iter().flat_map(|m| [(m, 0), (m, rng.size(1, 60))])
             {
@@ -284,4 +289,18 @@ fn a_faulty_back_end_gives_an_error_or_a_true_status<T: Scalar>() {
     let qp = staircase(5, 1.0);
     let stalled = InteriorPoint::new(&qp).unwrap().factorization(nan).solve(&Settings::default());
     assert_eq!(stalled.unwrap().status, Status::Stalled);
+
+    let faulty =
+        |fault| Faulty { sound: DenseLdlt::<f64>::default(), fault, calls_left: Arc::default() };
+    let settings = Settings::default().factorization(faulty(Analysis));
+    let refusal = orthant::solve_with(&staircase(40, 0.0), &settings).unwrap_err();
+    assert!(refusal.to_string().starts_with("the band is too large"), "{refusal}");
+    let line = orthant::sets::Affine::new([[1.0, 1.0]], 1.0).unwrap();
+    let mut method = TrustRegion::new(line).face_solver(Fredholm::new(faulty(Singular)));
+    let flat = |_: &[f64], gradient: &mut [f64]| {
+        gradient.fill(0.0);
+        0.0
+    };
+    let failure = orthant::minimize_by(&mut method, flat, &[3.0, 0.0], &Settings::default());
+    assert!(matches!(failure, Err(Error::ProjectionFailed)), "{failure:?}");
 }

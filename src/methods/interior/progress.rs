@@ -98,20 +98,24 @@ impl<T: Scalar> Iterates<T> {
         zip(y, rows).for_each(|(y, k)| *y = T::zero() - value(k) / form.cost);
     }
 
-    /// The face that the best point is approaching. A side is taken
+    /// The face that the best point is approaching, or the latest while there is progress. A side is taken
     /// as active if its slack was shrinking faster than its multiplier (Tapia's indicator).
     pub fn face(&self, qp: &QpRef<T>) -> Face {
         let (form, (n, m), c) = (&self.path.form, qp.shape(), qp.constraints);
+        let (point, direction) = match self.idle {
+            0 if self.best_excess > 1.0 => (&self.path.point, &self.path.direction),
+            _ => (&self.best, &self.best_direction),
+        };
         let mut held = vec![Activity::Free; form.dim()];
         for (k, side) in form.sides.iter().enumerate() {
-            let (s, lambda) = (self.best.slack[k], self.best.multiplier[k]);
-            let (ds, dl) = (self.best_direction.slack[k], self.best_direction.multiplier[k]);
+            let (s, lambda) = (point.slack[k], point.multiplier[k]);
+            let (ds, dl) = (direction.slack[k], direction.multiplier[k]);
             let active = if (ds / s - dl / lambda).abs() > T::one() {
                 ds / s < dl / lambda
             } else {
                 s < lambda
             };
-            if active && (held[side.index].is_free() || s < self.best.slack[k - 1]) {
+            if active && (held[side.index].is_free() || s < point.slack[k - 1]) {
                 held[side.index] =
                     if side.sign > T::zero() { Activity::Lower } else { Activity::Upper };
             }
