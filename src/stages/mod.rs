@@ -37,7 +37,7 @@ use std::sync::Arc;
 ///
 /// let hybrid = Chain::new()
 ///     .then(Stage::interior_point().until(SettledFace::default()))
-///     .then(Stage::working_set());
+///     .then(Stage::working_set().start(Start::Last));
 ///
 /// let qp = Qp::builder([[2.0_f64, 0.0], [0.0, 2.0]], [-2.0, -6.0]).rows([[1.0, 1.0]], 0.0, 1.0).bounds(0.0, 2.0).build()?;
 /// let solution = hybrid.solve(&qp, &Settings::default())?;
