@@ -6,52 +6,21 @@
 
 use super::error_scales::{ErrorScales, Gauge, Nominal};
 use super::shortfall::{Condition, Worst};
-use super::{Meter, QpRef, Residual, Solution, Tolerances};
+use super::standard::Standard;
+use super::{Meter, QpRef, Residual, Solution};
 use crate::hessian::probe::{ProductSizes, product_size};
 use crate::linalg::vector::{at_least, larger};
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::{Activity, Face};
 
-/// By default, an error of this many units of rounding in an equation's terms is always allowed.
-const ROUNDING: f64 = 4.0;
-
-/// But not beyond this share of its scale. Far out on a ray, rounding would excuse any gradient.
+/// Rounding excuses no error beyond this share of its scale. Far out on a ray, rounding would excuse any gradient.
 const MOST_NOISE: f64 = 0.25;
-
-/// In the problem's own units, the floor is the relative tolerance to this power: 1e-11 in `f64`. It
-/// serves equations whose terms all vanish.
-const FLOOR: f64 = 1.4;
 
 /// Terms that cancel in a row should count only for epsilon to this power of their size: 1e-4 in `f64`.
 const OFFSET: f64 = 0.25;
 
 /// The products that stand in for `|H| |x|` if H is opaque.
 const PROBES: usize = 3;
-
-/// What an answer is held to.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Standard {
-    pub tolerances: Tolerances,
-    /// Whether the absolute tolerance is the default one, which follows the data's units and rounding.
-    pub follows_data: bool,
-}
-
-impl Standard {
-    /// Tolerances that mean just what they say.
-    pub fn given(tolerances: Tolerances) -> Self {
-        Self { tolerances, follows_data: false }
-    }
-
-    /// The share of its terms by which any equation may err.
-    pub fn rounding<T: Scalar>(self) -> f64 {
-        if self.follows_data { ROUNDING * T::epsilon().wide() } else { 0.0 }
-    }
-
-    /// The share of its block's level by which any equation may err.
-    pub fn floor_share(self) -> f64 {
-        self.tolerances.relative.max(self.tolerances.absolute).powf(FLOOR)
-    }
-}
 
 /// How a point stands to the first-order conditions.
 pub(super) struct Grade {

@@ -1,12 +1,13 @@
 //! The one place where an answer gets its status.
 
-use super::accuracy::{Grade, Measured, Standard, Workspace};
+use super::accuracy::{Grade, Measured, Workspace};
 use super::certificate::{Proof, prove_infeasible, prove_unbounded};
 use super::curvature::{definiteness, find_saddle};
 use super::error_scales::{Balanced, Gauge, Nominal};
 use super::observed::Observed;
 use super::over_set::{Split, add_narrow_part};
 use super::shortfall::Worst;
+use super::standard::Standard;
 use super::units::Units;
 use super::{
     Candidate, Certificate, Condition, Meter, OverSet, Problem, QpRef, Shortfall, Solution, Status,

@@ -1,6 +1,6 @@
 //! The floors and scales that errors are measured against, in the user's units or in the problem's own.
 
-use super::accuracy::Standard;
+use super::standard::Standard;
 use super::units::{Level, Units};
 use super::{Measures, Meter};
 use crate::linalg::vector::at_least;

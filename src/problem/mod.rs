@@ -19,10 +19,10 @@ mod shortfall;
 mod smooth;
 mod solution;
 mod stage_report;
+mod standard;
 mod units;
 mod warm_start;
 
-pub(crate) use accuracy::Standard;
 pub(crate) use attachment::Attachment;
 pub use candidate::{Candidate, Problem};
 pub use certificate::Certificate;
@@ -41,5 +41,6 @@ pub use shortfall::{Condition, Shortfall};
 pub use smooth::{Region, Smooth};
 pub use solution::{Solution, Status};
 pub use stage_report::{Ending, StageReport};
+pub(crate) use standard::Standard;
 pub(crate) use units::Units;
 pub use warm_start::WarmStart;

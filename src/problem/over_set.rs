@@ -1,8 +1,8 @@
 //! A quadratic over a set that is known only by its projection.
 
 use super::Measures;
-use super::accuracy::Standard;
 use super::shortfall::{Condition, Worst};
+use super::standard::Standard;
 use crate::error::Result;
 use crate::hessian::HessianOp;
 use crate::linalg::vector::{assign, axpy, largest_difference, norm_inf, power_of_two, update};

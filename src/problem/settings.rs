@@ -1,9 +1,9 @@
 //! What a caller may ask of a solve.
 
-use super::accuracy::Standard;
 use super::attachment::Attachment;
 use super::measures::{Measures, Tolerances};
 use super::solution::Status;
+use super::standard::Standard;
 use crate::deadline::Deadline;
 use crate::error::{Error, Result, ensure_setting};
 use crate::scalar::Scalar;

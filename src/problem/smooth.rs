@@ -1,9 +1,10 @@
 //! The check of a point of a smooth objective.
 
-use super::accuracy::{Grade, Measured, Standard, Workspace};
+use super::accuracy::{Grade, Measured, Workspace};
 use super::error_scales::{ErrorScales, Gauge, Nominal};
 use super::observed::Observed;
 use super::over_set::{Split, add_narrow_part, split_by_projection};
+use super::standard::Standard;
 use super::{Condition, Evaluation, Measures, Meter, QpRef, Residual, Solution, Tolerances};
 use crate::error::{Result, ensure_size};
 use crate::hessian::FnHessian;
