@@ -7,6 +7,7 @@ mod linalg;
 mod problem;
 mod scalar;
 mod solver;
+mod threads;
 #[cfg(feature = "serde")]
 mod version;
 

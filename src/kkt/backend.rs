@@ -57,8 +57,9 @@ impl<T: Scalar> Backend<T> {
     pub fn order(&self, saddle: Saddle<T>, limits: &Limits) -> Result<System<T>> {
         let factorization = self.under(limits).instance()?;
         let find = || {
-            let wanted =
-                factorization.estimate(&KktMatrix::of(&saddle.matrix, &saddle.roles))?.order;
+            let mut matrix = KktMatrix::of(&saddle.matrix, &saddle.roles);
+            matrix.threads = limits.threads;
+            let wanted = factorization.estimate(&matrix)?.order;
             wanted.map_or_else(
                 || Ok((0..saddle.dim() as u32).collect()),
                 |o| checked(&o, saddle.dim()),

@@ -1,9 +1,8 @@
 //! The dense back end.
 
-use super::estimate::{DENSE_RATE, Estimate};
-use super::{Factorization, KktMatrix};
+use super::{Estimate, Factorization, KktMatrix};
 use crate::error::Result;
-use crate::linalg::{DenseFactors, Fill};
+use crate::linalg::{DENSE_RATE, DenseFactors, Fill};
 use crate::scalar::Scalar;
 
 /// The seconds for each entry of L that go to moving it, in a factorization and in a solve.

@@ -1,8 +1,5 @@
 //! What a factorization would cost.
 
-/// The flops a second of a dense product in `f64`, on the core that estimates are for.
-pub(super) const DENSE_RATE: f64 = 2.5e10;
-
 /// A back end's forecast for one pattern. Times are for one core that multiplies dense matrices at 25 Gflop/s,
 /// so they can be compared with each other, and are the same on every machine.
 #[derive(Clone, Debug, PartialEq)]

@@ -14,6 +14,8 @@ pub struct KktMatrix<'a, T = f64> {
     pub(crate) values: &'a [T],
     roles: &'a [Role],
     pub(crate) pivots: Pivots<'a, T>,
+    /// The most threads for finding an order.
+    pub(crate) threads: usize,
 }
 
 impl<'a, T: Scalar> KktMatrix<'a, T> {
@@ -40,7 +42,7 @@ impl<'a, T: Scalar> KktMatrix<'a, T> {
     }
 
     pub(crate) fn of(pattern: &'a SparseMatrix<T>, roles: &'a [Role]) -> Self {
-        Self { pattern, values: pattern.values(), roles, pivots: Pivots::Natural }
+        Self { pattern, values: pattern.values(), roles, pivots: Pivots::Natural, threads: 1 }
     }
 
     /// The same pattern with other values.

@@ -1,15 +1,17 @@
 //! The sparse back end.
 
-use super::estimate::{DENSE_RATE, Estimate};
-use super::{Factorization, KktMatrix};
+use super::{Estimate, Factorization, KktMatrix};
 use crate::error::{Result, ensure_size};
-use crate::linalg::{Ldlt, fill_reducing_order};
+use crate::linalg::{DENSE_RATE, Ldlt, fill_reducing_order};
 use crate::scalar::Scalar;
 
 /// The seconds that indexing takes for each entry of L, in a factorization and in a solve.
 const PER_ENTRY: (f64, f64) = (8e-9, 1.5e-9);
 /// The bytes of indices and padding for each entry of L, and of tables for each of the matrix.
 const INDEX_BYTES: (f64, f64) = (4.0, 16.0);
+
+/// The factorizations that an order is expected to serve: those of an interior-point solve.
+const USES: f64 = 12.0;
 
 /// The default back end: a supernodal LDLᵀ without pivoting. Its estimate finds the order of approximate
 /// minimum degree, and counts the fill on the way.
@@ -22,7 +24,7 @@ pub struct SparseLdlt<T = f64> {
 
 impl<T: Scalar> Factorization<T> for SparseLdlt<T> {
     fn estimate(&self, matrix: &KktMatrix<T>) -> Result<Estimate> {
-        let (order, fill) = fill_reducing_order(matrix.pattern)?;
+        let (order, fill) = fill_reducing_order(matrix.pattern, USES, matrix.threads)?;
         let bytes = size_of::<T>() as f64 + INDEX_BYTES.0;
         let estimate = Estimate::new(
             PER_ENTRY.0 * fill.entries + fill.flops / DENSE_RATE,

@@ -7,6 +7,7 @@ use crate::deadline::Poll;
 use crate::error::Result;
 use crate::linalg::vector::{axpy, dot, norm_inf, scale, update};
 use crate::scalar::Scalar;
+use crate::threads::share;
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
 use faer::prelude::{Reborrow, ReborrowMut};
@@ -16,7 +17,9 @@ use std::iter::zip;
 /// The columns of a block: enough for a product at full speed, and few enough for the triangle to cost little.
 const BLOCK: usize = 64;
 /// The multiplications of a product from which threads pay.
-const THREADED: usize = 30_000_000;
+const THREADED: usize = 10_000_000;
+/// The columns of the rest that a thread updates at a time.
+const STRIP: usize = 256;
 
 #[derive(Clone, Default)]
 pub struct DenseFactors<T> {
@@ -52,9 +55,7 @@ impl<T: Scalar> DenseFactors<T> {
             self.factorize_triangle(first, end, pivots);
             if end < n {
                 let work = (n - end) * (n - end) * BLOCK / 2;
-                let par =
-                    if threads > 1 && work >= THREADED { Par::rayon(threads) } else { Par::Seq };
-                self.update_trailing(first, end, par);
+                self.update_trailing(first, end, if work >= THREADED { threads } else { 1 })?;
                 poll.after(work)?;
             }
         }
@@ -75,12 +76,16 @@ impl<T: Scalar> DenseFactors<T> {
     }
 
     /// Forms the block's rows below its triangle, and subtracts their product from the rest.
-    fn update_trailing(&mut self, first: usize, end: usize, par: Par) {
+    fn update_trailing(&mut self, first: usize, end: usize, threads: usize) -> Result<()> {
         let (n, width) = (self.order(), end - first);
         let rest =
             MatMut::from_column_major_slice_mut(&mut self.values, n, n).get_mut(first.., first..);
         let (triangle, _, mut below, trailing) = rest.split_at_mut(width, width);
-        solve_unit_lower_triangular_in_place(triangle.rb(), below.rb_mut().transpose_mut(), par);
+        solve_unit_lower_triangular_in_place(
+            triangle.rb(),
+            below.rb_mut().transpose_mut(),
+            Par::Seq,
+        );
         let weighted = &mut self.weighted[..(n - end) * width];
         let mut weighted = MatMut::from_column_major_slice_mut(weighted, n - end, width);
         weighted.copy_from(below.rb());
@@ -89,8 +94,27 @@ impl<T: Scalar> DenseFactors<T> {
             column.iter_mut().for_each(|l| *l *= inverse);
         }
         let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-        let right = weighted.rb().transpose();
-        matmul(trailing, lower, Accum::Add, below.rb(), full, right, full, -T::one(), par);
+        let (left, right, mut rest) = (below.rb(), weighted.rb().transpose(), Some(trailing));
+        let strips = (0..n - end).step_by(STRIP).map(|at| {
+            let (strip, later) = rest.take()?.split_at_col_mut(STRIP.min(n - end - at));
+            rest = Some(later);
+            Some((at, strip))
+        });
+        share(
+            threads,
+            strips,
+            || (),
+            |strip, ()| {
+                let Some((at, strip)) = strip else { return Ok(()) };
+                let (count, minus) = (strip.ncols(), -T::one());
+                let (square, tail) = strip.get_mut(at.., ..).split_at_row_mut(count);
+                let ((top, bottom), right) =
+                    (left.get(at.., ..).split_at_row(count), right.subcols(at, count));
+                matmul(square, lower, Accum::Add, top, full, right, full, minus, Par::Seq);
+                matmul(tail, full, Accum::Add, bottom, full, right, full, minus, Par::Seq);
+                Ok(())
+            },
+        )
     }
 
     pub fn negative_pivots(&self) -> usize {

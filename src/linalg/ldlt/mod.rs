@@ -4,25 +4,12 @@
 //! products are faer's. Its own sparse kernels spend most of their time in indexing and in calls on the
 //! short columns and small supernodes that the factors of saddle-point matrices mostly have.
 
-/// Runs the body with `count` a constant if it is small, so that its loops unroll.
-macro_rules! with_known_count {
-    ($value:expr, |$count:ident| $body:expr) => {
-        with_known_count!($value, $count, $body, 1 2 3 4 5 6)
-    };
-    ($value:expr, $count:ident, $body:expr, $($known:literal)*) => {
-        match $value {
-            $($known => {
-                let $count: usize = $known;
-                $body
-            })*
-            $count => $body,
-        }
-    };
-}
-
 mod dense;
 mod numeric;
+mod partition;
 mod symbolic;
+mod tasks;
+mod thin;
 mod triangular;
 
 pub use dense::DenseFactors;
@@ -32,12 +19,17 @@ use crate::error::{Error, Result};
 use crate::linalg::sparse::SparseMatrix;
 use crate::linalg::sparse::vector::SparseVector;
 use crate::linalg::vector::scratch::Scratch;
-use crate::linalg::vector::{norm_inf, update, zeros};
+use crate::linalg::vector::{norm_inf, zeros};
 use crate::scalar::Scalar;
 use faer::dyn_stack::{MemBuffer, StackReq};
 use numeric::Workspace;
+use partition::THIN;
 use std::iter::zip;
-use symbolic::{Symbolic, THIN};
+use symbolic::Symbolic;
+use tasks::Tasks;
+
+/// The flops from which threads pay for their start. Unit tests share far smaller factorizations.
+const THREADED: f64 = if cfg!(test) { 0.0 } else { 2e7 };
 
 /// What to do about small pivots.
 #[derive(Clone, Copy)]
@@ -55,6 +47,8 @@ pub struct Ldlt<T> {
     values: Vec<T>,
     inverse_pivots: Vec<T>,
     work: Workspace<T>,
+    /// Found when threads first want them.
+    tasks: Option<Tasks>,
     buffer: Scratch<Vec<T>>,
 }
 
@@ -100,6 +94,7 @@ impl<T: Scalar> Ldlt<T> {
             values,
             inverse_pivots: vec![T::one(); matrix.ncols()],
             work: Workspace::new(&symbolic),
+            tasks: None,
             buffer,
             symbolic,
         })
@@ -112,13 +107,24 @@ impl<T: Scalar> Ldlt<T> {
             .loads
             .iter()
             .for_each(|&(from, to)| self.values[to as usize] = values[from as usize]);
-        numeric::factorize(
-            &self.symbolic,
-            (&mut self.values, &mut self.inverse_pivots),
-            &mut self.work,
-            pivots,
-            threads,
-        )?;
+        let (symbolic, values) = (&self.symbolic, &mut self.values[..]);
+        thin::factorize(symbolic, values, pivots);
+        if threads > 1 && symbolic.flops >= THREADED {
+            let tasks = self.tasks.get_or_insert_with(|| Tasks::new(symbolic));
+            numeric::factorize_shared(symbolic, tasks, values, pivots, threads)?;
+        } else {
+            numeric::factorize(symbolic, values, &mut self.work, pivots)?;
+        }
+        let (thin, blocks) = symbolic.nodes.split_at(symbolic.thin);
+        for at in thin.iter().map(|node| node.values as usize) {
+            self.inverse_pivots[symbolic.rows[at] as usize] = values[at];
+        }
+        for node in blocks {
+            let pivots = values[node.values as usize..].iter().step_by(node.pivot_stride());
+            for (&j, pivot) in zip(&symbolic.rows[node.row_span()][..node.width as usize], pivots) {
+                self.inverse_pivots[j as usize] = pivot.recip();
+            }
+        }
         Ok(norm_inf(&self.inverse_pivots).is_finite() && !self.inverse_pivots.contains(&T::zero()))
     }
 
@@ -144,7 +150,8 @@ impl<T: Scalar> Ldlt<T> {
             &self.symbolic.rows[node.row_span()],
             &self.values[node.values as usize + k * node.stride()..],
         );
-        zip(&rows[k + 1..], &column[k + 1..]).map(|(&i, &l)| (i as usize, l))
+        let first = k.max(node.skipped()) + 1;
+        zip(&rows[first..], &column[first - node.skipped()..]).map(|(&i, &l)| (i as usize, l))
     }
 
     /// Roughly how many solves take as long as one factorization.
@@ -156,17 +163,19 @@ impl<T: Scalar> Ldlt<T> {
 
     /// `x = (LDLᵀ)⁻¹ x`.
     pub fn solve(&self, x: &mut [T]) {
-        let buffer = &mut *self.buffer.borrow();
-        // A clone's is empty.
-        buffer.resize(self.symbolic.tallest, T::zero());
-        triangular::forward(&self.symbolic, &self.values, x, buffer);
-        update(x, &self.inverse_pivots, |x, d| x * d);
-        triangular::backward(&self.symbolic, &self.values, x, buffer);
+        self.forward(x);
+        let factors = (&self.values[..], &self.inverse_pivots[..]);
+        triangular::backward(&self.symbolic, factors, x, &mut self.buffer.borrow());
+        thin::backward(&self.symbolic, &self.values, x);
     }
 
     /// `x = L⁻¹ x`.
     pub fn forward(&self, x: &mut [T]) {
-        triangular::forward(&self.symbolic, &self.values, x, &mut self.buffer.borrow());
+        let buffer = &mut *self.buffer.borrow();
+        // A clone's is empty.
+        buffer.resize(self.symbolic.tallest, T::zero());
+        thin::forward(&self.symbolic, &self.values, x);
+        triangular::forward(&self.symbolic, &self.values, x, buffer);
     }
 
     /// `x = L⁻¹ x`, visiting only the columns that the nonzeros reach in the elimination tree.
@@ -186,13 +195,14 @@ mod tests {
     use crate::linalg::vector::{distance, zeros};
 
     /// Diagonally dominant, with every third pivot negative.
-    fn matrix(n: usize, density: f64) -> SparseMatrix {
+    /// The first `apart` indices have no entries among themselves.
+    fn matrix(n: usize, density: f64, apart: usize) -> SparseMatrix {
         let built = SparseMatrix::collect(n, n, |emit| {
             let mut random = Random::default();
             for j in 0..n {
                 emit(j, j, if j % 3 == 0 { -(n as f64) } else { n as f64 });
                 for i in 0..j {
-                    if random.signed::<f64>().abs() < density {
+                    if random.signed::<f64>().abs() < density && j >= apart {
                         let value = random.signed();
                         emit(i, j, value);
                         emit(j, i, value);
@@ -204,12 +214,19 @@ mod tests {
     }
 
     #[test]
-    fn thin_columns_and_panels_solve_and_count_inertia() {
-        for (n, density) in [(1, 0.0), (60, 0.02), (60, 0.3), (700, 0.002), (700, 0.02)] {
+    fn every_kind_of_node_solves_and_counts_inertia_on_any_threads() {
+        let plain = [(1, 0.0, 0), (60, 0.02, 0), (60, 0.3, 0), (700, 0.002, 0), (700, 0.02, 0)];
+        let tall = [(60, 0.6, 45), (400, 0.4, 330), (500, 0.9, 250), (600, 0.1, 400)];
+        for (n, density, apart) in plain.into_iter().chain(tall) {
             for thin in [0, THIN] {
-                let a = matrix(n, density);
+                let a = matrix(n, density, apart);
                 let mut ldlt = Ldlt::analyse_with(&a, thin).unwrap();
-                assert!(ldlt.factorize(a.values(), Pivots::Natural, 2).unwrap());
+                assert!(ldlt.factorize(a.values(), Pivots::Natural, 1).unwrap());
+                let alone = ldlt.values.clone();
+                assert!(ldlt.factorize(a.values(), Pivots::Natural, 3).unwrap());
+                assert_eq!(ldlt.values, alone);
+                let has_bundle = ldlt.symbolic.nodes.iter().any(|node| node.is_bundle);
+                assert!(has_bundle || apart == 0 || density < 0.5 || thin > 0);
                 assert_eq!(ldlt.negative_pivots(), n.div_ceil(3));
 
                 let x: Vec<f64> = (0..n).map(|i| (i as f64).sin()).collect();

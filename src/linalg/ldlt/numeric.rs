@@ -1,22 +1,26 @@
-//! The numeric factorization: thin columns push their products ahead, and panels pull theirs in.
+//! The blocks' share of the numeric factorization: each pulls in the products of earlier ones.
 
 use super::Pivots;
-use super::symbolic::{LANES, Node, Symbolic, THIN, Update, WIDEST};
+use super::partition::WIDEST;
+use super::symbolic::{LANES, Node, Symbolic, Update};
+use super::tasks::Tasks;
 use crate::deadline::Poll;
 use crate::error::Result;
 use crate::linalg::vector::vectorized;
 use crate::scalar::Scalar;
+use crate::threads::{share, wait_for};
 use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatMut, MatRef, Par};
 use std::array::from_fn;
 use std::iter::zip;
+use std::ops::Range;
+use std::sync::OnceLock;
 
-/// Products of panels are formed in tiles of this many rows, and [`LANES`] columns.
+/// Products of blocks are formed in tiles of this many rows, and [`LANES`] columns.
 const TILE: usize = 2 * LANES;
-/// The multiplications from which faer's packed product is the faster one, and from which threads pay.
-/// Unit tests share every packed product, since their matrices are far too small for the latter.
+/// The multiplications from which faer's packed product is the faster one.
 const PACKED: usize = 150_000;
-const THREADED: usize = if cfg!(test) { PACKED } else { 30_000_000 };
 
 #[derive(Clone, Default)]
 pub struct Workspace<T> {
@@ -55,75 +59,100 @@ impl<T: Scalar> Pivots<'_, T> {
     }
 }
 
-/// Overwrites the loaded matrix with L, and writes D⁻¹.
+/// Overwrites the blocks with L and D. The thin columns have been eliminated.
 pub fn factorize<T: Scalar>(
     symbolic: &Symbolic,
-    (values, inverses): (&mut [T], &mut [T]),
+    values: &mut [T],
     work: &mut Workspace<T>,
+    pivots: Pivots<T>,
+) -> Result<()> {
+    let blocks = symbolic.thin..symbolic.nodes.len();
+    factorize_some(symbolic, blocks, (values, 0), &|_| &[], work, pivots, &mut Poll::default())
+}
+
+/// The same on several threads.
+pub fn factorize_shared<T: Scalar>(
+    symbolic: &Symbolic,
+    tasks: &Tasks,
+    mut values: &mut [T],
     pivots: Pivots<T>,
     threads: usize,
 ) -> Result<()> {
-    thin_columns(symbolic, values, inverses, pivots);
-    let (mut start, mut poll) = (0, Poll::default());
-    for (node, &end) in zip(&symbolic.nodes[symbolic.thin..], &symbolic.update_ends) {
-        let (earlier, rest) = values.split_at_mut(node.values as usize);
-        let rows = &symbolic.rows[node.row_span()];
-        let mut panel = Panel {
-            values: &mut rest[..node.width as usize * node.stride() + TILE],
-            stride: node.stride(),
-            work,
-        };
-        zip(rows, 0..).for_each(|(&i, place)| panel.work.places[i as usize] = place);
-        vectorized(
-            #[inline(always)]
-            || {
-                for update in &symbolic.updates[start..end as usize] {
-                    let source = Source::new(symbolic, earlier, update);
-                    panel.pull(&source, threads);
+    let start = |task: usize| symbolic.nodes[tasks.nodes[task].start].values as usize;
+    let mut parts = Vec::with_capacity(tasks.nodes.len());
+    for task in (0..tasks.nodes.len()).rev() {
+        let own;
+        (values, own) = values.split_at_mut(start(task));
+        parts.push((task, own));
+    }
+    parts.sort_by_key(|&(task, _)| (tasks.is_top[task], task));
+    let finished: Vec<OnceLock<&[T]>> = parts.iter().map(|_| OnceLock::new()).collect();
+    let outside = |source: usize| {
+        let task = tasks.owners[source - symbolic.thin] as usize;
+        &wait_for(&finished[task])[symbolic.nodes[source].values as usize - start(task)..]
+    };
+    let make = || (Workspace::new(symbolic), Poll::default());
+    share(threads, parts.into_iter(), make, |(task, own), (work, poll)| {
+        let blocks = tasks.nodes[task].clone();
+        let outcome =
+            factorize_some(symbolic, blocks, (own, start(task)), &outside, work, pivots, poll);
+        // Even if it was stopped, since others may be waiting.
+        _ = finished[task].set(own);
+        outcome
+    })
+}
+
+/// `values` start at the `offset`. `outside` gives those of an earlier node.
+fn factorize_some<'a, T: Scalar>(
+    symbolic: &Symbolic,
+    blocks: Range<usize>,
+    (values, offset): (&mut [T], usize),
+    outside: &dyn Fn(usize) -> &'a [T],
+    work: &mut Workspace<T>,
+    pivots: Pivots<T>,
+    poll: &mut Poll,
+) -> Result<()> {
+    vectorized(
+        #[inline(always)]
+        || {
+            for t in blocks {
+                let (node, updates) = (&symbolic.nodes[t], symbolic.updates(t));
+                let (earlier, rest) = values.split_at_mut(node.values as usize - offset);
+                let rows = &symbolic.rows[node.row_span()];
+                let mut panel =
+                    Panel { values: &mut rest[..node.len()], stride: node.stride(), work };
+                if !updates.is_empty() {
+                    zip(rows, 0..).for_each(|(&i, place)| panel.work.places[i as usize] = place);
+                }
+                for update in updates {
+                    let at = symbolic.nodes[update.source as usize].values as usize;
+                    let values = match at.checked_sub(offset) {
+                        Some(at) => &earlier[at..],
+                        None => outside(update.source as usize),
+                    };
+                    let source = Source::new(symbolic, values, update);
+                    panel.pull(&source);
                     poll.after(source.width * source.count * source.rows.len())?;
                 }
-                panel.eliminate(&rows[..node.width as usize], inverses, pivots);
-                poll.after(rows.len() * (node.width * node.width) as usize)
-            },
-        )?;
-        start = end as usize;
-    }
-    Ok(())
+                let own = &rows[..node.width as usize];
+                if node.is_bundle || node.width == 1 {
+                    panel.divide(own, pivots);
+                } else {
+                    panel.eliminate(own, pivots);
+                }
+                poll.after(node.len() * own.len())?;
+            }
+            Ok(())
+        },
+    )
 }
 
-fn thin_columns<T: Scalar>(
-    symbolic: &Symbolic,
-    values: &mut [T],
-    inverses: &mut [T],
-    pivots: Pivots<T>,
-) {
-    let (mut destinations, mut unscaled, mut scaled) =
-        (&symbolic.destinations[..], [T::zero(); THIN], [T::zero(); THIN]);
-    for node in &symbolic.nodes[..symbolic.thin] {
-        let (j, at) = (symbolic.rows[node.rows as usize] as usize, node.values as usize);
-        let inverse = pivots.guard(j, values[at]).recip();
-        inverses[j] = inverse;
-        with_known_count!(node.height as usize - 1, |count| {
-            for (k, value) in values[at + 1..][..count].iter_mut().enumerate() {
-                (unscaled[k], scaled[k]) = (*value, *value * inverse);
-                *value = scaled[k];
-            }
-            for (k, &factor) in unscaled[..count].iter().enumerate() {
-                let (these, later) = destinations.split_at(count - k);
-                zip(these, &scaled[k..count])
-                    .for_each(|(&to, &l)| values[to as usize] -= factor * l);
-                destinations = later;
-            }
-        });
-    }
-}
-
-/// The rows of a finished panel that bear on a later one.
+/// The rows of a finished block that bear on a later one.
 #[derive(Clone, Copy)]
 struct Source<'a, T> {
-    /// The whole panel, with D on its diagonal.
+    /// The whole block, and the distances between its columns and between its pivots.
     values: &'a [T],
-    stride: usize,
+    strides: (usize, usize),
     width: usize,
     first: usize,
     rows: &'a [u32],
@@ -138,10 +167,10 @@ impl<'a, T: Scalar> Source<'a, T> {
             (&symbolic.nodes[update.source as usize], update.first as usize);
         let (width, rows) = (node.width as usize, &symbolic.rows[node.row_span()][first..]);
         Self {
-            values: &values[node.values as usize..],
-            stride: node.stride(),
+            values,
+            strides: (node.stride(), node.pivot_stride()),
             width,
-            first,
+            first: first - node.skipped(),
             rows,
             count: update.count as usize,
         }
@@ -152,13 +181,14 @@ impl<'a, T: Scalar> Source<'a, T> {
 #[inline(always)]
 fn weigh<T: Scalar>(
     values: &[T],
-    (stride, width): (usize, usize),
+    (stride, pivot_stride): (usize, usize),
+    width: usize,
     first: usize,
     weights: &mut Vec<[T; LANES]>,
 ) {
     weights.clear();
     for p in 0..width {
-        let (pivot, row) = (values[p * stride + p], &values[p * stride + first..][..LANES]);
+        let (pivot, row) = (values[p * pivot_stride], &values[p * stride + first..][..LANES]);
         weights.push(from_fn(|c| pivot * row[c]));
     }
 }
@@ -200,31 +230,22 @@ struct Panel<'a, T> {
 impl<T: Scalar> Panel<'_, T> {
     /// Subtracts an earlier panel's share.
     #[inline(always)]
-    fn pull(&mut self, source: &Source<T>, threads: usize) {
+    fn pull(&mut self, source: &Source<T>) {
         let Workspace { places, relative, weights, .. } = self.work;
         relative.clear();
         relative.extend(source.rows.iter().map(|&i| places[i as usize]));
         let (height, count) = (relative.len(), source.count);
         if source.width == 1 {
-            let column = &source.values[source.first..][..height];
-            for c in 0..count {
-                let (out, factor) = (
-                    &mut self.values[relative[c] as usize * self.stride..],
-                    source.values[0] * column[c],
-                );
-                zip(&relative[c..], &column[c..])
-                    .for_each(|(&to, &l)| out[to as usize] -= factor * l);
-            }
-            return;
+            return self.pull_column(source);
         }
         if source.width * count * height >= PACKED && source.width.min(count) >= 4 * LANES {
-            return self.pull_packed(source, threads);
+            return self.pull_packed(source);
         }
         for c in (0..count).step_by(LANES) {
-            weigh(source.values, (source.stride, source.width), source.first + c, weights);
+            weigh(source.values, source.strides, source.width, source.first + c, weights);
             for a in (c..height).step_by(TILE) {
                 let (sums, to) = (
-                    tile(source.values, source.stride, source.first + a, weights),
+                    tile(source.values, source.strides.0, source.first + a, weights),
                     &relative[a..height.min(a + TILE)],
                 );
                 let contiguous = to.len() == TILE && (to[TILE - 1] - to[0]) as usize == TILE - 1;
@@ -240,56 +261,78 @@ impl<T: Scalar> Panel<'_, T> {
         }
     }
 
-    fn pull_packed(&mut self, source: &Source<T>, threads: usize) {
+    /// Two columns of this panel at a time, which share the reading of the source.
+    #[inline(always)]
+    fn pull_column(&mut self, source: &Source<T>) {
+        let (relative, pivot) = (&self.work.relative[..], source.values[0]);
+        let column = &source.values[source.first..][..relative.len()];
+        for c in (0..source.count).step_by(2) {
+            let (first, later) =
+                self.values[relative[c] as usize * self.stride..].split_at_mut(self.stride);
+            let entries = zip(&relative[c..], &column[c..]);
+            let factor = pivot * column[c];
+            if c + 1 == source.count {
+                return entries.for_each(|(&to, &l)| first[to as usize] -= factor * l);
+            }
+            let second = &mut later[(relative[c + 1] - relative[c] - 1) as usize * self.stride..]
+                [..first.len()];
+            let next = pivot * column[c + 1];
+            for (&to, &l) in entries {
+                first[to as usize] -= factor * l;
+                second[to as usize] -= next * l;
+            }
+        }
+    }
+
+    fn pull_packed(&mut self, source: &Source<T>) {
         let Workspace { relative, scaled, product, .. } = self.work;
-        let (height, Source { values, stride, width, first, count, .. }) =
-            (relative.len(), *source);
+        let Source { values, strides: (stride, pivot_stride), width, first, count, .. } = *source;
+        let height = relative.len();
         scaled.clear();
-        (0..width).for_each(|p| {
-            scaled.extend(
-                values[p * stride + first..][..count].iter().map(|&l| values[p * stride + p] * l),
-            )
-        });
+        for p in 0..width {
+            let pivot = values[p * pivot_stride];
+            scaled.extend(values[p * stride + first..][..count].iter().map(|&l| -pivot * l));
+        }
         let left =
             MatRef::from_column_major_slice_with_stride(&values[first..], height, width, stride);
         let right = MatRef::from_row_major_slice(scaled, width, count);
-        let par = if threads > 1 && width * count * height >= THREADED {
-            Par::rayon(threads)
-        } else {
-            Par::Seq
-        };
         let corner = relative[0] as usize;
         if relative[height - 1] as usize - corner == height - 1 {
-            let out = MatMut::from_column_major_slice_with_stride_mut(
-                &mut self.values[corner * (self.stride + 1)..],
-                height,
-                count,
-                self.stride,
-            );
-            return matmul(out, Accum::Add, left, right, -T::one(), par);
+            let out = &mut self.values[corner * (self.stride + 1)..];
+            let out =
+                MatMut::from_column_major_slice_with_stride_mut(out, height, count, self.stride);
+            return lower_product(out, Accum::Add, left, right);
         }
         product.resize(product.len().max(height * count), T::zero());
-        matmul(
-            MatMut::from_column_major_slice_mut(&mut product[..height * count], height, count),
-            Accum::Replace,
-            left,
-            right,
-            T::one(),
-            par,
-        );
+        let out =
+            MatMut::from_column_major_slice_mut(&mut product[..height * count], height, count);
+        lower_product(out, Accum::Replace, left, right);
         for (c, column) in product.chunks_exact(height).take(count).enumerate() {
             let out = &mut self.values[relative[c] as usize * self.stride..];
-            zip(&relative[c..], &column[c..]).for_each(|(&to, &sum)| out[to as usize] -= sum);
+            zip(&relative[c..], &column[c..]).for_each(|(&to, &sum)| out[to as usize] += sum);
+        }
+    }
+
+    /// The factorization of columns that do not depend on each other.
+    #[inline(always)]
+    fn divide(&mut self, columns: &[u32], pivots: Pivots<T>) {
+        for (&j, column) in zip(columns, self.values.chunks_exact_mut(self.stride)) {
+            let pivot = pivots.guard(j as usize, column[0]);
+            let inverse = pivot.recip();
+            for chunk in column.as_chunks_mut::<LANES>().0 {
+                *chunk = from_fn(|a| inverse * chunk[a]);
+            }
+            column[0] = pivot;
         }
     }
 
     /// The dense factorization, [`LANES`] columns at a time.
     #[inline(always)]
-    fn eliminate(&mut self, columns: &[u32], inverses: &mut [T], pivots: Pivots<T>) {
+    fn eliminate(&mut self, columns: &[u32], pivots: Pivots<T>) {
         let stride = self.stride;
         for first in (0..columns.len()).step_by(LANES) {
             let block = first..columns.len().min(first + LANES);
-            weigh(self.values, (stride, first), first, &mut self.work.weights);
+            weigh(self.values, (stride, stride + 1), first, first, &mut self.work.weights);
             for a in (first..if first > 0 { stride } else { 0 }).step_by(TILE) {
                 for (k, sums) in
                     zip(block.clone(), tile(self.values, stride, a, &self.work.weights))
@@ -306,7 +349,6 @@ impl<T: Scalar> Panel<'_, T> {
                 let (column, later) = self.values[k * stride..].split_at_mut(stride);
                 let pivot = pivots.guard(columns[k] as usize, column[k]);
                 let inverse = pivot.recip();
-                inverses[columns[k] as usize] = inverse;
                 column[first..=k].fill(T::zero());
                 for other in k + 1..block.end {
                     let (out, factor) = (
@@ -326,4 +368,16 @@ impl<T: Scalar> Panel<'_, T> {
             }
         }
     }
+}
+
+/// The product, at least on and below the diagonal. A tall one gains too little from a second call.
+fn lower_product<T: Scalar>(out: MatMut<T>, accum: Accum, left: MatRef<T>, right: MatRef<T>) {
+    let count = out.ncols();
+    if out.nrows() > 4 * count {
+        return matmul(out, accum, left, right, T::one(), Par::Seq);
+    }
+    let ((square, below), (top, bottom)) = (out.split_at_row_mut(count), left.split_at_row(count));
+    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    triangular::matmul(square, lower, accum, top, full, right, full, T::one(), Par::Seq);
+    matmul(below, accum, bottom, right, T::one(), Par::Seq);
 }

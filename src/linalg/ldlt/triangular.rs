@@ -1,4 +1,4 @@
-//! Solves with L and with Lᵀ.
+//! The blocks' share of the solves with L and with Lᵀ.
 
 use super::symbolic::{LANES, Node, Symbolic};
 use crate::linalg::vector::vectorized;
@@ -8,119 +8,138 @@ use std::iter::zip;
 
 type Chunk<T> = [T; LANES];
 
-/// `x = L⁻¹ x`.
-pub fn forward<T: Scalar>(symbolic: &Symbolic, values: &[T], x: &mut [T], buffer: &mut [T]) {
-    let (thin, panels) = symbolic.nodes.split_at(symbolic.thin);
-    for node in thin {
-        with_known_count!(node.height as usize - 1, |count| forward_column(
-            symbolic, node, count, values, x
-        ));
-    }
-    vectorized(
-        #[inline(always)]
-        || {
-            for node in panels {
-                if node.width == 1 {
-                    forward_column(symbolic, node, node.height as usize - 1, values, x);
-                    continue;
-                }
-                let (rows, panel, local) = gather(symbolic, node, values, x, buffer);
-                let whole = node.width as usize / LANES * LANES;
-                for first in (0..whole).step_by(LANES) {
-                    forward_block::<T, LANES>(panel, first, local);
-                }
-                match node.width as usize - whole {
-                    0 => {}
-                    1 => forward_block::<T, 1>(panel, whole, local),
-                    2 => forward_block::<T, 2>(panel, whole, local),
-                    _ => forward_block::<T, 3>(panel, whole, local),
-                }
-                zip(rows, &*local).for_each(|(&i, &value)| x[i as usize] = value);
-            }
-        },
-    );
+/// Calls a kernel on the columns from `first` on: [`LANES`] of them, or as many as are left of `width`.
+macro_rules! on_columns {
+    ($kernel:ident, $first:expr, $width:expr, $($argument:expr),*) => {
+        match $width - $first {
+            1 => $kernel::<T, 1>($first, $($argument),*),
+            2 => $kernel::<T, 2>($first, $($argument),*),
+            3 => $kernel::<T, 3>($first, $($argument),*),
+            _ => $kernel::<T, LANES>($first, $($argument),*),
+        }
+    };
 }
 
-/// `x = L⁻ᵀ x`.
-pub fn backward<T: Scalar>(symbolic: &Symbolic, values: &[T], x: &mut [T], buffer: &mut [T]) {
-    let (thin, panels) = symbolic.nodes.split_at(symbolic.thin);
+/// Their part of `x = L⁻¹ x`.
+pub fn forward<T: Scalar>(symbolic: &Symbolic, values: &[T], x: &mut [T], buffer: &mut [T]) {
     vectorized(
         #[inline(always)]
         || {
-            for node in panels.iter().rev() {
-                let (rows, panel, local) = gather(symbolic, node, values, x, buffer);
-                let whole = node.width as usize / LANES * LANES;
-                match node.width as usize - whole {
-                    0 => {}
-                    1 => backward_block::<T, 1>(panel, whole, local),
-                    2 => backward_block::<T, 2>(panel, whole, local),
-                    _ => backward_block::<T, 3>(panel, whole, local),
+            for node in &symbolic.nodes[symbolic.thin..] {
+                let (rows, block) =
+                    (&symbolic.rows[node.row_span()], &values[node.values as usize..]);
+                let width = node.width as usize;
+                if width == 1 {
+                    let known = x[rows[0] as usize];
+                    zip(&rows[1..], &block[1..]).for_each(|(&i, &l)| x[i as usize] -= l * known);
+                    continue;
                 }
-                for block in (0..whole / LANES).rev() {
-                    backward_block::<T, LANES>(panel, block * LANES, local);
+                let local = gather(node, rows, x, buffer);
+                for first in (0..width).step_by(LANES) {
+                    if node.is_bundle {
+                        on_columns!(forward_bundle, first, width, block, (rows, x), local);
+                    } else {
+                        on_columns!(forward_panel, first, width, block, local);
+                    }
                 }
-                zip(&rows[..node.width as usize], &*local)
+                // The first entry of a panel has not changed, and that of a bundle means nothing.
+                zip(&rows[node.skipped() + 1..], &local[1..])
                     .for_each(|(&i, &value)| x[i as usize] = value);
             }
         },
     );
-    for node in thin.iter().rev() {
-        with_known_count!(node.height as usize - 1, |count| {
-            let (rows, column) = (
-                &symbolic.rows[node.rows as usize..][..=count],
-                &values[node.values as usize..][..=count],
-            );
-            // The nearest row comes last: it is the one that was computed just before.
-            x[rows[0] as usize] = (1..count + 1)
-                .rfold(x[rows[0] as usize], |sum, k| sum - column[k] * x[rows[k] as usize]);
-        });
-    }
 }
 
-#[inline(always)]
-fn forward_column<T: Scalar>(
+/// Their part of `x = L⁻ᵀ D⁻¹ x`.
+pub fn backward<T: Scalar>(
     symbolic: &Symbolic,
-    node: &Node,
-    count: usize,
-    values: &[T],
+    (values, inverses): (&[T], &[T]),
     x: &mut [T],
+    buffer: &mut [T],
 ) {
-    let (rows, column) =
-        (&symbolic.rows[node.rows as usize..][..=count], &values[node.values as usize..][..=count]);
-    let known = x[rows[0] as usize];
-    zip(&rows[1..], &column[1..]).for_each(|(&i, &l)| x[i as usize] -= l * known);
+    vectorized(
+        #[inline(always)]
+        || {
+            for node in symbolic.nodes[symbolic.thin..].iter().rev() {
+                let (rows, block) =
+                    (&symbolic.rows[node.row_span()], &values[node.values as usize..]);
+                let (width, own) = (node.width as usize, &rows[..node.width as usize]);
+                own.iter().for_each(|&i| x[i as usize] *= inverses[i as usize]);
+                let local = gather(node, rows, x, buffer);
+                let firsts = (0..width.div_ceil(LANES)).rev().map(|k| k * LANES);
+                if node.is_bundle {
+                    local[0] = T::zero();
+                    for first in firsts {
+                        on_columns!(backward_bundle, first, width, block, (rows, x), local);
+                    }
+                    continue;
+                }
+                for first in firsts {
+                    on_columns!(backward_panel, first, width, block, local);
+                }
+                zip(own, &*local).for_each(|(&i, &value)| x[i as usize] = value);
+            }
+        },
+    );
 }
 
-/// A panel's rows, its values, and x on those rows, padded with zeros to the length of a column.
+/// x on the rows that a block stores, padded with zeros to the length of a column.
 #[inline(always)]
-fn gather<'a, T: Scalar>(
-    symbolic: &'a Symbolic,
-    node: &Node,
-    values: &'a [T],
-    x: &[T],
-    buffer: &'a mut [T],
-) -> (&'a [u32], &'a [T], &'a mut [T]) {
-    let (rows, local) = (&symbolic.rows[node.row_span()], &mut buffer[..node.stride()]);
+fn gather<'a, T: Scalar>(node: &Node, rows: &[u32], x: &[T], buffer: &'a mut [T]) -> &'a mut [T] {
+    let local = &mut buffer[..node.stride()];
     local[node.stride() - LANES..].fill(T::zero());
-    zip(&mut *local, rows).for_each(|(local, &i)| *local = x[i as usize]);
-    (rows, &values[node.values as usize..], local)
+    zip(&mut *local, &rows[node.skipped()..]).for_each(|(local, &i)| *local = x[i as usize]);
+    local
 }
 
-/// K columns from `first` on, from the chunk with their diagonal down, and as many chunks of x.
+/// K columns from `first` on, and x, both from the row `top` down.
 #[inline(always)]
-fn block<'a, T, const K: usize>(
-    panel: &'a [T],
-    first: usize,
+fn columns<'a, T, const K: usize>(
+    block: &'a [T],
+    (first, top): (usize, usize),
     local: &'a mut [T],
 ) -> ([&'a [Chunk<T>]; K], &'a mut [Chunk<T>]) {
     let stride = local.len();
-    let x = local[first..].as_chunks_mut().0;
-    (from_fn(|k| &panel[(first + k) * stride + first..].as_chunks().0[..x.len()]), x)
+    let x = local[top..].as_chunks_mut().0;
+    (from_fn(|k| &block[(first + k) * stride + top..].as_chunks().0[..x.len()]), x)
+}
+
+/// Subtracts a combination of the columns from x, but for its first `skipped` chunks.
+#[inline(always)]
+fn subtract<T: Scalar, const K: usize>(
+    columns: [&[Chunk<T>]; K],
+    weights: &[T],
+    x: &mut [Chunk<T>],
+    skipped: usize,
+) {
+    for (c, x) in x.iter_mut().enumerate().skip(skipped) {
+        let mut rest = *x;
+        for k in 0..K {
+            rest = from_fn(|a| rest[a] - columns[k][c][a] * weights[k]);
+        }
+        *x = rest;
+    }
+}
+
+/// The product of each column with x, but for its first `skipped` chunks.
+#[inline(always)]
+fn products<T: Scalar, const K: usize>(
+    columns: [&[Chunk<T>]; K],
+    x: &[Chunk<T>],
+    skipped: usize,
+) -> [T; K] {
+    let mut sums = [[T::zero(); LANES]; K];
+    for (c, x) in x.iter().enumerate().skip(skipped) {
+        for k in 0..K {
+            sums[k] = from_fn(|a| sums[k][a] + columns[k][c][a] * x[a]);
+        }
+    }
+    from_fn(|k| (sums[k][0] + sums[k][2]) + (sums[k][1] + sums[k][3]))
 }
 
 #[inline(always)]
-fn forward_block<T: Scalar, const K: usize>(panel: &[T], first: usize, local: &mut [T]) {
-    let (columns, x) = block::<T, K>(panel, first, local);
+fn forward_panel<T: Scalar, const K: usize>(first: usize, panel: &[T], local: &mut [T]) {
+    let (columns, x) = columns::<T, K>(panel, (first, first), local);
     let mut known = x[0];
     for k in 0..K {
         let solved = known[k];
@@ -129,29 +148,39 @@ fn forward_block<T: Scalar, const K: usize>(panel: &[T], first: usize, local: &m
         }
     }
     x[0] = known;
-    for (c, x) in x.iter_mut().enumerate().skip(1) {
-        let mut rest = *x;
-        for k in 0..K {
-            rest = from_fn(|a| rest[a] - columns[k][c][a] * known[k]);
-        }
-        *x = rest;
-    }
+    subtract(columns, &known, x, 1);
 }
 
 #[inline(always)]
-fn backward_block<T: Scalar, const K: usize>(panel: &[T], first: usize, local: &mut [T]) {
-    let (columns, x) = block::<T, K>(panel, first, local);
-    let mut sums = [[T::zero(); LANES]; K];
-    for (c, x) in x.iter().enumerate().skip(1) {
-        for k in 0..K {
-            sums[k] = from_fn(|a| sums[k][a] + columns[k][c][a] * x[a]);
-        }
-    }
-    let mut known = x[0];
+fn backward_panel<T: Scalar, const K: usize>(first: usize, panel: &[T], local: &mut [T]) {
+    let (columns, x) = columns::<T, K>(panel, (first, first), local);
+    let (below, mut known) = (products(columns, x, 1), x[0]);
     for k in (0..K).rev() {
-        let below = (sums[k][0] + sums[k][2]) + (sums[k][1] + sums[k][3]);
         known[k] =
-            (k + 1..LANES).rfold(known[k] - below, |sum, a| sum - columns[k][0][a] * known[a]);
+            (k + 1..LANES).rfold(known[k] - below[k], |sum, a| sum - columns[k][0][a] * known[a]);
     }
     x[0] = known;
+}
+
+#[inline(always)]
+fn forward_bundle<T: Scalar, const K: usize>(
+    first: usize,
+    bundle: &[T],
+    (rows, x): (&[u32], &[T]),
+    local: &mut [T],
+) {
+    let (columns, below) = columns::<T, K>(bundle, (first, 0), local);
+    let known: [T; K] = from_fn(|k| x[rows[first + k] as usize]);
+    subtract(columns, &known, below, 0);
+}
+
+#[inline(always)]
+fn backward_bundle<T: Scalar, const K: usize>(
+    first: usize,
+    bundle: &[T],
+    (rows, x): (&[u32], &mut [T]),
+    local: &mut [T],
+) {
+    let (columns, below) = columns::<T, K>(bundle, (first, 0), local);
+    zip(&rows[first..], products(columns, below, 0)).for_each(|(&i, sum)| x[i as usize] -= sum);
 }

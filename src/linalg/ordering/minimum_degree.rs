@@ -11,8 +11,8 @@ use std::ops::Range;
 
 const NONE: u32 = u32::MAX;
 
-/// A variable with more neighbours than this times the root of their number is left until last.
-const DENSE: f64 = 10.0;
+/// The stage of a dense variable, which is left out of the graph and comes last.
+pub const DENSE: u8 = u8::MAX;
 
 #[derive(Clone, Copy)]
 struct Node {
@@ -67,17 +67,22 @@ impl Queue {
         }
     }
 
-    fn pop(&mut self) -> u32 {
-        while self.heads[self.least] == NONE {
+    fn pop(&mut self) -> Option<u32> {
+        while *self.heads.get(self.least)? == NONE {
             self.least += 1;
         }
         let i = self.heads[self.least];
         self.remove(i, self.least as u32);
-        i
+        Some(i)
     }
 }
 
-struct Graph {
+struct Graph<'a> {
+    /// The stage of each variable, and the last one whose variables are in the queue.
+    stages: &'a [u8],
+    stage: u8,
+    /// At least as many as the dense neighbours of each variable and element, if there are any.
+    dense_neighbours: Vec<u32>,
     nodes: Vec<Node>,
     pool: Vec<u32>,
     queue: Queue,
@@ -93,31 +98,55 @@ struct Graph {
 }
 
 /// The indices in the order of elimination, for a symmetric pattern with both triangles, and about what that
-/// order fills. A dense variable counts as a neighbour of all.
-pub fn minimum_degree(starts: &[u32], indices: &[u32]) -> Result<(Vec<u32>, Fill)> {
-    let (mut graph, mut poll) = (Graph::new(starts, indices), Poll::default());
+/// order fills. No variable is a pivot while one of a lower stage is left. The dense ones go by their degrees.
+pub fn minimum_degree(pattern: (&[u32], &[u32]), stages: &[u8]) -> Result<(Vec<u32>, Fill)> {
+    let (mut graph, mut poll) = (Graph::new(pattern, stages), Poll::default());
     let mut pivots = Vec::with_capacity(graph.nodes.len());
     let dense = graph.nodes.len() - graph.remaining as usize;
     let mut fill = Fill::dense(dense);
     while graph.remaining > 0 {
-        let (pivot, before) = (graph.queue.pop(), graph.remaining);
+        let (Some(pivot), before) = (graph.queue.pop(), graph.remaining) else {
+            graph.stage += 1;
+            graph.enqueue_stage();
+            continue;
+        };
         graph.eliminate(pivot);
-        let below = graph.nodes[pivot as usize].degree as usize + dense;
+        let outside = graph
+            .dense_neighbours
+            .get(pivot as usize)
+            .map_or(0, |&count| dense.min(count as usize));
+        let below = graph.nodes[pivot as usize].degree as usize + outside;
         fill.add_block((before - graph.remaining) as usize, below);
         pivots.push(pivot);
         poll.after(std::mem::take(&mut graph.work))?;
     }
-    Ok((postorder(&pivots, &mut graph.parents), fill))
+    let mut order = postorder(&pivots, &mut graph.parents);
+    order[stages.len() - dense..]
+        .sort_by_key(|&j| pattern.0[j as usize + 1] - pattern.0[j as usize]);
+    Ok((order, fill))
 }
 
-impl Graph {
-    fn new(starts: &[u32], indices: &[u32]) -> Self {
-        let n = starts.len() - 1;
-        let column = |j: usize| &indices[starts[j] as usize..starts[j + 1] as usize];
-        let most = ((DENSE * (n as f64).sqrt()) as usize).max(16) + 1;
+impl<'a> Graph<'a> {
+    fn new((starts, indices): (&[u32], &[u32]), stages: &'a [u8]) -> Self {
+        let n = stages.len();
+        let column = |j: usize| match stages[j] {
+            DENSE => &[],
+            _ => &indices[starts[j] as usize..starts[j + 1] as usize],
+        };
+        let is_dense = |&&i: &&u32| stages[i as usize] == DENSE;
+        let mut dense_neighbours = Vec::new();
+        if stages.contains(&DENSE) {
+            dense_neighbours
+                .extend((0..n).map(|j| column(j).iter().filter(is_dense).count() as u32));
+        }
+        let stored = (0..n).map(|j| column(j).len()).sum::<usize>()
+            - dense_neighbours.iter().sum::<u32>() as usize;
         let mut graph = Self {
+            stages,
+            stage: 0,
+            dense_neighbours,
             nodes: Vec::with_capacity(n),
-            pool: Vec::with_capacity(indices.len() + indices.len() / 2 + 2 * n),
+            pool: Vec::with_capacity(stored + stored / 2 + 2 * n),
             queue: Queue { heads: vec![NONE; n + 1], links: vec![[NONE; 2]; n], least: 0 },
             parents: vec![NONE; n],
             buckets: vec![NONE; n.next_power_of_two()],
@@ -125,20 +154,24 @@ impl Graph {
             remaining: 0,
             work: 0,
         };
-        for j in 0..n {
-            let (start, is_sparse) = (graph.pool.len(), column(j).len() <= most);
-            if is_sparse {
-                graph.pool.extend(column(j).iter().filter(|&&i| i as usize != j));
-            }
-            let len = (graph.pool.len() - start) as u32;
-            let weight = i32::from(is_sparse);
-            graph.nodes.push(Node { start, len, elements: 0, weight, degree: len, mark: 1 });
-            if is_sparse {
-                graph.queue.insert(j as u32, len);
-                graph.remaining += 1;
+        for (j, &stage) in stages.iter().enumerate() {
+            let start = graph.pool.len();
+            graph.pool.extend(column(j).iter().filter(|i| **i as usize != j && !is_dense(i)));
+            let (len, weight) = ((graph.pool.len() - start) as u32, i32::from(stage != DENSE));
+            let degree = len + graph.dense_neighbours.get(j).unwrap_or(&0);
+            graph.nodes.push(Node { start, len, elements: 0, weight, degree, mark: 1 });
+            graph.remaining += weight as u32;
+        }
+        graph.enqueue_stage();
+        graph
+    }
+
+    fn enqueue_stage(&mut self) {
+        for (i, node) in self.nodes.iter().enumerate() {
+            if node.weight > 0 && self.stages[i] == self.stage {
+                self.queue.insert(i as u32, node.degree);
             }
         }
-        graph
     }
 
     fn eliminate(&mut self, pivot: u32) {
@@ -169,10 +202,19 @@ impl Graph {
     fn absorb(&mut self, element: u32, into: u32) {
         let node = &mut self.nodes[element as usize];
         (node.mark, node.len, self.parents[element as usize]) = (0, 0, into);
+        self.pass_on_dense(element, into);
+    }
+
+    fn pass_on_dense(&mut self, from: u32, into: u32) {
+        if let Some(&count) = self.dense_neighbours.get(from as usize) {
+            let sum = &mut self.dense_neighbours[into as usize];
+            *sum = sum.saturating_add(count);
+        }
     }
 
     /// Gives a variable's weight to another variable, or to the pivot.
     fn dissolve(&mut self, i: u32, into: u32) -> i32 {
+        self.pass_on_dense(i, into);
         let node = &mut self.nodes[i as usize];
         (node.len, node.elements, self.parents[i as usize]) = (0, 0, into);
         std::mem::take(&mut node.weight)
@@ -197,7 +239,9 @@ impl Graph {
                 if node.weight > 0 {
                     degree += node.weight as u32;
                     node.weight = -node.weight;
-                    self.queue.remove(i, node.degree);
+                    if self.stages[i as usize] <= self.stage {
+                        self.queue.remove(i, node.degree);
+                    }
                     self.pool.push(i);
                 }
             }
@@ -319,7 +363,9 @@ impl Graph {
                 node.weight = -node.weight;
                 node.degree =
                     (node.degree + element.degree).min(self.remaining) - node.weight as u32;
-                self.queue.insert(i, node.degree);
+                if self.stages[i as usize] <= self.stage {
+                    self.queue.insert(i, node.degree);
+                }
                 self.pool[end] = i;
                 end += 1;
             }
@@ -404,6 +450,26 @@ mod tests {
     }
 
     #[test]
+    fn dissection_fills_a_cube_less_and_dense_columns_cost_tall_data_nothing() {
+        let step = |k: usize, by: usize| (k, if k / by % 16 < 15 { k + by } else { k });
+        let edges: Vec<_> = (0..4096).flat_map(|k| [1, 16, 256].map(|by| step(k, by))).collect();
+        let cube = graph(4096, &edges);
+        let order = |matrix, uses, threads| {
+            super::super::fill_reducing_order(matrix, uses, threads).unwrap()
+        };
+        let (once, often) = (order(&cube, 0.0, 1).0, order(&cube, 1e3, 1));
+        assert!((fill(&cube, &often.0) as f64) < 0.9 * fill(&cube, &once) as f64);
+        assert!((1.0..1.1).contains(&(often.1.entries / (fill(&cube, &often.0) + 4096) as f64)));
+        assert_eq!(order(&cube, 1e3, 3).0, often.0);
+
+        let samples = (0..8000).map(|k| (40 + k / 4, (k / 4 * 7 + k % 4 * (1 + k / 160 % 9)) % 40));
+        let tall = graph(2040, &samples.collect::<Vec<_>>());
+        let (order, counted) = order(&tall, 12.0, 1);
+        assert!(order[2000..].iter().all(|&i| i < 40));
+        assert_eq!(counted.entries, (8000 + 2000 + 40 * 41 / 2) as f64);
+    }
+
+    #[test]
     fn it_fills_about_as_little_as_faers() {
         let mut random = Random::default();
         let mut pick = |n: usize| (random.signed::<f64>().abs() * n as f64) as usize % n;
@@ -420,7 +486,8 @@ mod tests {
             let memory = &mut MemBuffer::new(amd::order_scratch::<u32>(n, matrix.nnz()));
             let (mut theirs, stack) = (vec![0; n], MemStack::new(memory));
             amd::order(&mut theirs, &mut vec![0; n], pattern, Default::default(), stack).unwrap();
-            let (order, counted) = minimum_degree(starts, indices).unwrap();
+            let stages = super::super::dense_stages(starts, 1.0);
+            let (order, counted) = minimum_degree((starts, indices), &stages).unwrap();
             let ours = fill(&matrix, &order);
             let exact = (ours + n) as f64;
             assert!((exact..=1.5 * exact).contains(&counted.entries), "{n}: {counted:?}");

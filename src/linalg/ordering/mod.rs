@@ -1,10 +1,32 @@
 //! Orders of elimination that keep the factors sparse.
 
+mod dissection;
+mod graph;
 mod minimum_degree;
+mod separator;
 
 use crate::error::Result;
 use crate::linalg::SparseMatrix;
 use crate::scalar::Scalar;
+use minimum_degree::{DENSE, minimum_degree};
+
+/// The flops a second of a dense product in `f64`, on the core that all times in estimates are for.
+pub const DENSE_RATE: f64 = 2.5e10;
+
+/// An index with more neighbours than this times the root of their number is always dense.
+const ALWAYS_DENSE: f64 = 10.0;
+/// Minimum degree reads an index's list whenever a neighbour goes. These are its seconds for each square of a degree.
+const PER_SQUARE: f64 = 2.5e-9;
+/// To save those, an index may be dense if its degree is this many times the mean of the others, and the squares sum
+/// to this many times the entries.
+const STANDS_OUT: f64 = 4.0;
+const COSTLY: f64 = 30.0;
+
+/// The levels of a dissection, its seconds for each entry of the matrix, and the share of the flops that it tends
+/// to save.
+const LEVELS: u8 = 5;
+const PER_DISSECTED_ENTRY: f64 = 6e-7;
+const SAVING: f64 = 0.3;
 
 /// The size of a triangular factor.
 #[derive(Clone, Copy, Debug, Default)]
@@ -31,13 +53,47 @@ impl Fill {
     }
 }
 
-/// By approximate minimum degree, for a symmetric matrix with both triangles and the whole diagonal.
-pub fn fill_reducing_order<T: Scalar>(matrix: &SparseMatrix<T>) -> Result<(Vec<u32>, Fill)> {
-    let (n, (starts, indices)) = (matrix.ncols(), matrix.pattern());
-    let fill = match matrix.nnz() {
-        stored if stored <= n => Fill { entries: n as f64, flops: n as f64 },
-        stored if stored >= n * n => Fill::dense(n),
-        _ => return minimum_degree::minimum_degree(starts, indices),
-    };
-    Ok(((0..n as u32).collect(), fill))
+/// The order that is cheapest to find and to use for so many factorizations, of a symmetric matrix with both
+/// triangles and the whole diagonal.
+pub fn fill_reducing_order<T: Scalar>(
+    matrix: &SparseMatrix<T>,
+    uses: f64,
+    threads: usize,
+) -> Result<(Vec<u32>, Fill)> {
+    let (n, pattern) = (matrix.ncols(), matrix.pattern());
+    if matrix.nnz() <= n {
+        return Ok(((0..n as u32).collect(), Fill { entries: n as f64, flops: n as f64 }));
+    }
+    let mut stages = dense_stages(pattern.0, uses);
+    let plain = minimum_degree(pattern, &stages)?;
+    let settled = Fill::dense(stages.iter().filter(|&&stage| stage == DENSE).count());
+    let saving = SAVING * uses * (plain.1.flops - settled.flops) / DENSE_RATE;
+    if saving <= PER_DISSECTED_ENTRY * matrix.nnz() as f64 {
+        return Ok(plain);
+    }
+    dissection::dissect(pattern, &mut stages, LEVELS, threads)?;
+    let dissected = minimum_degree(pattern, &stages)?;
+    Ok(if dissected.1.flops < plain.1.flops { dissected } else { plain })
+}
+
+/// Marks the indices that come last, as one dense block. For tall data that is the condensed form, and finding it
+/// would take minimum degree far longer than all factorizations.
+fn dense_stages(starts: &[u32], uses: f64) -> Vec<u8> {
+    let (n, stored) = (starts.len() - 1, f64::from(starts[starts.len() - 1]));
+    let degrees = || starts.windows(2).map(|span| span[1] - span[0]);
+    let mut least = ((ALWAYS_DENSE * (n as f64).sqrt()) as u32).max(16) + 2;
+    let mut largest: Vec<u32> = degrees().filter(|&degree| f64::from(degree) > COSTLY).collect();
+    largest.sort_unstable();
+    let (mut count, mut sum, mut squares, mut best) = (0, 0.0, 0.0, 0.0);
+    for alike in largest.chunk_by(|a, b| a == b).rev() {
+        let (degree, total) = (f64::from(alike[0]), f64::from(alike[0]) * alike.len() as f64);
+        (count, sum) = (count + alike.len(), sum + total);
+        squares += if alike[0] < least { degree * total } else { 0.0 };
+        let gain = PER_SQUARE * squares - uses * Fill::dense(count).flops / DENSE_RATE;
+        let stands_out = degree * (n - count) as f64 > STANDS_OUT * (stored - sum);
+        if gain > best && stands_out && squares > COSTLY * stored {
+            (best, least) = (gain, alike[0]);
+        }
+    }
+    degrees().map(|degree| if degree >= least { DENSE } else { 0 }).collect()
 }

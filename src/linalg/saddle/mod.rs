@@ -64,9 +64,9 @@ impl<T: Scalar> Saddle<T> {
         Self { matrix: matrix.select(&kept, &kept), roles, position }
     }
 
-    /// In the order that suits the sparse LDLᵀ.
+    /// In the order that suits the sparse LDLᵀ, for a factorization or two.
     pub fn ordered(self) -> Result<Self> {
-        let (order, _) = fill_reducing_order(&self.matrix)?;
+        let (order, _) = fill_reducing_order(&self.matrix, 2.0, 1)?;
         Ok(self.permuted(order))
     }
 
