@@ -2,7 +2,7 @@
 
 use super::{Estimate, Factorization, KktMatrix};
 use crate::error::Result;
-use crate::linalg::{DENSE_RATE, DenseFactors, Fill};
+use crate::linalg::{DENSE_RATE, Fill, Ldlt};
 use crate::scalar::Scalar;
 
 /// The seconds for each entry of L that go to moving it, in a factorization and in a solve.
@@ -12,7 +12,7 @@ const PER_ENTRY: (f64, f64) = (4e-9, 0.6e-9);
 /// problems whose factors would fill in anyway.
 #[derive(Clone, Default)]
 pub struct DenseLdlt<T = f64> {
-    factors: DenseFactors<T>,
+    factors: Ldlt<T>,
     dim: usize,
 }
 
@@ -21,7 +21,7 @@ fn cost<T>(dim: usize) -> Estimate {
     Estimate::new(
         PER_ENTRY.0 * fill.entries + fill.flops / DENSE_RATE,
         PER_ENTRY.1 * fill.entries,
-        size_of::<T>() as f64 * (dim as f64).powi(2),
+        size_of::<T>() as f64 * fill.entries,
     )
 }
 
@@ -36,13 +36,19 @@ impl<T: Scalar> Factorization<T> for DenseLdlt<T> {
     }
 
     fn factorize(&mut self, matrix: &KktMatrix<T>, threads: usize) -> Result<bool> {
-        let (n, values) = (matrix.dim(), self.factors.clear(matrix.dim())?);
-        matrix.lower_triangle().for_each(|(i, j, value)| values[j * n + i] = value);
-        self.factors.factorize(matrix.pivots, threads)
+        self.factors.clear_dense(matrix.dim())?;
+        for j in 0..matrix.dim() {
+            let column = self.factors.dense_column(j);
+            matrix
+                .column(j)
+                .filter(|entry| entry.0 >= j)
+                .for_each(|(i, value)| column[i - j] = value);
+        }
+        self.factors.eliminate(matrix.pivots, threads)
     }
 
     fn solve(&mut self, x: &mut [T]) {
-        if x.len() == self.factors.order() { self.factors.solve(x) } else { x.fill(T::nan()) }
+        if x.len() == self.factors.dim() { self.factors.solve(x) } else { x.fill(T::nan()) }
     }
 
     fn negative_eigenvalues(&self) -> Option<usize> {

@@ -13,7 +13,7 @@ pub use dense::conjugate_basis::ConjugateBasis;
 pub use dense::tridiagonal::Tridiagonal;
 pub use iterative::lsqr::{LsqrIteration, Products};
 pub use iterative::refinement::{Alternative, Preconditioned, Refiner};
-pub use ldlt::{DenseFactors, Ldlt, Pivots};
+pub use ldlt::{Ldlt, Pivots};
 pub use ordering::{DENSE_RATE, Fill, fill_reducing_order};
 pub use qr::multifrontal::SparseQr;
 pub use qr::rank::drop_dependent;

@@ -1,6 +1,7 @@
 //! The [`Method`] trait, the driver that runs one, and the built-in methods.
 
 mod barrier;
+mod dense_newton;
 mod driver;
 mod dual;
 mod dual_active_set;
@@ -14,6 +15,7 @@ mod watchdog;
 mod working_set;
 
 pub use barrier::Barrier;
+pub(crate) use dense_newton::DenseNewton;
 pub(crate) use driver::Driver;
 pub use dual::{DualGradient, DualHessian};
 pub(crate) use dual_active_set::DenseState;

@@ -1,6 +1,7 @@
 //! The one place where a problem's chain is chosen. It uses public items alone, so any of it can be rewritten
 //! outside the crate.
 
+use super::costs::Sizes;
 use crate::hessian::{Definiteness, HessianOp, Structure};
 use crate::linsolve::{Cg, FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::methods::{Equilibration, InteriorPoint, WorkingSet};
@@ -8,12 +9,9 @@ use crate::sets::Face;
 use crate::stages::{Chain, Stage, Start};
 use crate::{Algorithm, Limits, QpRef, Scalar, SparseMatrix, WarmStart};
 
-/// The most variables for dense factors: from a warm start, for a dense H, and for any H. A step costs
-/// about n² and a product with A, and a cold start takes about n of them.
-const DENSE_WARM: usize = 200;
-const DENSE_FULL: usize = 120;
-const DENSE_ANY: usize = 30;
-const DENSE_ENTRIES: usize = 100_000;
+/// The most variables and entries of A for which a `Solver` keeps dense factors, and so allocates nothing.
+const KEPT_VARIABLES: usize = 200;
+const KEPT_ENTRIES: usize = 100_000;
 
 /// The steps that a warm start gets to pay off, which cost about as much as an interior-point solve: Newton steps
 /// on the optimality conditions and working-set steps after them, or steps of the dual method.
@@ -64,11 +62,11 @@ pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
         qp.definiteness().is_convex() && qp.has_explicit_hessian() && qp.penalty().is_none()
     };
     let is_large = move |qp: QpRef<T>, from: &WarmStart<T>| {
-        resumes(qp, from) && from.is_given() && !suits_dense_factors(qp, true)
+        resumes(qp, from) && from.is_given() && !keeps_dense_factors(qp)
     };
     Chain::new()
         .when(
-            |qp, _| suits_dense_factors(qp, true),
+            |qp, _| keeps_dense_factors(qp),
             Chain::new().shortcut(Stage::resumed_dual_active_set()),
         )
         .verify_convexity()
@@ -92,14 +90,11 @@ fn method<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
     }
 }
 
-/// The first two methods prove H definite for themselves, which saves a factorization if they succeed.
+/// The first methods prove H definite for themselves, which saves a factorization if they succeed.
 fn auto<T: Scalar>() -> Chain<T> {
     Chain::new()
-        .choose(|qp, from| {
-            let mut chain = Chain::new();
-            if suits_dense_factors(qp, from.is_given()) {
-                chain = chain.optional(Stage::dual_active_set());
-            }
+        .choose(|qp, _| {
+            let mut chain = Chain::new().optional(dense_methods(qp));
             if qp.constraints().row_count() == 0
                 && qp.has_explicit_hessian()
                 && !has_only_equalities(qp)
@@ -230,18 +225,29 @@ fn descents<T: Scalar>(start: Start, algorithm: Algorithm) -> Chain<T> {
         .then(plain.start(Start::Cold).budget(PLAIN_STEPS).credited_to(algorithm.name()))
 }
 
-fn suits_dense_factors<T: Scalar>(qp: QpRef<T>, warm: bool) -> bool {
-    let n = qp.dim();
-    let most = match qp.hessian().structure() {
-        _ if warm => DENSE_WARM,
-        Structure::Sparse(h) if 4 * h.nnz() < n * n => DENSE_ANY,
-        Structure::Diagonal(_) => DENSE_ANY,
-        _ => DENSE_FULL,
-    };
-    n <= most
-        && qp.constraints().rows().nnz() <= DENSE_ENTRIES
+fn keeps_dense_factors<T: Scalar>(qp: QpRef<T>) -> bool {
+    qp.dim() <= KEPT_VARIABLES
+        && qp.constraints().rows().nnz() <= KEPT_ENTRIES
         && qp.penalty().is_none()
         && qp.has_explicit_hessian()
+}
+
+/// The cheaper of the two dense active-set methods, if it is cheaper than the interior-point method. The other
+/// follows on the same condition, unless it is the bolder one.
+fn dense_methods<T: Scalar>(qp: QpRef<T>) -> Chain<T> {
+    let (sizes, mut chain) = (Sizes::of(qp), Chain::new());
+    let (dual, newton, safe) =
+        (sizes.dual_active_set(), sizes.dense_newton(), sizes.interior_point());
+    if qp.penalty().is_some() || !qp.has_explicit_hessian() {
+        return chain;
+    }
+    if newton < dual.min(safe) {
+        chain = chain.then(Stage::dense_newton());
+    }
+    if dual < safe {
+        chain = chain.then(Stage::dual_active_set());
+    }
+    chain
 }
 
 /// Whether products with H are far cheaper than its factorization, and projections than either.

@@ -1,6 +1,7 @@
 //! The entry points, and the one place where a problem's chain is chosen.
 
 mod choice;
+mod costs;
 mod derivatives;
 mod least_squares;
 mod reusable;

@@ -9,7 +9,7 @@ use crate::kkt::{SparseLdlt, System};
 use crate::linalg::vector::{axpy, dot};
 use crate::linsolve::{Cg, Fredholm, SchurUpdated};
 use crate::methods::{
-    Barrier, DualActiveSet, DualGradient, FaceNewton, InteriorPoint, Minimization,
+    Barrier, DenseNewton, DualActiveSet, DualGradient, FaceNewton, InteriorPoint, Minimization,
     SemismoothNewton, TrustRegion, TwoPhase, WorkingSet,
 };
 use crate::problem::{Algorithm, Ending};
@@ -40,6 +40,7 @@ fn name<T: Scalar>(maker: &Maker<T>) -> &'static str {
         Maker::Barrier => Algorithm::Barrier.name(),
         Maker::TrustRegion => Algorithm::TrustRegion.name(),
         Maker::DualActiveSet | Maker::ResumedDualActiveSet => DualActiveSet::<T>::NAME,
+        Maker::DenseNewton => DenseNewton::<T>::NAME,
         Maker::FaceNewton => FaceNewton::<T>::NAME,
     }
 }
@@ -68,6 +69,7 @@ fn make<T: Scalar>(maker: &Maker<T>, run: &mut Run<T>, then: Then<T>) -> Result<
             run.cache.take_back_dense(method, run.ending.is_solved());
             outcome
         }
+        Maker::DenseNewton => then(run, &mut DenseNewton::new(qp, run.driver.limits().threads)?),
         Maker::FaceNewton => {
             let mut solver = run.cache.lend_face_solver(&qp.ensure_hard(name(maker))?)?;
             let outcome = then(run, &mut FaceNewton::new(qp, &mut *solver));

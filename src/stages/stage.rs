@@ -45,6 +45,7 @@ pub(super) enum Maker<T: Scalar> {
     TrustRegion,
     DualActiveSet,
     ResumedDualActiveSet,
+    DenseNewton,
     FaceNewton,
 }
 
@@ -121,6 +122,13 @@ impl<T: Scalar> Stage<T> {
     /// nothing. It also takes a singular convex H, by proximal steps.
     pub fn resumed_dual_active_set() -> Self {
         Self::of(Maker::ResumedDualActiveSet)
+    }
+
+    /// A primal-dual active-set method for a positive definite H with plain entries. A step changes many
+    /// constraints, and factorizes only the free variables and the held rows, as one dense matrix of its own. It
+    /// gives up after about the work of an interior-point solve on dense data.
+    pub fn dense_newton() -> Self {
+        Self::of(Maker::DenseNewton)
     }
 
     /// Newton steps on the optimality conditions, as in a [polish](Chain::polish), from the face of the start. It

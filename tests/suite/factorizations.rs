@@ -84,10 +84,10 @@ fn estimates_rank_the_back_ends_by_the_pattern() {
     };
     let ([banded, dense_of_band], [full, dense]) = (costs(2), costs(n));
     assert_eq!(dense_of_band, dense);
-    assert_eq!(dense.memory, (8 * n * n) as f64);
+    assert_eq!(dense.memory, (4 * n * (n + 1)) as f64);
     assert!(20.0 * banded.factorize < dense.factorize && dense.factorize < full.factorize);
     assert!(20.0 * banded.solve < dense.solve && dense.solve < full.solve);
-    assert!((8 * 3 * n) as f64 <= banded.memory && 20.0 * banded.memory < dense.memory);
+    assert!((8 * 3 * n) as f64 <= banded.memory && 10.0 * banded.memory < dense.memory);
 }
 
 #[test]

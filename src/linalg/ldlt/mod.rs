@@ -1,18 +1,15 @@
-//! Sparse LDLᵀ without pivoting, with triangular solves for dense and sparse vectors.
+//! Sparse or dense LDLᵀ without pivoting, with triangular solves for dense and sparse vectors.
 //!
 //! The matrix comes already in its pivot order, with both triangles and the whole diagonal stored. Large
 //! products are faer's. Its own sparse kernels spend most of their time in indexing and in calls on the
 //! short columns and small supernodes that the factors of saddle-point matrices mostly have.
 
-mod dense;
 mod numeric;
 mod partition;
 mod symbolic;
 mod tasks;
 mod thin;
 mod triangular;
-
-pub use dense::DenseFactors;
 
 use crate::deadline::Poll;
 use crate::error::{Error, Result};
@@ -38,6 +35,8 @@ pub enum Pivots<'a, T> {
     Natural,
     /// A pivot that is not beyond `least` on the side of its sign becomes `±replacement`.
     Signed { signs: &'a [i8], least: T, replacement: T },
+    /// A pivot that is not beyond its own floor, on the side of that floor's sign, becomes it.
+    Floored(&'a [T]),
 }
 
 /// One symbolic analysis, and the numeric factors of the latest values.
@@ -86,13 +85,35 @@ impl<T: Scalar> Ldlt<T> {
     }
 
     fn analyse_with(matrix: &SparseMatrix<T>, thin: usize) -> Result<Self> {
-        let (symbolic, mut values, buffer) =
-            (Symbolic::new(matrix, thin)?, Vec::new(), Scratch::<Vec<T>>::default());
+        Self::with_structure(Symbolic::new(matrix, thin)?, Vec::new())
+    }
+
+    /// Becomes a dense matrix of zeros, to be written by [`dense_column`](Self::dense_column) and then
+    /// [eliminated](Self::eliminate).
+    pub fn clear_dense(&mut self, order: usize) -> Result<()> {
+        if self.dim() != order || !self.symbolic.loads.is_empty() {
+            let memory = std::mem::take(self).values;
+            *self = Self::with_structure(Symbolic::dense(order)?, memory)?;
+        }
+        refill(&mut self.values, self.symbolic.len, T::zero())
+    }
+
+    /// Column j of a dense matrix, from its diagonal down.
+    pub fn dense_column(&mut self, j: usize) -> &mut [T] {
+        let (s, k) = self.symbolic.columns[j];
+        let node = &self.symbolic.nodes[s as usize];
+        &mut self.values[node.values as usize + k as usize * node.pivot_stride()..]
+            [..(node.height - k) as usize]
+    }
+
+    fn with_structure(symbolic: Symbolic, mut values: Vec<T>) -> Result<Self> {
+        let buffer = Scratch::<Vec<T>>::default();
+        values.clear();
         values.try_reserve_exact(symbolic.len).map_err(too_large)?;
         *buffer.borrow() = zeros(symbolic.tallest);
         Ok(Self {
             values,
-            inverse_pivots: vec![T::one(); matrix.ncols()],
+            inverse_pivots: vec![T::one(); symbolic.columns.len()],
             work: Workspace::new(&symbolic),
             tasks: None,
             buffer,
@@ -107,6 +128,11 @@ impl<T: Scalar> Ldlt<T> {
             .loads
             .iter()
             .for_each(|&(from, to)| self.values[to as usize] = values[from as usize]);
+        self.eliminate(pivots, threads)
+    }
+
+    /// Turns the loaded matrix into its factors, with the same result.
+    pub fn eliminate(&mut self, pivots: Pivots<T>, threads: usize) -> Result<bool> {
         let (symbolic, values) = (&self.symbolic, &mut self.values[..]);
         thin::factorize(symbolic, values, pivots);
         if threads > 1 && symbolic.flops >= THREADED {

@@ -104,6 +104,19 @@ impl Symbolic {
         Ok(this)
     }
 
+    /// That of a dense matrix, which has no loads.
+    pub fn dense(order: usize) -> Result<Self> {
+        let n = u16::try_from(order).map(u32::from).map_err(too_large)?;
+        let parents = (1..=n).map(|j| if j < n { j } else { NONE }).collect();
+        let tree = Tree { parents, counts: (0..n).rev().collect() };
+        let (mut this, _) = Self::lay_out(&tree, Partition::new(&tree, 0))?;
+        for node in &this.nodes {
+            zip(&mut this.rows[node.row_span()], n - node.height..).for_each(|(row, i)| *row = i);
+        }
+        this.find_updates();
+        Ok(this)
+    }
+
     /// What earlier blocks add to node t.
     #[inline(always)]
     pub fn updates(&self, t: usize) -> &[Update] {

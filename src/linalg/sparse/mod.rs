@@ -259,8 +259,8 @@ impl<T: Scalar> SparseMatrix<T> {
 
     #[inline(always)]
     pub(crate) fn column_dot(&self, j: usize, v: &[T]) -> T {
-        match self.full_column(j) {
-            Some(column) => dot(column, v),
+        match self.run(j) {
+            Some((top, run)) => dot(run, &v[top..][..run.len()]),
             None if self.span(j).len() >= 8 => self.long_column_dot(j, v),
             None => self.column(j).fold(T::zero(), |sum, (i, a)| sum + a * v[i]),
         }
@@ -289,8 +289,8 @@ impl<T: Scalar> SparseMatrix<T> {
 
     #[inline(always)]
     pub(crate) fn precise_column_dot(&self, j: usize, v: &[T]) -> Sum {
-        if let Some(column) = self.full_column(j) {
-            return Sum::of_products(column, v);
+        if let Some((top, run)) = self.run(j) {
+            return Sum::of_products(run, &v[top..][..run.len()]);
         }
         let mut sum = Sum::default();
         for (i, a) in self.column(j) {
@@ -302,17 +302,19 @@ impl<T: Scalar> SparseMatrix<T> {
     /// `out += factor · A[:, j]`.
     #[inline(always)]
     pub(crate) fn add_column(&self, j: usize, factor: T, out: &mut [T]) {
-        match self.full_column(j) {
-            Some(column) => axpy(out, factor, column),
+        match self.run(j) {
+            Some((top, run)) => axpy(&mut out[top..][..run.len()], factor, run),
             None => self.column(j).for_each(|(i, a)| out[i] += factor * a),
         }
     }
 
-    /// A column with no gaps needs no indices, and takes the dense kernels.
+    /// A long column with no gaps needs no indices, and takes the dense kernels: its first row, and its values.
     #[inline(always)]
-    fn full_column(&self, j: usize) -> Option<&[T]> {
-        let span = self.span(j);
-        (span.len() == self.nrows).then(|| &self.values[span])
+    pub(crate) fn run(&self, j: usize) -> Option<(usize, &[T])> {
+        let span = Some(self.span(j)).filter(|span| span.len() >= 16)?;
+        let (top, bottom) =
+            (self.indices[span.start] as usize, self.indices[span.end - 1] as usize);
+        (bottom - top + 1 == span.len()).then(|| (top, &self.values[span]))
     }
 }
 
