@@ -7,10 +7,13 @@ use crate::error::Result;
 use crate::hessian::is_explicit;
 use crate::linsolve::Fredholm;
 use crate::methods::{FaceNewton, Method, WorkingSet};
-use crate::problem::{Ending, WarmStart, refine_dual_ray};
-use crate::scalar::Scalar;
+use crate::problem::{Ending, Tolerances, WarmStart, refine_dual_ray};
+use crate::scalar::{Scalar, eps_to};
 
 const NAME: &str = "polish";
+
+/// An answer has nothing to gain if its relative residuals are within epsilon to this power.
+const EXACT: f64 = 0.8;
 
 /// The most rounds for a point that is already within tolerance, if the problem is convex and if it is not. Then
 /// those for any other point.
@@ -21,6 +24,12 @@ const OPAQUE_STEPS: usize = 20;
 
 /// Starts where the last method stopped, or else from the best answer or the guess.
 pub fn run<T: Scalar>(run: &mut Run<T>) -> Result<()> {
+    let rounding = Tolerances { absolute: 0.0, relative: eps_to::<T>(EXACT).wide() };
+    if run.ending.is_solved()
+        && run.driver.best().is_some_and(|best| best.measures.within(rounding))
+    {
+        return Ok(());
+    }
     let Some(mut last) = run.last.take() else {
         let name = run.driver.best().map_or(NAME, |best| best.method);
         let from = run.reduced(&run.best().unwrap_or(run.guess));

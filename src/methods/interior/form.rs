@@ -10,8 +10,9 @@ use crate::problem::QpRef;
 use crate::scalar::Scalar;
 use std::iter::zip;
 
-const GEOMETRIC_PASSES: usize = 2;
-const RUIZ_PASSES: usize = 2;
+/// The passes by geometric means, and all passes.
+const GEOMETRIC_PASSES: usize = 1;
+const PASSES: usize = 2;
 
 /// In a geometric mean, an entry counts as at least this share of the largest beside it.
 const WIDEST_SPAN: f64 = 1e-6;
@@ -183,11 +184,11 @@ impl<T: Scalar> Form<T> {
     fn equilibrate(&mut self, scaling: Equilibration) {
         let geometric = if scaling == Equilibration::Geometric { GEOMETRIC_PASSES } else { 0 };
         let mut cost = self.balancing_cost();
-        for pass in 0..geometric + RUIZ_PASSES {
+        for pass in 0..PASSES {
             if pass == geometric && pass > 0 {
                 cost = self.balancing_cost();
             }
-            self.scaling_pass(if pass < geometric { None } else { Some(cost) });
+            self.scaling_pass(pass < geometric, cost);
         }
         self.scales.iter_mut().for_each(|s| *s = power_of_two(*s));
         self.cost = power_of_two(self.balancing_cost());
@@ -205,9 +206,12 @@ impl<T: Scalar> Form<T> {
         self.scales = scales;
     }
 
-    /// With a cost, brings the largest entry of each row and column toward one. Without, it centres
+    /// Brings the largest entry of each row and column toward one. A geometric pass instead centres
     /// the entries of A on one, which undoes a choice of units as the largest alone cannot.
-    fn scaling_pass(&mut self, cost: Option<T>) {
+    fn scaling_pass(&mut self, is_geometric: bool, cost: T) {
+        // An H with no zero on its diagonal gives every variable a unit, which tiny entries of A must not undo.
+        let is_curved = self.groups[0].iter().all(|&k| self.diagonal[k as usize] != T::zero());
+        let metric = if is_curved { cost.sqrt() } else { T::zero() };
         let mut extremes = vec![(T::infinity(), T::zero()); self.dim()];
         for rows in [true, false] {
             for &(i, j, value) in &self.coupling.entries {
@@ -219,9 +223,11 @@ impl<T: Scalar> Form<T> {
             }
             for k in self.groups[usize::from(rows)].iter().map(|&k| k as usize) {
                 let ((least, most), curvature) = (extremes[k], self.diagonal[k].abs());
-                let size = match cost {
-                    None => (least.max(most * T::of(WIDEST_SPAN)) * most).sqrt(),
-                    Some(cost) => (most.max((cost * curvature).sqrt()) / self.scales[k]).sqrt(),
+                let size = match is_geometric {
+                    true => (least.max(most * T::of(WIDEST_SPAN)) * most)
+                        .sqrt()
+                        .max(metric * curvature.sqrt()),
+                    false => (most.max((cost * curvature).sqrt()) / self.scales[k]).sqrt(),
                 };
                 if size.is_normal() && size.recip().is_normal() {
                     self.scales[k] = size.recip();

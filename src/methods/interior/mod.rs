@@ -11,6 +11,7 @@ mod path;
 mod point;
 mod progress;
 mod start;
+mod termination;
 
 pub use form::Equilibration;
 
@@ -128,7 +129,7 @@ impl<T: Scalar> Method<T> for InteriorPoint<'_, T> {
     }
 
     fn estimate(&self) -> Measures {
-        self.iterates().map_or(Measures::unknown(), |iterates| iterates.path.residuals.estimate)
+        self.iterates().map_or(Measures::unknown(), Iterates::estimate)
     }
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {

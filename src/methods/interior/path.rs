@@ -41,6 +41,16 @@ const CENTRAL: (f64, f64) = (0.1, 10.0);
 /// A corrector is kept if it raises the product of the two step lengths by this factor.
 const GAIN: f64 = 1.02;
 
+/// A predictor's step is short below this length. Its second-order error then counts for less.
+const SHORT: f64 = 0.2;
+
+/// Once in a solve, μ is raised by a factor: after so many predictors in a row that are shorter than this, and would
+/// raise the multipliers by this share.
+const INFLATION: f64 = 100.0;
+const CRAMPED_STEPS: usize = 3;
+const CRAMPED: f64 = 0.3;
+const GROWING: f64 = 0.2;
+
 /// A direction that is not finite is computed again with more regularization, up to this often in all.
 const ATTEMPTS: usize = 3;
 
@@ -56,7 +66,11 @@ pub struct Path<T> {
     pub point: Point<T>,
     pub residuals: Residuals<T>,
     pub direction: Point<T>,
-    newton: Newton<T>,
+    pub newton: Newton<T>,
+    /// The lesser length of the last affine-scaling step, and the number of short ones in a row.
+    pub reach: T,
+    short_steps: usize,
+    pub has_inflated: bool,
     trial: Point<T>,
     /// The target t of each side's complementarity equation.
     targets: Vec<T>,
@@ -78,6 +92,9 @@ impl<T: Scalar> Path<T> {
             residuals: Residuals::new(&form),
             direction: Point::zeros(&form),
             newton: Newton::new(&form, factors)?,
+            reach: T::zero(),
+            short_steps: 0,
+            has_inflated: false,
             trial: Point::zeros(&form),
             targets: zeros(form.sides.len()),
             inverse_slack: zeros(form.sides.len()),
@@ -98,6 +115,7 @@ impl<T: Scalar> Path<T> {
     /// Goes to the starting point.
     pub fn start(&mut self, threads: usize) -> Result<()> {
         self.newton.restart();
+        (self.reach, self.short_steps, self.has_inflated) = (T::zero(), 0, false);
         self.point = starting_point(&self.form, &mut self.newton, threads)?;
         self.direction = Point::zeros(&self.form);
         self.residuals.evaluate(&self.form, &self.point);
@@ -112,6 +130,10 @@ impl<T: Scalar> Path<T> {
             }
             let mu = self.residuals.complementarity / T::of(self.targets.len().max(1) as f64);
             let centre = self.predict(mu);
+            if self.is_cramped() {
+                self.inflate(mu);
+                return Ok(true);
+            }
             let mut longest = self.correct(centre);
             for _ in 0..self.affordable_correctors() {
                 match self.recentre(centre, longest) {
@@ -126,6 +148,25 @@ impl<T: Scalar> Path<T> {
             self.newton.stabilize();
         }
         Ok(false)
+    }
+
+    /// Whether the multipliers started far too small. They then have to grow, and only short steps let them.
+    fn is_cramped(&mut self) -> bool {
+        let total = |point: &Point<T>| point.multiplier.iter().copied().sum::<T>();
+        let crawls = self.reach < T::of(CRAMPED)
+            && total(&self.direction) > T::of(GROWING) * total(&self.point);
+        self.short_steps = if crawls { self.short_steps + 1 } else { 0 };
+        self.short_steps >= CRAMPED_STEPS && !std::mem::replace(&mut self.has_inflated, true)
+    }
+
+    /// Moves away from the boundary, to products that are all far above `mu`.
+    fn inflate(&mut self, mu: T) {
+        for (s, lambda) in zip(&mut self.point.slack, &mut self.point.multiplier) {
+            let factor = (T::of(INFLATION) * mu / (*s * *lambda)).sqrt().max(T::one());
+            (*s, *lambda) = (factor * *s, factor * *lambda);
+        }
+        self.point.tie_multipliers(&self.form);
+        self.residuals.evaluate(&self.form, &self.point);
     }
 
     /// Forms the diagonal that the sides add, and what the right-hand sides of this iteration share.
@@ -183,6 +224,7 @@ impl<T: Scalar> Path<T> {
         zip(&mut self.targets, zip(&self.point.slack, &self.point.multiplier))
             .for_each(|(t, (&s, &lambda))| *t = -s * lambda);
         let longest = self.solve(self.newton.inexact).capped();
+        self.reach = longest.primal.min(longest.dual);
         std::mem::swap(&mut self.direction, &mut self.trial);
         self.look_ahead(longest);
         let reached = dot(&self.trial.slack, &self.trial.multiplier);
@@ -198,10 +240,11 @@ impl<T: Scalar> Path<T> {
 
     /// The direction that aims at the centre, and cancels the predictor's second-order error.
     fn correct(&mut self, centre: T) -> Lengths<T> {
+        let weight = (self.reach / T::of(SHORT)).min(T::one());
         for (t, (&ds, &dl)) in
             zip(&mut self.targets, zip(&self.direction.slack, &self.direction.multiplier))
         {
-            *t += centre - ds * dl;
+            *t += centre - weight * ds * dl;
         }
         let longest = self.solve(true);
         std::mem::swap(&mut self.direction, &mut self.trial);

@@ -2,11 +2,12 @@
 
 use super::path::Path;
 use super::point::Point;
+use super::termination::{Termination, guess, keep_nearer};
 use crate::error::Result;
 use crate::linalg::ABSENT;
 use crate::linalg::vector::{axpy, reset, zeros};
 use crate::methods::{Candidate, Step};
-use crate::problem::{Limits, QpRef};
+use crate::problem::{Limits, Measures, QpRef};
 use crate::scalar::Scalar;
 use crate::sets::{Activity, Face};
 use std::iter::zip;
@@ -18,6 +19,13 @@ const PROGRESS: f64 = 0.8;
 const PATIENCE: usize = 15;
 const MAX_ITERATIONS: usize = 500;
 
+/// The face is plain once a step changes at most this share of its sides, the predictor goes this far, and the
+/// relative gap is this small. After a wrong guess, complementarity must fall to this share.
+const SETTLED: f64 = 0.005;
+const LONG_STEP: f64 = 0.7;
+const SMALL_GAP: f64 = 1e-2;
+const RETRY: f64 = 1e-2;
+
 pub struct Iterates<T> {
     pub path: Path<T>,
     /// The point nearest to the tolerances, by how much it exceeds them, and the step that led to it.
@@ -28,6 +36,11 @@ pub struct Iterates<T> {
     records: [f64; 4],
     iterations: usize,
     idle: usize,
+    termination: Termination<T>,
+    /// The measures of its point, if the last step has ended on a face.
+    on_face: Option<Measures>,
+    /// The next try waits for a complementarity below this.
+    next_try: T,
 }
 
 impl<T: Scalar> Iterates<T> {
@@ -39,23 +52,36 @@ impl<T: Scalar> Iterates<T> {
             records: [f64::INFINITY; 4],
             iterations: 0,
             idle: 0,
+            termination: Termination::new(&path.form),
+            on_face: None,
+            next_try: T::infinity(),
             path,
         }
     }
 
     pub fn start(&mut self, limits: &Limits) -> Result<()> {
         (self.records, self.iterations) = ([f64::INFINITY; 4], 0);
+        (self.on_face, self.next_try) = (None, T::infinity());
+        self.termination.held.fill(false);
         self.path.start(limits.threads)?;
         self.record(limits);
         Ok(())
     }
 
     pub fn step(&mut self, limits: &Limits) -> Result<Step> {
+        self.on_face = None;
+        let had_inflated = self.path.has_inflated;
         if !self.path.advance(limits.threads)? {
             return Ok(Step::Last);
         }
         self.iterations += 1;
+        if self.path.has_inflated != had_inflated {
+            self.records = [f64::INFINITY; 4];
+        }
         self.record(limits);
+        if self.is_face_plain(limits) {
+            self.try_face(limits)?;
+        }
         Ok(if self.idle > PATIENCE || self.iterations >= MAX_ITERATIONS {
             Step::Last
         } else if self.path.residuals.diverging {
@@ -63,6 +89,35 @@ impl<T: Scalar> Iterates<T> {
         } else {
             Step::Continue
         })
+    }
+
+    pub fn estimate(&self) -> Measures {
+        self.on_face.unwrap_or(self.path.residuals.estimate)
+    }
+
+    fn is_face_plain(&mut self, limits: &Limits) -> bool {
+        let Path { point, direction, residuals, reach, .. } = &self.path;
+        let changes = guess(&mut self.termination.held, point, direction) as f64;
+        let is_settled = changes <= SETTLED * point.slack.len() as f64
+            && *reach > T::of(LONG_STEP)
+            && residuals.estimate.gap.value < SMALL_GAP * residuals.estimate.gap.scale;
+        let is_due = residuals.complementarity < self.next_try && !residuals.diverging;
+        is_due && (is_settled || residuals.estimate.within(limits.tolerances))
+    }
+
+    fn try_face(&mut self, limits: &Limits) -> Result<()> {
+        let Path { form, newton, point, residuals, .. } = &mut self.path;
+        self.next_try = T::of(RETRY) * residuals.complementarity;
+        if self.termination.solve(form, newton, point, limits.threads)? {
+            self.termination.point.tie_multipliers(form);
+            residuals.evaluate(form, &self.termination.point);
+            self.on_face =
+                Some(residuals.estimate).filter(|measures| measures.within(limits.tolerances));
+            // If the check refuses this point, it would refuse the next one on this face too.
+            self.next_try = T::zero();
+            residuals.evaluate(form, point);
+        }
+        Ok(())
     }
 
     /// Keeps the point if it is the best, and counts the steps since any progress.
@@ -98,27 +153,22 @@ impl<T: Scalar> Iterates<T> {
         zip(y, rows).for_each(|(y, k)| *y = T::zero() - value(k) / form.cost);
     }
 
-    /// The face that the best point is approaching, or the latest while there is progress. A side is taken
-    /// as active if its slack was shrinking faster than its multiplier (Tapia's indicator).
+    /// The face that the best point is approaching, or the latest while there is progress.
     pub fn face(&self, qp: &QpRef<T>) -> Face {
         let (form, (n, m), c) = (&self.path.form, qp.shape(), qp.constraints);
         let (point, direction) = match self.idle {
             0 if self.best_excess > 1.0 => (&self.path.point, &self.path.direction),
             _ => (&self.best, &self.best_direction),
         };
+        let mut is_held = self.termination.held.clone();
+        if self.on_face.is_none() {
+            guess(&mut is_held, point, direction);
+            keep_nearer(&mut is_held, form, point);
+        }
         let mut held = vec![Activity::Free; form.dim()];
-        for (k, side) in form.sides.iter().enumerate() {
-            let (s, lambda) = (point.slack[k], point.multiplier[k]);
-            let (ds, dl) = (direction.slack[k], direction.multiplier[k]);
-            let active = if (ds / s - dl / lambda).abs() > T::one() {
-                ds / s < dl / lambda
-            } else {
-                s < lambda
-            };
-            if active && (held[side.index].is_free() || s < point.slack[k - 1]) {
-                held[side.index] =
-                    if side.sign > T::zero() { Activity::Lower } else { Activity::Upper };
-            }
+        for (side, _) in zip(&form.sides, is_held).filter(|side| side.1) {
+            held[side.index] =
+                if side.sign > T::zero() { Activity::Lower } else { Activity::Upper };
         }
         let activity = |index: usize, equal: bool| match form.saddle.position[index] {
             _ if equal => Activity::Fixed,
@@ -136,7 +186,11 @@ impl<T: Scalar> Iterates<T> {
         let latest = self.path.residuals.estimate.dual.value.is_finite()
             && self.best_excess <= 1.0
             && self.idle < 3;
-        let point = if latest { &self.path.point } else { &self.best };
+        let point = match self.on_face {
+            Some(_) => &self.termination.point,
+            None if latest => &self.path.point,
+            None => &self.best,
+        };
         let (form, c) = (&self.path.form, qp.constraints);
         self.unscale(&point.u, &mut out.x, &mut out.y);
         axpy(&mut out.x, T::one(), &form.fixed);

@@ -1,0 +1,167 @@
+//! Ending on the face that the iterates approach: Ye, *On the finite convergence of interior-point algorithms for
+//! linear programming*.
+//!
+//! A held side gets an infinite barrier and any other none, so the Newton system is that of the face and needs no new
+//! analysis. A guess with a few faults is repaired, as by the semismooth Newton method. The iterates stay as they are.
+
+use super::form::{Form, Kind};
+use super::newton::Newton;
+use super::point::Point;
+use crate::error::Result;
+use crate::linalg::vector::{axpy, norm_inf, zeros};
+use crate::scalar::{Scalar, eps_to, ulps};
+use std::iter::zip;
+
+/// The most solves on one face, each of which must leave at most this share of the error.
+const SOLVES: usize = 5;
+const CONVERGING: f64 = 0.05;
+/// An error, a violation or a wrong sign within this many units of rounding is none.
+const NOISE: f64 = 4.0;
+/// Nor is one within this many times the error of the equations.
+const AMPLIFIED: f64 = 100.0;
+/// A first repair may change this many sides, and one in so many more. Each later one must change half as many.
+const REPAIRS: (usize, usize) = (4, 20);
+
+/// Takes a side for active if its slack was shrinking faster than its multiplier (Tapia's indicator), or else by
+/// their sizes. Gives the number of changes.
+pub fn guess<T: Scalar>(held: &mut [bool], point: &Point<T>, direction: &Point<T>) -> usize {
+    let (states, steps) =
+        (zip(&point.slack, &point.multiplier), zip(&direction.slack, &direction.multiplier));
+    let mut changes = 0;
+    for (held, ((&s, &lambda), (&ds, &dl))) in zip(held, zip(states, steps)) {
+        let lead = dl * s - ds * lambda;
+        let is_active = if lead.abs() > s * lambda { lead > T::zero() } else { s < lambda };
+        changes += usize::from(std::mem::replace(held, is_active) != is_active);
+    }
+    changes
+}
+
+/// Releases the further of an interval's two sides, if both are held.
+pub fn keep_nearer<T: Scalar>(held: &mut [bool], form: &Form<T>, point: &Point<T>) {
+    for k in 1..held.len() {
+        if held[k - 1] && held[k] && form.sides[k - 1].index == form.sides[k].index {
+            held[if point.slack[k] < point.slack[k - 1] { k - 1 } else { k }] = false;
+        }
+    }
+}
+
+pub struct Termination<T> {
+    /// Whether each side is taken for active.
+    pub held: Vec<bool>,
+    pub point: Point<T>,
+    /// `Ku`, with the constants; and the right-hand side, and then the solution.
+    equations: Vec<T>,
+    correction: Vec<T>,
+}
+
+impl<T: Scalar> Termination<T> {
+    pub fn new(form: &Form<T>) -> Self {
+        let held = vec![false; form.sides.len()];
+        Self {
+            held,
+            point: Point::zeros(form),
+            equations: zeros(form.dim()),
+            correction: zeros(form.dim()),
+        }
+    }
+
+    /// Goes from a point to the solution of the guessed face. False unless that has the right signs.
+    pub fn solve(
+        &mut self,
+        form: &Form<T>,
+        newton: &mut Newton<T>,
+        from: &Point<T>,
+        threads: usize,
+    ) -> Result<bool> {
+        keep_nearer(&mut self.held, form, from);
+        self.point.u.copy_from_slice(&from.u);
+        let mut most_changes = REPAIRS.0 + form.sides.len() / REPAIRS.1;
+        loop {
+            self.pin(form, &mut newton.barrier);
+            if !newton.factorize(form, threads)? {
+                return Ok(false);
+            }
+            match self.refine(form, newton) {
+                Some(0) => return Ok(true),
+                Some(changes) if changes <= most_changes => most_changes = changes / 2,
+                _ => return Ok(false),
+            }
+        }
+    }
+
+    /// Puts the point on the face, and pins the held variables and the multipliers of the free rows.
+    fn pin(&mut self, form: &Form<T>, barrier: &mut [T]) {
+        let (infinite, u) = (eps_to::<T>(-2.0), &mut self.point.u);
+        for (barrier, &kind) in zip(&mut *barrier, &form.kinds) {
+            *barrier = if kind == Kind::Inequality { -infinite } else { T::zero() };
+        }
+        for (side, _) in zip(&form.sides, &self.held).filter(|side| *side.1) {
+            barrier[side.index] = if side.is_row { T::zero() } else { infinite };
+            u[side.index] = if side.is_row { u[side.index] } else { side.bound };
+        }
+        zip(u, barrier)
+            .filter(|(_, barrier)| **barrier < T::zero())
+            .for_each(|(y, _)| *y = T::zero());
+    }
+
+    /// Solves until the face needs repairs, and gives their number, or until the error is rounding. Nothing if it
+    /// falls too slowly.
+    fn refine(&mut self, form: &Form<T>, newton: &mut Newton<T>) -> Option<usize> {
+        let mut error = self.measure(form, &newton.barrier);
+        for _ in 0..SOLVES {
+            newton.factors.solve(&mut self.correction);
+            for (u, (&change, &barrier)) in
+                zip(&mut self.point.u, zip(&self.correction, &newton.barrier))
+            {
+                *u += if barrier == T::zero() { change } else { T::zero() };
+            }
+            let before = std::mem::replace(&mut error, self.measure(form, &newton.barrier));
+            let rounding = ulps::<T>(NOISE) * norm_inf(&self.point.u).max(norm_inf(&form.constant));
+            let is_converging = error <= T::of(CONVERGING) * before;
+            if !(is_converging || error <= T::of(NOISE * NOISE) * rounding) {
+                return None;
+            }
+            let changes = self.repair(form, rounding + T::of(AMPLIFIED) * error);
+            if changes > 0 || error <= rounding || !is_converging {
+                return Some(changes);
+            }
+        }
+        None
+    }
+
+    /// Writes the right-hand side of the face's equations, and gives its size.
+    fn measure(&mut self, form: &Form<T>, barrier: &[T]) -> T {
+        self.correction.fill(T::zero());
+        form.multiply(&self.correction, &self.point.u, &mut self.equations);
+        axpy(&mut self.equations, T::one(), &form.constant);
+        for (side, (&error, &barrier)) in zip(&mut self.correction, zip(&self.equations, barrier)) {
+            *side = if barrier == T::zero() { -error } else { T::zero() };
+        }
+        for (side, &held) in zip(&form.sides, &self.held).skip(form.bound_count) {
+            self.correction[side.index] += if held { side.bound } else { T::zero() };
+        }
+        norm_inf(&self.correction)
+    }
+
+    /// Writes each side's slack and multiplier. Holds those that are violated by more than `noise`, releases those
+    /// that pull the wrong way, and gives their number.
+    fn repair(&mut self, form: &Form<T>, noise: T) -> usize {
+        let (Point { u, slack, multiplier }, mut changes) = (&mut self.point, 0);
+        for ((side, held), (s, lambda)) in
+            zip(zip(&form.sides, &mut self.held), zip(slack, multiplier))
+        {
+            let (unknown, equation) = (u[side.index], self.equations[side.index]);
+            let (activity, pull) =
+                if side.is_row { (equation, -unknown) } else { (unknown, equation) };
+            let margin = side.sign * if *held { pull } else { activity - side.bound };
+            (*s, *lambda) = if *held {
+                (T::zero(), margin.max(T::zero()))
+            } else {
+                (margin.max(T::zero()), T::zero())
+            };
+            *held ^= margin < -noise;
+            changes += usize::from(margin < -noise);
+        }
+        changes
+    }
+}
