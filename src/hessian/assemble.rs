@@ -3,7 +3,7 @@
 use super::{HessianOp, Structure};
 use crate::error::{Result, ensure_size, not_applicable};
 use crate::linalg::dense::{SignedTerms, columns};
-use crate::linalg::{Emit, Role, Saddle, SparseMatrix};
+use crate::linalg::{Entries, Role, Saddle, SparseMatrix};
 use crate::scalar::Scalar;
 use std::iter::{repeat_n, zip};
 
@@ -51,26 +51,47 @@ pub fn saddle_of_part<T: Scalar>(
     let term = |&sign: &T| Role::Term { positive: sign * block.sign < T::zero() };
     roles.extend(block.terms.signs.iter().map(term));
 
-    let matrix = SparseMatrix::collect(roles.len(), roles.len(), |emit| {
-        match coupling {
-            None => block.emit(emit),
-            Some(_) => (0..n).for_each(|j| emit(j, j, T::zero())),
-        }
-        emit_mirrored(rows, n, emit);
-        (n..n + m).for_each(|i| emit(i, i, T::zero()));
-        if let Some(coupling) = coupling {
-            emit_mirrored(coupling, n + m, emit);
-            block.emit(emit);
-        }
-        block.emit_terms(first_term, emit);
-    })?;
+    let matrix =
+        SparseMatrix::collect_sorted(roles.len(), &Parts { block, rows, coupling, first_term })?;
     Ok(Saddle::new(matrix, roles, |k| k >= n + m || keep(k)))
 }
 
-fn emit_mirrored<T: Scalar>(matrix: &SparseMatrix<T>, first_row: usize, emit: Emit<T>) {
-    for (i, j, value) in matrix.entries() {
-        emit(first_row + i, j, value);
-        emit(j, first_row + i, value);
+struct Parts<'a, T: Scalar> {
+    block: Block<'a, T>,
+    rows: &'a SparseMatrix<T>,
+    coupling: Option<&'a SparseMatrix<T>>,
+    first_term: usize,
+}
+
+impl<T: Scalar> Entries<T> for Parts<'_, T> {
+    #[inline(always)]
+    fn visit(&self, mut emit: impl FnMut(usize, usize, T)) {
+        let (n, m) = (self.rows.ncols(), self.rows.nrows());
+        match self.coupling {
+            None => self.block.emit(&mut emit),
+            Some(_) => (0..n).for_each(|j| emit(j, j, T::zero())),
+        }
+        emit_mirrored(self.rows, n, &mut emit);
+        (n..n + m).for_each(|i| emit(i, i, T::zero()));
+        if let Some(coupling) = self.coupling {
+            emit_mirrored(coupling, n + m, &mut emit);
+            self.block.emit(&mut emit);
+        }
+        self.block.emit_terms(self.first_term, &mut emit);
+    }
+}
+
+#[inline(always)]
+fn emit_mirrored<T: Scalar>(
+    matrix: &SparseMatrix<T>,
+    first_row: usize,
+    emit: &mut impl FnMut(usize, usize, T),
+) {
+    for j in 0..matrix.ncols() {
+        for (i, value) in matrix.column(j) {
+            emit(first_row + i, j, value);
+            emit(j, first_row + i, value);
+        }
     }
 }
 
@@ -97,7 +118,7 @@ impl<'a, T: Scalar> Block<'a, T> {
     }
 
     /// Emits all but the low-rank terms, in order and with the whole diagonal.
-    fn emit(&self, emit: Emit<T>) {
+    fn emit(&self, emit: &mut impl FnMut(usize, usize, T)) {
         let mut put = |i, j, value| emit(self.first + i, self.first + j, self.sign * value);
         for j in 0..self.dim {
             match self.structure {
@@ -109,16 +130,23 @@ impl<'a, T: Scalar> Block<'a, T> {
                         .for_each(|(i, &v)| put(i, j, v));
                 }
                 Structure::Sparse(sparse) | Structure::SparsePlusLowRank { sparse, .. } => {
-                    sparse.column(j).take_while(|e| e.0 < j).for_each(|(i, v)| put(i, j, v));
-                    put(j, j, sparse.get(j, j));
-                    sparse.column(j).skip_while(|e| e.0 <= j).for_each(|(i, v)| put(i, j, v));
+                    let mut column = sparse.column(j).peekable();
+                    while let Some((i, v)) = column.next_if(|entry| entry.0 < j) {
+                        put(i, j, v);
+                    }
+                    put(
+                        j,
+                        j,
+                        column.next_if(|entry| entry.0 == j).map_or(T::zero(), |entry| entry.1),
+                    );
+                    column.for_each(|(i, v)| put(i, j, v));
                 }
                 Structure::Condensed { .. } | Structure::Opaque => {}
             }
         }
     }
 
-    fn emit_terms(&self, first_term: usize, emit: Emit<T>) {
+    fn emit_terms(&self, first_term: usize, emit: &mut impl FnMut(usize, usize, T)) {
         let terms = zip(columns(&self.terms.columns, self.dim), &self.terms.signs);
         for (k, (column, &sign)) in zip(first_term.., terms) {
             for (i, &value) in zip(self.first.., column) {

@@ -25,6 +25,6 @@ pub use sparse::balance::Balance;
 pub use sparse::into_matrix::{IntoMatrix, Triplets};
 pub use sparse::pairs::Pairs;
 pub use sparse::vector::SparseVector;
-pub use sparse::{Emit, SparseMatrix};
+pub use sparse::{Emit, Entries, SparseMatrix};
 pub use vector::random::Random;
 pub use vector::scratch::Scratch;

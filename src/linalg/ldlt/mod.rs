@@ -134,24 +134,21 @@ impl<T: Scalar> Ldlt<T> {
     /// Turns the loaded matrix into its factors, with the same result.
     pub fn eliminate(&mut self, pivots: Pivots<T>, threads: usize) -> Result<bool> {
         let (symbolic, values) = (&self.symbolic, &mut self.values[..]);
-        thin::factorize(symbolic, values, pivots);
+        thin::factorize(symbolic, values, &mut self.inverse_pivots, pivots);
         if threads > 1 && symbolic.flops >= THREADED {
             let tasks = self.tasks.get_or_insert_with(|| Tasks::new(symbolic));
             numeric::factorize_shared(symbolic, tasks, values, pivots, threads)?;
         } else {
             numeric::factorize(symbolic, values, &mut self.work, pivots)?;
         }
-        let (thin, blocks) = symbolic.nodes.split_at(symbolic.thin);
-        for at in thin.iter().map(|node| node.values as usize) {
-            self.inverse_pivots[symbolic.rows[at] as usize] = values[at];
-        }
-        for node in blocks {
+        for node in &symbolic.nodes[symbolic.thin..] {
             let pivots = values[node.values as usize..].iter().step_by(node.pivot_stride());
             for (&j, pivot) in zip(&symbolic.rows[node.row_span()][..node.width as usize], pivots) {
                 self.inverse_pivots[j as usize] = pivot.recip();
             }
         }
-        Ok(norm_inf(&self.inverse_pivots).is_finite() && !self.inverse_pivots.contains(&T::zero()))
+        let has_zero = self.inverse_pivots.iter().fold(false, |any, &d| any | (d == T::zero()));
+        Ok(norm_inf(&self.inverse_pivots).is_finite() && !has_zero)
     }
 
     pub fn dim(&self) -> usize {

@@ -187,10 +187,10 @@ fn weigh<T: Scalar>(
     first: usize,
     weights: &mut Vec<[T; LANES]>,
 ) {
-    weights.clear();
-    for p in 0..width {
+    weights.resize(width, [T::zero(); LANES]);
+    for (p, weight) in weights.iter_mut().enumerate() {
         let (pivot, row) = (values[p * pivot_stride], &values[p * stride + first..][..LANES]);
-        weights.push(from_fn(|c| pivot * row[c]));
+        *weight = from_fn(|c| pivot * row[c]);
     }
 }
 
@@ -249,13 +249,15 @@ impl<T: Scalar> Panel<'_, T> {
                     tile(source.values, source.strides.0, source.first + a, weights),
                     &relative[a..height.min(a + TILE)],
                 );
-                let contiguous = to.len() == TILE && (to[TILE - 1] - to[0]) as usize == TILE - 1;
+                let whole: Option<[u32; TILE]> = to.try_into().ok();
                 for (&column, sums) in zip(&relative[c..count], &sums) {
                     let out = &mut self.values[column as usize * self.stride..];
-                    if contiguous {
-                        subtract(&mut out[to[0] as usize..], *sums);
-                    } else {
-                        zip(to, sums).for_each(|(&to, &sum)| out[to as usize] -= sum);
+                    match whole {
+                        Some(to) if (to[TILE - 1] - to[0]) as usize == TILE - 1 => {
+                            subtract(&mut out[to[0] as usize..], *sums)
+                        }
+                        Some(to) => (0..TILE).for_each(|a| out[to[a] as usize] -= sums[a]),
+                        None => zip(to, sums).for_each(|(&to, &sum)| out[to as usize] -= sum),
                     }
                 }
             }
@@ -350,7 +352,8 @@ impl<T: Scalar> Panel<'_, T> {
                 let (column, later) = self.values[k * stride..].split_at_mut(stride);
                 let pivot = pivots.guard(columns[k] as usize, column[k]);
                 let inverse = pivot.recip();
-                column[first..=k].fill(T::zero());
+                let head = &mut column[first..][..LANES];
+                (0..LANES).for_each(|a| head[a] = if first + a > k { head[a] } else { T::zero() });
                 for other in k + 1..block.end {
                     let (out, factor) = (
                         &mut later[(other - k - 1) * stride..][first..stride],

@@ -22,8 +22,13 @@ macro_rules! with_known {
     };
 }
 
-/// Pushes each column's products ahead, and leaves the inverse of its pivot in the pivot's place.
-pub fn factorize<T: Scalar>(symbolic: &Symbolic, values: &mut [T], pivots: Pivots<T>) {
+/// Pushes each column's products ahead, and leaves the inverse of its pivot in the pivot's place too.
+pub fn factorize<T: Scalar>(
+    symbolic: &Symbolic,
+    values: &mut [T],
+    inverses: &mut [T],
+    pivots: Pivots<T>,
+) {
     let mut destinations = &symbolic.destinations[..];
     for (height, span) in &symbolic.runs {
         with_known!(height = *height, {
@@ -32,7 +37,7 @@ pub fn factorize<T: Scalar>(symbolic: &Symbolic, values: &mut [T], pivots: Pivot
                 let column = &mut values[span.start as usize + k * height..][..height];
                 let inverse = pivots.guard(rows[0] as usize, column[0]).recip();
                 let mut unscaled = [T::zero(); THIN + 1];
-                column[0] = inverse;
+                (column[0], inverses[rows[0] as usize]) = (inverse, inverse);
                 for a in 1..height {
                     unscaled[a] = column[a];
                     column[a] *= inverse;

@@ -266,7 +266,7 @@ impl<'a> Graph<'a> {
     }
 
     /// Takes what the new element covers out of each neighbour's list, and bounds the degree that is left.
-    /// A neighbour with nothing left goes with the pivot.
+    /// A neighbour with nothing left goes with the pivot, unless it has more dense neighbours.
     fn prune_neighbours(&mut self, pivot: u32) {
         for k in self.nodes[pivot as usize].list() {
             let i = self.pool[k];
@@ -294,7 +294,9 @@ impl<'a> Graph<'a> {
                 }
             }
             self.work += 2 * variable.len as usize + 8;
-            if end == variable.start {
+            let dense = |k: u32| self.dense_neighbours.get(k as usize).copied().unwrap_or(0);
+            degree += u64::from(dense(i) / variable.weight.unsigned_abs());
+            if end == variable.start && dense(i) <= dense(pivot) {
                 let weight = self.dissolve(i, pivot).unsigned_abs();
                 self.nodes[pivot as usize].degree -= weight;
                 self.remaining -= weight;

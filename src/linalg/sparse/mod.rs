@@ -18,6 +18,11 @@ const MAX_INDEX: usize = i32::MAX as usize;
 /// Receives `(row, column, value)`.
 pub type Emit<'a, T> = &'a mut dyn FnMut(usize, usize, T);
 
+/// Gives `(row, column, value)` with no call through a pointer.
+pub trait Entries<T> {
+    fn visit(&self, emit: impl FnMut(usize, usize, T));
+}
+
 /// A sparse matrix, stored by columns, each sorted and free of duplicates.
 ///
 /// Make one from any [`IntoMatrix`](crate::IntoMatrix).
@@ -135,6 +140,19 @@ impl<T: Scalar> SparseMatrix<T> {
             matrix.sum_duplicates();
         }
         Ok(matrix)
+    }
+
+    /// The same for a square matrix whose entries come once each, and each column's by increasing row.
+    pub(crate) fn collect_sorted(order: usize, entries: &impl Entries<T>) -> Result<Self> {
+        let (mut counts, mut total) = (vec![0u32; order + 2], 0usize);
+        entries
+            .visit(|_, j, _| (counts[j + 2], total) = (counts[j + 2].wrapping_add(1), total + 1));
+        if total.max(order) > MAX_INDEX {
+            return Err(Error::TooLarge { what: "a sparse matrix" });
+        }
+        let mut filler = Filler::from_counts(order, counts);
+        entries.visit(|i, j, v| filler.push(i, j, v));
+        Ok(filler.finish())
     }
 
     fn sum_duplicates(&mut self) {

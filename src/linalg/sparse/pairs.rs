@@ -1,6 +1,6 @@
 //! Products with a part of a symmetric matrix.
 
-use super::SparseMatrix;
+use super::{Entries, SparseMatrix};
 use crate::scalar::Scalar;
 
 /// Beyond this many entries in a mean column, a loop for each column is the faster form.
@@ -30,19 +30,17 @@ impl<T: Scalar> Pairs<T> {
         parts
     }
 
-    /// Multiplies each entry by `factor` and by the scales of its row and column. It must precede products.
+    /// Multiplies each entry by `factor` and by the scales of its row and column. It must precede products, and may
+    /// leave no `entries`.
     pub fn scale(&mut self, factor: T, scales: &[T]) {
         self.entries
             .iter_mut()
             .for_each(|(i, j, value)| *value *= factor * scales[*i as usize] * scales[*j as usize]);
         if 2 * self.entries.len() > SHORT * scales.len() {
-            let both = SparseMatrix::collect(scales.len(), scales.len(), |emit| {
-                for &(i, j, value) in &self.entries {
-                    emit(i as usize, j as usize, value);
-                    emit(j as usize, i as usize, value);
-                }
-            });
-            self.columns = both.ok();
+            self.columns = SparseMatrix::collect_sorted(scales.len(), self).ok();
+            if self.columns.is_some() {
+                self.entries = Vec::new();
+            }
         }
     }
 
@@ -55,6 +53,16 @@ impl<T: Scalar> Pairs<T> {
         for &(i, j, value) in &self.entries {
             out[i as usize] += value * v[j as usize];
             out[j as usize] += value * v[i as usize];
+        }
+    }
+}
+
+impl<T: Scalar> Entries<T> for Pairs<T> {
+    #[inline(always)]
+    fn visit(&self, mut emit: impl FnMut(usize, usize, T)) {
+        for &(i, j, value) in &self.entries {
+            emit(i as usize, j as usize, value);
+            emit(j as usize, i as usize, value);
         }
     }
 }

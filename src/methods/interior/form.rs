@@ -76,6 +76,8 @@ pub struct Form<T> {
     pub bound_count: usize,
     /// The user's x is `scale · u`, and the user's y is `−scale · u / cost`.
     pub scales: Vec<T>,
+    /// Their reciprocals.
+    pub units: Vec<T>,
     /// The factor on the objective.
     pub cost: T,
     /// The size of x that the constraints suggest.
@@ -142,6 +144,7 @@ impl<T: Scalar> Form<T> {
             bound_count: sides.partition_point(|side| !side.is_row),
             sides,
             scales,
+            units: Vec::new(),
             cost: T::one(),
             size: T::one(),
             fixed,
@@ -203,6 +206,7 @@ impl<T: Scalar> Form<T> {
         for side in &mut self.sides {
             side.bound *= if side.is_row { scales[side.index] } else { scales[side.index].recip() };
         }
+        self.units = scales.iter().map(|scale| scale.recip()).collect();
         self.scales = scales;
     }
 

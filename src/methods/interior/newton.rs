@@ -28,6 +28,9 @@ const MOST_TILT: f64 = 0.25;
 /// A proximal error matters from this share of the allowed error on.
 const NOTICEABLE: f64 = 0.1;
 
+/// After an error below this share of the allowed one, the next solve is not examined.
+const TRUSTED: f64 = 1e-3;
+
 /// A pivot below this share of the regularization is all rounding error. It becomes epsilon to the
 /// power [`REPLACEMENT`], and refinement makes up for the difference.
 const LOST_PIVOT: f64 = 0.01;
@@ -89,6 +92,8 @@ pub struct Newton<T> {
     refiner: Refiner<T>,
     /// Whether the last solve that was examined needed refinement.
     pub inexact: bool,
+    /// Whether its error was so far within what is allowed that the next needs no look.
+    is_trusted: bool,
 }
 
 impl<T: Scalar> Newton<T> {
@@ -107,12 +112,13 @@ impl<T: Scalar> Newton<T> {
             error: zeros(form.dim()),
             refiner: Refiner::with_capacity(form.dim(), KRYLOV_STEPS),
             inexact: false,
+            is_trusted: false,
         })
     }
 
     /// Forgets what earlier solves have shown.
     pub fn restart(&mut self) {
-        (self.next, self.inexact) = (Regularization::first(), false);
+        (self.next, self.inexact, self.is_trusted) = (Regularization::first(), false, false);
     }
 
     /// Regularizes the next factors far more than the present ones.
@@ -162,6 +168,9 @@ impl<T: Scalar> Newton<T> {
 
     /// Improves the solution u until its error is allowed, or no longer falls.
     pub fn refine(&mut self, form: &Form<T>, b: &[T], u: &mut [T]) {
+        if std::mem::take(&mut self.is_trusted) {
+            return;
+        }
         form.multiply(&self.barrier, u, &mut self.error);
         zip(&mut self.error, zip(b, &self.weights))
             .for_each(|(error, (&b, &weight))| *error = weight * (b - *error));
@@ -178,6 +187,7 @@ impl<T: Scalar> Newton<T> {
         });
         self.next = self.present.adapted(primal, dual, rounding.sqrt());
         self.inexact = total > T::one();
+        self.is_trusted = total < T::of(TRUSTED * TRUSTED);
         if self.inexact {
             let mut system = Weighted {
                 form,

@@ -92,11 +92,10 @@ impl<T: Scalar> Residuals<T> {
             .for_each(|(side, &lambda)| self.bounds[side.index] += side.sign * lambda);
         for k in form.groups[0].iter().map(|&k| k as usize) {
             let terms = [self.equations[k], form.constant[k], self.coupled[k], -self.bounds[k]];
-            self.equations[k] =
-                totals.variable(terms, point.u[k], form.scales[k], form.scales[k].recip());
+            self.equations[k] = totals.variable(terms, point.u[k], form.scales[k], form.units[k]);
         }
         for k in form.groups[1].iter().map(|&k| k as usize) {
-            let unit = form.scales[k].recip();
+            let unit = form.units[k];
             self.equations[k] = self.coupled[k] + form.constant[k];
             totals.row(self.coupled[k], point.u[k], unit);
             if form.kinds[k] == Kind::Equality {
@@ -105,11 +104,10 @@ impl<T: Scalar> Residuals<T> {
         }
         let states = zip(&point.slack, &point.multiplier);
         for ((out, side), (&slack, &lambda)) in zip(zip(&mut self.sides, &form.sides), states) {
-            let scale = form.scales[side.index];
             let (activity, unit) = if side.is_row {
-                (self.equations[side.index], scale.recip())
+                (self.equations[side.index], form.units[side.index])
             } else {
-                (point.u[side.index], scale)
+                (point.u[side.index], form.scales[side.index])
             };
             *out = side.sign * (activity - side.bound) - slack;
             totals.constraint(*out, slack, lambda, side.sign * side.bound, unit);
