@@ -4,6 +4,8 @@
 #[path = "../src/solver/choice.rs"]
 #[allow(dead_code, reason = "only its entry points are called")]
 mod choice;
+#[path = "../src/solver/costs.rs"]
+mod costs;
 
 use orthant::methods::{Equilibration, InteriorPoint};
 use orthant::stages::Start;
@@ -18,10 +20,6 @@ fn by_hand<T: Scalar>() -> Chain<T> {
         .then(Stage::face_newton().budget(8).credited_to("semismooth-newton"))
         .then(Stage::working_set().start(Start::Guess).budget(30));
     let methods = Chain::new()
-        .when(
-            |qp, guess| guess.is_given() && qp.penalty().is_none(),
-            Chain::new().optional(Stage::dual_active_set()),
-        )
         .verify_convexity()
         .when(|qp, guess| guess.is_given() && qp.penalty().is_none(), from_face)
         .when(
@@ -39,7 +37,7 @@ fn by_hand<T: Scalar>() -> Chain<T> {
 
 /// With rows that presolve takes, a singular H, and by the seed: units far apart, soft rows, or no solution.
 fn problem<T: Scalar>(seed: u64) -> Qp<T> {
-    let (mut rng, n, m) = (fastrand::Rng::with_seed(seed), 60, 40);
+    let (mut rng, n, m) = (fastrand::Rng::with_seed(seed), 300, 200);
     let unit = |j: usize| if seed % 2 == 1 { 10f64.powi(j as i32 % 5 * 2 - 4) } else { 1.0 };
     let diagonal = (0..n).filter(|j| j % 3 > 0).map(|j| (j, j, T::of(unit(j) * unit(j))));
     let mut rows = Triplets::new(m, n, []);

@@ -13,8 +13,8 @@ const INDEX_BYTES: (f64, f64) = (4.0, 16.0);
 /// The factorizations that an order is expected to serve: those of an interior-point solve.
 const USES: f64 = 12.0;
 
-/// The default back end: a supernodal LDLᵀ without pivoting. Its estimate finds the order of approximate
-/// minimum degree, and counts the fill on the way.
+/// The default back end: a supernodal LDLᵀ without pivoting. Its estimate finds an order, by minimum degree,
+/// nested dissection or condensing onto a dense block, and counts the fill on the way.
 #[derive(Clone, Default)]
 pub struct SparseLdlt<T = f64> {
     ldlt: Ldlt<T>,

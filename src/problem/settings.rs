@@ -159,7 +159,8 @@ impl Settings {
         Self { time_limit: Some(limit), ..self }
     }
 
-    /// The most threads for a large factorization. By default one.
+    /// The most threads for a large ordering or factorization: those of the caller's rayon pool if it runs in one, and
+    /// else new ones. By default one. Their number changes no bit of the answer.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads, ..self }
     }

@@ -67,7 +67,7 @@ pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
     Chain::new()
         .when(
             |qp, _| keeps_dense_factors(qp),
-            Chain::new().shortcut(Stage::resumed_dual_active_set()),
+            Chain::new().without_back_end(Chain::new().shortcut(Stage::resumed_dual_active_set())),
         )
         .verify_convexity()
         .when(is_large, Chain::new().shortcut(from_face()))
@@ -94,7 +94,7 @@ fn method<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
 fn auto<T: Scalar>() -> Chain<T> {
     Chain::new()
         .choose(|qp, _| {
-            let mut chain = Chain::new().optional(dense_methods(qp));
+            let mut chain = Chain::new().without_back_end(dense_methods(qp));
             if qp.constraints().row_count() == 0
                 && qp.has_explicit_hessian()
                 && !has_only_equalities(qp)

@@ -26,7 +26,8 @@ pub fn follow<T: Scalar>(links: &[Link<T>], run: &mut Run<T>) -> Result<()> {
                 attempt.run(run, builtin::with_method)?;
             }
             Link::Inner(chain) => follow(&chain.links, run)?,
-            Link::Optional(chain) => _ = applies(chain, run)?,
+            Link::WithoutBackEnd(_) if !run.driver.limits().backend.is_empty() => {}
+            Link::Optional(chain) | Link::WithoutBackEnd(chain) => _ = applies(chain, run)?,
             Link::Shortcut(chain) => shortcut(chain, run)?,
             Link::When(holds, chain) if holds(run.qp, &run.guess) => follow(&chain.links, run)?,
             Link::When(..) => {}

@@ -65,6 +65,7 @@ enum Link<T: Scalar> {
     Inner(Chain<T>),
     Optional(Chain<T>),
     Shortcut(Chain<T>),
+    WithoutBackEnd(Chain<T>),
     When(Question<T, bool>, Chain<T>),
     Choose(Question<T, Chain<T>>),
     LeaveSaddles(Chain<T>),
@@ -109,6 +110,12 @@ impl<T: Scalar> Chain<T> {
     /// [`Solver`](crate::Solver), the next solves skip the chain's shortcuts: twice as many each time, up to 16.
     pub fn shortcut(self, next: impl Into<Self>) -> Self {
         self.with(Link::Shortcut(next.into()))
+    }
+
+    /// The same as [`optional`](Self::optional), for methods with factors of their own. They are skipped if the
+    /// settings name a [factorization](crate::Settings::factorization).
+    pub fn without_back_end(self, next: impl Into<Self>) -> Self {
+        self.with(Link::WithoutBackEnd(next.into()))
     }
 
     /// Runs `next` if the condition holds for the problem and the solve's guess.

@@ -39,12 +39,13 @@ impl<T: Scalar> PhaseSwitch<T> for Stagnation {
     }
 }
 
-/// Leaves once the active set has moved and come to rest: a step changes at most a fiftieth as many constraints
-/// as the phase's busiest one. It suits a method that is not feasible, such as the interior-point method, whose
+/// Leaves once the active set has moved and come to rest: two steps in a row change at most a fiftieth as many
+/// constraints as the phase's busiest one. It suits a method that is not feasible, such as the interior-point method, whose
 /// first steps change nothing and whose objective says little.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct SettledFace {
     most_changes: usize,
+    was_quiet: bool,
 }
 
 impl<T: Scalar> PhaseSwitch<T> for SettledFace {
@@ -52,7 +53,8 @@ impl<T: Scalar> PhaseSwitch<T> for SettledFace {
         const BUSIER: usize = 50;
         let earlier = if view.steps > 1 { self.most_changes } else { 0 };
         self.most_changes = earlier.max(view.changes);
-        earlier > 0 && view.changes <= earlier / BUSIER
+        let is_quiet = earlier > 0 && view.changes <= earlier / BUSIER;
+        std::mem::replace(&mut self.was_quiet, is_quiet) && is_quiet
     }
 }
 

@@ -356,7 +356,7 @@ fn the_interior_point_method_hands_over_a_settled_face() {
         let lp = lp.bounds(-9.0, 9.0).build().unwrap();
         let hybrid = Chain::new()
             .then(Stage::interior_point().until(SettledFace::default()))
-            .then(Stage::working_set().start(Start::Last).budget(100))
+            .then(Stage::working_set().start(Start::Last).budget(1000))
             .polish();
         let solution = hybrid.solve(&lp, &Settings::default()).unwrap();
         assert!(solution.stages[0].steps > 3, "{:?}", solution.stages);

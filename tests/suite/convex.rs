@@ -288,3 +288,22 @@ fn an_iteration_allocates_nothing() {
     assert_eq!(counts.count_total, 0);
     assert!(method.estimate().gap.value < 1e-9);
 }
+
+#[test]
+fn the_interior_point_method_alone_ends_exactly_on_a_plain_face() {
+    use orthant::{Method, methods::InteriorPoint};
+    for_seeds(20, |rng| {
+        // The nearest point of a box is the clipped one, and no entry is close to a bound.
+        let target: Vec<f64> = (0..60).map(|_| 3.0 * (3.0 * rng.signed()).round() / 4.0).collect();
+        let gradient: Vec<f64> = target.iter().map(|t| -t).collect();
+        let identity = orthant::hessian::DiagonalHessian::new(vec![1.0; 60]).unwrap();
+        let qp = orthant::Qp::builder(identity, gradient).bounds(-1.0, 1.0).build().unwrap();
+        let solution = InteriorPoint::new(&qp).unwrap().solve(&Settings::default()).unwrap();
+        for (x, t) in solution.x.iter().zip(target) {
+            assert!(
+                if t.abs() > 1.0 { *x == t.signum() } else { (x - t).abs() < 1e-15 },
+                "{x} for {t}"
+            );
+        }
+    });
+}

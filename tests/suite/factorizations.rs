@@ -103,7 +103,6 @@ fn a_matrix_for_a_back_end_is_checked() {
     assert!(refusal([[1.0, 0.0], [0.0, 1.0]], &[Role::Row]).contains("roles"));
 }
 
-/// Too large for the dense active-set method, which has factors of its own.
 fn staircase(n: usize, curvature: f64) -> Qp {
     let steps = (0..n - 1).flat_map(|i| [(i, i, -1.0), (i, i + 1, 1.0)]);
     let gradient: Vec<f64> = (0..n).map(|j| (j as f64).sin() - 0.01 * j as f64).collect();

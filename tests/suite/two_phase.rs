@@ -89,9 +89,11 @@ fn an_opaque_hessian_takes_many_sparse_rows() {
 }
 
 #[test]
-fn auto_takes_it_for_a_dense_hessian_with_few_rows() {
+fn auto_takes_it_for_a_singular_dense_hessian_with_few_rows() {
     let (rng, n) = (&mut Rng::new(5), 400);
-    let hessian = DenseHessian::from_fn(n, |i, j| 0.5f64.powi((i - j).min(60) as i32)).unwrap();
+    // The last two variables are twins.
+    let apart = |i: usize, j: usize| (i.min(n - 2) - j.min(n - 2)).min(60) as i32;
+    let hessian = DenseHessian::from_fn(n, |i, j| 0.5f64.powi(apart(i, j))).unwrap();
     let qp = Qp::builder(hessian, rng.vector(n))
         .equalities([vec![1.0; n]], 1.0)
         .bounds(0.0, 1.0)

@@ -1,6 +1,7 @@
 //! Products with a part of a symmetric matrix.
 
 use super::{Entries, SparseMatrix};
+use crate::linalg::vector::compensated::Sum;
 use crate::scalar::Scalar;
 
 /// Beyond this many entries in a mean column, a loop for each column is the faster form.
@@ -41,6 +42,20 @@ impl<T: Scalar> Pairs<T> {
             if self.columns.is_some() {
                 self.entries = Vec::new();
             }
+        }
+    }
+
+    /// The same as [`add_product`](Self::add_product), in twice the precision.
+    #[inline(always)]
+    pub fn add_precise_product(&self, v: &[T], out: &mut [Sum]) {
+        if let Some(matrix) = &self.columns {
+            for (j, out) in out.iter_mut().enumerate() {
+                out.add_sum(matrix.precise_column_dot(j, v));
+            }
+        }
+        for &(i, j, value) in &self.entries {
+            out[i as usize].add_product(value, v[j as usize]);
+            out[j as usize].add_product(value, v[i as usize]);
         }
     }
 

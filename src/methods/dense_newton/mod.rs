@@ -228,6 +228,11 @@ impl<T: Scalar> Method<T> for DenseNewton<'_, T> {
         if from.is_given() {
             self.face = from.face(self.qp.constraints);
             self.progress = Progress::default();
+            from.x.inspect(|x| self.values[..x.len()].copy_from_slice(x));
+            let given = from.multipliers.into_iter().flat_map(|(y, z)| z.iter().chain(y));
+            for (k, &multiplier) in given.enumerate() {
+                self.multipliers[k] = self.face.activity(k).admissible(multiplier);
+            }
         }
         Ok(())
     }

@@ -36,7 +36,8 @@ const NEARLY_CONVEX: f64 = 0.25;
 /// presolve, polish and the search for certificates around it.
 ///
 /// It takes any convex H with an explicit [`Structure`](crate::hessian::Structure), and A may have
-/// dependent rows. It scales the problem itself, and makes no use of a warm start.
+/// dependent rows. It scales the problem itself, ends exactly on its face if that is plain, and makes no use of a
+/// warm start.
 ///
 /// ```
 /// use orthant::{Method, Qp, Settings, hessian::SparseHessian, methods::InteriorPoint};

@@ -8,7 +8,8 @@ use super::form::{Form, Kind};
 use super::newton::Newton;
 use super::point::Point;
 use crate::error::Result;
-use crate::linalg::vector::{axpy, norm_inf, zeros};
+use crate::linalg::vector::compensated::Sum;
+use crate::linalg::vector::{axpy, norm_inf, vectorized, zeros};
 use crate::scalar::{Scalar, eps_to, ulps};
 use std::iter::zip;
 
@@ -52,6 +53,7 @@ pub struct Termination<T> {
     /// `Ku`, with the constants; and the right-hand side, and then the solution.
     equations: Vec<T>,
     correction: Vec<T>,
+    sums: Vec<Sum>,
 }
 
 impl<T: Scalar> Termination<T> {
@@ -62,6 +64,7 @@ impl<T: Scalar> Termination<T> {
             point: Point::zeros(form),
             equations: zeros(form.dim()),
             correction: zeros(form.dim()),
+            sums: Vec::with_capacity(form.dim()),
         }
     }
 
@@ -107,22 +110,25 @@ impl<T: Scalar> Termination<T> {
     /// Solves until the face needs repairs, and gives their number, or until the error is rounding. Nothing if it
     /// falls too slowly.
     fn refine(&mut self, form: &Form<T>, newton: &mut Newton<T>) -> Option<usize> {
-        let mut error = self.measure(form, &newton.barrier);
-        for _ in 0..SOLVES {
+        let mut error = self.measure(form, &newton.barrier, false);
+        for earlier in 0..SOLVES {
             newton.factors.solve(&mut self.correction);
             for (u, (&change, &barrier)) in
                 zip(&mut self.point.u, zip(&self.correction, &newton.barrier))
             {
                 *u += if barrier == T::zero() { change } else { T::zero() };
             }
-            let before = std::mem::replace(&mut error, self.measure(form, &newton.barrier));
+            let before =
+                std::mem::replace(&mut error, self.measure(form, &newton.barrier, earlier == 0));
             let rounding = ulps::<T>(NOISE) * norm_inf(&self.point.u).max(norm_inf(&form.constant));
             let is_converging = error <= T::of(CONVERGING) * before;
             if !(is_converging || error <= T::of(NOISE * NOISE) * rounding) {
                 return None;
             }
             let changes = self.repair(form, rounding + T::of(AMPLIFIED) * error);
-            if changes > 0 || error <= rounding || !is_converging {
+            // The second solve, from a precise residual, settles the last bit: a vertex of whole numbers is exact.
+            let is_exact = error == T::zero() || (error <= rounding && earlier > 0);
+            if changes > 0 || is_exact || !is_converging {
                 return Some(changes);
             }
         }
@@ -130,17 +136,40 @@ impl<T: Scalar> Termination<T> {
     }
 
     /// Writes the right-hand side of the face's equations, and gives its size.
-    fn measure(&mut self, form: &Form<T>, barrier: &[T]) -> T {
-        self.correction.fill(T::zero());
-        form.multiply(&self.correction, &self.point.u, &mut self.equations);
-        axpy(&mut self.equations, T::one(), &form.constant);
-        for (side, (&error, &barrier)) in zip(&mut self.correction, zip(&self.equations, barrier)) {
+    fn measure(&mut self, form: &Form<T>, barrier: &[T], is_precise: bool) -> T {
+        let Self { held, point: Point { u, .. }, equations, correction, sums } = self;
+        correction.fill(T::zero());
+        if is_precise {
+            vectorized(
+                #[inline(always)]
+                || {
+                    sums.clear();
+                    sums.resize(u.len(), Sum::default());
+                    for (k, sum) in sums.iter_mut().enumerate() {
+                        sum.add(form.constant[k]);
+                        sum.add_product(form.diagonal[k], u[k]);
+                    }
+                    form.curvature.add_precise_product(u, sums);
+                    form.coupling.add_precise_product(u, sums);
+                },
+            );
+            zip(&mut *equations, &*sums).for_each(|(out, sum)| *out = T::of(sum.value()));
+        } else {
+            form.multiply(correction, u, equations);
+            axpy(equations, T::one(), &form.constant);
+        }
+        for (side, (&error, &barrier)) in zip(&mut *correction, zip(&*equations, barrier)) {
             *side = if barrier == T::zero() { -error } else { T::zero() };
         }
-        for (side, &held) in zip(&form.sides, &self.held).skip(form.bound_count) {
-            self.correction[side.index] += if held { side.bound } else { T::zero() };
+        for (side, _) in zip(&form.sides, &*held).skip(form.bound_count).filter(|side| *side.1) {
+            let k = side.index;
+            correction[k] = if is_precise {
+                T::of(-sums[k].minus(side.bound))
+            } else {
+                side.bound - equations[k]
+            };
         }
-        norm_inf(&self.correction)
+        norm_inf(correction)
     }
 
     /// Writes each side's slack and multiplier. Holds those that are violated by more than `noise`, releases those
