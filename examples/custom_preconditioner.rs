@@ -14,7 +14,7 @@ const SIDE: usize = 127;
 /// The five-point Laplacian at point k of a square grid.
 fn laplacian(side: usize, v: &[f64], k: usize) -> f64 {
     let at = |exists: bool, k: usize| if exists { v[k] } else { 0.0 };
-    let across = at(k % side > 0, k.wrapping_sub(1)) + at(k % side + 1 < side, k + 1);
+    let across = at(!k.is_multiple_of(side), k.wrapping_sub(1)) + at(k % side + 1 < side, k + 1);
     4.0 * v[k] - across - at(k >= side, k.wrapping_sub(side)) - at(k + side < v.len(), k + side)
 }
 

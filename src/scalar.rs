@@ -48,6 +48,7 @@ impl Scalar for f64 {
 }
 
 /// The type's epsilon raised to `power`, so that one threshold serves both precisions.
+#[inline(always)]
 pub(crate) fn eps_to<T: Scalar>(power: f64) -> T {
     T::of(T::epsilon().wide().powf(power))
 }

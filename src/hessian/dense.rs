@@ -4,7 +4,7 @@ use super::sparse::ensure_mirrored;
 use super::{HessianOp, Structure};
 use crate::error::{Error, Result, ensure_size, not_finite};
 use crate::linalg::dense::columns;
-use crate::linalg::vector::axpy;
+use crate::linalg::vector::add_terms;
 use crate::scalar::Scalar;
 use std::iter::zip;
 
@@ -76,11 +76,7 @@ impl<T: Scalar> HessianOp<T> for DenseHessian<T> {
     /// Columns of zeros in v are skipped, which is most of them on a small face.
     fn apply(&self, v: &[T], out: &mut [T]) {
         out.fill(T::zero());
-        for (column, &v) in zip(columns(&self.entries, self.dim), v) {
-            if v != T::zero() {
-                axpy(out, v, column);
-            }
-        }
+        add_terms(out, zip(v.iter().copied(), columns(&self.entries, self.dim)));
     }
 
     fn structure(&self) -> Structure<'_, T> {

@@ -41,7 +41,7 @@ impl Sizes {
         const ITERATIONS: f64 = 12.0;
         let (n, m) = (self.variables, self.equalities + self.inequalities);
         let curvature = self.curvature.unwrap_or(n);
-        let flops = curvature.powf(1.5) / 3.0 + self.coupling.powi(2) / n.max(m).max(1.0);
+        let flops = curvature * curvature.sqrt() / 3.0 + self.coupling.powi(2) / n.max(m).max(1.0);
         ITERATIONS
             * (5e-6 + 1.5e-7 * (n + m) + 8e-9 * (curvature + 2.0 * self.coupling) + BLOCKED * flops)
     }

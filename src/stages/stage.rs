@@ -125,7 +125,7 @@ impl<T: Scalar> Stage<T> {
     }
 
     /// A primal-dual active-set method for a positive definite H with plain entries. A step changes many
-    /// constraints, and factorizes only the free variables and the held rows, as one dense matrix of its own. It
+    /// constraints, and factorizes only the free variables and the held rows, in dense matrices of its own. It
     /// gives up after about the work of an interior-point solve on dense data.
     pub fn dense_newton() -> Self {
         Self::of(Maker::DenseNewton)

@@ -19,6 +19,10 @@ use crate::linalg::vector::scratch::Scratch;
 use crate::linalg::vector::{norm_inf, zeros};
 use crate::scalar::Scalar;
 use faer::dyn_stack::{MemBuffer, StackReq};
+use faer::linalg::matmul::matmul;
+use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
+use faer::prelude::ReborrowMut;
+use faer::{Accum, MatMut, MatRef, Par};
 use numeric::Workspace;
 use partition::THIN;
 use std::iter::zip;
@@ -35,7 +39,7 @@ pub enum Pivots<'a, T> {
     Natural,
     /// A pivot that is not beyond `least` on the side of its sign becomes `±replacement`.
     Signed { signs: &'a [i8], least: T, replacement: T },
-    /// A pivot that is not beyond its own floor, on the side of that floor's sign, becomes it.
+    /// A pivot below its own floor becomes that.
     Floored(&'a [T]),
 }
 
@@ -187,6 +191,11 @@ impl<T: Scalar> Ldlt<T> {
     /// `x = (LDLᵀ)⁻¹ x`.
     pub fn solve(&self, x: &mut [T]) {
         self.forward(x);
+        self.backward(x);
+    }
+
+    /// `x = L⁻ᵀ D⁻¹ x`, after a [`forward`](Self::forward) solve.
+    pub fn backward(&self, x: &mut [T]) {
         let factors = (&self.values[..], &self.inverse_pivots[..]);
         triangular::backward(&self.symbolic, factors, x, &mut self.buffer.borrow());
         thin::backward(&self.symbolic, &self.values, x);
@@ -199,6 +208,21 @@ impl<T: Scalar> Ldlt<T> {
         buffer.resize(self.symbolic.tallest, T::zero());
         thin::forward(&self.symbolic, &self.values, x);
         triangular::forward(&self.symbolic, &self.values, x, buffer);
+    }
+
+    /// `X = L⁻¹ X` for a dense L, panel by panel.
+    pub fn forward_dense(&self, mut x: MatMut<T>) {
+        for node in &self.symbolic.nodes[self.symbolic.thin..] {
+            let (height, width) = (node.height as usize, node.width as usize);
+            let values = &self.values[node.values as usize..];
+            let panel =
+                MatRef::from_column_major_slice_with_stride(values, height, width, node.stride());
+            let (triangle, below) = panel.split_at_row(width);
+            let (mut own, rest) = x.split_at_row_mut(width);
+            x = rest;
+            solve_unit_lower_triangular_in_place(triangle, own.rb_mut(), Par::Seq);
+            matmul(x.rb_mut(), Accum::Add, below, own, -T::one(), Par::Seq);
+        }
     }
 
     /// `x = L⁻¹ x`, visiting only the columns that the nonzeros reach in the elimination tree.

@@ -54,7 +54,7 @@ impl<T: Scalar> Pivots<'_, T> {
             {
                 replacement * T::of(signs[j].into())
             }
-            Self::Floored(floors) if pivot / floors[j] <= T::one() => floors[j],
+            Self::Floored(floors) if pivot <= floors[j] => floors[j],
             _ => pivot,
         }
     }

@@ -43,10 +43,10 @@ impl Tasks {
         }
         let (mut tasks, mut start, mut gathered) = (Self::default(), first, 0.0);
         let is_top = |k: usize| subtrees.get(k).is_none_or(|&work| work > small);
-        for k in 0..subtrees.len() {
+        for (k, work) in subtrees.iter().enumerate() {
             tasks.owners.push(tasks.nodes.len() as u32);
             if parent(k).is_none_or(is_top) {
-                gathered += subtrees[k];
+                gathered += work;
                 if gathered > small || is_top(k + 1) {
                     tasks.nodes.push(start..first + k + 1);
                     tasks.is_top.push(is_top(k));

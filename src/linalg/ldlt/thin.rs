@@ -38,9 +38,8 @@ pub fn factorize<T: Scalar>(
                 let inverse = pivots.guard(rows[0] as usize, column[0]).recip();
                 let mut unscaled = [T::zero(); THIN + 1];
                 (column[0], inverses[rows[0] as usize]) = (inverse, inverse);
-                for a in 1..height {
-                    unscaled[a] = column[a];
-                    column[a] *= inverse;
+                for (entry, kept) in zip(&mut column[1..], &mut unscaled[1..]) {
+                    (*kept, *entry) = (*entry, *entry * inverse);
                 }
                 let own;
                 (own, destinations) = destinations.split_at(height * (height - 1) / 2);

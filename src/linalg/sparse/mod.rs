@@ -7,7 +7,7 @@ pub(super) mod vector;
 
 use crate::error::{Error, Result, not_finite};
 use crate::linalg::vector::compensated::Sum;
-use crate::linalg::vector::{axpy, dot, zeros};
+use crate::linalg::vector::{add_terms, axpy, dot, zeros};
 use crate::scalar::Scalar;
 use std::iter::zip;
 use std::ops::Range;
@@ -77,9 +77,18 @@ impl<T: Scalar> SparseMatrix<T> {
     pub fn apply(&self, x: &[T], out: &mut [T]) {
         assert!(x.len() == self.ncols() && out.len() == self.nrows, "lengths must match A");
         out.fill(T::zero());
+        self.add_product(T::one(), x, out);
+    }
+
+    /// `out += factor · A x`, which skips the columns of zeros in x.
+    pub(crate) fn add_product(&self, factor: T, x: &[T], out: &mut [T]) {
+        if self.nrows.checked_mul(self.ncols()) == Some(self.nnz()) {
+            let columns = self.values.chunks_exact(self.nrows.max(1));
+            return add_terms(out, zip(x.iter().map(|&x| factor * x), columns));
+        }
         for (j, &x) in x.iter().enumerate() {
             if x != T::zero() {
-                self.add_column(j, x, out);
+                self.add_column(j, factor * x, out);
             }
         }
     }

@@ -118,6 +118,28 @@ pub fn axpy<T: Scalar>(y: &mut [T], alpha: T, x: &[T]) {
     update(y, x, |y, x| y + alpha * x);
 }
 
+/// `y += alpha x` for each term in turn, four of them in one pass. Terms with a zero weight are skipped.
+pub fn add_terms<'a, T: Scalar>(y: &mut [T], terms: impl Iterator<Item = (T, &'a [T])>) {
+    vectorized(
+        #[inline(always)]
+        || {
+            let (mut four, mut count) = ([(T::zero(), &[][..]); 4], 0);
+            for term in terms.filter(|term| term.0 != T::zero()) {
+                (four[count], count) = (term, (count + 1) % 4);
+                if count == 0 {
+                    let [(a, p), (b, q), (c, r), (d, s)] = four;
+                    for (y, ((&p, &q), (&r, &s))) in zip(&mut *y, zip(zip(p, q), zip(r, s))) {
+                        *y = *y + a * p + b * q + c * r + d * s;
+                    }
+                }
+            }
+            for &(alpha, x) in &four[..count] {
+                zip(&mut *y, x).for_each(|(y, &x)| *y += alpha * x);
+            }
+        },
+    );
+}
+
 /// `y += alpha x`, and then `yᵀz`, in one pass.
 pub fn axpy_dot<T: Scalar>(y: &mut [T], alpha: T, x: &[T], z: &[T]) -> T {
     debug_assert!(x.len() == y.len() && z.len() == y.len());

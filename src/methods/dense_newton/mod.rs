@@ -77,8 +77,11 @@ impl<'a, T: Scalar> DenseNewton<'a, T> {
             return Err(Error::NotPositiveDefinite { what: "H", evidence });
         }
         // Only the variables that can move bear on convexity.
-        let definiteness =
-            if factors.free == n { Definiteness::Positive } else { Definiteness::Semidefinite };
+        let definiteness = if factors.variables.len() == n {
+            Definiteness::Positive
+        } else {
+            Definiteness::Semidefinite
+        };
         Ok(Self {
             qp: QpRef { definiteness, ..qp },
             factors,
@@ -104,9 +107,7 @@ impl<'a, T: Scalar> DenseNewton<'a, T> {
         let (qp, (gradient, y)) = (&self.qp, self.targets.split_at_mut(self.qp.dim()));
         qp.hessian.apply(&self.values[..qp.dim()], gradient);
         axpy(gradient, T::one(), qp.gradient);
-        for (i, &y) in y.iter().enumerate().filter(|(_, y)| **y != T::zero()) {
-            qp.constraints.normals.add_column(i, -y, gradient);
-        }
+        qp.constraints.normals.add_product(-T::one(), y, gradient);
     }
 
     /// Moves x to the face's minimizer, and the targets to its multipliers.
@@ -121,16 +122,14 @@ impl<'a, T: Scalar> DenseNewton<'a, T> {
         }
         let mut correction = std::mem::take(&mut self.correction);
         correction.clear();
-        correction.extend(self.factors.unknowns.iter().map(|&k| k as usize).map(|k| {
-            match k.checked_sub(n) {
-                None => -self.targets[k],
-                Some(i) => self.side(k) - normals.column_dot(i, &self.values[..n]),
-            }
-        }));
-        self.factors.solve(&mut correction);
-        for (k, &change) in zip(self.factors.unknowns.iter().map(|&k| k as usize), &correction) {
-            if k < n { self.values[k] += change } else { self.targets[k] -= change }
-        }
+        let FaceFactors { variables, rows, .. } = &self.factors;
+        let missing = |i: usize| self.side(n + i) - normals.column_dot(i, &self.values[..n]);
+        correction.extend(variables.iter().map(|&j| -self.targets[j as usize]));
+        correction.extend(rows.iter().map(|&i| missing(i as usize)));
+        let (dx, minus_dy) = correction.split_at_mut(variables.len());
+        self.factors.solve(dx, minus_dy);
+        zip(variables, dx).for_each(|(&j, change)| self.values[j as usize] += *change);
+        zip(rows, minus_dy).for_each(|(&i, change)| self.targets[n + i as usize] -= *change);
         self.correction = correction;
         self.find_gradient();
     }
@@ -206,7 +205,7 @@ impl<'a, T: Scalar> DenseNewton<'a, T> {
 
     /// Counts a step's cost. False once there has been too much.
     fn can_afford_step(&mut self) -> bool {
-        let cost = FaceFactors::<T>::cost(self.factors.unknowns.len())
+        let cost = self.factors.cost()
             + PER_INDEX * self.values.len() as f64
             + PER_ENTRY * self.qp.constraints.rows.nnz() as f64;
         let Progress { spent, dearest, .. } = &mut self.progress;
