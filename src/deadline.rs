@@ -38,18 +38,25 @@ impl Deadline {
     }
 
     /// Makes this the thread's deadline, until the result is dropped.
+    #[inline]
     pub fn enforce(&self) -> Enforced {
-        Enforced(CURRENT.replace(self.clone()))
+        let flag = |deadline: &Self| deadline.interrupt.as_ref().map(Arc::as_ptr);
+        let is_in_force =
+            CURRENT.with_borrow(|now| now.time == self.time && flag(now) == flag(self));
+        Enforced((!is_in_force).then(|| CURRENT.replace(self.clone())))
     }
 }
 
-/// Holds the thread's earlier deadline.
+/// Holds the thread's earlier deadline, if that was another.
 #[must_use]
-pub struct Enforced(Deadline);
+pub struct Enforced(Option<Deadline>);
 
 impl Drop for Enforced {
+    #[inline]
     fn drop(&mut self) {
-        CURRENT.set(std::mem::take(&mut self.0));
+        if let Some(earlier) = self.0.take() {
+            CURRENT.set(earlier);
+        }
     }
 }
 

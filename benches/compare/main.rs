@@ -1,4 +1,5 @@
-//! `solve` beside PIQP, Clarabel and OSQP on a folder of problems.
+//! `solve` beside PIQP, DAQP, Clarabel and OSQP on a folder of problems. PIQP's time is that of its fastest back end
+//! on each.
 //!
 //!     cargo bench --bench compare -- FOLDER [--abs 1e-6] [--rel 0] [--limit 30] [--threads 1]
 //!
@@ -16,7 +17,9 @@ use std::time::Duration;
 use support::peer::Peer;
 use support::{Outcome, geometric_mean, timed, wire};
 
-const SOLVERS: [&str; 4] = ["orthant", "PIQP", "Clarabel", "OSQP"];
+const SOLVERS: [&str; 5] = ["orthant", "PIQP", "DAQP", "Clarabel", "OSQP"];
+/// The most entries of H and A together that a dense solver is given.
+const DENSE_ENTRIES: usize = 20_000_000;
 /// A solve shorter than this is repeated, and its least time counts.
 const BRIEF: f64 = 0.05;
 const REPEATS: usize = 3;
@@ -26,6 +29,19 @@ const SHIFT: f64 = 1e-3;
 fn option(name: &str, default: f64) -> Outcome<f64> {
     let value = support::arguments().into_iter().skip_while(|argument| argument != name).nth(1);
     Ok(value.map_or(Ok(default), |value| value.parse())?)
+}
+
+/// The peer's back ends that can hold the problem, by their own names.
+fn back_ends(peer: &str, qp: &Qp) -> &'static [&'static str] {
+    const PIQP: [&str; 4] =
+        ["dense_cholesky", "sparse_ldlt", "sparse_ldlt_ineq_cond", "sparse_multistage"];
+    let fits = qp.dim() * (qp.dim() + qp.constraints().row_count()) <= DENSE_ENTRIES;
+    match (peer, fits) {
+        ("PIQP", true) => &PIQP,
+        ("PIQP", false) => &PIQP[1..],
+        ("DAQP", false) => &[],
+        _ => &["default"],
+    }
 }
 
 fn ours(qp: &Qp, settings: &Settings) -> Option<f64> {
@@ -78,7 +94,11 @@ fn main() -> Outcome {
         (settings.threads(option("--threads", 1.0)? as usize), Peer::start("cold")?);
     let (mut times, mut table) = (
         Vec::new(),
-        format!("| Milliseconds | {} |\n|---|---|---|---|---|\n", SOLVERS.join(" | ")),
+        format!(
+            "| Milliseconds | {} |\n|---|{}\n",
+            SOLVERS.join(" | "),
+            "---|".repeat(SOLVERS.len())
+        ),
     );
     print!("{table}");
     for (name, path) in files {
@@ -89,10 +109,15 @@ fn main() -> Outcome {
         request["problem"] = wire::problem(&qp);
         for peer in &SOLVERS[1..] {
             request["peer"] = (*peer).into();
-            let answer = script.ask(&request)?;
-            let accepted = wire::measure(&qp, &answer)
-                .is_some_and(|m| m.within(Tolerances { absolute, relative }));
-            row.push(answer["seconds"].as_f64().filter(|&seconds| accepted && seconds <= limit));
+            let mut solved = Vec::new();
+            for &back_end in back_ends(peer, &qp) {
+                request["back_end"] = back_end.into();
+                let answer = script.ask(&request)?;
+                let accepted = wire::measure(&qp, &answer)
+                    .is_some_and(|m| m.within(Tolerances { absolute, relative }));
+                solved.extend(answer["seconds"].as_f64().filter(|&s| accepted && s <= limit));
+            }
+            row.push(solved.into_iter().reduce(f64::min));
         }
         let cells: Vec<String> = row
             .iter()

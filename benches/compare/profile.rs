@@ -5,7 +5,7 @@ const SIZE: (f64, f64) = (640.0, 400.0);
 const FRAME: (f64, f64, f64, f64) = (60.0, 620.0, 20.0, 350.0);
 /// The ratios run from 1 to 2 to this power.
 const DOUBLINGS: u32 = 8;
-const COLOURS: [&str; 4] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7"];
+const COLOURS: [&str; 5] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00"];
 
 fn place(doublings: f64, share: f64) -> (f64, f64) {
     (
@@ -58,7 +58,7 @@ pub fn draw(names: &[&str], times: &[Vec<Option<f64>>]) -> String {
             FRAME.0, FRAME.3, FRAME.1
         );
         svg += &text(
-            (FRAME.1 - 80.0, FRAME.3 - 75.0 + 20.0 * s as f64),
+            (FRAME.1 - 80.0, FRAME.3 - 95.0 + 20.0 * s as f64),
             &format!("fill='{colour}' font-weight='bold'"),
             name,
         );

@@ -1,4 +1,4 @@
-"""PIQP, Clarabel and OSQP on one problem. Their set-up and solve are timed."""
+"""A peer on one problem, by one of its back ends. Its set-up and solve are timed."""
 
 import multiprocessing
 import time
@@ -6,6 +6,7 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 
 import clarabel
+import daqp
 import numpy as np
 import osqp
 import piqp
@@ -18,15 +19,36 @@ Run = Callable[[], Callable[[], Message]]
 
 
 def by_piqp(p: Quadratic, options: Message) -> Run:
-    data = p.piqp_matrices() | p.piqp_vectors()
+    is_dense = options["back_end"] == "dense_cholesky"
+    matrices = p.piqp_matrices()
+    if is_dense:
+        matrices = {key: matrix.toarray(order="F") for key, matrix in matrices.items()}
+        matrices["P"] = p.hessian.toarray(order="F")
+    data = matrices | p.piqp_vectors()
 
     def run() -> Callable[[], Message]:
-        solver = piqp.SparseSolver()
+        solver = piqp.DenseSolver() if is_dense else piqp.SparseSolver()
+        solver.settings.kkt_solver = getattr(piqp.KKTSolver, options["back_end"])
         solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = options["absolute"]
         solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = options["relative"]
         solver.setup(**data)
         solver.solve()
         return lambda: p.piqp_answer(solver.result)
+
+    return run
+
+
+def by_daqp(p: Quadratic, options: Message) -> Run:
+    equality = 5
+    kinds = np.where(p.lower == p.upper, equality, 0).astype(np.intc)
+    sides = p.upper.clip(max=1e30), p.lower.clip(min=-1e30)
+    data = p.hessian.toarray(order="C"), p.gradient, p.rows.toarray(order="C"), *sides, kinds
+
+    def run() -> Callable[[], Message]:
+        # It tests no gap, and so needs tighter rows to meet the tolerance.
+        tolerance = max(options["absolute"], options["relative"]) / 100
+        x, _, _, info = daqp.solve(*data, primal_tol=tolerance, iter_limit=100_000)
+        return lambda: p.answer(x, -np.array(info["lam"], dtype=float))
 
     return run
 
@@ -71,7 +93,8 @@ def by_osqp(p: Quadratic, options: Message) -> Run:
 
 
 def measure(request: Message, reply: Connection) -> None:
-    peer = {"PIQP": by_piqp, "Clarabel": by_clarabel, "OSQP": by_osqp}[request["peer"]]
+    peers = {"PIQP": by_piqp, "DAQP": by_daqp, "Clarabel": by_clarabel, "OSQP": by_osqp}
+    peer = peers[request["peer"]]
     run, least = peer(Quadratic.read(request["problem"]), request), float("inf")
     for _ in range(request["repeats"]):
         clock = time.perf_counter()
@@ -90,7 +113,7 @@ def guarded(request: Message) -> Message:
     there.close()
     answer: Message = {}
     try:
-        if here.poll(request["limit"] + 5):
+        if here.poll(request["limit"] + 2):
             answer = here.recv()
     except EOFError:
         pass

@@ -3,10 +3,8 @@
 use super::sparse::ensure_mirrored;
 use super::{HessianOp, Structure};
 use crate::error::{Error, Result, ensure_size, not_finite};
-use crate::linalg::dense::columns;
-use crate::linalg::vector::add_terms;
+use crate::linalg::dense::add_combination;
 use crate::scalar::Scalar;
-use std::iter::zip;
 
 /// A dense symmetric matrix.
 ///
@@ -76,7 +74,7 @@ impl<T: Scalar> HessianOp<T> for DenseHessian<T> {
     /// Columns of zeros in v are skipped, which is most of them on a small face.
     fn apply(&self, v: &[T], out: &mut [T]) {
         out.fill(T::zero());
-        add_terms(out, zip(v.iter().copied(), columns(&self.entries, self.dim)));
+        add_combination(out, &self.entries, v);
     }
 
     fn structure(&self) -> Structure<'_, T> {

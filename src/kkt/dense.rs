@@ -2,11 +2,11 @@
 
 use super::{Estimate, Factorization, KktMatrix};
 use crate::error::Result;
-use crate::linalg::{DENSE_RATE, Fill, Ldlt};
+use crate::linalg::{Fill, Ldlt};
 use crate::scalar::Scalar;
 
-/// The seconds for each entry of L that go to moving it, in a factorization and in a solve.
-const PER_ENTRY: (f64, f64) = (4e-9, 0.6e-9);
+/// The seconds of a solve for each entry of L.
+const PER_ENTRY: f64 = 0.6e-9;
 
 /// LDLᵀ of the whole matrix as a dense one, without pivoting. It needs no ordering and no analysis, and suits
 /// problems whose factors would fill in anyway.
@@ -19,8 +19,8 @@ pub struct DenseLdlt<T = f64> {
 fn cost<T>(dim: usize) -> Estimate {
     let fill = Fill::dense(dim);
     Estimate::new(
-        PER_ENTRY.0 * fill.entries + fill.flops / DENSE_RATE,
-        PER_ENTRY.1 * fill.entries,
+        fill.dense_seconds(),
+        PER_ENTRY * fill.entries,
         size_of::<T>() as f64 * fill.entries,
     )
 }

@@ -100,13 +100,14 @@ impl<T: Scalar> Driver<T> {
         self.limits = self.settings.start::<T>()?;
         (self.iterations, self.stopped) = (0, false);
         self.stages.clear();
+        self.record.checker.tries_plain_sums = true;
         (self.record.best, self.record.saddle) = (None, None);
         Ok(())
     }
 
     /// To be called when H or A has changed.
-    pub fn forget_units(&mut self) {
-        self.record.checker.units.forget();
+    pub fn forget_matrices(&mut self) {
+        self.record.checker.forget_matrices();
     }
 
     /// The problem's own units.
@@ -118,6 +119,7 @@ impl<T: Scalar> Driver<T> {
     /// Takes the memory of an answer that is no longer needed, and readies enough for a next solve like this
     /// one to allocate nothing.
     pub fn recycle(&mut self, old: Option<Solution<T>>, (n, m): (usize, usize)) {
+        self.record.checker.reserve((n, m));
         for solution in [self.spare.insert(old.unwrap_or_else(Solution::blank)), &mut self.latest] {
             for (vector, len) in [(&mut solution.x, n), (&mut solution.y, m), (&mut solution.z, n)]
             {

@@ -81,6 +81,13 @@ pub(super) struct Workspace<T> {
     has_sizes: bool,
 }
 
+impl<T> Workspace<T> {
+    pub fn reserve(&mut self, blocks: usize) {
+        self.gaps.clear();
+        self.gaps.reserve(blocks);
+    }
+}
+
 /// A point that the meter has just measured.
 pub(super) struct Measured<'a, T: Scalar> {
     pub qp: &'a QpRef<'a, T>,
@@ -107,6 +114,18 @@ impl<'a, T: Scalar> Measured<'a, T> {
         self.worst_residual(scales).or(self.worst_product(scales))
     }
 
+    /// Whether all three residuals are within the absolute tolerance, which then no entry can miss.
+    pub fn is_within_absolute(&self) -> bool {
+        let (measures, uncertainty) = (&self.point.measures, self.meter.uncertainty);
+        let is_within = |residual: Residual, uncertainty: f64| {
+            residual.value + uncertainty <= self.standard.tolerances.absolute
+                && residual.scale.is_finite()
+        };
+        is_within(measures.primal, uncertainty.primal)
+            && is_within(measures.dual, uncertainty.dual)
+            && is_within(measures.gap, uncertainty.gap)
+    }
+
     /// The worst of those that a given tolerance asks for too.
     pub fn worst_residual(&mut self, scales: &impl ErrorScales) -> Worst {
         let mut worst = self.worst_violation(scales);
@@ -123,7 +142,15 @@ impl<'a, T: Scalar> Measured<'a, T> {
         x.get(k).map_or_else(|| self.meter.activities[k - x.len()].value(), |x| x.wide())
     }
 
-    /// The sum of the magnitudes of its terms.
+    /// The most by which row i may be violated.
+    #[inline(always)]
+    fn outside(&self, i: usize) -> f64 {
+        let (c, activity) = (self.qp.constraints, self.meter.activities[i]);
+        let outside = larger(-activity.minus(c.row_lower[i]), activity.minus(c.row_upper[i]));
+        outside + self.meter.uncertainty.primal
+    }
+
+    /// The sum of the magnitudes of constraint k's terms.
     pub fn size(&self, k: usize) -> f64 {
         let (x, normals) = (&self.point.x, &self.qp.constraints.normals);
         x.get(k).map_or_else(|| normals.column_dot_with_size(k - x.len(), x).1, |x| x.abs()).wide()
@@ -163,7 +190,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
         }
         let hard = if self.qp.penalty.is_none() { &self.meter.activities[..] } else { &[] };
         for (i, activity) in hard.iter().enumerate() {
-            let outside = larger(-activity.minus(c.row_lower[i]), activity.minus(c.row_upper[i]));
+            let outside = self.outside(i);
             if outside <= 0.0 {
                 continue;
             }
@@ -204,8 +231,8 @@ impl<'a, T: Scalar> Measured<'a, T> {
         for (j, &z) in self.point.z.iter().enumerate() {
             let bound = if z > T::zero() { c.lower[j] } else { c.upper[j] };
             let stray = if bound.is_finite() { T::zero() } else { z.abs() };
-            let (error, gauge) =
-                (larger(meter.stationarity[j].abs(), stray).wide(), scales.dual(j));
+            let error = larger(meter.stationarity[j].abs(), stray).wide() + meter.uncertainty.dual;
+            let gauge = scales.dual(j);
             if worst.is_exceeded(error, self.surely_allowed(gauge, meter.largest_terms[j])) {
                 let size = self.gradient_size(j);
                 worst.include(Condition::Gradient(j), error, self.allowed(gauge, size));
@@ -229,7 +256,8 @@ impl<'a, T: Scalar> Measured<'a, T> {
         }
         let share = self.standard.tolerances.relative.max(self.standard.floor_share());
         for k in (0..n + m).filter(|&k| self.multiplier(k) != 0.0) {
-            let (slack, multiplier) = (self.slack(k), self.multiplier(k).abs());
+            let slack = self.slack(k) + if k < n { 0.0 } else { self.meter.uncertainty.primal };
+            let multiplier = self.multiplier(k).abs();
             if slack.is_finite() && slack > share * self.value(k).abs() {
                 let pull = self.meter.largest_terms.get(k).copied().unwrap_or(multiplier);
                 let (primal, dual) = (scales.primal(k), scales.dual(k));
@@ -252,7 +280,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
         }
         let share = eps_to::<T>(OFFSET).wide();
         for (i, activity) in self.meter.activities.iter().enumerate() {
-            let outside = larger(-activity.minus(c.row_lower[i]), activity.minus(c.row_upper[i]));
+            let outside = self.outside(i);
             if outside > nominal.absolute {
                 let (gauge, size) = (nominal.primal(c.dim() + i), self.size(c.dim() + i));
                 let scale = activity.value().abs() + share * size;
@@ -286,10 +314,11 @@ impl<'a, T: Scalar> Measured<'a, T> {
     /// multipliers.
     fn gap(&mut self, scales: &impl ErrorScales, worst: &mut Worst) {
         let (whole, relative) = (self.point.measures.gap, self.standard.tolerances.relative);
+        let uncertainty = self.meter.uncertainty.gap;
         if scales.block_count() == 1 {
             let allowed = scales.gap_floor(0) + relative * whole.scale;
-            if whole.value <= allowed || !self.standard.follows_data {
-                return worst.include(Condition::Gap, whole.value, allowed);
+            if whole.value + uncertainty <= allowed || !self.standard.follows_data {
+                return worst.include(Condition::Gap, whole.value + uncertainty, allowed);
             }
         }
         let ((n, m), mut gaps) = (self.qp.shape(), std::mem::take(&mut self.workspace.gaps));
@@ -326,7 +355,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
             let allowed = floor + relative * scale + (rounding + noise).min(MOST_NOISE * scale);
             worst.include(
                 Condition::Gap,
-                if is_swamped { value + noise + allowed } else { value },
+                if is_swamped { value + noise + allowed } else { value + uncertainty },
                 allowed,
             );
         }

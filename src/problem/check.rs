@@ -6,6 +6,7 @@ use super::curvature::{definiteness, find_saddle};
 use super::error_scales::{Balanced, Gauge, Nominal};
 use super::observed::Observed;
 use super::over_set::{Split, add_narrow_part};
+use super::plain_sums::PlainSums;
 use super::shortfall::Worst;
 use super::standard::Standard;
 use super::units::Units;
@@ -15,7 +16,7 @@ use super::{
 use crate::error::{Result, ensure_size};
 use crate::hessian::probe::{product_sizes, read_entries};
 use crate::hessian::{is_explicit, verify_definiteness};
-use crate::linalg::vector::{assign, norm_inf};
+use crate::linalg::vector::{assign, norm_inf, vectorized};
 use crate::scalar::Scalar;
 use crate::sets::Face;
 
@@ -52,6 +53,9 @@ impl<T> Verdict<T> {
 pub(crate) struct Checker<T> {
     pub units: Units<T>,
     pub observed: Observed,
+    /// Whether to try plain sums first. That pays where nearly every candidate is exact, as in a re-solve.
+    pub tries_plain_sums: bool,
+    plain_sums: PlainSums<T>,
     meter: Meter<T>,
     gauges: Vec<[Gauge; 2]>,
     workspace: Workspace<T>,
@@ -98,6 +102,18 @@ impl<T> Findings<T> {
 }
 
 impl<T: Scalar> Checker<T> {
+    /// To be called when H or A has changed.
+    pub fn forget_matrices(&mut self) {
+        self.units.forget();
+        self.plain_sums.forget();
+    }
+
+    /// Takes the memory that later checks may need, though the last did not.
+    pub fn reserve(&mut self, shape: (usize, usize)) {
+        self.plain_sums.reserve(shape);
+        self.workspace.reserve(self.units.levels.len().max(1));
+    }
+
     /// Writes the candidate into `out` with its measures and its status, which is `Stalled` unless
     /// it is a solution or a proof. x is first moved into its bounds.
     pub fn check(
@@ -148,21 +164,16 @@ impl<T: Scalar> Checker<T> {
         out: &mut Solution<T>,
     ) -> Result<Findings<T>> {
         qp.constraints.clip(&mut out.x);
+        if standard.follows_data {
+            self.units.fit(qp);
+        }
+        if let Some(grade) = self.pass_by_plain_sums(qp, standard, out) {
+            return Ok(Findings::of_first_order(grade, Status::Optimal));
+        }
         out.measures = self.meter.measure(qp, &out.x, &out.y, &out.z);
         out.objective = T::of(out.measures.objective);
         let mut measured = Measured::new(qp, out, &self.meter, standard, &mut self.workspace);
-        let nominal = Nominal { absolute: standard.tolerances.absolute, measures: out.measures };
-        let (residuals, point) =
-            (measured.worst_residual(&nominal), Some((&out.x[..], &self.meter)));
-        let in_given_units = residuals
-            .or(measured.worst_product(&nominal))
-            .or(measured.worst_beside_offset(&nominal));
-        let own = standard.follows_data.then(|| {
-            self.units.fit(qp);
-            Balanced::new(&self.units, point, (standard, residuals.is_met()), &mut self.gauges)
-        });
-        let own_worst = own.as_ref().map_or_else(Worst::default, |own| measured.worst(own));
-        let grade = Grade::new(standard, in_given_units, own_worst, own_worst.is_met());
+        let (grade, nominal, own) = grade(&mut measured, &self.units, &mut self.gauges);
 
         let mut findings = Findings { grade, conclusion: None, saddle: None, way_down: None };
         let mut bent_ray = Vec::new();
@@ -218,6 +229,29 @@ impl<T: Scalar> Checker<T> {
         Ok(findings)
     }
 
+    /// The grade of a convex problem's solution, if plain sums are enough to show that it is one.
+    fn pass_by_plain_sums(
+        &mut self,
+        qp: &QpRef<T>,
+        standard: Standard,
+        out: &mut Solution<T>,
+    ) -> Option<Grade> {
+        if !self.tries_plain_sums
+            || !qp.definiteness.is_convex()
+            || standard.tolerances.relative > 0.25
+        {
+            return None;
+        }
+        out.measures = vectorized(
+            #[inline(always)]
+            || self.plain_sums.measure(qp, [&out.x, &out.y, &out.z], &mut self.meter),
+        )?;
+        out.objective = T::of(out.measures.objective);
+        let mut measured = Measured::new(qp, out, &self.meter, standard, &mut self.workspace);
+        Some(grade(&mut measured, &self.units, &mut self.gauges).0)
+            .filter(|grade| grade.worst.is_met())
+    }
+
     /// Without the set's faces, curvature is known only if H is convex.
     fn examine_over_set(
         &mut self,
@@ -262,6 +296,28 @@ impl<T: Scalar> Checker<T> {
             if convex { Status::Optimal } else { Status::Stationary },
         ))
     }
+}
+
+/// Holds a point to the first-order conditions. Also gives the scales in the user's units and, by default, in the
+/// problem's own.
+fn grade<'a, T: Scalar>(
+    measured: &mut Measured<T>,
+    units: &'a Units<T>,
+    gauges: &'a mut Vec<[Gauge; 2]>,
+) -> (Grade, Nominal, Option<Balanced<'a, T>>) {
+    let Measured { point, meter, standard, .. } = *measured;
+    let nominal = Nominal { absolute: standard.tolerances.absolute, measures: point.measures };
+    let residuals = match measured.is_within_absolute() {
+        true => Worst::default(),
+        false => measured.worst_residual(&nominal),
+    };
+    let in_given_units =
+        residuals.or(measured.worst_product(&nominal)).or(measured.worst_beside_offset(&nominal));
+    let own = standard.follows_data.then(|| {
+        Balanced::new(units, Some((&point.x, meter)), (standard, residuals.is_met()), gauges)
+    });
+    let own_worst = own.as_ref().map_or_else(Worst::default, |own| measured.worst(own));
+    (Grade::new(standard, in_given_units, own_worst, own_worst.is_met()), nominal, own)
 }
 
 impl<T: Scalar> Findings<T> {

@@ -90,11 +90,10 @@ impl<'a, T: Scalar> Balanced<'a, T> {
         gauges.clear();
         gauges.extend(units.levels.iter().map(|level| [at(level.primal), at(level.dual)]));
         if let Some((x, meter)) = point {
-            let values =
-                x.iter().map(|x| x.wide()).chain(meter.activities.iter().map(|a| a.value()));
-            for (k, value) in values.enumerate() {
+            let rows = meter.activities.iter().map(|a| a.value().abs() - meter.uncertainty.primal);
+            for (k, size) in x.iter().map(|x| x.wide().abs()).chain(rows).enumerate() {
                 let ([primal, dual], unit) = (&mut gauges[units.block(k)], units.unit(k));
-                primal.scale = at_least(primal.scale, value.abs() / unit);
+                primal.scale = at_least(primal.scale, size / unit);
                 dual.scale =
                     at_least(dual.scale, meter.largest_terms.get(k).map_or(0.0, |t| t * unit));
             }

@@ -11,6 +11,7 @@ mod measures;
 mod objective;
 mod observed;
 mod over_set;
+mod plain_sums;
 mod qp;
 mod ray_refinement;
 mod residuals;

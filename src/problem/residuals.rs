@@ -21,6 +21,14 @@ pub(super) fn support<T: Scalar>(w: &[T], lower: &[T], upper: &[T]) -> (Sum, f64
     (sum, stray)
 }
 
+/// By how much rounding may have changed a row's value, an entry of the gradient, and the gap.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Uncertainty {
+    pub primal: f64,
+    pub dual: f64,
+    pub gap: f64,
+}
+
 /// Measures answers in twice the working precision, so that its own rounding decides nothing.
 #[derive(Default)]
 pub(crate) struct Meter<T> {
@@ -38,11 +46,14 @@ pub(crate) struct Meter<T> {
     pub signed_gap: f64,
     /// By how much the multipliers of soft rows exceed their price.
     pub overdrawn: f64,
+    /// Zero, unless all this is from [plain sums](super::plain_sums).
+    pub(super) uncertainty: Uncertainty,
 }
 
 impl<T: Scalar> Meter<T> {
     pub fn measure(&mut self, qp: &QpRef<T>, x: &[T], y: &[T], z: &[T]) -> Measures {
         let structure = qp.hessian.structure();
+        self.uncertainty = Uncertainty::default();
         reset(&mut self.stationarity, x.len());
         self.largest_terms.resize(x.len(), 0.0);
         self.activities.resize(y.len(), Sum::default());

@@ -17,6 +17,7 @@ pub use constraints::{Constraints, Side};
 pub use face::{Activity, Face};
 pub use one_row::BoxWithRow;
 pub use polyhedron::Polyhedron;
+pub(crate) use polyhedron::{Precision, Projection};
 pub use simplex::Simplex;
 
 use crate::error::Result;

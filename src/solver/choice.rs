@@ -2,14 +2,14 @@
 //! outside the crate.
 
 use super::costs::Sizes;
-use crate::hessian::{Definiteness, HessianOp, Structure};
+use crate::hessian::{Definiteness, HessianOp};
 use crate::linsolve::{Cg, FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::methods::{Equilibration, InteriorPoint, WorkingSet};
 use crate::sets::Face;
 use crate::stages::{Chain, Stage, Start};
 use crate::{Algorithm, Limits, QpRef, Scalar, SparseMatrix, WarmStart};
 
-/// The most variables and entries of A for which a `Solver` keeps dense factors, and so allocates nothing.
+/// The most variables and entries of A for which a `Solver` promises to allocate nothing, and so keeps dense factors.
 const KEPT_VARIABLES: usize = 200;
 const KEPT_ENTRIES: usize = 100_000;
 
@@ -26,10 +26,8 @@ const WARM_NONCONVEX_STEPS: usize = 200;
 const NEWTON_STEPS: usize = 30;
 const OPENING_STEPS: usize = 40;
 
-/// A dense H suits the two-phase method from this many variables for each row. It then gets a step
-/// for every few variables, which costs about as much as an interior-point solve.
-const VARIABLES_PER_ROW: usize = 100;
-const VARIABLES_PER_STEP: usize = 4;
+/// The share of an interior-point solve's time that a method may take which often crawls.
+const SHARE: f64 = 0.75;
 
 /// The steps of a method that is tried only because a better suited one has stalled: the dual method, the
 /// working-set method from another's answer, and that method without a preconditioner.
@@ -61,16 +59,18 @@ pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
     let resumes = |qp: QpRef<T>, _: &WarmStart<T>| {
         qp.definiteness().is_convex() && qp.has_explicit_hessian() && qp.penalty().is_none()
     };
-    let is_large = move |qp: QpRef<T>, from: &WarmStart<T>| {
-        resumes(qp, from) && from.is_given() && !keeps_dense_factors(qp)
-    };
+    let is_large = |qp: QpRef<T>, from: &WarmStart<T>| from.is_given() && !keeps_dense_factors(qp);
+    let warm = Chain::new()
+        .without_back_end(Chain::new().choose(bold))
+        .verify_convexity()
+        .when(resumes, from_face());
     Chain::new()
         .when(
             |qp, _| keeps_dense_factors(qp),
             Chain::new().without_back_end(Chain::new().shortcut(Stage::resumed_dual_active_set())),
         )
+        .when(is_large, Chain::new().shortcut(warm))
         .verify_convexity()
-        .when(is_large, Chain::new().shortcut(from_face()))
         .choose(move |qp, from| match resumes(qp, from) {
             true => Chain::new().cold().then(named(Algorithm::Auto)),
             false => named(Algorithm::Auto),
@@ -93,8 +93,8 @@ fn method<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
 /// The first methods prove H definite for themselves, which saves a factorization if they succeed.
 fn auto<T: Scalar>() -> Chain<T> {
     Chain::new()
-        .choose(|qp, _| {
-            let mut chain = Chain::new().without_back_end(dense_methods(qp));
+        .choose(|qp, from| {
+            let mut chain = Chain::new().without_back_end(bold(qp, from).then(cautious(qp)));
             if qp.constraints().row_count() == 0
                 && qp.has_explicit_hessian()
                 && !has_only_equalities(qp)
@@ -126,10 +126,8 @@ fn convex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
         from_face()
     } else if from.multipliers.is_some() {
         Stage::dual_gradient().budget(WARM_DUAL_STEPS).into()
-    } else if is_dense_with_few_rows(qp) {
-        Stage::two_phase().budget(qp.dim() / VARIABLES_PER_STEP).into()
     } else {
-        Chain::new()
+        by_products(qp)
     };
     Chain::new()
         .optional(first)
@@ -232,33 +230,39 @@ fn keeps_dense_factors<T: Scalar>(qp: QpRef<T>) -> bool {
         && qp.has_explicit_hessian()
 }
 
-/// The cheaper of the two dense active-set methods, if it is cheaper than the interior-point method. The other
-/// follows on the same condition, unless it is the bolder one.
-fn dense_methods<T: Scalar>(qp: QpRef<T>) -> Chain<T> {
-    let (sizes, mut chain) = (Sizes::of(qp), Chain::new());
-    let (dual, newton, safe) =
-        (sizes.dual_active_set(), sizes.dense_newton(), sizes.interior_point());
-    if qp.penalty().is_some() || !qp.has_explicit_hessian() {
-        return chain;
+/// An active-set method for a definite H that changes many constraints in a step, if one is the cheapest of all.
+fn bold<T: Scalar>(qp: QpRef<T>, _: &WarmStart<T>) -> Chain<T> {
+    let sizes = Sizes::of(qp);
+    let (on_rows, safe) = (sizes.dual_newton(), sizes.interior_point());
+    let to_beat = safe.min(sizes.dual_active_set());
+    match () {
+        () if qp.penalty().is_some() => Chain::new(),
+        () if on_rows.total() < to_beat && !has_only_equalities(qp) => {
+            Stage::dual_newton().budget(on_rows.within(safe)).into()
+        }
+        () if sizes.dense_newton() < to_beat => Stage::dense_newton().into(),
+        () => Chain::new(),
     }
-    if newton < dual.min(safe) {
-        chain = chain.then(Stage::dense_newton());
-    }
-    if dual < safe {
-        chain = chain.then(Stage::dual_active_set());
-    }
-    chain
 }
 
-/// Whether products with H are far cheaper than its factorization, and projections than either.
-fn is_dense_with_few_rows<T: Scalar>(qp: QpRef<T>) -> bool {
-    let (n, m) = (qp.dim(), qp.constraints().row_count());
-    let entries = match qp.hessian().structure() {
-        Structure::Dense(h) => h.len(),
-        Structure::Sparse(h) => h.nnz(),
-        _ => 0,
-    };
-    entries >= n * n / 2 && n >= VARIABLES_PER_ROW * (m + 1)
+/// Goldfarb and Idnani's, if it is cheaper than the interior-point method.
+fn cautious<T: Scalar>(qp: QpRef<T>) -> Chain<T> {
+    let sizes = Sizes::of(qp);
+    let applies = qp.penalty().is_none() && qp.has_explicit_hessian();
+    match applies && sizes.dual_active_set() < sizes.interior_point() {
+        true => Stage::dual_active_set().into(),
+        false => Chain::new(),
+    }
+}
+
+/// Where products with H are far cheaper than its factorization, they get a share of the time of that.
+fn by_products<T: Scalar>(qp: QpRef<T>) -> Chain<T> {
+    let sizes = Sizes::of(qp);
+    let (steps, seconds) = (sizes.two_phase(), SHARE * sizes.interior_point());
+    match steps.total() < seconds {
+        true => Stage::two_phase().budget(steps.within(seconds)).into(),
+        false => Chain::new(),
+    }
 }
 
 /// Whether every constraint is a hard equality or no constraint at all.

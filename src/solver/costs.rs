@@ -18,6 +18,23 @@ pub struct Sizes {
     coupling: f64,
 }
 
+/// A method that may take many more steps than are expected.
+pub struct Steps {
+    each: f64,
+    expected: f64,
+}
+
+impl Steps {
+    pub fn total(&self) -> f64 {
+        self.each * self.expected
+    }
+
+    /// The steps that these seconds pay for.
+    pub fn within(&self, seconds: f64) -> usize {
+        (seconds / self.each) as usize
+    }
+}
+
 impl Sizes {
     pub fn of<T: Scalar>(qp: QpRef<T>) -> Self {
         let (rows, (lower, upper)) = (qp.constraints().rows(), qp.constraints().row_bounds());
@@ -50,6 +67,26 @@ impl Sizes {
     pub fn dual_active_set(&self) -> f64 {
         let n = self.variables;
         n * STREAMED * (12.0 * n * n + 2.0 * self.coupling)
+    }
+
+    /// The seconds of one step, if H may be diagonal, and the number to expect.
+    pub fn dual_newton(&self) -> Steps {
+        let (n, m) = (self.variables, self.equalities + self.inequalities);
+        let passes = 3e-6 + 3e-8 * (n + m) + 3e-9 * self.coupling;
+        let each = passes + 2e-9 * m * m + BLOCKED * m.powi(3) / 3.0;
+        let is_diagonal = self.curvature == Some(n) && m > 0.0;
+        Steps {
+            each: if is_diagonal { each } else { f64::INFINITY },
+            expected: 20.0 + 40.0 * m / n,
+        }
+    }
+
+    /// For a dense H. A step takes several products with it, and projections whose cost grows fast with the rows.
+    pub fn two_phase(&self) -> Steps {
+        let (n, m) = (self.variables, self.equalities + self.inequalities);
+        let entries = self.curvature.filter(|&entries| entries >= 0.5 * n * n);
+        let products = 16.0 * STREAMED * entries.unwrap_or(f64::INFINITY);
+        Steps { each: products + 1e-5 + 1e-7 * n * (1.0 + m).powi(2), expected: 15.0 }
     }
 
     /// Half of the inequalities that could be active are taken to be. Where there are many more than variables,

@@ -67,14 +67,14 @@ impl<T: Scalar> Sequence<T> {
 
     pub fn hessian_changed(&mut self) {
         self.cache.hessian_changed();
-        self.driver.iter_mut().for_each(Driver::forget_units);
+        self.driver.iter_mut().for_each(Driver::forget_matrices);
         self.is_current = false;
     }
 
     /// A has changed, and has this many rows now.
     pub fn rows_changed(&mut self, count: usize) {
         self.cache.rows_changed();
-        self.driver.iter_mut().for_each(Driver::forget_units);
+        self.driver.iter_mut().for_each(Driver::forget_matrices);
         self.solution.iter_mut().for_each(|earlier| earlier.y.resize(count, T::zero()));
         self.is_current = false;
     }

@@ -9,8 +9,8 @@ use crate::kkt::{SparseLdlt, System};
 use crate::linalg::vector::{axpy, dot};
 use crate::linsolve::{Cg, Fredholm, SchurUpdated};
 use crate::methods::{
-    Barrier, DenseNewton, DualActiveSet, DualGradient, FaceNewton, InteriorPoint, Minimization,
-    SemismoothNewton, TrustRegion, TwoPhase, WorkingSet,
+    Barrier, DenseNewton, DualActiveSet, DualGradient, DualNewton, FaceNewton, InteriorPoint,
+    Minimization, SemismoothNewton, TrustRegion, TwoPhase, WorkingSet,
 };
 use crate::problem::{Algorithm, Ending};
 use crate::scalar::Scalar;
@@ -41,6 +41,7 @@ fn name<T: Scalar>(maker: &Maker<T>) -> &'static str {
         Maker::TrustRegion => Algorithm::TrustRegion.name(),
         Maker::DualActiveSet | Maker::ResumedDualActiveSet => DualActiveSet::<T>::NAME,
         Maker::DenseNewton => DenseNewton::<T>::NAME,
+        Maker::DualNewton => DualNewton::<T>::NAME,
         Maker::FaceNewton => FaceNewton::<T>::NAME,
     }
 }
@@ -70,6 +71,7 @@ fn make<T: Scalar>(maker: &Maker<T>, run: &mut Run<T>, then: Then<T>) -> Result<
             outcome
         }
         Maker::DenseNewton => then(run, &mut DenseNewton::new(qp, run.driver.limits().threads)?),
+        Maker::DualNewton => then(run, &mut DualNewton::new(qp)?),
         Maker::FaceNewton => {
             let mut solver = run.cache.lend_face_solver(&qp.ensure_hard(name(maker))?)?;
             let outcome = then(run, &mut FaceNewton::new(qp, &mut *solver));

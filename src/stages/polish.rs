@@ -24,7 +24,10 @@ const OPAQUE_STEPS: usize = 20;
 
 /// Starts where the last method stopped, or else from the best answer or the guess.
 pub fn run<T: Scalar>(run: &mut Run<T>) -> Result<()> {
-    let rounding = Tolerances { absolute: 0.0, relative: eps_to::<T>(EXACT).wide() };
+    // Where all terms vanish, a tolerance that the user gave tells what is small.
+    let (standard, relative) = (run.driver.limits().standard(), eps_to::<T>(EXACT).wide());
+    let unit = if standard.follows_data { 0.0 } else { standard.tolerances.absolute };
+    let rounding = Tolerances { absolute: relative * unit, relative };
     if run.ending.is_solved()
         && run.driver.best().is_some_and(|best| best.measures.within(rounding))
     {

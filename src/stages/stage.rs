@@ -46,6 +46,7 @@ pub(super) enum Maker<T: Scalar> {
     DualActiveSet,
     ResumedDualActiveSet,
     DenseNewton,
+    DualNewton,
     FaceNewton,
 }
 
@@ -129,6 +130,13 @@ impl<T: Scalar> Stage<T> {
     /// gives up after about the work of an interior-point solve on dense data.
     pub fn dense_newton() -> Self {
         Self::of(Maker::DenseNewton)
+    }
+
+    /// Newton's method on the rows' multipliers, for a positive diagonal H. A step factorizes only the active rows on
+    /// the free variables, in matrices of its own. It suits few rows. The nearer the problem is to a linear program,
+    /// the more steps it takes, so give it a budget.
+    pub fn dual_newton() -> Self {
+        Self::of(Maker::DualNewton)
     }
 
     /// Newton steps on the optimality conditions, as in a [polish](Chain::polish), from the face of the start. It

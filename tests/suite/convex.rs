@@ -267,7 +267,7 @@ fn auto_chooses_by_structure_and_says_which() {
     let cold = orthant::solve(&general).unwrap();
     let warm =
         orthant::solve_from(&general, &WarmStart::from(&cold), &Settings::default()).unwrap();
-    assert_eq!([cold.method, warm.method], ["interior-point", "semismooth-newton"]);
+    assert_eq!([cold.method, warm.method], ["dual-newton", "dual-newton"]);
 
     let singular = Qp::builder([[0.0]], [1.0]).rows([[1.0]], 1.0, 2.0).build().unwrap();
     let guess = WarmStart::multipliers(&[1.0], &[0.0]);

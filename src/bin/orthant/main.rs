@@ -13,11 +13,13 @@ use orthant::io::{Model, Reader};
 use orthant::{Scalar, WarmStart};
 use progress::Display;
 use report::{EarlierReport, Report};
+use signal_hook::consts::SIGINT;
+use signal_hook::flag::{register, register_conditional_shutdown};
 use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 /// The exit status of an answer that is no solution, and that of bad usage or input.
@@ -100,12 +102,8 @@ fn read<T: Scalar>(arguments: &Solve) -> Result<Model<T>, Failure> {
 fn interrupt_flag() -> Arc<AtomicBool> {
     const BY_SIGINT: i32 = 130;
     let flag = Arc::new(AtomicBool::new(false));
-    let shared = Arc::clone(&flag);
     // Without a handler, Ctrl-C simply keeps its usual meaning.
-    let _ = ctrlc::set_handler(move || {
-        if shared.swap(true, Ordering::Relaxed) {
-            std::process::exit(BY_SIGINT);
-        }
-    });
+    let _ = register_conditional_shutdown(SIGINT, BY_SIGINT, Arc::clone(&flag))
+        .and_then(|_| register(SIGINT, Arc::clone(&flag)));
     flag
 }

@@ -3,15 +3,13 @@
 //!
 //! As with a [`Panel`], every kernel is inlined. Only `factorize` may allocate.
 
-use super::panel::{Block, Panel, reset_blocks};
+use super::SINGULAR;
+use super::panel::{Block, Panel, WIDTH, reset_blocks};
 use crate::deadline::Poll;
 use crate::error::{Error, Result};
-use crate::linalg::vector::{assign, axpy, reset, scale};
+use crate::linalg::vector::{add_terms, assign, reset, scale, vectorized};
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
-
-/// A pivot below its diagonal entry times epsilon to this power would leave J too few digits.
-const SINGULAR: f64 = 0.65;
 
 #[derive(Default)]
 pub struct ConjugateBasis<T> {
@@ -20,11 +18,14 @@ pub struct ConjugateBasis<T> {
     /// J, and `L⁻ᵀ`, which it is when nothing is held.
     basis: Panel<T>,
     origin: Panel<T>,
-    /// R by columns.
+    /// R by columns, and the reciprocals of its diagonal.
     triangle: Vec<T>,
+    inverses: Vec<T>,
     /// The gradient, and a normal or a point, in the basis.
     gradient: Vec<T>,
     image: Vec<T>,
+    /// The square of the normal's part that the held ones do not span.
+    unspanned: T,
     padded: Vec<Block<T>>,
 }
 
@@ -53,34 +54,41 @@ impl<T: Scalar> ConjugateBasis<T> {
             column(j, &mut rest[..n]);
             let (l, least) = (&mut rest[j..n], eps_to::<T>(SINGULAR));
             let least = least * l[0].abs();
-            earlier
-                .chunks_exact(n)
-                .filter(|other| other[j] != T::zero())
-                .for_each(|other| axpy(l, -other[j], &other[j..]));
+            add_terms(l, earlier.chunks_exact(n).map(|other| (-other[j], &other[j..])));
             if !(l[0] > least && l[0].is_normal()) {
                 return Ok(false);
             }
             scale(l, l[0].sqrt().recip());
         }
+        reset_blocks(&mut self.padded, n);
         self.origin.reset(n, n);
-        for j in 0..n {
-            poll.after((n - j) * (n - j))?;
-            let row = &mut self.image;
-            reset(row, n);
-            row[j] = T::one();
-            for (k, l) in self.triangle.chunks_exact(n).enumerate().skip(j) {
-                let solved = row[k] / l[k];
-                *self.origin.entry(j, k) = solved;
-                if solved != T::zero() {
-                    axpy(&mut row[k + 1..], -solved, &l[k + 1..]);
-                }
-            }
-        }
+        vectorized(
+            #[inline(always)]
+            || self.invert(&mut poll),
+        )?;
+        reset(&mut self.inverses, n);
         reset(&mut self.gradient, n);
         reset(&mut self.image, n);
-        reset_blocks(&mut self.padded, n);
         self.clear();
         Ok(true)
+    }
+
+    /// Column k of `L⁻ᵀ` combines the earlier ones by row k of L.
+    #[inline(always)]
+    fn invert(&mut self, poll: &mut Poll) -> Result<()> {
+        let n = self.dim;
+        for k in 0..n {
+            poll.after(k * k)?;
+            let inverse = self.triangle[k * n + k].recip();
+            let row = self.triangle[k..].iter().step_by(n).take(k);
+            self.image.clear();
+            self.image.extend(row.skip_while(|&&l| l == T::zero()).map(|&l| -inverse * l));
+            let column = &mut self.padded[..=k / WIDTH];
+            self.origin.combine(k - self.image.len(), &self.image, column);
+            column.as_flattened_mut()[k] = inverse;
+            self.origin.column(k)[..column.len()].copy_from_slice(column);
+        }
+        Ok(())
     }
 
     /// Holds nothing. The gradient must be set again.
@@ -95,16 +103,17 @@ impl<T: Scalar> ConjugateBasis<T> {
         self.basis.products(&self.padded, &mut self.gradient);
     }
 
-    /// Takes a normal into the basis. Gives the square of the share of it that the held ones do not span.
+    /// Takes a normal into the basis. True if the square of the share of it that the held ones do not span is above
+    /// `least`.
     #[inline(always)]
-    pub fn transform(&mut self, normal: impl Iterator<Item = (usize, T)>) -> T {
+    pub fn transform(&mut self, normal: impl Iterator<Item = (usize, T)>, least: T) -> bool {
+        self.padded.fill(Block::default());
         let padded = self.padded.as_flattened_mut();
-        padded.fill(T::zero());
         normal.for_each(|(j, a)| padded[j] = a);
         self.basis.products(&self.padded, &mut self.image);
         let (inside, outside) = self.image.split_at(self.rank);
-        let outside = product(outside, outside);
-        outside / (outside + product(inside, inside))
+        self.unspanned = product(outside, outside);
+        self.unspanned > least * (self.unspanned + product(inside, inside))
     }
 
     /// The weights by which the held normals make up the transformed one.
@@ -118,7 +127,7 @@ impl<T: Scalar> ConjugateBasis<T> {
     fn back_substitute(&self, v: &mut [T]) {
         for k in (0..self.rank).rev() {
             let column = &self.triangle[k * self.dim..][..=k];
-            let solved = v[k] / column[k];
+            let solved = v[k] * self.inverses[k];
             v[k] = solved;
             zip(&mut v[..k], column).for_each(|(v, &r)| *v -= solved * r);
         }
@@ -129,9 +138,10 @@ impl<T: Scalar> ConjugateBasis<T> {
     pub fn hold(&mut self) {
         let k = self.rank;
         let (inside, w) = self.image.split_at_mut(k);
-        let diagonal = -product(w, w).sqrt().copysign(w[0]);
+        let diagonal = -self.unspanned.sqrt().copysign(w[0]);
         self.triangle[k * self.dim..][..k].copy_from_slice(inside);
         self.triangle[k * self.dim + k] = diagonal;
+        self.inverses[k] = diagonal.recip();
         w[0] -= diagonal;
         let factor = (diagonal * w[0]).recip();
         self.basis.combine(k, w, &mut self.padded);
@@ -149,8 +159,8 @@ impl<T: Scalar> ConjugateBasis<T> {
         self.rank -= 1;
         for k in place..self.rank {
             let (a, b) = (self.triangle[k * n + k], self.triangle[k * n + k + 1]);
-            let length = (a * a + b * b).sqrt();
-            let (c, s) = (a / length, b / length);
+            self.inverses[k] = (a * a + b * b).sqrt().recip();
+            let (c, s) = (a * self.inverses[k], b * self.inverses[k]);
             let rotate =
                 |v: &mut [T]| (v[k], v[k + 1]) = (c * v[k] + s * v[k + 1], c * v[k + 1] - s * v[k]);
             self.triangle[k * n..self.rank * n].chunks_exact_mut(n).for_each(rotate);
@@ -168,7 +178,7 @@ impl<T: Scalar> ConjugateBasis<T> {
             let column = &self.triangle[k * self.dim..][..=k];
             self.image[k] = zip(&column[..k], &self.image)
                 .fold(*target, |sum, (&r, &t)| sum - r * t)
-                / column[k];
+                * self.inverses[k];
             *target = self.image[k] + gradient[k];
         }
         self.back_substitute(targets);

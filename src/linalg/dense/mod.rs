@@ -5,21 +5,25 @@ pub mod panel;
 pub(super) mod tridiagonal;
 
 use crate::error::{Result, not_applicable};
-use crate::linalg::vector::{axpy, dot, norm, scale, zeros};
+use crate::linalg::vector::{add_terms, axpy, dot, norm, scale, zeros};
 use crate::scalar::{Scalar, ulps};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
 use faer::{ColMut, MatMut, MatRef, Par};
 use std::iter::zip;
 
+/// A pivot below its diagonal entry times epsilon to this power would leave a solve too few digits.
+pub const SINGULAR: f64 = 0.65;
+
 /// The columns of a matrix with `nrows` rows.
 pub fn columns<T>(matrix: &[T], nrows: usize) -> std::slice::ChunksExact<'_, T> {
     matrix.chunks_exact(nrows.max(1))
 }
 
-/// `out += M c`.
+/// `out += M c`, which skips the columns of zeros in c.
 pub fn add_combination<T: Scalar>(out: &mut [T], matrix: &[T], c: &[T]) {
-    zip(columns(matrix, out.len()), c).for_each(|(column, &c)| axpy(out, c, column));
+    let columns = columns(matrix, out.len());
+    add_terms(out, zip(c.iter().copied(), columns));
 }
 
 /// `out += Z W Zᵀ v`, for a symmetric W.

@@ -6,7 +6,7 @@ use crate::scalar::Scalar;
 use std::array::from_fn;
 use std::iter::zip;
 
-const WIDTH: usize = 16;
+pub const WIDTH: usize = 16;
 pub type Block<T> = [T; WIDTH];
 
 /// Makes `v` a padded vector of `len` zeros.
@@ -36,6 +36,11 @@ impl<T: Scalar> Panel<T> {
     #[inline(always)]
     pub fn entry(&mut self, i: usize, j: usize) -> &mut T {
         &mut self.blocks[j * self.height + i / WIDTH][i % WIDTH]
+    }
+
+    #[inline(always)]
+    pub fn column(&mut self, j: usize) -> &mut [Block<T>] {
+        &mut self.blocks[j * self.height..][..self.height]
     }
 
     /// `out` becomes the combination of the columns from `first` on.

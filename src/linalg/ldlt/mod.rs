@@ -92,10 +92,10 @@ impl<T: Scalar> Ldlt<T> {
         Self::with_structure(Symbolic::new(matrix, thin)?, Vec::new())
     }
 
-    /// Becomes a dense matrix of zeros, to be written by [`dense_column`](Self::dense_column) and then
+    /// For factors that have only ever been dense: becomes a matrix of zeros, to be written by [`dense_column`](Self::dense_column) and then
     /// [eliminated](Self::eliminate).
     pub fn clear_dense(&mut self, order: usize) -> Result<()> {
-        if self.dim() != order || !self.symbolic.loads.is_empty() {
+        if self.dim() != order {
             let memory = std::mem::take(self).values;
             *self = Self::with_structure(Symbolic::dense(order)?, memory)?;
         }

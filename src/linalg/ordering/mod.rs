@@ -44,6 +44,12 @@ impl Fill {
         fill
     }
 
+    /// The seconds of the factorization, if no entry needs an index.
+    pub fn dense_seconds(self) -> f64 {
+        const PER_ENTRY: f64 = 4e-9;
+        PER_ENTRY * self.entries + self.flops / DENSE_RATE
+    }
+
     /// Counts `width` columns that share `below` rows under their dense triangle.
     fn add_block(&mut self, width: usize, below: usize) {
         let (top, bottom) = ((below + width) as f64, below as f64);

@@ -13,6 +13,11 @@ pub struct Sum {
 
 impl Sum {
     #[inline(always)]
+    pub fn of<T: Scalar>(term: T) -> Self {
+        Self { high: term.wide(), low: 0.0 }
+    }
+
+    #[inline(always)]
     pub fn add<T: Scalar>(&mut self, term: T) {
         let term = term.wide();
         let high = self.high + term;

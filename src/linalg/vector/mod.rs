@@ -80,6 +80,18 @@ pub fn norm_inf<T: Scalar>(v: &[T]) -> T {
     reduce(v, v, |a, _| a.abs(), larger)
 }
 
+/// The largest of zero and all `measure(v[i])` that are numbers. It is for a caller that is [`vectorized`] as a whole.
+#[inline(always)]
+pub fn largest<T: Scalar>(v: &[T], measure: impl Fn(T) -> T) -> T {
+    let (fours, rest) = v.as_chunks::<4>();
+    let mut lanes = [T::zero(); 4];
+    for four in fours {
+        lanes = std::array::from_fn(|k| at_least(lanes[k], measure(four[k])));
+    }
+    let most = at_least(at_least(lanes[0], lanes[2]), at_least(lanes[1], lanes[3]));
+    rest.iter().fold(most, |most, &v| at_least(most, measure(v)))
+}
+
 /// The Euclidean distance between two vectors.
 pub fn distance<T: Scalar>(a: &[T], b: &[T]) -> T {
     reduce(a, b, |a, b| (a - b) * (a - b), |a, b| a + b).sqrt()

@@ -6,9 +6,9 @@
 use crate::deadline::Poll;
 use crate::error::Result;
 use crate::hessian::Structure;
-use crate::linalg::dense::columns;
+use crate::linalg::dense::{SINGULAR, columns};
 use crate::linalg::vector::{add_terms, dot, update, zeros};
-use crate::linalg::{ABSENT, DENSE_RATE, Fill, Ldlt, Pivots, SparseMatrix};
+use crate::linalg::{ABSENT, Fill, Ldlt, Pivots, SparseMatrix};
 use crate::problem::QpRef;
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Face;
@@ -16,8 +16,6 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use std::iter::zip;
 
-/// A pivot below its diagonal entry times epsilon to this power would leave too few digits.
-const SINGULAR: f64 = 0.65;
 /// A row is regularized by its own curvature times epsilon to this power. If it contradicts others, their
 /// multipliers then become huge along that conflict.
 const DEPENDENT: f64 = 0.72;
@@ -62,9 +60,7 @@ impl<T: Scalar> FaceFactors<T> {
 
     /// The seconds of the present factors, if they were all new.
     pub fn cost(&self) -> f64 {
-        const PER_ENTRY: f64 = 4e-9;
-        let fill = Fill::dense(self.variables.len() + self.rows.len());
-        PER_ENTRY * fill.entries + fill.flops / DENSE_RATE
+        Fill::dense(self.variables.len() + self.rows.len()).dense_seconds()
     }
 
     /// False unless H is safely positive definite on the free variables.

@@ -13,7 +13,7 @@ pub use state::DenseState;
 use super::{Candidate, Method, Problem, Step};
 use crate::error::{Error, Result};
 use crate::hessian::Definiteness;
-use crate::linalg::vector::{assign, norm_inf, reset, vectorized};
+use crate::linalg::vector::{assign, largest, reset, vectorized};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, ulps};
 use crate::sets::Activity;
@@ -161,7 +161,7 @@ impl<T: Scalar> Method<T> for DualActiveSet<'_, T> {
         let (state, c, n) = (&*self.state, self.qp.constraints, self.qp.gradient.len());
         assign(&mut out.x, &state.values[..n]);
         // At a degenerate vertex, bounds that are not held are met too.
-        let near = ulps::<T>(2.0) * norm_inf(&out.x);
+        let near = ulps::<T>(2.0) * largest(&out.x, T::abs);
         for (x, (&lower, &upper)) in zip(&mut out.x, zip(&c.lower, &c.upper)) {
             *x = if *x - lower <= near {
                 lower

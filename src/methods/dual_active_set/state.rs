@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::hessian::HessianOp;
 use crate::linalg::ConjugateBasis;
 use crate::linalg::dense::panel::{Block, Panel, reset_blocks};
-use crate::linalg::vector::{at_least, axpy, norm_inf, reset};
+use crate::linalg::vector::{at_least, axpy, largest, norm_inf, reset};
 use crate::problem::QpRef;
 use crate::scalar::{Scalar, eps_to, ulps};
 use crate::sets::Constraints;
@@ -42,7 +42,10 @@ pub struct DenseState<T> {
     spare: Vec<Held<T>>,
     /// Whether each constraint is held, or is to be overlooked in this solve.
     pub(super) is_held: Vec<bool>,
+    /// The length of each normal, and its reciprocal.
     lengths: Vec<T>,
+    per_length: Vec<T>,
+    distances: Vec<T>,
     /// x and `Ax` at the point that is being corrected, and now.
     centre: Vec<T>,
     pub(super) values: Vec<T>,
@@ -97,6 +100,9 @@ impl<T: Scalar> DenseState<T> {
         self.lengths.clear();
         self.lengths
             .extend((0..count).map(|k| k.checked_sub(n).map_or(T::one(), |i| c.row_length(i))));
+        self.per_length.clear();
+        self.per_length.extend(self.lengths.iter().map(|length| length.recip()));
+        self.distances.resize(count, T::zero());
         self.activities.clear();
         if c.rows.nnz() * SPARSE >= n * c.row_count() {
             self.rows.reset(c.row_count(), n);
@@ -122,11 +128,10 @@ impl<T: Scalar> DenseState<T> {
     /// Takes constraint k's normal into the basis. True if it is independent of the held ones.
     #[inline(always)]
     fn transform(&mut self, c: &Constraints<T>, k: usize) -> bool {
-        let share = match k.checked_sub(c.dim()) {
-            None => self.basis.transform(std::iter::once((k, T::one()))),
-            Some(i) => self.basis.transform(c.normals.column(i)),
-        };
-        share > self.noise[0]
+        match k.checked_sub(c.dim()) {
+            None => self.basis.transform(std::iter::once((k, T::one())), self.noise[0]),
+            Some(i) => self.basis.transform(c.normals.column(i), self.noise[0]),
+        }
     }
 
     #[inline(always)]
@@ -222,24 +227,24 @@ impl<T: Scalar> DenseState<T> {
 
     /// The constraint that x is furthest from, and the sign of its side.
     #[inline(always)]
-    pub(super) fn most_violated(&self, c: &Constraints<T>) -> Option<(usize, T)> {
+    pub(super) fn most_violated(&mut self, c: &Constraints<T>) -> Option<(usize, T)> {
         let n = c.dim();
-        let (mut distance, mut found) = (
-            ulps::<T>(ROUNDING)
-                * self.values[..n].iter().fold(T::zero(), |most, x| at_least(most, x.abs())),
-            None,
-        );
         for (first, lower, upper) in [(0, &c.lower, &c.upper), (n, &c.row_lower, &c.row_upper)] {
-            for (k, (&lower, &upper)) in zip(first.., zip(lower, upper)) {
-                let (below, above) = (lower - self.values[k], self.values[k] - upper);
-                let (violation, sign) =
-                    if below > above { (below, T::one()) } else { (above, -T::one()) };
-                if violation > distance * self.lengths[k] && !self.is_held[k] {
-                    (distance, found) = (violation / self.lengths[k], Some((k, sign)));
-                }
+            let rows = zip(&self.values[first..], &self.per_length[first..]);
+            let sides = zip(zip(lower, upper), &self.is_held[first..]);
+            for (distance, ((&value, &per_length), ((&lower, &upper), &is_held))) in
+                zip(&mut self.distances[first..], zip(rows, sides))
+            {
+                let outside = at_least(lower - value, value - upper) * per_length;
+                *distance = if is_held { T::zero() } else { outside };
             }
         }
-        found
+        let furthest = largest(&self.distances, |distance| distance);
+        if !(furthest > ulps::<T>(ROUNDING) * largest(&self.values[..n], T::abs)) {
+            return None;
+        }
+        let k = self.distances.iter().position(|&distance| distance == furthest)?;
+        Some((k, if self.values[k] < c.interval(k).0 { T::one() } else { -T::one() }))
     }
 
     /// Holds a constraint, in exchange for others if it depends on them. False if none can give way.

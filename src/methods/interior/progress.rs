@@ -97,6 +97,9 @@ impl<T: Scalar> Iterates<T> {
 
     fn is_face_plain(&mut self, limits: &Limits) -> bool {
         let Path { point, direction, residuals, reach, .. } = &self.path;
+        if self.next_try == T::zero() {
+            return false;
+        }
         let changes = guess(&mut self.termination.held, point, direction) as f64;
         let is_settled = changes <= SETTLED * point.slack.len() as f64
             && *reach > T::of(LONG_STEP)

@@ -1,13 +1,13 @@
 //! A general polyhedron.
 
 mod normal_equations;
-mod projector;
+mod projection;
 
 use super::{Constraints, Face, FeasibleSet, Polyhedral};
 use crate::error::Result;
 use crate::linalg::vector::{assign, scale};
 use crate::scalar::Scalar;
-use projector::{Precision, Projector};
+pub(crate) use projection::{Precision, Projection};
 
 /// The set `cl ≤ Ax ≤ cu`, `xl ≤ x ≤ xu`. Rows may be equalities, and may be dependent.
 ///
@@ -27,9 +27,9 @@ use projector::{Precision, Projector};
 pub struct Polyhedron<T = f64> {
     constraints: Constraints<T>,
     /// Each use keeps its own multipliers and factors, which its next call is near to.
-    points: Projector<T>,
-    cone: Projector<T>,
-    subspace: Projector<T>,
+    points: Projection<T>,
+    cone: Projection<T>,
+    subspace: Projection<T>,
     descent: Vec<T>,
 }
 
@@ -38,7 +38,7 @@ impl<T: Scalar> Polyhedron<T> {
     pub fn new(constraints: Constraints<T>) -> Self {
         let [points, cone, subspace] =
             [Precision::OfResult, Precision::OfInput, Precision::OfInput]
-                .map(|precision| Projector::new(&constraints, precision));
+                .map(|precision| Projection::new(&constraints, precision));
         Self { constraints, points, cone, subspace, descent: Vec::new() }
     }
 }

@@ -3,18 +3,25 @@
 
 use crate::deadline::Poll;
 use crate::error::Result;
-use crate::linalg::vector::{axpy, dot, reset, zeros};
-use crate::linalg::{FaceSystem, Preconditioned, SparseMatrix, least_squares_system};
+use crate::linalg::vector::{axpy, reset};
+use crate::linalg::{
+    FaceSystem, Fill, Ldlt, Pivots, Preconditioned, SparseMatrix, least_squares_system,
+};
 use crate::scalar::Scalar;
 use std::iter::{repeat_n, zip};
 
-/// Up to this many rows the dense form is used however sparse they are. So it is for rows that hold
-/// this share of their possible entries, unless they outnumber the variables.
-const FEW_ROWS: usize = 32;
-const DENSE_SHARE: f64 = 0.25;
+/// The seconds of a sparse factorization for each variable and row, and for each entry of A, before any fill.
+const PER_INDEX: f64 = 5e-8;
+const PER_ENTRY: f64 = 2e-8;
+
+/// The dense factors have a multiple of this many rows, or all, so that they keep their memory while a few come and go.
+const GRAIN: usize = 32;
+
+/// A column is short if it has an entry in fewer than one of this many rows.
+const SHORT: usize = 6;
 
 pub enum NormalEquations<T> {
-    Dense(Dense<T>),
+    Dense(Box<Dense<T>>),
     /// `[I Aᵀ; A −δ]`, once it is needed, and its right-hand side.
     Sparse(Option<Box<FaceSystem<T>>>, Vec<T>, T),
 }
@@ -22,9 +29,12 @@ pub enum NormalEquations<T> {
 impl<T: Scalar> NormalEquations<T> {
     pub fn new(rows: &SparseMatrix<T>) -> Self {
         let (m, n) = (rows.nrows(), rows.ncols());
-        let full = m <= n && rows.nnz() as f64 >= DENSE_SHARE * m as f64 * n as f64;
-        if m <= FEW_ROWS || full {
-            Self::Dense(Dense::default())
+        let sparse = PER_INDEX * (n + m) as f64 + PER_ENTRY * rows.nnz() as f64;
+        // Where the columns are long, the sparse factors fill in too.
+        let fill = (0..n).map(|j| (rows.column(j).len() as f64).powi(2)).sum::<f64>();
+        let is_filled = m <= n && fill >= 8.0 * (m * m) as f64;
+        if m <= GRAIN || is_filled || Fill::dense(m).dense_seconds() <= sparse {
+            Self::Dense(Box::default())
         } else {
             Self::Sparse(None, Vec::new(), T::zero())
         }
@@ -67,13 +77,14 @@ impl<T: Scalar> NormalEquations<T> {
 /// `A_F A_Fᵀ` for all rows, kept up to date as variables join and leave F.
 #[derive(Default)]
 pub struct Dense<T> {
-    /// The upper triangle, by columns.
+    /// The lower triangle, by columns.
     gram: Vec<T>,
     free: Vec<bool>,
     /// The updates since it was last formed whole, whose rounding errors add up.
     updates: usize,
     active: Vec<usize>,
-    cholesky: Vec<T>,
+    factors: Ldlt<T>,
+    shifts: Vec<T>,
     compact: Vec<T>,
 }
 
@@ -87,46 +98,50 @@ impl<T: Scalar> Dense<T> {
             self.free.resize(free.len(), false);
             self.updates = 0;
         }
-        self.compact.resize(m, T::zero());
+        reset(&mut self.compact, m);
         for (j, (was, &is)) in
             zip(&mut self.free, free).enumerate().filter(|(_, (was, is))| was != is)
         {
-            self.compact.fill(T::zero());
-            for (i, a) in rows.column(j) {
-                self.compact[i] = a;
-                axpy(&mut self.gram[i * m..][..=i], if is { a } else { -a }, &self.compact[..=i]);
+            let (column, sign) = (rows.column(j), if is { T::one() } else { -T::one() });
+            let is_long = column.len() * SHORT >= m;
+            if is_long {
+                column.clone().for_each(|(i, a)| self.compact[i] = a);
+            }
+            for (k, (i, a)) in column.clone().enumerate() {
+                let out = &mut self.gram[i * m..][..m];
+                if is_long {
+                    axpy(&mut out[i..], sign * a, &self.compact[i..]);
+                    self.compact[i] = T::zero();
+                } else {
+                    column.clone().skip(k).for_each(|(other, b)| out[other] += sign * a * b);
+                }
             }
             *was = is;
-            poll.after(rows.column(j).len() * m)?;
+            poll.after(column.len() * m)?;
         }
         Ok(())
     }
 
-    /// Cholesky by rows. No pivot is let below its regularization, which rounding could do.
+    /// No pivot is let below its regularization, which rounding could do.
     fn solve(&mut self, lengths: &[T], active: &[bool], delta: T, r: &mut [T]) -> Result<()> {
-        let mut poll = Poll::default();
+        let m = r.len();
         self.active.clear();
-        self.active.extend((0..r.len()).filter(|&i| active[i]));
-        let (m, k, x) = (r.len(), self.active.len(), &mut self.compact);
-        if self.cholesky.len() != m * m {
-            self.cholesky = zeros(m * m);
+        self.active.extend((0..m).filter(|&i| active[i]));
+        let order = self.active.len().max(1).next_multiple_of(GRAIN).min(m);
+        self.factors.clear_dense(order)?;
+        self.shifts.clear();
+        self.shifts.extend(self.active.iter().map(|&i| delta * lengths[i] * lengths[i]));
+        self.shifts.resize(order, T::one());
+        reset(&mut self.compact, order);
+        for (place, &i) in self.active.iter().enumerate() {
+            let (out, products) = (self.factors.dense_column(place), &self.gram[i * m..][..m]);
+            zip(&mut *out, &self.active[place..]).for_each(|(out, &other)| *out = products[other]);
+            out[0] += self.shifts[place];
+            self.compact[place] = r[i];
         }
-        for (p, &i) in self.active.iter().enumerate() {
-            let (earlier, row) = self.cholesky.split_at_mut(p * k);
-            for (q, &other) in self.active[..p].iter().enumerate() {
-                let above = &earlier[q * k..][..=q];
-                row[q] = (self.gram[i * m + other] - dot(&row[..q], &above[..q])) / above[q];
-            }
-            let shift = delta * lengths[i] * lengths[i];
-            row[p] = ((self.gram[i * m + i] - dot(&row[..p], &row[..p])).abs() + shift).sqrt();
-            x[p] = (r[i] - dot(&row[..p], &x[..p])) / row[p];
-            poll.after(p * p)?;
-        }
-        for (p, &i) in self.active.iter().enumerate().rev() {
-            let row = &self.cholesky[p * k..][..=p];
-            r[i] = x[p] / row[p];
-            axpy(&mut x[..p], -r[i], &row[..p]);
-        }
+        self.factors.eliminate(Pivots::Floored(&self.shifts), 1)?;
+        self.factors.solve(&mut self.compact);
+        zip(&self.active, &self.compact).for_each(|(&i, &change)| r[i] = change);
         Ok(())
     }
 }

@@ -45,7 +45,7 @@ pub enum Precision {
     OfInput,
 }
 
-pub struct Projector<T> {
+pub struct Projection<T> {
     precision: Precision,
     equations: NormalEquations<T>,
     /// The Euclidean length of each row, or one.
@@ -65,9 +65,24 @@ pub struct Projector<T> {
     bent: Vec<T>,
     image: Vec<T>,
     bent_image: Vec<T>,
+    progress: Progress<T>,
 }
 
-impl<T: Scalar> Projector<T> {
+#[derive(Clone, Copy, Default)]
+struct Progress<T> {
+    /// The least size that x counts for.
+    floor: T,
+    damping: T,
+    error: T,
+    least_error: T,
+    steps: usize,
+    /// The steps since the error last halved.
+    idle: usize,
+    /// Whether a multiplier stopped at zero in the last step.
+    was_cut: bool,
+}
+
+impl<T: Scalar> Projection<T> {
     pub fn new(c: &Constraints<T>, precision: Precision) -> Self {
         let (n, m) = (c.dim(), c.row_count());
         Self {
@@ -89,11 +104,22 @@ impl<T: Scalar> Projector<T> {
             bent: zeros(m),
             image: zeros(n),
             bent_image: zeros(n),
+            progress: Progress::default(),
         }
     }
 
     pub fn multipliers(&self) -> &[T] {
         &self.lambda
+    }
+
+    /// Takes these for the last multipliers.
+    pub fn guess(&mut self, multipliers: &[T]) {
+        self.lambda.copy_from_slice(multipliers);
+    }
+
+    /// `v + Aᵀλ`.
+    pub fn unclipped(&self) -> &[T] {
+        &self.shifted
     }
 
     /// Projects x onto the set with the rows of `c`, and these intervals for variables and rows.
@@ -104,47 +130,85 @@ impl<T: Scalar> Projector<T> {
         row: impl Fn(usize) -> (T, T),
         x: &mut [T],
     ) -> Result<()> {
-        (0..x.len()).for_each(|j| (self.lower[j], self.upper[j]) = variable(j));
-        (0..self.ranges.len()).for_each(|i| self.ranges[i] = row(i));
-        let outcome = if norm_inf(x).is_finite() { self.iterate(c, x) } else { Ok(()) };
-        if outcome.is_err() {
-            self.lambda.fill(T::zero());
+        if !norm_inf(x).is_finite() {
+            return Ok(());
         }
-        outcome
+        self.begin(c, variable, row, x);
+        self.iterate(c, x).inspect_err(|_| self.lambda.fill(T::zero()))
     }
 
     fn iterate(&mut self, c: &Constraints<T>, x: &mut [T]) -> Result<()> {
-        let floor = norm_inf(x)
-            * if self.precision == Precision::OfInput { T::one() } else { T::epsilon().sqrt() };
-        self.warm_start(c, x);
-        let (mut damping, mut least, mut idle) = (eps_to::<T>(LEAST_DAMPING), T::infinity(), 0);
-        let (mut cut, mut poll) = (false, Poll::default());
-        for _ in 0..MOST_STEPS {
-            let error = self.evaluate(c, floor, x);
-            (least, idle) = if error < T::of(0.5) * least { (error, 0) } else { (least, idle + 1) };
-            if error <= ulps(TIGHT) || (idle >= PATIENCE && error <= eps_to(LOOSE)) {
-                return Ok(());
-            }
-            if idle >= PATIENCE && self.proves_empty(c) {
-                return Err(Error::EmptySet);
-            }
+        let mut poll = Poll::default();
+        while !self.has_arrived(c, x) {
             poll.after(PASSES * (c.rows.nnz() + x.len()))?;
-            if idle >= CAUTIOUS_AFTER {
-                self.find_cautious_direction(c, cut)?;
-            } else {
-                self.find_direction(c, damping)?;
-            }
-            let length;
-            (length, cut) = self.advance(c, error > eps_to(LOOSE))?;
-            // A direction that is mostly null space gains little; damping turns it toward the gradient.
-            let factor = match length.wide() {
-                ..0.1 => 100.0,
-                0.5.. => 0.01,
-                _ => 1.0,
-            };
-            damping = clip(damping * T::of(factor), eps_to(LEAST_DAMPING), T::one());
+            self.step(c)?;
         }
-        Err(Error::ProjectionFailed)
+        Ok(())
+    }
+
+    /// Sets out to project v.
+    pub fn begin(
+        &mut self,
+        c: &Constraints<T>,
+        variable: impl Fn(usize) -> (T, T),
+        row: impl Fn(usize) -> (T, T),
+        v: &[T],
+    ) {
+        (0..v.len()).for_each(|j| (self.lower[j], self.upper[j]) = variable(j));
+        (0..self.ranges.len()).for_each(|i| self.ranges[i] = row(i));
+        let share =
+            if self.precision == Precision::OfInput { T::one() } else { T::epsilon().sqrt() };
+        self.progress = Progress {
+            floor: share * norm_inf(v),
+            damping: eps_to(LEAST_DAMPING),
+            least_error: T::infinity(),
+            ..Progress::default()
+        };
+        self.warm_start(c, v);
+    }
+
+    /// Writes the present point, and says whether that is the projection.
+    pub fn has_arrived(&mut self, c: &Constraints<T>, x: &mut [T]) -> bool {
+        let error = self.evaluate(c, self.progress.floor, x);
+        let progress = &mut self.progress;
+        progress.error = error;
+        progress.idle += 1;
+        if error < T::of(0.5) * progress.least_error {
+            (progress.least_error, progress.idle) = (error, 0);
+        }
+        error <= ulps(TIGHT) || (progress.idle >= PATIENCE && error <= eps_to(LOOSE))
+    }
+
+    /// The largest residual at that point, relative to the terms of its row.
+    pub fn error(&self) -> T {
+        self.progress.error
+    }
+
+    /// Steps on from it.
+    pub fn step(&mut self, c: &Constraints<T>) -> Result<()> {
+        self.progress.steps += 1;
+        let Progress { steps, idle, error, damping, was_cut, .. } = self.progress;
+        if idle >= PATIENCE && self.proves_empty(c) {
+            return Err(Error::EmptySet);
+        }
+        if steps >= MOST_STEPS {
+            return Err(Error::ProjectionFailed);
+        }
+        if idle >= CAUTIOUS_AFTER {
+            self.find_cautious_direction(c, was_cut)?;
+        } else {
+            self.find_direction(c, damping)?;
+        }
+        let length;
+        (length, self.progress.was_cut) = self.advance(c, error > eps_to(LOOSE))?;
+        // A direction that is mostly null space gains little; damping turns it toward the gradient.
+        let factor = match length.wide() {
+            ..0.1 => 100.0,
+            0.5.. => 0.01,
+            _ => 1.0,
+        };
+        self.progress.damping = clip(damping * T::of(factor), eps_to(LEAST_DAMPING), T::one());
+        Ok(())
     }
 
     fn find_direction(&mut self, c: &Constraints<T>, damping: T) -> Result<()> {
