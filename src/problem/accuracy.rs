@@ -9,7 +9,7 @@ use super::shortfall::{Condition, Worst};
 use super::standard::Standard;
 use super::{Meter, QpRef, Residual, Solution};
 use crate::hessian::probe::{ProductSizes, product_size};
-use crate::linalg::vector::{at_least, larger};
+use crate::linalg::vector::{at_least, clip, larger};
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::{Activity, Face};
 
@@ -194,13 +194,27 @@ impl<'a, T: Scalar> Measured<'a, T> {
             if outside <= 0.0 {
                 continue;
             }
-            let gauge = scales.primal(c.dim() + i);
+            let mut gauge = scales.primal(c.dim() + i);
+            if gauge.reach.is_finite() && self.has_exact_term(i) {
+                gauge.floor = 0.0;
+            }
             if worst.is_exceeded(outside, self.surely_allowed(gauge, activity.value().abs())) {
                 let allowed = self.allowed(gauge, self.size(c.dim() + i));
                 worst.include(Condition::Row(i), outside, allowed);
             }
         }
         worst
+    }
+
+    /// Whether the nearest side of row i, or a bound that one of its variables is on, is not zero. Such a term is the
+    /// user's own number, and no rounding error of far larger variables.
+    fn has_exact_term(&self, i: usize) -> bool {
+        let (c, x) = (self.qp.constraints, &self.point.x);
+        let side = clip(T::of(self.meter.activities[i].value()), c.row_lower[i], c.row_upper[i]);
+        let is_exact = |(j, a): (usize, T)| {
+            a * x[j] != T::zero() && (x[j] == c.lower[j] || x[j] == c.upper[j])
+        };
+        side != T::zero() || c.normals.column(i).any(is_exact)
     }
 
     /// The same for the origin of a ray. Far out on it, any violation is small beside the terms, so they

@@ -234,7 +234,7 @@ fn keeps_dense_factors<T: Scalar>(qp: QpRef<T>) -> bool {
 fn bold<T: Scalar>(qp: QpRef<T>, _: &WarmStart<T>) -> Chain<T> {
     let sizes = Sizes::of(qp);
     let (on_rows, safe) = (sizes.dual_newton(), sizes.interior_point());
-    let to_beat = safe.min(sizes.dual_active_set());
+    let to_beat = safe.min(sizes.dual_active_set().total());
     match () {
         () if qp.penalty().is_some() => Chain::new(),
         () if on_rows.total() < to_beat && !has_only_equalities(qp) => {
@@ -245,12 +245,13 @@ fn bold<T: Scalar>(qp: QpRef<T>, _: &WarmStart<T>) -> Chain<T> {
     }
 }
 
-/// Goldfarb and Idnani's, if it is cheaper than the interior-point method.
+/// Goldfarb and Idnani's, if it is cheaper than the interior-point method. It may overrun by the time of that.
 fn cautious<T: Scalar>(qp: QpRef<T>) -> Chain<T> {
     let sizes = Sizes::of(qp);
     let applies = qp.penalty().is_none() && qp.has_explicit_hessian();
-    match applies && sizes.dual_active_set() < sizes.interior_point() {
-        true => Stage::dual_active_set().into(),
+    let (steps, safe) = (sizes.dual_active_set(), sizes.interior_point());
+    match applies && steps.total() < safe {
+        true => Stage::dual_active_set().budget(steps.within(safe + steps.total())).into(),
         false => Chain::new(),
     }
 }

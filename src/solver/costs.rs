@@ -64,9 +64,9 @@ impl Sizes {
     }
 
     /// A step for each variable, each of a few passes over a dense basis and one over A.
-    pub fn dual_active_set(&self) -> f64 {
+    pub fn dual_active_set(&self) -> Steps {
         let n = self.variables;
-        n * STREAMED * (12.0 * n * n + 2.0 * self.coupling)
+        Steps { each: STREAMED * (12.0 * n * n + 2.0 * self.coupling), expected: n }
     }
 
     /// The seconds of one step, if H may be diagonal, and the number to expect.

@@ -175,3 +175,16 @@ fn a_solve_that_is_stopped_in_its_set_up_gives_a_point_and_its_residuals() {
         assert!(solution.x.iter().all(|&x| x >= 0.25) && solution.shortfall.is_some());
     }
 }
+
+#[test]
+fn a_side_of_ordinary_size_is_no_rounding_error_of_a_huge_variable() {
+    let identity = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+    let builder = Qp::builder(identity, [-1e17, 0.0, 0.0]).equalities([[0.0, 1.0, 1.0]], 1.0);
+    let qp = builder.rows([[1.0, 1.0, 0.0]], 0.0, f64::INFINITY).build().unwrap();
+    let status = |half: f64| {
+        let claim =
+            |out: &mut Candidate<f64>| (out.x, out.y) = (vec![1e17, half, half], vec![half, 0.0]);
+        Boaster(&qp, &claim).solve(&Settings::default().max_iterations(3)).unwrap().status
+    };
+    assert!(status(0.5).is_solved() && !status(0.25).is_solved());
+}
