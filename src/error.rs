@@ -42,6 +42,13 @@ pub enum Error {
     #[error("entry ({row}, {column}) lies outside the {triangle} triangle that was named")]
     WrongTriangle { row: usize, column: usize, triangle: &'static str },
 
+    /// The two products of an operator are not those of one matrix.
+    #[error(
+        "`apply_transpose` is not the adjoint of `apply`: for random u and v, uᵀ(Av) is {forward}, but (Aᵀu)ᵀv is \
+         {backward}"
+    )]
+    NotAdjoint { forward: f64, backward: f64 },
+
     /// A matrix that must be positive definite is not.
     #[error("{what} is not positive definite: {evidence}")]
     NotPositiveDefinite { what: &'static str, evidence: String },
@@ -73,8 +80,15 @@ pub enum Error {
     Factorization(#[source] Box<dyn std::error::Error + Send + Sync>),
 
     /// A matrix or its factors exceed the memory or the 32-bit indices.
-    #[error("{what} is too large for the available memory or for 32-bit indices")]
+    #[error("{what} is too large for the available memory, the memory limit or 32-bit indices")]
     TooLarge { what: &'static str },
+
+    /// A factorization would take longer than [`Chain::unless_costly`](crate::Chain::unless_costly) allows. A part
+    /// that gets this from another passes it on, and that link then goes another way.
+    #[error(
+        "a factorization would take about {seconds:.1e} s, which is more than its chain allows"
+    )]
+    TooCostly { seconds: f64 },
 
     /// The time limit or an interruption has cut a part's work short. A part that gets this from another
     /// passes it on, and the solve then ends with a [`Status`](crate::Status) and not with an error.
@@ -93,10 +107,13 @@ pub enum Error {
 impl Error {
     /// Whether another method may serve where one has raised this.
     pub(crate) fn is_refusal(&self) -> bool {
-        matches!(
-            self,
-            Self::NotApplicable { .. } | Self::NotPositiveDefinite { .. } | Self::TooLarge { .. }
-        )
+        matches!(self, Self::NotApplicable { .. } | Self::NotPositiveDefinite { .. })
+            || self.is_unaffordable()
+    }
+
+    /// Whether it is for the memory or the time of a factorization.
+    pub(crate) fn is_unaffordable(&self) -> bool {
+        matches!(self, Self::TooLarge { .. } | Self::TooCostly { .. })
     }
 }
 

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod allowance;
 mod compiled;
 mod deadline;
 mod error;
@@ -24,7 +25,7 @@ pub mod stages;
 pub mod switch;
 
 pub use error::{Error, ObjectiveError, Result};
-pub use hessian::HessianOp;
+pub use hessian::{HessianOp, LinearMap};
 pub use kkt::Factorization;
 pub use linalg::{IntoMatrix, SparseMatrix, Triplets};
 pub use linsolve::LinearSolver;

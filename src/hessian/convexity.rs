@@ -1,25 +1,55 @@
 //! Whether an explicit Hessian is positive semidefinite.
 
+use super::spectrum::SpectrumProbe;
 use super::{Definiteness, HessianOp, Structure, is_explicit, saddle_of_part};
-use crate::error::Result;
-use crate::linalg::{FaceSystem, Saddle, SparseMatrix};
+use crate::allowance::Allowance;
+use crate::error::{Error, Result};
+use crate::linalg::{FaceSystem, Saddle, SparseMatrix, product_seconds};
 use crate::scalar::{Scalar, eps_to};
 
 /// With H scaled to a unit diagonal, an eigenvalue above `−ε` to this power counts as rounding
 /// error: 4e-10 in `f64`.
 const CONVEX: f64 = 0.6;
 
-/// What is declared of H or, failing that, what its entries show.
+/// A factorization is preferred while it costs no more than this many products.
+const PRODUCTS: f64 = 200.0;
+
+/// What is declared of H or, failing that, what its entries show. That is nothing if its factors would not fit in
+/// memory, and products do not decide.
 pub fn verify_definiteness<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Definiteness> {
     let declared = hessian.definiteness();
     if declared != Definiteness::Unknown || !is_explicit(hessian) {
         return Ok(declared);
     }
-    if let Structure::Sparse(h) = hessian.structure()
-        && let Some(evident) = by_inspection(h)
-    {
+    let Structure::Sparse(h) = hessian.structure() else {
+        return match by_inertia(hessian, f64::INFINITY) {
+            Err(Error::TooLarge { .. }) => Ok(Definiteness::Unknown),
+            known => known,
+        };
+    };
+    if let Some(evident) = by_inspection(h) {
         return Ok(evident);
     }
+    // Factors and products take turns, each with as much time as the other is then known to need.
+    let step = product_seconds(h.nnz(), h.ncols());
+    let (mut seconds, mut probe) = (PRODUCTS * step, None);
+    loop {
+        seconds = match by_inertia(hessian, seconds) {
+            Err(Error::TooCostly { seconds }) => seconds,
+            Err(Error::TooLarge { .. }) => f64::INFINITY,
+            known => return known,
+        };
+        let probe = probe.get_or_insert_with(|| SpectrumProbe::new(h, eps_to::<T>(CONVEX).wide()));
+        match probe.advance((seconds / step) as usize)? {
+            Definiteness::Unknown if seconds.is_finite() => {}
+            known => return Ok(known),
+        }
+    }
+}
+
+/// By a factorization of at most these seconds.
+fn by_inertia<T: Scalar>(hessian: &dyn HessianOp<T>, seconds: f64) -> Result<Definiteness> {
+    let _allowance = Allowance::current().for_seconds(seconds).grant();
     let mut system = FaceSystem::for_inertia(alone(hessian)?);
     let convex = system.factorize(eps_to(CONVEX), T::zero(), 1)?;
     Ok(if convex { Definiteness::Semidefinite } else { Definiteness::Indefinite })

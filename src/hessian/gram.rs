@@ -4,7 +4,8 @@ use super::{Definiteness, DiagonalHessian, Factored, HessianOp, Structure};
 use crate::linalg::{Scratch, SparseMatrix, SparseVector};
 use crate::scalar::Scalar;
 
-/// A rectangular matrix B, known by its products.
+/// A rectangular matrix B, known by its products: the factor of a [`Gram`] Hessian, or some
+/// [rows of A](crate::QpBuilder::operator_rows).
 pub trait LinearMap<T: Scalar> {
     /// The numbers of rows and of columns.
     fn shape(&self) -> (usize, usize);
@@ -18,6 +19,11 @@ pub trait LinearMap<T: Scalar> {
     /// The entries, if they are at hand.
     fn matrix(&self) -> Option<&SparseMatrix<T>> {
         None
+    }
+
+    /// Writes the Euclidean length of each row and returns true, if they are known. Otherwise scaling estimates them.
+    fn row_norms(&self, _out: &mut [T]) -> bool {
+        false
     }
 }
 
@@ -39,23 +45,30 @@ impl<T: Scalar> LinearMap<T> for SparseMatrix<T> {
     }
 }
 
-impl<T: Scalar, B: LinearMap<T> + ?Sized> LinearMap<T> for &B {
-    fn shape(&self) -> (usize, usize) {
-        (**self).shape()
-    }
-
-    fn apply(&self, v: &[T], out: &mut [T]) {
-        (**self).apply(v, out);
-    }
-
-    fn apply_transpose(&self, u: &[T], out: &mut [T]) {
-        (**self).apply_transpose(u, out);
-    }
-
-    fn matrix(&self) -> Option<&SparseMatrix<T>> {
-        (**self).matrix()
-    }
+macro_rules! forward_linear_map {
+    ($($pointer:ty),*) => {$(
+        impl<T: Scalar, B: LinearMap<T> + ?Sized> LinearMap<T> for $pointer {
+            fn shape(&self) -> (usize, usize) {
+                (**self).shape()
+            }
+            fn apply(&self, v: &[T], out: &mut [T]) {
+                (**self).apply(v, out);
+            }
+            fn apply_transpose(&self, u: &[T], out: &mut [T]) {
+                (**self).apply_transpose(u, out);
+            }
+            fn matrix(&self) -> Option<&SparseMatrix<T>> {
+                (**self).matrix()
+            }
+            fn row_norms(&self, out: &mut [T]) -> bool {
+                (**self).row_norms(out)
+            }
+        }
+    )*};
 }
+
+// Not `Box`, for which a user's crate may have implemented the trait.
+forward_linear_map!(&B, std::sync::Arc<B>);
 
 /// `BᵀB`, which is never formed. If B has explicit entries, direct solvers take it too.
 #[derive(Clone, Debug)]

@@ -16,6 +16,7 @@ pub(crate) mod probe;
 mod scaled;
 mod shifted;
 mod sparse;
+mod spectrum;
 
 pub(crate) use assemble::{is_explicit, saddle, saddle_of_part};
 pub use closure::FnHessian;

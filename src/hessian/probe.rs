@@ -95,16 +95,22 @@ pub struct ProductSizes<T> {
 
 impl<T: Scalar> ProductSizes<T> {
     pub fn estimate(&mut self, hessian: &dyn HessianOp<T>, v: &[T], probes: usize) -> &mut [T] {
-        reset(&mut self.sizes, v.len());
-        reset(&mut self.product, v.len());
+        self.estimate_by(&|v, out| hessian.apply(v, out), (v, v.len()), probes)
+    }
+
+    /// The same for any matrix with `len` rows. `apply` finds zeros in its output.
+    pub fn estimate_by(
+        &mut self,
+        apply: &dyn Fn(&[T], &mut [T]),
+        (v, len): (&[T], usize),
+        probes: usize,
+    ) -> &mut [T] {
+        reset(&mut self.sizes, len);
         for _ in 0..probes {
+            reset(&mut self.product, len);
             self.probe.clear();
-            self.probe.extend(v.iter().map(|&v| {
-                // Unequal weights, so that equal entries of H cannot cancel exactly.
-                let share = self.random.signed::<T>() * T::of(0.25);
-                v * (T::of(0.75).copysign(share) + share)
-            }));
-            hessian.apply(&self.probe, &mut self.product);
+            self.probe.extend(v.iter().map(|&v| v * self.random.uneven_sign::<T>()));
+            apply(&self.probe, &mut self.product);
             update(&mut self.sizes, &self.product, |size, p| larger(size, p.abs()));
         }
         &mut self.sizes
@@ -114,6 +120,16 @@ impl<T: Scalar> ProductSizes<T> {
     pub fn afresh(&mut self, hessian: &dyn HessianOp<T>, v: &[T], probes: usize) -> &mut [T] {
         self.random = Random::default();
         self.estimate(hessian, v, probes)
+    }
+
+    /// Writes a product, and makes [`last`](Self::last) a lower bound on the sizes of its terms.
+    pub fn measure(&mut self, apply: &dyn Fn(&[T], &mut [T]), v: &[T], product: &mut [T]) {
+        const PROBES: usize = 4;
+        product.fill(T::zero());
+        apply(v, product);
+        self.random = Random::default();
+        let sizes = self.estimate_by(apply, (v, product.len()), PROBES);
+        update(sizes, product, |size, p| larger(size, p.abs()));
     }
 
     /// The last estimate.

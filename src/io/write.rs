@@ -97,6 +97,7 @@ impl<'a, T: Scalar> Writer<'a, T> {
     }
 
     fn write(&self, name: &str, out: &mut dyn Write) -> Result<()> {
+        self.qp.constraints.ensure_entries("the QPS format")?;
         if self.qp.penalty.is_some() {
             return Err(not_applicable(
                 "the QPS format",

@@ -2,11 +2,11 @@
 
 use super::{Estimate, Factorization, KktMatrix};
 use crate::error::{Result, ensure_size};
-use crate::linalg::{DENSE_RATE, Ldlt, fill_reducing_order};
+use crate::linalg::{Ldlt, fill_reducing_order};
 use crate::scalar::Scalar;
 
-/// The seconds that indexing takes for each entry of L, in a factorization and in a solve.
-const PER_ENTRY: (f64, f64) = (8e-9, 1.5e-9);
+/// The seconds of a solve for each entry of L.
+const PER_ENTRY: f64 = 1.5e-9;
 /// The bytes of indices and padding for each entry of L, and of tables for each of the matrix.
 const INDEX_BYTES: (f64, f64) = (4.0, 16.0);
 
@@ -27,8 +27,8 @@ impl<T: Scalar> Factorization<T> for SparseLdlt<T> {
         let (order, fill) = fill_reducing_order(matrix.pattern, USES, matrix.threads)?;
         let bytes = size_of::<T>() as f64 + INDEX_BYTES.0;
         let estimate = Estimate::new(
-            PER_ENTRY.0 * fill.entries + fill.flops / DENSE_RATE,
-            PER_ENTRY.1 * fill.entries,
+            fill.sparse_seconds(),
+            PER_ENTRY * fill.entries,
             bytes * fill.entries + INDEX_BYTES.1 * matrix.nnz() as f64,
         );
         Ok(estimate.in_order(order.into_iter().map(|i| i as usize).collect()))

@@ -141,6 +141,11 @@ impl<T: Scalar> Driver<T> {
         &self.limits
     }
 
+    /// Sets the most estimated seconds of a factorization, and gives the earlier limit.
+    pub fn allow_seconds(&mut self, seconds: f64) -> f64 {
+        std::mem::replace(&mut self.limits.allowance.seconds, seconds)
+    }
+
     /// Runs a method to its end, and says why it ended.
     pub fn run(&mut self, method: &mut dyn Method<T>, from: &WarmStart<T>) -> Result<Status> {
         let mut ending = self.start(method, from)?;
@@ -160,7 +165,7 @@ impl<T: Scalar> Driver<T> {
         from: &WarmStart<T>,
         solve: impl FnOnce(&mut Self) -> Result<Status>,
     ) -> Result<Status> {
-        let _deadline = self.limits.deadline.enforce();
+        let _limits = self.limits.enforce();
         match solve(self) {
             Err(Error::Stopped) => {
                 self.fall_back_on(from, Problem::Quadratic(qp), self.settings.algorithm.name())
@@ -235,7 +240,7 @@ impl<T: Scalar> Driver<T> {
         method: &mut dyn Method<T>,
         from: &WarmStart<T>,
     ) -> Result<Option<Status>> {
-        let _deadline = self.limits.deadline.enforce();
+        let _limits = self.limits.enforce();
         from.ensure_shape(method.problem().shape())?;
         (self.refusals, self.pause) = (0, 0);
         match method.start(from, &self.limits) {
@@ -253,7 +258,7 @@ impl<T: Scalar> Driver<T> {
 
     /// Takes one step, and says why the method ends if it does.
     pub fn advance(&mut self, method: &mut dyn Method<T>) -> Result<Option<Status>> {
-        let _deadline = self.limits.deadline.enforce();
+        let _limits = self.limits.enforce();
         let step = match method.step(&self.limits) {
             Err(Error::Stopped) => {
                 self.stopped |= self.exhausted().is_none();
@@ -296,7 +301,7 @@ impl<T: Scalar> Driver<T> {
     /// A probe of a smooth objective costs evaluations, so it is made only where it may decide: at a settled
     /// point that is within tolerance in the user's units, or at the `last` one.
     fn check_at(&mut self, method: &mut dyn Method<T>, last: bool) -> Result<&Solution<T>> {
-        let _deadline = self.limits.deadline.enforce();
+        let _limits = self.limits.enforce();
         self.candidate.reset(method.problem().shape());
         match method.candidate(&mut self.candidate) {
             // What has been written by then is checked.

@@ -30,7 +30,7 @@ impl<'a, T: Scalar> DualNewton<'a, T> {
     pub const NAME: &'static str = "dual-newton";
 
     pub fn new(qp: QpRef<'a, T>) -> Result<Self> {
-        let (qp, (n, m)) = (qp.ensure_hard(Self::NAME)?, qp.shape());
+        let (qp, (n, m)) = (qp.ensure_plain(Self::NAME)?, qp.shape());
         let mut diagonal = zeros(n);
         let is_diagonal = match qp.hessian.structure() {
             Structure::Diagonal(_) => true,

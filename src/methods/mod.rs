@@ -1,5 +1,6 @@
 //! The [`Method`] trait, the driver that runs one, and the built-in methods.
 
+mod augmented;
 mod barrier;
 mod dense_newton;
 mod driver;
@@ -15,10 +16,11 @@ mod two_phase;
 mod watchdog;
 mod working_set;
 
+pub use augmented::{AugmentedHessian, AugmentedLagrangian};
 pub use barrier::Barrier;
 pub(crate) use dense_newton::DenseNewton;
 pub(crate) use driver::Driver;
-pub use dual::{DualGradient, DualHessian};
+pub use dual::{DualGradient, DualHessian, DualStart};
 pub(crate) use dual_active_set::DenseState;
 pub use dual_active_set::DualActiveSet;
 pub(crate) use dual_newton::DualNewton;

@@ -153,7 +153,12 @@ impl<'a, T: Scalar> Measured<'a, T> {
     /// The sum of the magnitudes of constraint k's terms.
     pub fn size(&self, k: usize) -> f64 {
         let (x, normals) = (&self.point.x, &self.qp.constraints.normals);
-        x.get(k).map_or_else(|| normals.column_dot_with_size(k - x.len(), x).1, |x| x.abs()).wide()
+        let of_row = |i: usize| normals.column_dot_with_size(i, x).1 + self.operator_size(0, i);
+        x.get(k).map_or_else(|| of_row(k - x.len()), |x| x.abs()).wide()
+    }
+
+    fn operator_size(&self, product: usize, index: usize) -> T {
+        self.meter.operator_sizes[product].last().get(index).copied().unwrap_or_default()
     }
 
     #[inline(always)]
@@ -207,14 +212,14 @@ impl<'a, T: Scalar> Measured<'a, T> {
     }
 
     /// Whether the nearest side of row i, or a bound that one of its variables is on, is not zero. Such a term is the
-    /// user's own number, and no rounding error of far larger variables.
+    /// user's own number, and no rounding error of far larger variables. An operator's row may have one.
     fn has_exact_term(&self, i: usize) -> bool {
         let (c, x) = (self.qp.constraints, &self.point.x);
         let side = clip(T::of(self.meter.activities[i].value()), c.row_lower[i], c.row_upper[i]);
         let is_exact = |(j, a): (usize, T)| {
             a * x[j] != T::zero() && (x[j] == c.lower[j] || x[j] == c.upper[j])
         };
-        side != T::zero() || c.normals.column(i).any(is_exact)
+        side != T::zero() || c.operators.holds(i) || c.normals.column(i).any(is_exact)
     }
 
     /// The same for the origin of a ray. Far out on it, any violation is small beside the terms, so they
@@ -235,7 +240,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
             }
             sizes.last()[j]
         });
-        let rows = qp.constraints.rows.column_dot_with_size(j, y).1;
+        let rows = qp.constraints.rows.column_dot_with_size(j, y).1 + self.operator_size(1, j);
         let size = [curvature, qp.gradient[j].abs(), rows, z[j].abs()].map(T::wide).iter().sum();
         at_least(size, self.meter.largest_terms[j])
     }

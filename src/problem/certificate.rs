@@ -5,13 +5,15 @@
 //! A ray that is merely near to that is refined first. A test against the margin alone would accept
 //! any problem whose feasible points are merely large.
 
-use super::ray_refinement::{flatten, refine_dual_ray, refine_ray, sum_and_size};
+use super::ray_refinement::{
+    AddProduct, OPAQUE_ROUNDING, Sums, flatten, refine_dual_ray, refine_ray,
+};
 use super::residuals::support;
 use super::{Penalty, QpRef};
 use crate::error::Result;
 use crate::hessian::probe::{has_rows, null_rows, product_sizes};
 use crate::linalg::SparseMatrix;
-use crate::linalg::vector::{dot, larger, norm_inf, power_of_two, scale, zeros};
+use crate::linalg::vector::{axpy, dot, larger, norm_inf, power_of_two, scale, zeros};
 use crate::scalar::{Scalar, eps_to, ulps};
 use crate::sets::Constraints;
 use std::iter::zip;
@@ -19,11 +21,10 @@ use std::iter::zip;
 /// A sum vanishes if it is below this many units of rounding in its terms.
 const VANISHING: f64 = 16.0;
 
-/// As powers of epsilon, and relative to the terms: the sums of a ray that is worth refining, the
-/// least margin of a proof, and the product of a large operator that counts as zero.
+/// As powers of epsilon, and relative to the terms: the sums of a ray that is worth refining, and the
+/// least margin of a proof.
 const PROMISING: f64 = 0.6;
 const MARGIN: f64 = 0.6;
-const OPAQUE_ROUNDING: f64 = 0.8;
 
 /// In the user's units, what is left of `Aᵀy + z` should be below the margin times epsilon to this power:
 /// 5e-7. The drift of a ray from a row should be below epsilon to the next.
@@ -104,10 +105,24 @@ pub(super) fn prove_infeasible<T: Scalar>(c: &Constraints<T>, y: &[T]) -> Result
     prove(y, |y, vanishing| farkas(c, y, vanishing), |y| refine_dual_ray(c, y))
 }
 
+/// The weights of a certificate that is near to these, which need be right to a few digits only.
+pub(crate) fn exact_dual_ray<T: Scalar>(c: &Constraints<T>, rough: &[T]) -> Result<Option<Vec<T>>> {
+    let mut y = rough.to_vec();
+    refine_dual_ray(c, &mut y)?;
+    Ok(prove_infeasible(c, &y)?.map(|_| y))
+}
+
+/// The same for a direction without curvature, which is a proof from any feasible point.
+pub(crate) fn exact_primal_ray<T: Scalar>(qp: &QpRef<T>, rough: &[T]) -> Result<Option<Vec<T>>> {
+    let mut d = within_bounds(qp.constraints, rough);
+    keep_to_rows(qp, &mut d, true)?;
+    Ok(prove_unbounded(qp, &zeros(d.len()), &d)?.map(|_| d))
+}
+
 fn farkas<T: Scalar>(c: &Constraints<T>, y: &[T], vanishing: f64) -> Option<Proof<T>> {
     let (mut z, mut error) = (zeros::<T>(c.dim()), 0.0);
-    for (j, z) in z.iter_mut().enumerate() {
-        let (sum, size) = sum_and_size(&c.rows, j, y);
+    let (sums, vanishing) = Sums::of_columns(c, |sums| (sums.at(y), sums.vanishing(vanishing)));
+    for (j, (z, (sum, size))) in zip(&mut z, sums).enumerate() {
         if side(T::of(-sum), c.interval(j)).is_finite() {
             *z = T::of(-sum);
         } else if !(sum.abs() <= vanishing * size) {
@@ -138,44 +153,67 @@ pub(super) fn prove_unbounded<T: Scalar>(
     x: &[T],
     direction: &[T],
 ) -> Result<Option<Proof<T>>> {
-    let inside = |(j, &d): (usize, &T)| match is_open(qp.constraints, j, d.wide()) {
-        true => d,
-        false => T::zero(),
+    let refine = |d: &mut [T]| {
+        let bending = Bending::along(qp, d);
+        keep_to_rows(qp, d, bending.curvature.abs() <= eps_to::<T>(MARGIN) * bending.terms)
     };
-    let direction = direction.iter().enumerate().map(inside).collect();
-    prove(direction, |d, vanishing| recession(qp, x, d, vanishing), |d| refine_primal_ray(qp, d))
+    prove(
+        within_bounds(qp.constraints, direction),
+        |d, vanishing| recession(qp, x, d, vanishing),
+        refine,
+    )
 }
 
-/// Makes the ray keep to the hard rows and, unless its curvature is negative, to the null space of H.
-fn refine_primal_ray<T: Scalar>(qp: &QpRef<T>, d: &mut [T]) -> Result<()> {
+/// Without the entries that lead to a bound.
+fn within_bounds<T: Scalar>(c: &Constraints<T>, direction: &[T]) -> Vec<T> {
+    let inside = |(j, &d): (usize, &T)| if is_open(c, j, d.wide()) { d } else { T::zero() };
+    direction.iter().enumerate().map(inside).collect()
+}
+
+/// Makes the ray keep to the hard rows and, if it `is_flat`, to the null space of H.
+fn keep_to_rows<T: Scalar>(qp: &QpRef<T>, d: &mut [T], is_flat: bool) -> Result<()> {
     let (c, (n, m)) = (qp.constraints, qp.shape());
-    let bending = Bending::along(qp, d);
-    let mut flat = None;
-    if bending.curvature.abs() <= eps_to::<T>(MARGIN) * bending.terms {
-        flat = null_rows(qp.hessian)?;
-        if flat.is_none() {
-            flatten(qp, d)?;
-        }
+    let flat = if is_flat { null_rows(qp.hessian)? } else { None };
+    let mut is_opaque = is_flat && flat.is_none();
+    if is_opaque && c.has_explicit_rows() {
+        flatten(qp, d)?;
+        is_opaque = false;
     }
-    let sums =
-        SparseMatrix::collect(n, m + flat.as_ref().map_or(0, SparseMatrix::nrows), |emit| {
-            c.normals.entries().for_each(|(j, i, a)| emit(j, i, a));
-            flat.iter().flat_map(SparseMatrix::entries).for_each(|(i, j, h)| emit(j, m + i, h));
-        })?;
-    refine_ray(&sums, d, |i, drift| i < m && (qp.penalty.is_some() || is_open(c, n + i, drift)))
+    let count = m + flat.as_ref().map_or(if is_opaque { n } else { 0 }, SparseMatrix::nrows);
+    let matrix = &SparseMatrix::collect(n, count, |emit| {
+        c.normals.entries().for_each(|(j, i, a)| emit(j, i, a));
+        flat.iter().flat_map(SparseMatrix::entries).for_each(|(i, j, h)| emit(j, m + i, h));
+    })?;
+    let add_curvature = |v: &[T], out: &mut [T]| {
+        if is_opaque {
+            let mut product = zeros(n);
+            qp.hessian.apply(v, &mut product);
+            axpy(out, T::one(), &product);
+        }
+    };
+    let forward: AddProduct<T> = &|v, out| {
+        c.operators.add_product(v, out);
+        add_curvature(v, &mut out[m..]);
+    };
+    let backward: AddProduct<T> = &|u, out| {
+        c.operators.add_transposed(u, out);
+        add_curvature(&u[m..], out);
+    };
+    let sums = Sums { matrix, operator: (!c.has_explicit_rows()).then_some([forward, backward]) };
+    refine_ray(sums, d, |i, drift| i < m && (qp.penalty.is_some() || is_open(c, n + i, drift)))
 }
 
 fn recession<T: Scalar>(qp: &QpRef<T>, x: &[T], d: &[T], vanishing: f64) -> Option<Proof<T>> {
     let c = qp.constraints;
     let (mut total, mut worst, mut error) = (0.0, 0.0, 0.0);
-    for i in 0..c.row_count() {
-        let (drift, size) = sum_and_size(&c.normals, i, d);
+    let (drifts, share) = Sums::of_rows(c, |sums| (sums.at(d), sums.vanishing(vanishing)));
+    for (i, (drift, size)) in drifts.into_iter().enumerate() {
         if is_open(c, c.dim() + i, drift) {
             continue;
         }
         if qp.penalty.is_some() {
             (total, worst) = (total + drift.abs(), larger(worst, drift.abs()));
-        } else if drift.abs() <= vanishing * size {
+        } else if drift.abs() <= share * size {
             error = larger(error, drift.abs());
         } else {
             return None;
@@ -226,10 +264,11 @@ fn falls_without_end<T: Scalar>(
         return true;
     }
     // Zero curvature of a convex H means `Hd = 0`, which can be tested to more digits.
-    let annihilated = bending.is_annihilated(match has_rows(qp.hessian) {
-        true => vanishing,
-        false => vanishing.max(eps_to::<T>(OPAQUE_ROUNDING).wide()),
-    });
+    let annihilated =
+        bending.is_annihilated(match has_rows(qp.hessian) && qp.constraints.has_explicit_rows() {
+            true => vanishing,
+            false => vanishing.max(eps_to::<T>(OPAQUE_ROUNDING).wide()),
+        });
     // The curvature is second order in the error of d, and so shows a promising ray first.
     let is_trial = vanishing > ulps::<T>(VANISHING).wide();
     if is_trial

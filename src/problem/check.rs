@@ -13,7 +13,7 @@ use super::units::Units;
 use super::{
     Candidate, Certificate, Condition, Meter, OverSet, Problem, QpRef, Shortfall, Solution, Status,
 };
-use crate::error::{Result, ensure_size};
+use crate::error::{Error, Result, ensure_size};
 use crate::hessian::probe::{product_sizes, read_entries};
 use crate::hessian::{is_explicit, verify_definiteness};
 use crate::linalg::vector::{assign, norm_inf, vectorized};
@@ -181,19 +181,24 @@ impl<T: Scalar> Checker<T> {
             let convex = definiteness(qp)?.is_convex();
             let explicit = is_explicit(qp.hessian);
             let read = if convex || explicit { None } else { read_entries(qp.hessian)? };
-            if !convex && (explicit || read.is_some()) {
+            let mut is_examined =
+                !convex && (explicit || read.is_some()) && qp.constraints.has_explicit_rows();
+            if is_examined {
                 let (face, weak) = match &own {
                     Some(own) => measured.face(&nominal, own),
                     None => measured.face(&nominal, &nominal),
                 };
                 let qp = QpRef { hessian: read.as_ref().map_or(qp.hessian, |h| h), ..*qp };
-                bent_ray = findings.look_for_saddle(&qp, &out.x, &face, &weak)?;
+                match findings.look_for_saddle(&qp, &out.x, &face, &weak) {
+                    Err(Error::TooLarge { .. }) => is_examined = false,
+                    direction => bent_ray = direction?,
+                }
             }
             // An operator is not sure to be the matrix that its products suggest. They can only lead on.
             findings.saddle = findings.saddle.filter(|_| explicit || findings.way_down.is_some());
             let status = match () {
                 () if convex => Status::Optimal,
-                () if explicit => Status::LocallyOptimal,
+                () if explicit && is_examined => Status::LocallyOptimal,
                 () => Status::Stationary,
             };
             findings.conclusion =

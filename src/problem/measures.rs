@@ -36,7 +36,7 @@ impl Residual {
     }
 
     #[inline(always)]
-    pub(super) fn include<const N: usize>(&mut self, error: f64, terms: [f64; N]) {
+    pub(crate) fn include<const N: usize>(&mut self, error: f64, terms: [f64; N]) {
         self.value = larger(self.value, error);
         // A term that is NaN shows in the error.
         for term in terms {

@@ -76,7 +76,7 @@ impl<T: Scalar> PlainSums<T> {
     ) -> Option<Measures> {
         let terms = x.len() + y.len() + FURTHER_TERMS;
         let share = terms as f64 * T::epsilon().wide();
-        if share > MOST_SHARE || qp.penalty.is_some() {
+        if share > MOST_SHARE || qp.penalty.is_some() || !qp.constraints.has_explicit_rows() {
             return None;
         }
         let [h, a] = self.multiply(qp, x, y)?;

@@ -3,8 +3,10 @@
 use crate::error::{
     Result, ensure_setting, ensure_size, ensure_vector, not_applicable, not_finite,
 };
-use crate::hessian::{Definiteness, HessianOp, IntoHessian, SparseHessian, is_explicit};
-use crate::linalg::IntoMatrix;
+use crate::hessian::{
+    Definiteness, HessianOp, IntoHessian, LinearMap, SparseHessian, Structure, is_explicit,
+};
+use crate::linalg::{IntoMatrix, product_seconds};
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, Side};
 
@@ -138,6 +140,45 @@ impl<T: Scalar, H> QpBuilder<T, H> {
         self.constrain(|constraints| constraints.with_rows(matrix, lower, upper))
     }
 
+    /// Adds rows that are known only by their products, after any earlier ones. Only the
+    /// [augmented Lagrangian](crate::methods::AugmentedLagrangian) takes them, and `auto` then chooses that. To keep the
+    /// operator for yourself too, give it in an `Arc`.
+    ///
+    /// ```
+    /// use orthant::{LinearMap, Qp, hessian::DiagonalHessian};
+    ///
+    /// /// The differences of neighbours.
+    /// struct Differences(usize);
+    ///
+    /// impl LinearMap<f64> for Differences {
+    ///     fn shape(&self) -> (usize, usize) {
+    ///         (self.0 - 1, self.0)
+    ///     }
+    ///     fn apply(&self, v: &[f64], out: &mut [f64]) {
+    ///         (0..self.0 - 1).for_each(|i| out[i] = v[i + 1] - v[i]);
+    ///     }
+    ///     fn apply_transpose(&self, u: &[f64], out: &mut [f64]) {
+    ///         let at = |i: usize| u.get(i).copied().unwrap_or(0.0);
+    ///         (0..self.0).for_each(|j| out[j] = at(j.wrapping_sub(1)) - at(j));
+    ///     }
+    /// }
+    ///
+    /// // The increasing sequence nearest to 1, 3, 2.
+    /// let qp = Qp::builder(DiagonalHessian::identity(3), [-1.0, -3.0, -2.0])
+    ///     .operator_rows(Differences(3), 0.0, f64::INFINITY)
+    ///     .build()?;
+    /// assert!((orthant::solve(&qp)?.x[2] - 2.5).abs() < 1e-6);
+    /// # Ok::<(), orthant::Error>(())
+    /// ```
+    pub fn operator_rows(
+        self,
+        map: impl LinearMap<T> + Send + Sync + 'static,
+        lower: impl Side<T>,
+        upper: impl Side<T>,
+    ) -> Self {
+        self.constrain(|constraints| constraints.with_operator_rows(map, lower, upper))
+    }
+
     /// Adds the rows `matrix · x = target` after any earlier ones.
     pub fn equalities(self, matrix: impl IntoMatrix<T>, target: impl Side<T> + Clone) -> Self {
         self.rows(matrix, target.clone(), target)
@@ -262,6 +303,22 @@ impl<'a, T: Scalar> QpRef<'a, T> {
         is_explicit(self.hessian)
     }
 
+    /// About the seconds of one step of conjugate gradients, with a product by each of H, A and Aᵀ, on the core of
+    /// [`Estimate`](crate::kkt::Estimate). An operator is taken for a stencil.
+    pub fn product_seconds(&self) -> f64 {
+        const STENCIL: usize = 5;
+        let ((n, m), c) = (self.shape(), self.constraints);
+        let curvature = match self.hessian.structure() {
+            Structure::Diagonal(h) | Structure::Dense(h) => h.len(),
+            Structure::Sparse(h) => h.nnz(),
+            Structure::SparsePlusLowRank { sparse, factor, .. } => sparse.nnz() + 2 * factor.len(),
+            Structure::Condensed { coupling, .. } => 2 * coupling.nnz(),
+            Structure::Opaque => STENCIL * n,
+        };
+        let coupling = c.rows.nnz() + if c.has_explicit_rows() { 0 } else { STENCIL * m };
+        product_seconds(curvature + 2 * coupling, n + m)
+    }
+
     pub(crate) fn of(
         hessian: &'a dyn HessianOp<T>,
         gradient: &'a [T],
@@ -271,7 +328,13 @@ impl<'a, T: Scalar> QpRef<'a, T> {
         Self { hessian, gradient, constant: T::zero(), constraints, penalty: None, definiteness }
     }
 
-    /// Refuses soft rows in the name of a method.
+    /// Refuses soft rows, and those of an operator, in the name of a method.
+    pub(crate) fn ensure_plain(self, method: &'static str) -> Result<Self> {
+        self.constraints.ensure_entries(method)?;
+        self.ensure_hard(method)
+    }
+
+    /// Refuses soft rows alone.
     pub(crate) fn ensure_hard(self, method: &'static str) -> Result<Self> {
         let reason =
             "the rows are soft; use auto, or `Chain::soft_rows`, which give them elastic variables";

@@ -2,6 +2,7 @@
 
 use super::{Measures, Penalty, QpRef};
 use crate::hessian::Structure;
+use crate::hessian::probe::ProductSizes;
 use crate::linalg::vector::compensated::Sum;
 use crate::linalg::vector::{at_least, larger, reset, vectorized};
 use crate::scalar::Scalar;
@@ -46,6 +47,10 @@ pub(crate) struct Meter<T> {
     pub signed_gap: f64,
     /// By how much the multipliers of soft rows exceed their price.
     pub overdrawn: f64,
+    /// Lower bounds on the operators' parts of `|A| |x|` and `|Aᵀ| |y|`. Without operators they are empty.
+    pub(super) operator_sizes: [ProductSizes<T>; 2],
+    /// Their parts of `Ax` and `Aᵀy`.
+    operator_products: [Vec<T>; 2],
     /// Zero, unless all this is from [plain sums](super::plain_sums).
     pub(super) uncertainty: Uncertainty,
 }
@@ -61,6 +66,15 @@ impl<T: Scalar> Meter<T> {
         {
             reset(&mut self.product, x.len());
             qp.hessian.apply(x, &mut self.product);
+        }
+        let (operators, [ax, aty]) = (&qp.constraints.operators, &mut self.operator_products);
+        if operators.is_empty() {
+            (self.operator_sizes, self.operator_products) = Default::default();
+        } else {
+            ax.resize(y.len(), T::zero());
+            aty.resize(x.len(), T::zero());
+            self.operator_sizes[0].measure(&|v, out| operators.add_product(v, out), x, ax);
+            self.operator_sizes[1].measure(&|u, out| operators.add_transposed(u, out), y, aty);
         }
         vectorized(
             #[inline(always)]
@@ -81,6 +95,7 @@ impl<T: Scalar> Meter<T> {
         let (mut quadratic, mut linear) = (Sum::default(), Sum::default());
         self.pulls.clear();
         self.pulls.resize(x.len(), Sum::default());
+        zip(&mut self.pulls, &self.operator_products[1]).for_each(|(pull, &aty)| pull.add(-aty));
         for (i, &y) in y.iter().enumerate().filter(|(_, y)| **y != T::zero()) {
             for (j, a) in c.normals.column(i) {
                 self.pulls[j].add_product(a, -y);
@@ -104,6 +119,7 @@ impl<T: Scalar> Meter<T> {
         let (mut total, mut worst) = (0.0, 0.0);
         for (i, activity) in self.activities.iter_mut().enumerate() {
             *activity = c.normals.precise_column_dot(i, x);
+            self.operator_products[0].get(i).inspect(|&&ax| activity.add(ax));
             let outside = larger(-activity.minus(c.row_lower[i]), activity.minus(c.row_upper[i]));
             (total, worst) = (total + larger(0.0, outside), larger(worst, outside));
             m.primal.include(0.0, [activity.value()]);

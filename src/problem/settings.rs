@@ -4,7 +4,8 @@ use super::attachment::Attachment;
 use super::measures::{Measures, Tolerances};
 use super::solution::Status;
 use super::standard::Standard;
-use crate::deadline::Deadline;
+use crate::allowance::{Allowance, Granted};
+use crate::deadline::{Deadline, Enforced};
 use crate::error::{Error, Result, ensure_setting};
 use crate::scalar::Scalar;
 
@@ -36,6 +37,9 @@ pub enum Algorithm {
     Barrier,
     /// [`TrustRegion`](crate::methods::TrustRegion), for a problem with only equalities.
     TrustRegion,
+    /// [`AugmentedLagrangian`](crate::methods::AugmentedLagrangian), for a convex problem that is too large to
+    /// factorize. It needs only products with H, A and Aᵀ.
+    AugmentedLagrangian,
 }
 
 impl Algorithm {
@@ -49,6 +53,7 @@ impl Algorithm {
         Self::WorkingSet,
         Self::Barrier,
         Self::TrustRegion,
+        Self::AugmentedLagrangian,
     ];
 
     /// The name on the command line and in [`Solution::method`](crate::Solution::method).
@@ -62,6 +67,7 @@ impl Algorithm {
             Self::WorkingSet => "working-set",
             Self::Barrier => "barrier",
             Self::TrustRegion => "trust-region",
+            Self::AugmentedLagrangian => "augmented-lagrangian",
         }
     }
 }
@@ -107,6 +113,7 @@ pub struct Settings {
     pub(crate) max_iterations: usize,
     time_limit: Option<Duration>,
     threads: usize,
+    memory_limit: Option<usize>,
     interrupt: Option<Arc<AtomicBool>>,
     pub(crate) callback: Option<Arc<Callback>>,
     pub(crate) backend: Attachment,
@@ -123,6 +130,7 @@ impl Default for Settings {
             max_iterations: 1_000_000,
             time_limit: None,
             threads: 1,
+            memory_limit: None,
             interrupt: None,
             callback: None,
             backend: Attachment::default(),
@@ -159,10 +167,17 @@ impl Settings {
         Self { time_limit: Some(limit), ..self }
     }
 
-    /// The most threads for a large ordering or factorization: those of the caller's rayon pool if it runs in one, and
-    /// else new ones. By default one. Their number changes no bit of the answer.
+    /// The most threads for a large ordering, factorization or sparse product: those of the caller's rayon pool if it
+    /// runs in one, and else new ones. By default one. Their number changes no bit of the answer.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads, ..self }
+    }
+
+    /// The most bytes for the factors of any one matrix. A method that would need more is refused with
+    /// [`Error::TooLarge`] before it takes them, and `auto` then iterates. Vectors and copies of the data do not
+    /// count. By default the limit is what the allocator will grant.
+    pub fn memory_limit(self, bytes: usize) -> Self {
+        Self { memory_limit: Some(bytes), ..self }
     }
 
     /// A flag that another thread, or a signal handler, sets to end the solve as `interrupted`.
@@ -204,6 +219,11 @@ impl Settings {
             tolerances: Tolerances { absolute, relative },
             threads: self.threads,
             follows_data: self.abs_tol.is_none(),
+            allowance: Allowance {
+                threads: self.threads,
+                bytes: self.memory_limit.map_or(f64::INFINITY, |bytes| bytes as f64),
+                ..Allowance::UNLIMITED
+            },
             deadline: Deadline {
                 time: self.time_limit.and_then(|limit| Instant::now().checked_add(limit)),
                 interrupt: self.interrupt.clone(),
@@ -223,6 +243,7 @@ impl fmt::Debug for Settings {
             .field("max_iterations", &self.max_iterations)
             .field("time_limit", &self.time_limit)
             .field("threads", &self.threads)
+            .field("memory_limit", &self.memory_limit)
             .finish_non_exhaustive()
     }
 }
@@ -238,6 +259,7 @@ pub struct Limits {
     pub threads: usize,
     follows_data: bool,
     pub(crate) deadline: Deadline,
+    pub(crate) allowance: Allowance,
     pub(crate) backend: Attachment,
     pub(crate) orderings: Attachment,
 }
@@ -250,6 +272,12 @@ impl Limits {
             return Some(Status::Interrupted);
         }
         self.deadline.is_overdue().then_some(Status::TimeLimit)
+    }
+
+    /// Puts the deadline and the allowance in force on this thread, until the result is dropped.
+    #[inline]
+    pub(crate) fn enforce(&self) -> (Enforced, Granted) {
+        (self.deadline.enforce(), self.allowance.grant())
     }
 
     pub(crate) fn without_deadline(self) -> Self {
@@ -270,7 +298,16 @@ impl Default for Limits {
     fn default() -> Self {
         let tolerances = Tolerances { absolute: 0.0, relative: 0.0 };
         let (deadline, backend, orderings) = Default::default();
-        Self { tolerances, threads: 1, follows_data: false, deadline, backend, orderings }
+        let allowance = Allowance::UNLIMITED;
+        Self {
+            tolerances,
+            threads: 1,
+            follows_data: false,
+            deadline,
+            allowance,
+            backend,
+            orderings,
+        }
     }
 }
 

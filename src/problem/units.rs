@@ -4,7 +4,7 @@
 //! up to two factors for each block of the problem that no entry joins to another: the size of x
 //! there, and that of the gradient.
 
-use super::QpRef;
+use super::{Equilibrium, QpRef};
 use crate::hessian::probe::{estimate_diagonal, visit_entries};
 use crate::linalg::Balance;
 use crate::linalg::vector::{at_least, reset};
@@ -55,6 +55,10 @@ impl<T: Scalar> Units<T> {
     fn balance(&mut self, qp: &QpRef<T>) {
         let Self { balance, diagonal, work, .. } = self;
         let (n, m) = qp.shape();
+        if !qp.constraints.has_explicit_rows() {
+            let Equilibrium { scales, curvatures } = Equilibrium::of(qp);
+            return balance.adopt(&scales, curvatures.iter().any(|&h| h != T::zero()));
+        }
         balance.reset(n + m);
         qp.constraints.rows.entries().for_each(|(i, j, a)| balance.add(n + i, j, a));
         reset(diagonal, n);
@@ -96,7 +100,10 @@ impl<T: Scalar> Units<T> {
         for k in 0..n + m {
             let (block, unit) = (self.block(k), self.unit(k));
             let (lower, upper) = qp.constraints.interval(k);
-            let is_empty = || qp.constraints.normals.column(k - n).all(|(_, a)| a == T::zero());
+            let is_empty = || {
+                !qp.constraints.operators.holds(k - n)
+                    && qp.constraints.normals.column(k - n).all(|(_, a)| a == T::zero())
+            };
             if k >= n && lower.max(-upper) <= ulps(EMPTY_ROW) && is_empty() {
                 continue;
             }

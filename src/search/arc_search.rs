@@ -92,13 +92,28 @@ impl<T: Scalar> ArcSearch<T> {
         flat: T,
         negligible: T,
     ) -> Found<T> {
-        let last = self.walk.walk(hessian, arc, |segment| match segment.minimizer() {
-            Some(_) => ControlFlow::Break(()),
-            None => ControlFlow::Continue(()),
+        self.exact_up_to(T::infinity(), hessian, arc, (flat, negligible))
+    }
+
+    /// The same for steps of at most this length. If that is finite there is no ray.
+    pub(crate) fn exact_up_to(
+        &mut self,
+        longest: T,
+        hessian: &dyn HessianOp<T>,
+        arc: &BoxArc<T>,
+        (flat, negligible): (T, T),
+    ) -> Found<T> {
+        let last = self.walk.walk(hessian, arc, |segment| {
+            match segment.minimizer().is_some() || segment.end >= longest {
+                true => ControlFlow::Break(()),
+                false => ControlFlow::Continue(()),
+            }
         });
         let mut alpha = last.minimizer().unwrap_or(last.start);
         let mut endless = false;
-        if last.end.is_infinite() {
+        if longest.is_finite() {
+            alpha = last.minimizer().unwrap_or(longest).min(longest);
+        } else if last.end.is_infinite() {
             let length = norm(self.walk.direction());
             let threshold = flat * length * length;
             if last.curvature <= threshold {

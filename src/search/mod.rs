@@ -26,3 +26,16 @@ pub enum Search {
     /// Walks the breakpoints to the first minimizer. For boxes, and operators with cheap columns.
     Exact,
 }
+
+/// How far the two-phase loop searches along a face step: Gould and Robinson's α_max.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Reach {
+    /// Along the whole projected arc.
+    #[default]
+    Unlimited,
+    /// Up to this positive multiple of the step.
+    AtMost(f64),
+    /// Up to the first bound. The minimizer is then known, and no arc is searched.
+    FirstBound,
+}

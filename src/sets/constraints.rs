@@ -1,12 +1,15 @@
 //! The data of `cl ≤ Ax ≤ cu`, `xl ≤ x ≤ xu`.
 
 use super::face::{Activity, Face};
+use super::operator_rows::{OperatorRows, ensure_usable};
 use super::ratio_test::{first_blocking, step_to_bound};
-use crate::error::{Error, Result, ensure_size, ensure_vector, not_finite};
-use crate::linalg::vector::{clip, norm, norm_inf, zeros};
+use crate::error::{Error, Result, ensure_size, ensure_vector, not_applicable, not_finite};
+use crate::hessian::LinearMap;
+use crate::linalg::vector::{clip, norm, norm_inf, update, zeros};
 use crate::linalg::{IntoMatrix, SparseMatrix};
 use crate::scalar::{Scalar, eps_to, ulps};
 use std::iter::zip;
+use std::sync::Arc;
 
 /// A row is active within epsilon to this power, relative to the size of its terms.
 const ACTIVE: f64 = 0.8;
@@ -50,6 +53,8 @@ pub struct Constraints<T = f64> {
     pub(crate) rows: SparseMatrix<T>,
     /// The transpose of `rows`, in which a row is contiguous.
     pub(crate) normals: SparseMatrix<T>,
+    /// The rows that have no entries in those two.
+    pub(crate) operators: OperatorRows<T>,
     pub(crate) row_lower: Vec<T>,
     pub(crate) row_upper: Vec<T>,
     pub(crate) lower: Vec<T>,
@@ -62,6 +67,7 @@ impl<T: Scalar> Constraints<T> {
         Self {
             rows: SparseMatrix::zeros(0, dim),
             normals: SparseMatrix::zeros(dim, 0),
+            operators: OperatorRows::default(),
             row_lower: Vec::new(),
             row_upper: Vec::new(),
             lower: vec![T::neg_infinity(); dim],
@@ -91,6 +97,7 @@ impl<T: Scalar> Constraints<T> {
 
     /// Replaces A by a matrix of its shape.
     pub(crate) fn set_rows(&mut self, matrix: SparseMatrix<T>) -> Result<()> {
+        self.ensure_entries("an update of A")?;
         ensure_size("the number of rows of A", self.row_count(), matrix.nrows())?;
         ensure_size("the number of columns of A", self.dim(), matrix.ncols())?;
         matrix.ensure_finite("A")?;
@@ -117,6 +124,27 @@ impl<T: Scalar> Constraints<T> {
         upper: impl Side<T>,
     ) -> Result<Self> {
         self.add_rows(matrix.into_matrix()?, (&lower, &upper)).map(|()| self)
+    }
+
+    /// The same for rows that are known only by their products, as in
+    /// [`QpBuilder::operator_rows`](crate::QpBuilder::operator_rows). No set can project onto them.
+    ///
+    /// # Errors
+    /// As [`with_rows`](Self::with_rows), or if the two products are not each other's adjoints.
+    pub fn with_operator_rows(
+        self,
+        map: impl LinearMap<T> + Send + Sync + 'static,
+        lower: impl Side<T>,
+        upper: impl Side<T>,
+    ) -> Result<Self> {
+        if let Some(matrix) = map.matrix() {
+            return self.with_rows(matrix, lower, upper);
+        }
+        ensure_usable(&map, self.dim())?;
+        let (first, blank) = (self.row_count(), SparseMatrix::zeros(map.shape().0, self.dim()));
+        let mut extended = self.with_rows(blank, lower, upper)?;
+        extended.operators.push(Arc::new(map), first);
+        Ok(extended)
     }
 
     pub(crate) fn add_rows(&mut self, matrix: SparseMatrix<T>, sides: Sides<T>) -> Result<()> {
@@ -152,7 +180,60 @@ impl<T: Scalar> Constraints<T> {
         self.row_lower.len()
     }
 
-    /// The matrix A.
+    /// Whether all of A is in [`rows`](Self::rows), and none in an operator.
+    #[inline]
+    pub fn has_explicit_rows(&self) -> bool {
+        self.operators.is_empty()
+    }
+
+    /// Refuses an operator's rows in the name of a part.
+    pub(crate) fn ensure_entries(&self, part: &'static str) -> Result<()> {
+        let reason = "it needs the entries of A, and an operator gives only products; the augmented-lagrangian method takes those";
+        if self.has_explicit_rows() { Ok(()) } else { Err(not_applicable(part, reason)) }
+    }
+
+    /// `out = A x`, whether A has entries or not.
+    ///
+    /// # Panics
+    /// If a length does not match A.
+    pub fn apply(&self, x: &[T], out: &mut [T]) {
+        self.normals.apply_transpose(x, out);
+        self.operators.add_product(x, out);
+    }
+
+    /// `out = Aᵀ y`, likewise.
+    ///
+    /// # Panics
+    /// If a length does not match A.
+    pub fn apply_transpose(&self, y: &[T], out: &mut [T]) {
+        self.rows.apply_transpose(y, out);
+        self.operators.add_transposed(y, out);
+    }
+
+    /// `out = diag(weights) A x`.
+    pub(crate) fn weighted_product(&self, weights: &[T], x: &[T], out: &mut [T]) {
+        if self.has_explicit_rows() {
+            return self.normals.apply_weighted(weights, x, out);
+        }
+        match self.operators.only((out.len(), x.len())).filter(|_| self.rows.nnz() == 0) {
+            Some(map) => map.apply(x, out),
+            None => self.apply(x, out),
+        }
+        update(out, weights, |ax, weight| weight * ax);
+    }
+
+    /// `out += Aᵀ y`. Row by row skips the zeros of y, but only column by column can use threads.
+    pub(crate) fn add_transposed(&self, y: &[T], out: &mut [T]) {
+        let is_mostly_zero = || 2 * y.iter().filter(|&&y| y == T::zero()).count() > y.len();
+        match self.rows.nnz() {
+            0 => {}
+            _ if self.rows.is_large() && !is_mostly_zero() => self.rows.add_transposed(y, out),
+            _ => self.normals.add_product(T::one(), y, out),
+        }
+        self.operators.add_transposed(y, out);
+    }
+
+    /// The entries of A. The rows of an [operator](Self::has_explicit_rows) have none.
     pub fn rows(&self) -> &SparseMatrix<T> {
         &self.rows
     }
@@ -168,6 +249,7 @@ impl<T: Scalar> Constraints<T> {
     }
 
     pub(super) fn ensure_point(&self, x: &[T]) -> Result<()> {
+        self.ensure_entries("a projection")?;
         ensure_size("the length of a vector given to the set", self.dim(), x.len())
     }
 
@@ -204,6 +286,7 @@ impl<T: Scalar> Constraints<T> {
         let mut scaled = self.clone();
         scaled.rows.map_entries(entry);
         scaled.normals.map_entries(|j, i, a| entry(i, j, a));
+        scaled.operators = self.operators.in_units(of_variables, of_rows);
         let Self { lower, upper, row_lower, row_upper, .. } = &mut scaled;
         for (bounds, row_bounds) in [(lower, row_lower), (upper, row_upper)] {
             zip(bounds.iter_mut().chain(row_bounds), units)

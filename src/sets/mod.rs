@@ -5,6 +5,7 @@ mod bounds;
 mod constraints;
 mod face;
 mod one_row;
+mod operator_rows;
 mod polyhedron;
 pub(crate) mod ratio_test;
 mod simplex;

@@ -42,6 +42,7 @@ impl<T: Scalar> Simplex<T> {
     fn between(dim: usize, least: T, most: T) -> Self {
         let normals = SparseMatrix::from_column(&vec![T::one(); dim]);
         Self(BoxWithRow::from_constraints(Constraints {
+            operators: Default::default(),
             rows: normals.transpose(),
             normals,
             row_lower: vec![least],

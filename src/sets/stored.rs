@@ -49,6 +49,7 @@ macro_rules! store {
     ($($set:ident: $projector:expr, $read:expr;)*) => {$(
         impl<T: Scalar + Serialize> Serialize for $set<T> {
             fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                self.constraints().ensure_entries("storing a set").map_err(serde::ser::Error::custom)?;
                 let projector: fn(&Self) -> Projector = $projector;
                 Stored::new(self.constraints(), projector(self)).serialize(serializer)
             }

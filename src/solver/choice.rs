@@ -7,7 +7,7 @@ use crate::linsolve::{Cg, FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::methods::{Equilibration, InteriorPoint, WorkingSet};
 use crate::sets::Face;
 use crate::stages::{Chain, Stage, Start};
-use crate::{Algorithm, Limits, QpRef, Scalar, SparseMatrix, WarmStart};
+use crate::{Algorithm, Limits, Penalty, QpRef, Scalar, SparseMatrix, WarmStart};
 
 /// The most variables and entries of A for which a `Solver` promises to allocate nothing, and so keeps dense factors.
 const KEPT_VARIABLES: usize = 200;
@@ -28,6 +28,11 @@ const OPENING_STEPS: usize = 40;
 
 /// The share of an interior-point solve's time that a method may take which often crawls.
 const SHARE: f64 = 0.75;
+
+/// The factorizations of a direct solve, and the products that it must be worth before an iteration is tried first.
+/// A well-conditioned problem takes one or two thousand.
+const FACTORIZATIONS: f64 = 15.0;
+const FEWEST_PRODUCTS: f64 = 8000.0;
 
 /// The steps of a method that is tried only because a better suited one has stalled: the dual method, the
 /// working-set method from another's answer, and that method without a preconditioner.
@@ -56,14 +61,18 @@ pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
     if algorithm != Algorithm::Auto {
         return Chain::new().verify_convexity().then(named(algorithm));
     }
-    let resumes = |qp: QpRef<T>, _: &WarmStart<T>| {
-        qp.definiteness().is_convex() && qp.has_explicit_hessian() && qp.penalty().is_none()
+    let resumes = |qp: QpRef<T>, _: &WarmStart<T>| qp.definiteness().is_convex() && is_plain(qp);
+    let is_large = |qp: QpRef<T>, from: &WarmStart<T>| {
+        from.is_given() && !keeps_dense_factors(qp) && qp.constraints().has_explicit_rows()
     };
-    let is_large = |qp: QpRef<T>, from: &WarmStart<T>| from.is_given() && !keeps_dense_factors(qp);
-    let warm = Chain::new()
-        .without_back_end(Chain::new().choose(bold))
-        .verify_convexity()
-        .when(resumes, from_face());
+    let warm = Chain::new().without_back_end(Chain::new().choose(bold)).verify_convexity().when(
+        resumes,
+        Chain::new().choose(|qp, _| {
+            Chain::new().unless_costly(affordable(qp), from_face(), |estimate| {
+                iterative(FACTORIZATIONS * estimate)
+            })
+        }),
+    );
     Chain::new()
         .when(
             |qp, _| keeps_dense_factors(qp),
@@ -84,6 +93,11 @@ fn method<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
         Algorithm::SemismoothNewton => finished(semismooth_newton(), algorithm),
         Algorithm::TwoPhase => finished(Stage::two_phase(), algorithm),
         Algorithm::TrustRegion => finished(Stage::trust_region(), algorithm),
+        Algorithm::AugmentedLagrangian => iterative(f64::INFINITY)
+            .choose(|qp, _| {
+                Chain::new().unless_costly(affordable(qp), Chain::new().polish(), |_| Chain::new())
+            })
+            .prove(),
         Algorithm::WorkingSet => working_set(),
         Algorithm::Barrier => barrier(Start::Guess),
         _ => auto(),
@@ -94,24 +108,59 @@ fn method<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
 fn auto<T: Scalar>() -> Chain<T> {
     Chain::new()
         .choose(|qp, from| {
+            if !qp.constraints().has_explicit_rows() {
+                return Chain::new();
+            }
             let mut chain = Chain::new().without_back_end(bold(qp, from).then(cautious(qp)));
             if qp.constraints().row_count() == 0
                 && qp.has_explicit_hessian()
                 && !has_only_equalities(qp)
             {
-                chain = chain.optional(semismooth_newton().budget(NEWTON_STEPS));
+                let newton = Chain::new().optional(semismooth_newton().budget(NEWTON_STEPS));
+                chain = chain.unless_costly(affordable(qp), newton, |_| Chain::new());
             }
             chain
         })
         .verify_convexity()
         .choose(|qp, from| match qp.definiteness() {
+            _ if !qp.constraints().has_explicit_rows() => method(Algorithm::AugmentedLagrangian),
             Definiteness::Indefinite => nonconvex(from),
-            _ if qp.has_explicit_hessian() => convex(qp, from),
+            _ if qp.has_explicit_hessian() => by_cost(convex, (qp, from), affordable(qp)),
             known if !known.is_convex() && shows_negative_curvature(qp.hessian()) => {
                 nonconvex(from)
             }
-            _ => opaque(qp),
+            _ => by_cost(opaque, (qp, from), affordable(qp)),
         })
+}
+
+/// The seconds of a factorization that are too few for any iteration to be worth a try.
+fn affordable<T: Scalar>(qp: QpRef<T>) -> f64 {
+    FEWEST_PRODUCTS / FACTORIZATIONS * qp.product_seconds()
+}
+
+/// The `direct` methods if each factorization takes at most these seconds. Otherwise products come first, for as long
+/// as they promise to be faster. An estimate that was cut short is too low, so the two may take turns.
+fn by_cost<T: Scalar>(
+    direct: fn(QpRef<T>, &WarmStart<T>) -> Chain<T>,
+    (qp, from): (QpRef<T>, &WarmStart<T>),
+    seconds: f64,
+) -> Chain<T> {
+    Chain::new().unless_costly(seconds, direct(qp, from), move |estimate| {
+        let chain = Chain::new().optional(iterative(FACTORIZATIONS * estimate));
+        match estimate.is_finite() {
+            true => chain.choose(move |qp, from| by_cost(direct, (qp, from), 2.0 * estimate)),
+            false => chain.prove(),
+        }
+    })
+}
+
+/// The augmented Lagrangian, as the rival of a method of these seconds. It takes an ℓ1 price as it is.
+fn iterative<T: Scalar>(seconds: f64) -> Chain<T> {
+    Chain::new().verify_convexity().choose(move |qp, _| {
+        let is_shared = matches!(qp.penalty(), Some(Penalty::LInfinity(_)));
+        let chain = if is_shared { Chain::new().soft_rows() } else { Chain::new() };
+        chain.then(Stage::augmented_lagrangian_to_beat(seconds))
+    })
 }
 
 fn convex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
@@ -146,7 +195,7 @@ fn nonconvex<T: Scalar>(from: &WarmStart<T>) -> Chain<T> {
     chain.optional(interior_point()).optional(barrier(Start::Cold)).optional(working_set())
 }
 
-fn opaque<T: Scalar>(qp: QpRef<T>) -> Chain<T> {
+fn opaque<T: Scalar>(qp: QpRef<T>, _: &WarmStart<T>) -> Chain<T> {
     let last =
         if qp.penalty().is_some() { barrier(Start::Cold) } else { method(Algorithm::TwoPhase) };
     Chain::new().optional(method(Algorithm::DualGradient)).optional(last)
@@ -224,10 +273,12 @@ fn descents<T: Scalar>(start: Start, algorithm: Algorithm) -> Chain<T> {
 }
 
 fn keeps_dense_factors<T: Scalar>(qp: QpRef<T>) -> bool {
-    qp.dim() <= KEPT_VARIABLES
-        && qp.constraints().rows().nnz() <= KEPT_ENTRIES
-        && qp.penalty().is_none()
-        && qp.has_explicit_hessian()
+    qp.dim() <= KEPT_VARIABLES && qp.constraints().rows().nnz() <= KEPT_ENTRIES && is_plain(qp)
+}
+
+/// Whether H and A have entries, and the rows are hard.
+fn is_plain<T: Scalar>(qp: QpRef<T>) -> bool {
+    qp.has_explicit_hessian() && qp.constraints().has_explicit_rows() && qp.penalty().is_none()
 }
 
 /// An active-set method for a definite H that changes many constraints in a step, if one is the cheapest of all.
@@ -248,9 +299,8 @@ fn bold<T: Scalar>(qp: QpRef<T>, _: &WarmStart<T>) -> Chain<T> {
 /// Goldfarb and Idnani's, if it is cheaper than the interior-point method. It may overrun by the time of that.
 fn cautious<T: Scalar>(qp: QpRef<T>) -> Chain<T> {
     let sizes = Sizes::of(qp);
-    let applies = qp.penalty().is_none() && qp.has_explicit_hessian();
     let (steps, safe) = (sizes.dual_active_set(), sizes.interior_point());
-    match applies && steps.total() < safe {
+    match is_plain(qp) && steps.total() < safe {
         true => Stage::dual_active_set().budget(steps.within(safe + steps.total())).into(),
         false => Chain::new(),
     }

@@ -9,8 +9,8 @@ use crate::kkt::{SparseLdlt, System};
 use crate::linalg::vector::{axpy, dot};
 use crate::linsolve::{Cg, Fredholm, SchurUpdated};
 use crate::methods::{
-    Barrier, DenseNewton, DualActiveSet, DualGradient, DualNewton, FaceNewton, InteriorPoint,
-    Minimization, SemismoothNewton, TrustRegion, TwoPhase, WorkingSet,
+    AugmentedLagrangian, Barrier, DenseNewton, DualActiveSet, DualGradient, DualNewton, FaceNewton,
+    InteriorPoint, Minimization, SemismoothNewton, TrustRegion, TwoPhase, WorkingSet,
 };
 use crate::problem::{Algorithm, Ending};
 use crate::scalar::Scalar;
@@ -39,6 +39,7 @@ fn name<T: Scalar>(maker: &Maker<T>) -> &'static str {
         Maker::WorkingSet => Algorithm::WorkingSet.name(),
         Maker::Barrier => Algorithm::Barrier.name(),
         Maker::TrustRegion => Algorithm::TrustRegion.name(),
+        Maker::AugmentedLagrangian(_) => Algorithm::AugmentedLagrangian.name(),
         Maker::DualActiveSet | Maker::ResumedDualActiveSet => DualActiveSet::<T>::NAME,
         Maker::DenseNewton => DenseNewton::<T>::NAME,
         Maker::DualNewton => DualNewton::<T>::NAME,
@@ -54,7 +55,7 @@ fn make<T: Scalar>(maker: &Maker<T>, run: &mut Run<T>, then: Then<T>) -> Result<
         Maker::DualGradient => then(run, &mut DualGradient::new(qp)?),
         Maker::SemismoothNewton => semismooth_newton(run, then),
         Maker::TwoPhase => {
-            let set = polyhedral_set(qp.ensure_hard(name(maker))?.constraints.clone());
+            let set = polyhedral_set(qp.ensure_plain(name(maker))?.constraints.clone());
             then(
                 run,
                 &mut TwoPhase::new(qp.hessian, qp.gradient, set).face_solver(Cg::brief().jacobi()),
@@ -63,6 +64,9 @@ fn make<T: Scalar>(maker: &Maker<T>, run: &mut Run<T>, then: Then<T>) -> Result<
         Maker::WorkingSet => then(run, &mut WorkingSet::new(qp)?),
         Maker::Barrier => then(run, &mut Barrier::new(qp)?),
         Maker::TrustRegion => trust_region(run, then),
+        &Maker::AugmentedLagrangian(seconds) => {
+            then(run, &mut AugmentedLagrangian::new(qp)?.to_beat(seconds))
+        }
         Maker::DualActiveSet => then(run, &mut DualActiveSet::new(qp)?),
         Maker::ResumedDualActiveSet => {
             let mut method = run.cache.lend_dense(qp, run.driver.best().is_none())?;
@@ -73,7 +77,7 @@ fn make<T: Scalar>(maker: &Maker<T>, run: &mut Run<T>, then: Then<T>) -> Result<
         Maker::DenseNewton => then(run, &mut DenseNewton::new(qp, run.driver.limits().threads)?),
         Maker::DualNewton => then(run, &mut DualNewton::new(qp)?),
         Maker::FaceNewton => {
-            let mut solver = run.cache.lend_face_solver(&qp.ensure_hard(name(maker))?)?;
+            let mut solver = run.cache.lend_face_solver(&qp.ensure_plain(name(maker))?)?;
             let outcome = then(run, &mut FaceNewton::new(qp, &mut *solver));
             run.cache.take_back_face_solver(solver);
             outcome
@@ -84,6 +88,7 @@ fn make<T: Scalar>(maker: &Maker<T>, run: &mut Run<T>, then: Then<T>) -> Result<
 /// The factorization that proves H definite lends its ordering to the faces.
 fn semismooth_newton<T: Scalar>(run: &mut Run<T>, then: Then<T>) -> Result<()> {
     let (qp, c) = (run.qp, run.qp.constraints);
+    c.ensure_entries(Algorithm::SemismoothNewton.name())?;
     if c.row_count() > 0 {
         let reason = "it takes bounds only, and there are rows; use the interior-point method";
         return Err(not_applicable(Algorithm::SemismoothNewton.name(), reason));
@@ -105,6 +110,7 @@ fn semismooth_newton<T: Scalar>(run: &mut Run<T>, then: Then<T>) -> Result<()> {
 
 fn trust_region<T: Scalar>(run: &mut Run<T>, then: Then<T>) -> Result<()> {
     let qp = run.qp;
+    qp.constraints.ensure_entries(Algorithm::TrustRegion.name())?;
     let (None, Ok(set)) = (qp.penalty, Affine::from_constraints(qp.constraints.clone())) else {
         let reason = "it takes only hard equalities, and no bounds; use auto";
         return Err(not_applicable(Algorithm::TrustRegion.name(), reason));

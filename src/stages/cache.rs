@@ -111,7 +111,7 @@ impl<T: Scalar> Cache<T> {
         may_resume: bool,
     ) -> Result<DualActiveSet<'a, T>> {
         let has_face = std::mem::take(&mut self.dense_has_face);
-        qp.ensure_hard(DualActiveSet::<T>::NAME)?;
+        qp.ensure_plain(DualActiveSet::<T>::NAME)?;
         let Some(mut state) = self.factorize_dense(qp)?.then(|| self.dense.take()).flatten() else {
             let evidence = "it has a negative eigenvalue, or is not known to have none".to_owned();
             return Err(Error::NotPositiveDefinite { what: "H", evidence });

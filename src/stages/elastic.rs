@@ -5,6 +5,7 @@ use super::run::{Run, Stages};
 use crate::error::Result;
 use crate::hessian::Padded;
 use crate::linalg::SparseMatrix;
+use crate::linalg::vector::zeros;
 use crate::methods::Candidate;
 use crate::problem::{Ending, Penalty, QpRef};
 use crate::scalar::Scalar;
@@ -36,7 +37,10 @@ impl<'a, T: Scalar> Elastic<'a, T> {
         let (c, (n, m), shared) =
             (qp.constraints, qp.shape(), matches!(penalty, Penalty::LInfinity(_)));
         let (mut lower, mut upper) = (c.row_lower.clone(), c.row_upper.clone());
-        let two_sided = |&i: &usize| shared && lower[i].is_finite() && upper[i].is_finite();
+        // An operator's rows can only be copied all together.
+        let two_sided = |&i: &usize| {
+            shared && (!c.has_explicit_rows() || (lower[i].is_finite() && upper[i].is_finite()))
+        };
         let copies: Vec<usize> = (0..m).filter(two_sided).collect();
         for &i in &copies {
             lower.push(T::neg_infinity());
@@ -59,12 +63,14 @@ impl<'a, T: Scalar> Elastic<'a, T> {
         let padded = |values: &[T], with: T| {
             values.iter().copied().chain(repeat_n(with, extra)).collect::<Vec<_>>()
         };
-        let constraints = Constraints::none(n + extra)
-            .with_bounds(padded(&c.lower, T::zero()), padded(&c.upper, T::infinity()))?;
+        let mut constraints = Constraints::none(n + extra)
+            .with_bounds(padded(&c.lower, T::zero()), padded(&c.upper, T::infinity()))?
+            .with_rows(rows, lower, upper)?;
+        constraints.operators = if shared { c.operators.repeated(m) } else { c.operators.clone() };
         Ok(Self {
             hessian: Padded::new(qp.hessian, qp.definiteness, n + extra)?,
             gradient: padded(qp.gradient, penalty.weight()),
-            constraints: constraints.with_rows(rows, lower, upper)?,
+            constraints,
             constant: qp.constant,
             shape: (n, m),
             copies,
@@ -85,9 +91,11 @@ impl<T: Scalar> Reformulation<T> for Elastic<'_, T> {
         let (c, (n, _)) = (&self.constraints, self.shape);
         if let Some(x) = &mut guess.x {
             x.resize(c.dim(), T::zero());
+            let mut values = zeros(c.row_count());
+            c.apply(x, &mut values);
             let needed = |(i, sign): (usize, T)| {
                 let side = if sign > T::zero() { c.row_lower[i] } else { c.row_upper[i] };
-                sign * (side - c.normals.column_dot(i, x))
+                sign * (side - values[i])
             };
             let elastic: Vec<T> = (n..c.dim())
                 .map(|j| c.rows.column(j).map(needed).fold(T::zero(), T::max))

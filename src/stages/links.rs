@@ -4,7 +4,8 @@ use super::attempt::Attempt;
 use super::cache::Cache;
 use super::run::{Run, supervised};
 use super::{Chain, Link, Stage, builtin, elastic, polish, presolve, proof, rounding, scaling};
-use crate::error::Result;
+use crate::allowance::Allowance;
+use crate::error::{Error, Result};
 use crate::methods::{Driver, Method, Problem};
 use crate::problem::{Ending, QpRef, Status, WarmStart};
 use crate::scalar::Scalar;
@@ -32,6 +33,11 @@ pub fn follow<T: Scalar>(links: &[Link<T>], run: &mut Run<T>) -> Result<()> {
             Link::When(holds, chain) if holds(run.qp, &run.guess) => follow(&chain.links, run)?,
             Link::When(..) => {}
             Link::Choose(choice) => follow(&choice(run.qp, &run.guess).links, run)?,
+            Link::UnlessCostly(seconds, direct, otherwise) => {
+                if let Some(estimate) = cost_beyond(*seconds, direct, run)? {
+                    follow(&otherwise(estimate).links, run)?;
+                }
+            }
             Link::LeaveSaddles(chain) => leave_saddles(chain, run)?,
             Link::VerifyConvexity => run.verify_convexity()?,
             Link::Prove => proof::run(run, &mut solve_linear_program)?,
@@ -47,11 +53,31 @@ pub fn follow<T: Scalar>(links: &[Link<T>], run: &mut Run<T>) -> Result<()> {
 /// Follows a chain. False if it was given up at a method that does not apply.
 fn applies<T: Scalar>(chain: &Chain<T>, run: &mut Run<T>) -> Result<bool> {
     match follow(&chain.links, run) {
+        Err(error) if error.is_unaffordable() && Allowance::current().seconds.is_finite() => {
+            Err(error)
+        }
         Err(error) if error.is_refusal() => {
             run.refuse(error);
             Ok(false)
         }
         other => other.map(|()| true),
+    }
+}
+
+/// Follows a chain, unless a factorization would take more than these seconds. Gives its estimate then.
+fn cost_beyond<T: Scalar>(seconds: f64, chain: &Chain<T>, run: &mut Run<T>) -> Result<Option<f64>> {
+    // A finite limit tells inner links to pass a lack of memory on.
+    let earlier = run.driver.allow_seconds(seconds.min(f64::MAX));
+    let _limits = run.driver.limits().enforce();
+    let outcome = follow(&chain.links, run);
+    run.driver.allow_seconds(earlier);
+    match outcome {
+        Err(Error::TooCostly { seconds }) => Ok(Some(seconds)),
+        Err(error @ Error::TooLarge { .. }) => {
+            run.refuse(error);
+            Ok(Some(f64::INFINITY))
+        }
+        other => other.map(|()| None),
     }
 }
 
@@ -81,8 +107,17 @@ fn leave_saddles<T: Scalar>(chain: &Chain<T>, run: &mut Run<T>) -> Result<()> {
 
 /// The stages for the programs that hold a proof.
 fn solve_linear_program<T: Scalar>(run: &mut Run<T>) -> Result<()> {
+    /// Where there is nothing to factorize, the method has this many steps. Factors may cost the second number of products.
+    const STEPS: usize = 2000;
+    const PRODUCTS: f64 = 1e4;
+    let iterative = |_| Chain::from(Stage::augmented_lagrangian().budget(STEPS));
+    if !run.qp.constraints.has_explicit_rows() {
+        return follow(&iterative(f64::INFINITY).links, run);
+    }
     let interior = Chain::new().soft_rows().presolve().then(Stage::interior_point()).polish();
-    follow(&Chain::new().then(interior).then(Chain::new().round()).links, run)
+    let direct = Chain::new().then(interior).then(Chain::new().round());
+    let seconds = PRODUCTS * run.qp.product_seconds();
+    follow(&Chain::new().unless_costly(seconds, direct, iterative).links, run)
 }
 
 /// Looks for a proof that a problem's constraints have no common point.

@@ -68,6 +68,7 @@ enum Link<T: Scalar> {
     WithoutBackEnd(Chain<T>),
     When(Question<T, bool>, Chain<T>),
     Choose(Question<T, Chain<T>>),
+    UnlessCostly(f64, Chain<T>, Arc<dyn Fn(f64) -> Chain<T> + Send + Sync>),
     LeaveSaddles(Chain<T>),
     VerifyConvexity,
     Presolve,
@@ -133,6 +134,21 @@ impl<T: Scalar> Chain<T> {
         choice: impl Fn(QpRef<T>, &WarmStart<T>) -> Self + Send + Sync + 'static,
     ) -> Self {
         self.with(Link::Choose(Arc::new(choice)))
+    }
+
+    /// Runs `direct`, but gives it up before any sparse factorization that is [estimated](crate::kkt::Estimate) to take
+    /// more than these seconds. `otherwise` is then told that estimate, which is infinite if the factors would not fit
+    /// in memory, and makes the chain to go on with.
+    ///
+    /// The estimate comes from the ordering that the factorization needs anyway. That is cut short once its fill is far
+    /// beyond the limit, and the estimate may then be too low.
+    pub fn unless_costly(
+        self,
+        seconds: f64,
+        direct: impl Into<Self>,
+        otherwise: impl Fn(f64) -> Self + Send + Sync + 'static,
+    ) -> Self {
+        self.with(Link::UnlessCostly(seconds, direct.into(), Arc::new(otherwise)))
     }
 
     /// Finds out whether an explicit H is convex, so that [`QpRef::definiteness`] tells later stages and

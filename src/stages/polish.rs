@@ -24,6 +24,10 @@ const OPAQUE_STEPS: usize = 20;
 
 /// Starts where the last method stopped, or else from the best answer or the guess.
 pub fn run<T: Scalar>(run: &mut Run<T>) -> Result<()> {
+    if !run.qp.constraints.has_explicit_rows() {
+        run.driver.report(NAME, Ending::Refused);
+        return Ok(());
+    }
     // Where all terms vanish, a tolerance that the user gave tells what is small.
     let (standard, relative) = (run.driver.limits().standard(), eps_to::<T>(EXACT).wide());
     let unit = if standard.follows_data { 0.0 } else { standard.tolerances.absolute };

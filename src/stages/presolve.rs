@@ -31,6 +31,9 @@ struct Singleton<T> {
 }
 
 pub fn around<T: Scalar>(run: &mut Run<T>, stages: Stages<T>) -> Result<()> {
+    if !run.qp.constraints.has_explicit_rows() {
+        return stages(run);
+    }
     let presolve = Presolve::new(run.qp.constraints);
     // A soft row is no bound.
     let (Some(constraints), None) = (&presolve.reduced, run.qp.penalty) else { return stages(run) };

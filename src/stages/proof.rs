@@ -13,7 +13,7 @@ use crate::linalg::vector::{norm_inf, power_of_two, zeros};
 use crate::methods::Candidate;
 use crate::problem::{
     Ending, Penalty, QpRef, Solution, Standard, Status, Tolerances, WarmStart, refine_dual_ray,
-    refine_ray,
+    refine_recession,
 };
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
@@ -120,7 +120,7 @@ fn steepest_ray<T: Scalar>(run: &mut Run<T>, solver: Stages<T>) -> Result<Vec<T>
             .collect()
     };
     let Some(flat_rows) = null_rows(hard.hessian)? else { return Ok(Vec::new()) };
-    let cone = Constraints::none(n)
+    let mut cone = Constraints::none(n)
         .with_bounds(recede(&c.lower, T::one()), recede(&c.upper, T::one()))?
         .with_rows(
             &c.rows,
@@ -128,15 +128,13 @@ fn steepest_ray<T: Scalar>(run: &mut Run<T>, solver: Stages<T>) -> Result<Vec<T>
             recede(&c.row_upper, T::infinity()),
         )?
         .with_rows(flat_rows, T::zero(), T::zero())?;
+    cone.operators = c.operators.clone();
     let (flat, (cone, _)) = (SparseHessian::zeros(n), normalize(cone));
     let size = norm_inf(hard.gradient).max(T::min_positive_value());
     let gradient: Vec<T> = hard.gradient.iter().map(|&g| g / size).collect();
 
     let mut ray = solve_aside(run, QpRef::of(&flat, &gradient, &cone), solver)?.x;
-    let open = |i: usize, drift: f64| {
-        if drift > 0.0 { cone.row_upper[i] } else { cone.row_lower[i] }.is_infinite()
-    };
-    refine_ray(&cone.normals, &mut ray, open)?;
+    refine_recession(&cone, &mut ray)?;
     ray.truncate(qp.gradient.len());
     Ok(ray)
 }

@@ -30,7 +30,9 @@ enum Entry {
 pub fn run<T: Scalar>(run: &mut Run<T>) -> Result<()> {
     let (qp, tolerances) = (run.original, run.driver.limits().tolerances);
     let is_near = |best: &&Solution<T>| {
-        !best.measures.within(tolerances) && best.measures.primal.excess(tolerances) <= 1.0
+        qp.constraints.has_explicit_rows()
+            && !best.measures.within(tolerances)
+            && best.measures.primal.excess(tolerances) <= 1.0
     };
     let Some(best) = run.driver.best().filter(is_near) else { return Ok(()) };
     let (mut meter, mut ending) = (Meter::default(), None);

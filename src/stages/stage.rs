@@ -43,6 +43,7 @@ pub(super) enum Maker<T: Scalar> {
     WorkingSet,
     Barrier,
     TrustRegion,
+    AugmentedLagrangian(f64),
     DualActiveSet,
     ResumedDualActiveSet,
     DenseNewton,
@@ -112,6 +113,16 @@ impl<T: Scalar> Stage<T> {
     /// [`TrustRegion`](crate::methods::TrustRegion), for a problem with only equalities.
     pub fn trust_region() -> Self {
         Self::of(Maker::TrustRegion)
+    }
+
+    /// [`AugmentedLagrangian`](crate::methods::AugmentedLagrangian).
+    pub fn augmented_lagrangian() -> Self {
+        Self::augmented_lagrangian_to_beat(f64::INFINITY)
+    }
+
+    /// The same, as the rival of a method that would take [these seconds](crate::methods::AugmentedLagrangian::to_beat).
+    pub fn augmented_lagrangian_to_beat(seconds: f64) -> Self {
+        Self::of(Maker::AugmentedLagrangian(seconds))
     }
 
     /// [`DualActiveSet`](crate::methods::DualActiveSet).

@@ -124,3 +124,17 @@ fn a_closed_pipe_is_no_panic() {
     let output = child.wait_with_output().unwrap();
     assert_eq!((output.status.code(), output.stderr.as_slice()), (Some(0), &b""[..]));
 }
+
+#[test]
+fn a_memory_limit_turns_auto_to_products_and_refuses_a_direct_method() {
+    let (code, report) = json(FARM, &["--memory-limit", "0"]);
+    assert_eq!((code, &report["method"]), (0, &"augmented-lagrangian".into()));
+    assert!(near(&report["objective"], -1.0));
+    let direct = |limit| run(FARM, &["-", "--method", "interior-point", "--memory-limit", limit]);
+    assert_eq!(["1.5k", "2 GiB", "4096"].map(|limit| direct(limit).0), [0; 3]);
+    for (limit, cause) in [("1", "memory limit"), ("lots", "such as 500M"), ("nan", "such as 500M")]
+    {
+        let (code, _, errors) = direct(limit);
+        assert!(code == 2 && errors.contains(cause), "{errors}");
+    }
+}

@@ -5,8 +5,8 @@ use crate::linear_solvers::{DIRECT, solvers};
 use crate::support::dense::{Matrix, largest};
 use crate::support::problems::Dense;
 use crate::support::{Rng, assert_close, eps, for_seeds, widen};
-use orthant::methods::DualGradient;
-use orthant::search::Search;
+use orthant::methods::{DualGradient, DualStart};
+use orthant::search::{Reach, Search};
 use orthant::switch::StepCount;
 use orthant::{Method, Penalty, Scalar, Settings, Status, WarmStart};
 
@@ -16,6 +16,7 @@ in_both_precisions!(
     the_inverse_form_agrees_with_the_explicit_matrix,
     infeasible_problems_get_a_certificate,
     penalties_agree_with_the_elastic_problem,
+    every_start_and_reach_agrees_with_enumeration,
 );
 
 fn every_variant_agrees_with_enumeration<T: Scalar>() {
@@ -170,4 +171,57 @@ fn large_feasible_points_are_not_called_infeasible() {
         assert_ne!(solution.status, Status::Infeasible);
         assert!(largest(&widen(&solution.x)).is_finite());
     }
+}
+
+fn every_start_and_reach_agrees_with_enumeration<T: Scalar>() {
+    for_seeds(40, |rng| {
+        let problem = Dense::strictly_convex(rng);
+        let (qp, expected) = (problem.qp::<T>(), problem.enumerate().unwrap());
+        for start in [DualStart::Zero, DualStart::Free, DualStart::Linear, DualStart::Separable] {
+            for reach in
+                [Reach::Unlimited, Reach::AtMost(0.5), Reach::AtMost(2.0), Reach::FirstBound]
+            {
+                let search = if rng.chance(0.5) { Search::Exact } else { Search::Backtracking };
+                let method = DualGradient::new(&qp).unwrap().search(search);
+                let solution = method.cold_start(start).reach(reach).solve(&Settings::default());
+                problem.assert_optimal(&solution.unwrap(), &expected);
+            }
+        }
+    });
+}
+
+/// With H and A the identity, the dual is `½‖v‖² − (2, −1)ᵀv` for v ≥ 0.
+#[test]
+fn each_start_is_the_point_that_it_names() {
+    let identity = [[1.0, 0.0], [0.0, 1.0]];
+    let qp = orthant::Qp::builder(identity, [0.0; 2])
+        .rows(identity, [2.0, -1.0], f64::INFINITY)
+        .build()
+        .unwrap();
+    let first = |start| {
+        let mut method = DualGradient::new(&qp).unwrap().cold_start(start);
+        method.solve(&Settings::default().max_iterations(0)).unwrap().y
+    };
+    assert_eq!([DualStart::Zero, DualStart::Free].map(first), [[0.0, 0.0], [2.0, 2.0]]);
+    assert_eq!([DualStart::Linear, DualStart::Separable].map(first), [[2.0, 0.0]; 2]);
+}
+
+/// From (1, 1, 1), a step of gradient projection stays inside, and the face's minimizer is beyond two bounds.
+#[test]
+fn a_face_step_goes_as_far_as_its_reach() {
+    use orthant::{hessian::DiagonalHessian, linsolve::Cg, methods::TwoPhase, sets::Bounds};
+    let hessian = DiagonalHessian::new([1.0, 1.0, 100.0]).unwrap();
+    let on_bounds = |reach| {
+        let set = Bounds::new(3, 0.0, f64::INFINITY).unwrap();
+        let method = TwoPhase::new(&hessian, [1.0, 3.0, -200.0], set).face_solver(Cg::default());
+        let mut method =
+            method.search(Search::Exact).leave_identification(StepCount(1)).reach(reach);
+        let settings = Settings::default().max_iterations(2);
+        method.solve_from(&WarmStart::point(&[1.0; 3]), &settings)?;
+        orthant::Result::Ok(method.x().iter().filter(|&&x| x == 0.0).count())
+    };
+    let counts =
+        [Reach::AtMost(0.1), Reach::FirstBound, Reach::Unlimited].map(|r| on_bounds(r).unwrap());
+    assert_eq!(counts, [0, 1, 2]);
+    crate::bad_input::assert_says(on_bounds(Reach::AtMost(0.0)), "must be positive");
 }

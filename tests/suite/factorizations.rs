@@ -292,7 +292,10 @@ fn a_faulty_back_end_gives_an_error_or_a_true_status<T: Scalar>() {
     let faulty =
         |fault| Faulty { sound: DenseLdlt::<f64>::default(), fault, calls_left: Arc::default() };
     let settings = Settings::default().factorization(faulty(Analysis));
-    let refusal = orthant::solve_with(&staircase(40, 0.0), &settings).unwrap_err();
+    let (qp, direct) = (staircase(40, 0.0), settings.clone().method(Algorithm::InteriorPoint));
+    let iterated = orthant::solve_with(&qp, &settings).unwrap();
+    assert_eq!((iterated.status, iterated.method), (Status::Optimal, "augmented-lagrangian"));
+    let refusal = orthant::solve_with(&qp, &direct).unwrap_err();
     assert!(refusal.to_string().starts_with("the band is too large"), "{refusal}");
     let line = orthant::sets::Affine::new([[1.0, 1.0]], 1.0).unwrap();
     let mut method = TrustRegion::new(line).face_solver(Fredholm::new(faulty(Singular)));

@@ -5,6 +5,7 @@ mod support;
 
 #[cfg(feature = "argmin")]
 mod argmin;
+mod augmented;
 mod bad_input;
 mod chains;
 #[cfg(feature = "cli")]

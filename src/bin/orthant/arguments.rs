@@ -1,5 +1,6 @@
 //! The command line's grammar.
 
+use crate::memory;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use orthant::{Algorithm, Settings};
@@ -48,9 +49,13 @@ pub struct Solve {
     #[arg(long, value_name = "N")]
     max_iterations: Option<usize>,
 
-    /// The most threads for large factorizations.
+    /// The most threads for large factorizations and products.
     #[arg(long, value_name = "N", default_value = "1")]
     threads: NonZeroUsize,
+
+    /// The most memory for one factorization, such as 500M or 2G [default: what is available].
+    #[arg(long, value_name = "BYTES", value_parser = memory::parse)]
+    memory_limit: Option<usize>,
 
     /// The number type.
     #[arg(long, default_value = "f64")]
@@ -100,6 +105,8 @@ impl Solve {
         let settings = self.abs_tol.into_iter().fold(settings, Settings::abs_tol);
         let settings = self.rel_tol.into_iter().fold(settings, Settings::rel_tol);
         let settings = self.max_iterations.into_iter().fold(settings, Settings::max_iterations);
+        let memory = self.memory_limit.or_else(memory::available);
+        let settings = memory.into_iter().fold(settings, Settings::memory_limit);
         limit.into_iter().fold(settings, Settings::time_limit)
     }
 }

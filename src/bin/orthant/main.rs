@@ -3,6 +3,7 @@
 mod arguments;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod heap;
+mod memory;
 mod progress;
 mod report;
 mod summary;

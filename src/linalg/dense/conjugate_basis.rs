@@ -5,6 +5,7 @@
 
 use super::SINGULAR;
 use super::panel::{Block, Panel, WIDTH, reset_blocks};
+use crate::allowance::Allowance;
 use crate::deadline::Poll;
 use crate::error::{Error, Result};
 use crate::linalg::vector::{add_terms, assign, reset, scale, vectorized};
@@ -42,6 +43,7 @@ impl<T: Scalar> ConjugateBasis<T> {
             (|| Error::TooLarge { what: "a dense factorization" }, Poll::default());
         if self.triangle.capacity() / n.max(1) < n {
             let all = n.checked_mul(3 * n).ok_or_else(too_large)?;
+            Allowance::current().ensure_room::<T>(all as f64)?;
             Vec::<T>::new().try_reserve_exact(all).map_err(|_| too_large())?;
         }
         self.dim = n;

@@ -11,6 +11,7 @@ mod tasks;
 mod thin;
 mod triangular;
 
+use crate::allowance::Allowance;
 use crate::deadline::Poll;
 use crate::error::{Error, Result};
 use crate::linalg::sparse::SparseMatrix;
@@ -112,6 +113,7 @@ impl<T: Scalar> Ldlt<T> {
 
     fn with_structure(symbolic: Symbolic, mut values: Vec<T>) -> Result<Self> {
         let buffer = Scratch::<Vec<T>>::default();
+        Allowance::current().ensure_room::<T>(symbolic.len as f64)?;
         values.clear();
         values.try_reserve_exact(symbolic.len).map_err(too_large)?;
         *buffer.borrow() = zeros(symbolic.tallest);

@@ -11,6 +11,9 @@ use std::ops::Range;
 
 const NONE: u32 = u32::MAX;
 
+/// No fill is worth a look before a pivot has this many neighbours.
+const FIRST_LOOK: usize = 64;
+
 /// The stage of a dense variable, which is left out of the graph and comes last.
 pub const DENSE: u8 = u8::MAX;
 
@@ -99,11 +102,18 @@ struct Graph<'a> {
 
 /// The indices in the order of elimination, for a symmetric pattern with both triangles, and about what that
 /// order fills. No variable is a pivot while one of a lower stage is left. The dense ones go by their degrees.
-pub fn minimum_degree(pattern: (&[u32], &[u32]), stages: &[u8]) -> Result<(Vec<u32>, Fill)> {
+///
+/// `admit` sees the fill that has become certain now and then, and may give up.
+pub fn minimum_degree(
+    pattern: (&[u32], &[u32]),
+    stages: &[u8],
+    admit: &dyn Fn(Fill) -> Result<()>,
+) -> Result<(Vec<u32>, Fill)> {
     let (mut graph, mut poll) = (Graph::new(pattern, stages), Poll::default());
     let mut pivots = Vec::with_capacity(graph.nodes.len());
     let dense = graph.nodes.len() - graph.remaining as usize;
     let mut fill = Fill::dense(dense);
+    let mut next_look = FIRST_LOOK;
     while graph.remaining > 0 {
         let (Some(pivot), before) = (graph.queue.pop(), graph.remaining) else {
             graph.stage += 1;
@@ -117,6 +127,13 @@ pub fn minimum_degree(pattern: (&[u32], &[u32]), stages: &[u8]) -> Result<(Vec<u
             .map_or(0, |&count| dense.min(count as usize));
         let below = graph.nodes[pivot as usize].degree as usize + outside;
         fill.add_block((before - graph.remaining) as usize, below);
+        if below > next_look {
+            // The pivot's neighbours are a clique by now.
+            let mut certain = fill;
+            certain.add_block(below - outside, 0);
+            admit(certain)?;
+            next_look = below + below / 16;
+        }
         pivots.push(pivot);
         poll.after(std::mem::take(&mut graph.work))?;
     }
@@ -489,7 +506,7 @@ mod tests {
             let (mut theirs, stack) = (vec![0; n], MemStack::new(memory));
             amd::order(&mut theirs, &mut vec![0; n], pattern, Default::default(), stack).unwrap();
             let stages = super::super::dense_stages(starts, 1.0);
-            let (order, counted) = minimum_degree((starts, indices), &stages).unwrap();
+            let (order, counted) = minimum_degree((starts, indices), &stages, &|_| Ok(())).unwrap();
             let ours = fill(&matrix, &order);
             let exact = (ours + n) as f64;
             assert!((exact..=1.5 * exact).contains(&counted.entries), "{n}: {counted:?}");

@@ -5,7 +5,8 @@ mod graph;
 mod minimum_degree;
 mod separator;
 
-use crate::error::Result;
+use crate::allowance::Allowance;
+use crate::error::{Error, Result};
 use crate::linalg::SparseMatrix;
 use crate::scalar::Scalar;
 use minimum_degree::{DENSE, minimum_degree};
@@ -27,6 +28,10 @@ const COSTLY: f64 = 30.0;
 const LEVELS: u8 = 5;
 const PER_DISSECTED_ENTRY: f64 = 6e-7;
 const SAVING: f64 = 0.3;
+
+/// The most by which a dissection has been seen to shrink a factor. Minimum degree gives up once even that would
+/// not bring it within the [`Allowance`].
+const MOST_GAIN: Fill = Fill { entries: 4.0, flops: 8.0 };
 
 /// The size of a triangular factor.
 #[derive(Clone, Copy, Debug, Default)]
@@ -50,6 +55,12 @@ impl Fill {
         PER_ENTRY * self.entries + self.flops / DENSE_RATE
     }
 
+    /// The same with the indexing of a sparse one.
+    pub fn sparse_seconds(self) -> f64 {
+        const PER_ENTRY: f64 = 8e-9;
+        PER_ENTRY * self.entries + self.flops / DENSE_RATE
+    }
+
     /// Counts `width` columns that share `below` rows under their dense triangle.
     fn add_block(&mut self, width: usize, below: usize) {
         let (top, bottom) = ((below + width) as f64, below as f64);
@@ -60,7 +71,7 @@ impl Fill {
 }
 
 /// The order that is cheapest to find and to use for so many factorizations, of a symmetric matrix with both
-/// triangles and the whole diagonal.
+/// triangles and the whole diagonal. It is an error if its factors are beyond the thread's [`Allowance`].
 pub fn fill_reducing_order<T: Scalar>(
     matrix: &SparseMatrix<T>,
     uses: f64,
@@ -70,16 +81,25 @@ pub fn fill_reducing_order<T: Scalar>(
     if matrix.nnz() <= n {
         return Ok(((0..n as u32).collect(), Fill { entries: n as f64, flops: n as f64 }));
     }
-    let mut stages = dense_stages(pattern.0, uses);
-    let plain = minimum_degree(pattern, &stages)?;
+    let (mut stages, allowance) = (dense_stages(pattern.0, uses), Allowance::current());
+    let admit = |fill: Fill| {
+        allowance.ensure_room::<T>(fill.entries / MOST_GAIN.entries)?;
+        match fill.flops / MOST_GAIN.flops / DENSE_RATE > allowance.seconds {
+            true => Err(Error::TooCostly { seconds: 0.5 * fill.sparse_seconds() }),
+            false => Ok(()),
+        }
+    };
+    let mut best = minimum_degree(pattern, &stages, &admit)?;
+    admit(best.1)?;
     let settled = Fill::dense(stages.iter().filter(|&&stage| stage == DENSE).count());
-    let saving = SAVING * uses * (plain.1.flops - settled.flops) / DENSE_RATE;
-    if saving <= PER_DISSECTED_ENTRY * matrix.nnz() as f64 {
-        return Ok(plain);
+    let saving = SAVING * uses * (best.1.flops - settled.flops) / DENSE_RATE;
+    if saving > PER_DISSECTED_ENTRY * matrix.nnz() as f64 {
+        dissection::dissect(pattern, &mut stages, LEVELS, threads)?;
+        let dissected = minimum_degree(pattern, &stages, &|_| Ok(()))?;
+        best = if dissected.1.flops < best.1.flops { dissected } else { best };
     }
-    dissection::dissect(pattern, &mut stages, LEVELS, threads)?;
-    let dissected = minimum_degree(pattern, &stages)?;
-    Ok(if dissected.1.flops < plain.1.flops { dissected } else { plain })
+    allowance.ensure_time(best.1.sparse_seconds())?;
+    Ok(best)
 }
 
 /// Marks the indices that come last, as one dense block. For tall data that is the condensed form, and finding it

@@ -1,6 +1,7 @@
 //! The dense matrix of one front of a multifrontal QR factorization.
 
 use super::fronts::Front;
+use crate::allowance::Allowance;
 use crate::error::Result;
 use crate::linalg::ldlt::too_large;
 use crate::linalg::sparse::SparseMatrix;
@@ -132,6 +133,7 @@ impl<T: Scalar> Frontal<T> {
             self.stairs.iter_mut().fold(0, |above, stair| above + std::mem::replace(stair, above));
         self.slots.resize(height, 0);
         self.values.clear();
+        Allowance::current().ensure_room::<T>((height * front.columns.len()) as f64)?;
         self.values.try_reserve(height * front.columns.len()).map_err(too_large)?;
         self.values.resize(height * front.columns.len(), T::zero());
 

@@ -100,6 +100,13 @@ impl Balance {
         }
     }
 
+    /// Takes scales that were found otherwise, as one block.
+    pub fn adopt<T: Scalar>(&mut self, scales: &[T], is_curved: bool) {
+        self.exponents = scales.iter().map(|scale| exponent_of(scale.wide())).collect();
+        (self.blocks, self.block_count) = (vec![0; scales.len()], 1);
+        self.means = vec![[Mean { sum: 0.0, count: f64::from(is_curved) }; 2]];
+    }
+
     /// A parent comes before its children, and so has its number already.
     fn number_blocks(&mut self) {
         self.block_count = 0;

@@ -3,11 +3,11 @@
 pub(super) mod balance;
 pub(super) mod into_matrix;
 pub(super) mod pairs;
+pub(super) mod products;
 pub(super) mod vector;
 
 use crate::error::{Error, Result, not_finite};
-use crate::linalg::vector::compensated::Sum;
-use crate::linalg::vector::{add_terms, axpy, dot, zeros};
+use crate::linalg::vector::zeros;
 use crate::scalar::Scalar;
 use std::iter::zip;
 use std::ops::Range;
@@ -68,50 +68,6 @@ impl<T: Scalar> SparseMatrix<T> {
     /// Every stored `(row, column, value)`, column by column.
     pub fn entries(&self) -> impl Iterator<Item = (usize, usize, T)> + '_ {
         (0..self.ncols()).flat_map(|j| self.column(j).map(move |(i, v)| (i, j, v)))
-    }
-
-    /// `out = A x`.
-    ///
-    /// # Panics
-    /// If a length does not match the matrix.
-    pub fn apply(&self, x: &[T], out: &mut [T]) {
-        assert!(x.len() == self.ncols() && out.len() == self.nrows, "lengths must match A");
-        out.fill(T::zero());
-        self.add_product(T::one(), x, out);
-    }
-
-    /// `out += factor · A x`, which skips the columns of zeros in x.
-    pub(crate) fn add_product(&self, factor: T, x: &[T], out: &mut [T]) {
-        if self.nrows.checked_mul(self.ncols()) == Some(self.nnz()) {
-            let columns = self.values.chunks_exact(self.nrows.max(1));
-            return add_terms(out, zip(x.iter().map(|&x| factor * x), columns));
-        }
-        for (j, &x) in x.iter().enumerate() {
-            if x != T::zero() {
-                self.add_column(j, factor * x, out);
-            }
-        }
-    }
-
-    /// `out = Aᵀ y`.
-    ///
-    /// # Panics
-    /// If a length does not match the matrix.
-    pub fn apply_transpose(&self, y: &[T], out: &mut [T]) {
-        assert!(y.len() == self.nrows && out.len() == self.ncols(), "lengths must match A");
-        for (j, out) in out.iter_mut().enumerate() {
-            *out = self.column_dot(j, y);
-        }
-    }
-
-    /// `out = A x` for a symmetric matrix. Dense columns are combined, which skips those of zeros
-    /// in x; sparse ones are faster read as rows.
-    pub(crate) fn apply_symmetric(&self, x: &[T], out: &mut [T]) {
-        if self.nnz() == self.nrows * self.nrows {
-            self.apply(x, out);
-        } else {
-            self.apply_transpose(x, out);
-        }
     }
 
     /// The transposed matrix.
@@ -282,66 +238,6 @@ impl<T: Scalar> SparseMatrix<T> {
 
     pub(crate) fn values_mut(&mut self) -> &mut [T] {
         &mut self.values
-    }
-
-    #[inline(always)]
-    pub(crate) fn column_dot(&self, j: usize, v: &[T]) -> T {
-        match self.run(j) {
-            Some((top, run)) => dot(run, &v[top..][..run.len()]),
-            None if self.span(j).len() >= 8 => self.long_column_dot(j, v),
-            None => self.column(j).fold(T::zero(), |sum, (i, a)| sum + a * v[i]),
-        }
-    }
-
-    /// With four partial sums, so that the additions need not wait for each other.
-    #[inline(always)]
-    fn long_column_dot(&self, j: usize, v: &[T]) -> T {
-        let (rows, last_rows) = self.indices[self.span(j)].as_chunks::<4>();
-        let (values, last_values) = self.values[self.span(j)].as_chunks::<4>();
-        let mut sums = [T::zero(); 4];
-        for (rows, values) in zip(rows, values) {
-            (0..4).for_each(|k| sums[k] += values[k] * v[rows[k] as usize]);
-        }
-        let rest =
-            zip(last_rows, last_values).fold(T::zero(), |sum, (&i, &a)| sum + a * v[i as usize]);
-        (sums[0] + sums[1]) + (sums[2] + sums[3]) + rest
-    }
-
-    /// The product of column j with v, and the sum of the magnitudes of its terms.
-    #[inline(always)]
-    pub(crate) fn column_dot_with_size(&self, j: usize, v: &[T]) -> (T, T) {
-        let terms = self.column(j).map(|(i, a)| a * v[i]);
-        terms.fold((T::zero(), T::zero()), |(sum, size), term| (sum + term, size + term.abs()))
-    }
-
-    #[inline(always)]
-    pub(crate) fn precise_column_dot(&self, j: usize, v: &[T]) -> Sum {
-        if let Some((top, run)) = self.run(j) {
-            return Sum::of_products(run, &v[top..][..run.len()]);
-        }
-        let mut sum = Sum::default();
-        for (i, a) in self.column(j) {
-            sum.add_product(a, v[i]);
-        }
-        sum
-    }
-
-    /// `out += factor · A[:, j]`.
-    #[inline(always)]
-    pub(crate) fn add_column(&self, j: usize, factor: T, out: &mut [T]) {
-        match self.run(j) {
-            Some((top, run)) => axpy(&mut out[top..][..run.len()], factor, run),
-            None => self.column(j).for_each(|(i, a)| out[i] += factor * a),
-        }
-    }
-
-    /// A long column with no gaps needs no indices, and takes the dense kernels: its first row, and its values.
-    #[inline(always)]
-    pub(crate) fn run(&self, j: usize) -> Option<(usize, &[T])> {
-        let span = Some(self.span(j)).filter(|span| span.len() >= 16)?;
-        let (top, bottom) =
-            (self.indices[span.start] as usize, self.indices[span.end - 1] as usize);
-        (bottom - top + 1 == span.len()).then(|| (top, &self.values[span]))
     }
 }
 

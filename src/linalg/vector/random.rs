@@ -12,6 +12,12 @@ impl Random {
         T::of(self.bits() as i64 as f64 / i64::MAX as f64)
     }
 
+    /// Of either sign, and between a half and one in size, so that equal terms cannot cancel exactly.
+    pub fn uneven_sign<T: Scalar>(&mut self) -> T {
+        let share = self.signed::<T>() * T::of(0.25);
+        T::of(0.75).copysign(share) + share
+    }
+
     /// Uniform in `0..count`.
     #[inline]
     pub fn below(&mut self, count: usize) -> usize {

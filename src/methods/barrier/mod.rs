@@ -101,7 +101,7 @@ impl<'a, T: Scalar> Barrier<'a, T> {
     /// # Errors
     /// If the rows are soft.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
-        let qp = qp.into().ensure_hard(NAME)?;
+        let qp = qp.into().ensure_plain(NAME)?;
         let (centre, point, state, step, gradient, diagonal, weights, product, ray) =
             Default::default();
         Ok(Self {

@@ -56,6 +56,7 @@ impl<'a, T: Scalar> Standard<'a, T> {
             gradient,
             constant: qp.constant,
             constraints: Constraints {
+                operators: Default::default(),
                 normals: rows.transpose(),
                 rows,
                 row_lower,

@@ -65,7 +65,7 @@ impl<'a, T: Scalar> DenseNewton<'a, T> {
 
     /// Factorizes the face of the equalities, which proves H definite.
     pub fn new(qp: QpRef<'a, T>, threads: usize) -> Result<Self> {
-        let (qp, (n, m), c) = (qp.ensure_hard(Self::NAME)?, qp.shape(), qp.constraints);
+        let (qp, (n, m), c) = (qp.ensure_plain(Self::NAME)?, qp.shape(), qp.constraints);
         let mut face = Face::free(n, m);
         (0..n + m)
             .filter(|&k| c.interval(k).0 == c.interval(k).1)

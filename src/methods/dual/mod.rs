@@ -7,8 +7,10 @@
 mod operator;
 mod refine;
 mod sides;
+mod start;
 
 pub use operator::DualHessian;
+pub use start::DualStart;
 
 use super::{Candidate, Method, Problem, Step, TwoPhase};
 use crate::error::Result;
@@ -17,7 +19,7 @@ use crate::linalg::vector::{dot, reset, zeros};
 use crate::linsolve::{Adaptive, LinearSolver};
 use crate::problem::{Limits, Measures, Penalty, QpRef, Residual, WarmStart};
 use crate::scalar::Scalar;
-use crate::search::Search;
+use crate::search::{Reach, Search};
 use crate::sets::{Face, Polyhedral};
 use crate::switch::{PhaseSwitch, Proportionality, StepCount};
 use operator::Inverse;
@@ -53,6 +55,7 @@ struct Primal<'a, T: Scalar> {
     /// The objective's minimum without constraints.
     unconstrained: f64,
     netted: Vec<T>,
+    cold_start: DualStart,
     /// Whether the dual loop can do no more.
     has_ended: bool,
 }
@@ -64,6 +67,7 @@ impl<'a, T: Scalar> DualGradient<'a, T> {
     /// If H is opaque or not positive definite.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
         let qp = QpRef { definiteness: Definiteness::Positive, ..qp.into() };
+        qp.constraints.ensure_entries("dual-gradient")?;
         let (inverse, sides) = (Inverse::of(qp.hessian)?, Sides::new(&qp));
         let hessian = DualHessian::new(inverse, sides.normals(&qp)?);
 
@@ -80,7 +84,14 @@ impl<'a, T: Scalar> DualGradient<'a, T> {
             .leave_identification(StepCount(1));
         Ok(Self {
             dual,
-            primal: Primal { qp, sides, unconstrained, netted: Vec::new(), has_ended: false },
+            primal: Primal {
+                qp,
+                sides,
+                unconstrained,
+                netted: Vec::new(),
+                cold_start: DualStart::default(),
+                has_ended: false,
+            },
         })
     }
 }
@@ -111,6 +122,19 @@ impl<'a, T: Scalar, L, F> DualGradient<'a, T, L, F> {
     pub fn search(self, search: Search) -> Self {
         Self { dual: self.dual.search(search), primal: self.primal }
     }
+
+    /// How far that goes along a subspace step.
+    #[must_use]
+    pub fn reach(self, reach: Reach) -> Self {
+        Self { dual: self.dual.reach(reach), primal: self.primal }
+    }
+
+    /// The first dual point, unless a warm start has multipliers.
+    #[must_use]
+    pub fn cold_start(mut self, start: DualStart) -> Self {
+        self.primal.cold_start = start;
+        self
+    }
 }
 
 impl<'a, T, L, F> Method<T> for DualGradient<'a, T, L, F>
@@ -131,7 +155,12 @@ where
         from.ensure_shape(self.primal.qp.shape())?;
         self.primal.has_ended = false;
         let v = from.multipliers.map(|(y, z)| self.primal.sides.variables(y, z));
-        self.dual.start(&v.as_deref().map(WarmStart::point).unwrap_or_default(), limits)
+        self.dual.start(&v.as_deref().map(WarmStart::point).unwrap_or_default(), limits)?;
+        let (slopes, bounds) = (self.dual.gradient(), self.dual.set().constraints().bounds());
+        match v.is_none().then(|| self.primal.cold_start.point(slopes, bounds)).flatten() {
+            Some(point) => self.dual.move_to(&point),
+            None => Ok(()),
+        }
     }
 
     fn step(&mut self, limits: &Limits) -> Result<Step> {

@@ -54,7 +54,8 @@ impl<'a, T: Scalar> DualActiveSet<'a, T> {
     /// # Errors
     /// If H is not positive definite or too large for dense factors, or the rows are soft.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
-        let (qp, mut state) = (qp.into().ensure_hard(Self::NAME)?, Box::<DenseState<T>>::default());
+        let (qp, mut state) =
+            (qp.into().ensure_plain(Self::NAME)?, Box::<DenseState<T>>::default());
         if !state.factorize(qp.hessian, false)? {
             let evidence =
                 "its dense factorization fails; use the interior-point or the working-set method"

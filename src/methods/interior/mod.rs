@@ -61,14 +61,13 @@ impl<'a, T: Scalar> InteriorPoint<'a, T> {
     /// # Errors
     /// If H is opaque or not convex, or the rows are soft.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
-        let mut qp = qp.into();
+        let mut qp = qp.into().ensure_plain(NAME)?;
         if !is_explicit(qp.hessian) {
             return Err(not_applicable(
                 NAME,
-                "it needs the entries of H; use the two-phase method",
+                "it needs the entries of H; use the two-phase method or augmented-lagrangian",
             ));
         }
-        qp = qp.ensure_hard(NAME)?;
         qp.definiteness = definiteness(&qp)?;
         if !qp.definiteness.is_convex() && !is_nearly_convex(qp.hessian, eps_to(NEARLY_CONVEX))? {
             return Err(not_applicable(

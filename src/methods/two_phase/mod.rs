@@ -9,13 +9,13 @@ mod phases;
 
 use super::watchdog::Watchdog;
 use super::{Candidate, Method, Problem, Step};
-use crate::error::{Result, ensure_vector, not_applicable};
+use crate::error::{Result, ensure_setting, ensure_vector, not_applicable};
 use crate::hessian::HessianOp;
 use crate::linalg::vector::{assign, reset};
 use crate::linsolve::{Cg, LinearSolver};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::Scalar;
-use crate::search::{Found, Search, SpectralStep};
+use crate::search::{Found, Reach, Search, SpectralStep};
 use crate::sets::{Face, Polyhedral};
 use crate::switch::{
     GradientSplit, Never, PhaseSwitch, Proportionality, Stagnation, StepCount, View,
@@ -127,6 +127,13 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>, L, I, F> TwoPhase<T, H, S, L,
     #[must_use]
     pub fn search(mut self, search: Search) -> Self {
         self.core.search = search;
+        self
+    }
+
+    /// How far the search goes in the face phase.
+    #[must_use]
+    pub fn reach(mut self, reach: Reach) -> Self {
+        self.core.reach = reach;
         self
     }
 
@@ -276,6 +283,8 @@ where
                 "it walks the breakpoints of a box; use `Search::Backtracking` on a set with rows";
             return Err(not_applicable("the exact search", reason));
         }
+        let is_usable = !matches!(core.reach, Reach::AtMost(longest) if !(longest > 0.0));
+        ensure_setting(is_usable, "`Reach::AtMost`", "positive")?;
         self.leave_identification.validate()?;
         self.leave_face.validate()?;
         self.face_solver.prepare(&core.hessian, qp.constraints.rows())?;

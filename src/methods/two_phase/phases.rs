@@ -8,7 +8,7 @@ use crate::linalg::vector::{assign, axpy, dot, norm, norm_inf, reset, scale, upd
 use crate::linsolve::{FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::problem::Limits;
 use crate::scalar::{Scalar, eps_to, ulps};
-use crate::search::{ArcSearch, BoxArc, Found, Line, Search, SpectralStep};
+use crate::search::{ArcSearch, BoxArc, Found, Line, Reach, Search, SpectralStep};
 use crate::sets::{Face, Polyhedral};
 use crate::switch::GradientSplit;
 use std::iter::zip;
@@ -42,6 +42,7 @@ pub struct Core<T, H, S> {
     pub linear: Vec<T>,
     pub set: S,
     pub search: Search,
+    pub reach: Reach,
     pub spectral: SpectralStep<T>,
     pub iterate: Iterate<T>,
     /// Empty unless the last step met a ray.
@@ -68,6 +69,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
             linear,
             set,
             search: Search::default(),
+            reach: Reach::default(),
             spectral: SpectralStep::default(),
             iterate: Iterate::default(),
             ray: Vec::new(),
@@ -168,7 +170,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
         assign(&mut self.face_step.direction, &self.scratch);
         scale(&mut self.face_step.direction, -T::one());
 
-        let found = self.search_arc((first, T::zero()), false)?;
+        let found = self.search_arc((first, T::zero()), T::infinity(), false)?;
         let changes = self.accept(found);
         if let (Search::Backtracking, Found::Point { .. }) = (self.search, found) {
             self.record_spectral();
@@ -223,13 +225,18 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
         let far = straight * norm_inf(direction) > T::of(FAR) * norm_inf(x);
         let offered = endless && (straight.is_infinite() || (far && !self.refused));
         self.refused = if endless { offered } else { self.refused };
-        let found = match self.search {
+        let first = if endless { straight } else { T::one() };
+        let walks_to_rays = (self.search, self.reach) == (Search::Exact, Reach::Unlimited);
+        let found = match self.reach {
             _ if !norm_inf(direction).is_normal() => Found::Nothing,
-            Search::Backtracking if offered => {
+            _ if offered && !walks_to_rays => {
                 assign(&mut self.ray, direction);
                 Found::Nothing
             }
-            _ => self.search_arc((if endless { straight } else { T::one() }, straight), true)?,
+            // A solver's step is the minimizer along itself, so the first trial is accepted.
+            Reach::FirstBound => self.backtrack((first.min(straight), straight), true)?,
+            Reach::AtMost(longest) => self.search_arc((first, straight), T::of(longest), true)?,
+            Reach::Unlimited => self.search_arc((first, straight), T::infinity(), true)?,
         };
         let changes = self.accept(found);
         let whole =
@@ -243,21 +250,33 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
     }
 
     /// Searches along `face_step.direction`, with `scratch` for the gradient.
-    fn search_arc(&mut self, lengths: (T, T), on_face: bool) -> Result<Found<T>> {
+    fn search_arc(
+        &mut self,
+        (first, straight): (T, T),
+        longest: T,
+        on_face: bool,
+    ) -> Result<Found<T>> {
+        if self.search == Search::Backtracking {
+            return self.backtrack((first.min(longest), straight), on_face);
+        }
+        let line = Line {
+            origin: &self.iterate.x,
+            direction: &self.face_step.direction,
+            gradient: &self.scratch,
+        };
+        let ((lower, upper), noise) = (self.set.constraints().bounds(), self.gradient_noise());
+        let arc = BoxArc { line, lower, upper };
+        Ok(self.arc_search.exact_up_to(longest, &self.hessian, &arc, (self.flat, noise)))
+    }
+
+    fn backtrack(&mut self, lengths: (T, T), on_face: bool) -> Result<Found<T>> {
         let Iterate { x, face, .. } = &self.iterate;
         let line =
             Line { origin: x, direction: &self.face_step.direction, gradient: &self.scratch };
         if self.is_box() {
             let (lower, upper) = self.set.constraints().bounds();
             let arc = BoxArc { line, lower, upper };
-            return Ok(match self.search {
-                Search::Exact => {
-                    self.arc_search.exact(&self.hessian, &arc, self.flat, self.gradient_noise())
-                }
-                Search::Backtracking => {
-                    self.arc_search.backtrack_in_box(&self.hessian, &arc, lengths)
-                }
-            });
+            return Ok(self.arc_search.backtrack_in_box(&self.hessian, &arc, lengths));
         }
         let set = &mut self.set;
         self.arc_search.backtrack(&self.hessian, &line, lengths, |alpha, point| {

@@ -48,7 +48,7 @@ impl<'a, T: Scalar> WorkingSet<'a, T> {
     /// If the rows are soft.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
         let solver = Cg::default().constraint_preconditioner(Metric::Adaptive);
-        Ok(Self { descent: Descent::new(qp.into().ensure_hard(NAME)?), solver, first_face: None })
+        Ok(Self { descent: Descent::new(qp.into().ensure_plain(NAME)?), solver, first_face: None })
     }
 }
 

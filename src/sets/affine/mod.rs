@@ -77,6 +77,7 @@ impl<T: Scalar> Affine<T> {
     /// # Errors
     /// If one is an inequality.
     pub fn from_constraints(constraints: Constraints<T>) -> Result<Self> {
+        constraints.ensure_entries("an affine set")?;
         match constraints.only_face() {
             Some(_) => Ok(Self { constraints, projector: Projector::Auto, factors: None }),
             None => {

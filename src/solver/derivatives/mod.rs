@@ -161,6 +161,7 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
         limits: Limits,
         solver: &'a mut AnySolver<T>,
     ) -> Result<Self> {
+        qp.constraints.ensure_entries("a derivative")?;
         if qp.penalty.is_some() {
             return Err(not_applicable(
                 "a derivative",

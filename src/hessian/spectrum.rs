@@ -1,0 +1,64 @@
+//! Whether a sparse H is convex, by products alone.
+//!
+//! Conjugate gradients run on H, scaled to a unit diagonal and shifted, from a random vector r. While all curvatures
+//! are positive, the residual's polynomial has only positive roots, and so shrinks no component of r whose eigenvalue
+//! is not positive. Once the residual is below δ, there is thus no such eigenvalue, unless r happens to lie within δ of
+//! the plane normal to its eigenvector. The chance of that is at most `√2 δ`, by Ball's bound on the sections of a cube.
+
+use super::Definiteness;
+use crate::deadline::Poll;
+use crate::error::Result;
+use crate::linalg::vector::{axpy, dot, update, zeros};
+use crate::linalg::{Random, SparseMatrix};
+use crate::scalar::Scalar;
+
+/// δ.
+const CHANCE: f64 = 1e-12;
+
+/// The most steps in all, and the second number more for the root of the order.
+const STEPS: (usize, usize) = (2000, 20);
+
+pub struct SpectrumProbe {
+    matrix: SparseMatrix<f64>,
+    residual: Vec<f64>,
+    direction: Vec<f64>,
+    product: Vec<f64>,
+    steps_left: usize,
+}
+
+impl SpectrumProbe {
+    /// A variable with a zero on the diagonal must have no other entry.
+    pub fn new<T: Scalar>(h: &SparseMatrix<T>, shift: f64) -> Self {
+        let (n, mut matrix, mut random) = (h.ncols(), h.clone().widened(), Random::default());
+        let scales: Vec<f64> = (0..n)
+            .map(|j| matrix.get(j, j).sqrt().recip())
+            .map(|s| if s.is_finite() { s } else { 0.0 })
+            .collect();
+        matrix.map_entries(|i, j, h| if i == j { 1.0 + shift } else { scales[i] * h * scales[j] });
+        let start = |&scale: &f64| if scale > 0.0 { random.signed() } else { 0.0 };
+        let residual: Vec<f64> = scales.iter().map(start).collect();
+        let steps_left = STEPS.0 + STEPS.1 * n.isqrt();
+        Self { matrix, direction: residual.clone(), residual, product: zeros(n), steps_left }
+    }
+
+    /// Takes up to so many more steps.
+    pub fn advance(&mut self, steps: usize) -> Result<Definiteness> {
+        let (mut square, mut poll) = (dot(&self.residual, &self.residual), Poll::default());
+        for _ in 0..steps.min(self.steps_left) {
+            self.matrix.apply_symmetric(&self.direction, &mut self.product);
+            let curvature = dot(&self.direction, &self.product);
+            if !(curvature > 0.0) {
+                return Ok(Definiteness::Indefinite);
+            }
+            axpy(&mut self.residual, -square / curvature, &self.product);
+            let earlier = std::mem::replace(&mut square, dot(&self.residual, &self.residual));
+            if square.sqrt() <= CHANCE {
+                return Ok(Definiteness::Semidefinite);
+            }
+            update(&mut self.direction, &self.residual, |p, r| r + square / earlier * p);
+            self.steps_left -= 1;
+            poll.after(self.matrix.nnz())?;
+        }
+        Ok(Definiteness::Unknown)
+    }
+}
