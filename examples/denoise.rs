@@ -4,13 +4,13 @@
 //!     cargo run --release --example denoise [SIDE] [FOLDER]
 
 use orthant::hessian::Gram;
-use orthant::{LinearMap, Penalty, Qp, Settings};
-use std::{error::Error, fs::File, iter::zip, path::Path, time::Instant};
+use orthant::{LinearMap, Measures, Penalty, Progress, Qp, Settings};
+use std::{error::Error, fs::File, iter::zip, ops::ControlFlow, path::Path, time::Instant};
 
 const NOISE: f64 = 0.2;
 const PRICE: f64 = 0.08;
 
-/// Each pixel gives a tenth to each of its neighbours, on a square of this side.
+/// Each pixel gives a twentieth to each of its neighbours, on a square of this side.
 struct Blur(usize);
 
 impl LinearMap<f64> for Blur {
@@ -25,7 +25,7 @@ impl LinearMap<f64> for Blur {
             let (above, own, below) = (line(i.saturating_sub(1)), line(i), line(last.min(i + 1)));
             for j in 0..side {
                 let beside = own[j.saturating_sub(1)] + own[last.min(j + 1)];
-                out[j] = 0.6 * own[j] + 0.1 * (above[j] + below[j] + beside);
+                out[j] = 0.8 * own[j] + 0.05 * (above[j] + below[j] + beside);
             }
         }
     }
@@ -106,8 +106,16 @@ fn main() -> Result<(), Box<dyn Error>> {
         .bounds(0.0, 1.0)
         .build()?;
 
+    let report = |step: &Progress| {
+        if step.iteration.is_multiple_of(10) {
+            let Measures { dual, gap, .. } = step.estimate;
+            println!("step {}: dual residual {:.1e}, gap {:.1e}", step.iteration, dual.value, gap.value);
+        }
+        ControlFlow::Continue(())
+    };
+    let settings = Settings::default().abs_tol(1.0 / 255.0).rel_tol(1e-4).callback(report);
     let clock = Instant::now();
-    let solution = orthant::solve_with(&qp, &Settings::default().abs_tol(1e-3).rel_tol(1e-4))?;
+    let solution = orthant::solve_with(&qp, &settings)?;
     println!(
         "{n} variables: {} by {} in {:.2?}",
         solution.status,

@@ -19,7 +19,7 @@ use crate::hessian::Definiteness;
 use crate::linalg::SparseMatrix;
 use crate::linsolve::{self, Cg, FaceStep, LinearSolver, Outcome};
 use crate::problem::{
-    Equilibrium, Limits, Measures, Penalty, QpRef, Residual, WarmStart, definiteness,
+    Equilibrium, Limits, Measures, Penalty, QpRef, Residual, Tolerances, WarmStart, definiteness,
 };
 use crate::scalar::Scalar;
 use crate::sets::Face;
@@ -138,15 +138,27 @@ impl<'a, T: Scalar> State<'a, T> {
         self.estimate = self.sub.estimate();
     }
 
-    fn is_solved(&self, errors: &Errors) -> bool {
-        let is_enough = errors.gradient <= errors.allowed_gradient() || self.is_at_rounding;
-        self.schedule.steps > 0 && (is_enough || self.schedule.is_cut_off())
+    fn is_solved(&self, errors: &Errors, tolerances: Tolerances) -> bool {
+        let is_enough = errors.gradient <= errors.allowed_gradient() && !self.is_last(tolerances);
+        self.schedule.steps > 0 && (is_enough || self.is_at_rounding || self.schedule.is_cut_off())
+    }
+
+    /// Whether the subproblem's own solution would be within tolerance, while this point is not. A few large entries
+    /// of ∇φ, which its length hides, are then all that is left.
+    fn is_last(&self, tolerances: Tolerances) -> bool {
+        let pull = || Residual { value: 2.0 * self.sub.largest_pull().wide(), ..self.estimate.dual };
+        let is_met = |residual: Residual| residual.excess(tolerances) <= 1.0;
+        let Measures { primal, dual, gap, .. } = self.estimate;
+        is_met(primal) && is_met(gap) && !is_met(dual) && is_met(pull())
     }
 
     /// Goes on to the next subproblem. False if there is to be none.
     fn next_subproblem(&mut self, errors: Errors) -> Result<bool> {
+        // Without a solution, one of the errors cannot fall.
         let had_ray = !self.rays.primal.is_empty();
-        self.rays.seek(&self.sub)?;
+        if !self.pace.advances(errors.total(), self.is_at_rounding) {
+            self.rays.seek(&self.sub)?;
+        }
         if !self.rays.dual.is_empty() {
             return Ok(false);
         }
@@ -156,7 +168,7 @@ impl<'a, T: Scalar> State<'a, T> {
             self.begin(&WarmStart::default());
             return Ok(true);
         }
-        if self.pace.has_stalled(errors.total(), self.is_at_rounding) {
+        if self.pace.has_stalled() || !errors.total().is_finite() {
             return Ok(false);
         }
         self.schedule.adapt(&mut self.sub, errors);
@@ -229,7 +241,7 @@ impl<'a, T: Scalar, L: LinearSolver<T, AugmentedHessian<'a, T>>> Method<T>
     fn step(&mut self, limits: &Limits) -> Result<Step> {
         let state = &mut self.state;
         let mut errors = Errors::of(&state.sub);
-        if state.is_solved(&errors) {
+        if state.is_solved(&errors, limits.tolerances) {
             if !state.next_subproblem(errors)? {
                 return Ok(Step::Last);
             }

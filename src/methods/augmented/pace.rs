@@ -20,13 +20,18 @@ pub struct Pace {
 }
 
 impl Pace {
-    /// Takes the error at the end of an outer iteration.
-    pub fn has_stalled(&mut self, error: f64, is_at_rounding: bool) -> bool {
-        if self.least.is_none_or(|least| error < PROGRESS * least) {
+    /// Takes the error at the end of an outer iteration, and says whether that is progress.
+    pub fn advances(&mut self, error: f64, is_at_rounding: bool) -> bool {
+        let advances = self.least.is_none_or(|least| error < PROGRESS * least);
+        if advances {
             (self.least, self.idle) = (Some(error), 0);
         }
         self.idle += if is_at_rounding { AT_ROUNDING } else { 1 };
-        self.idle > PATIENCE || !error.is_finite()
+        advances
+    }
+
+    pub fn has_stalled(&self) -> bool {
+        self.idle > PATIENCE
     }
 
     /// Whether the error would fall by the factor `excess` too late, at the pace of the last half of the time `spent`.

@@ -116,6 +116,12 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
         }
     }
 
+    /// The largest entry of the proximal term's gradient.
+    pub fn largest_pull(&self) -> T {
+        let pulls = zip(&self.centre, zip(&self.values, &self.metric)).map(|(&centre, (&x, &weight))| weight * (x - centre).abs());
+        self.proximity * pulls.fold(T::zero(), T::max)
+    }
+
     /// The most that constraint k's multiplier can be in size.
     #[inline(always)]
     fn price(&self, k: usize) -> T {
