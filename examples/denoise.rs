@@ -109,7 +109,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     let report = |step: &Progress| {
         if step.iteration.is_multiple_of(10) {
             let Measures { dual, gap, .. } = step.estimate;
-            println!("step {}: dual residual {:.1e}, gap {:.1e}", step.iteration, dual.value, gap.value);
+            println!(
+                "step {}: dual residual {:.1e}, gap {:.1e}",
+                step.iteration, dual.value, gap.value
+            );
         }
         ControlFlow::Continue(())
     };

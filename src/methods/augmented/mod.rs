@@ -146,7 +146,8 @@ impl<'a, T: Scalar> State<'a, T> {
     /// Whether the subproblem's own solution would be within tolerance, while this point is not. A few large entries
     /// of ∇φ, which its length hides, are then all that is left.
     fn is_last(&self, tolerances: Tolerances) -> bool {
-        let pull = || Residual { value: 2.0 * self.sub.largest_pull().wide(), ..self.estimate.dual };
+        let pull =
+            || Residual { value: 2.0 * self.sub.largest_pull().wide(), ..self.estimate.dual };
         let is_met = |residual: Residual| residual.excess(tolerances) <= 1.0;
         let Measures { primal, dual, gap, .. } = self.estimate;
         is_met(primal) && is_met(gap) && !is_met(dual) && is_met(pull())

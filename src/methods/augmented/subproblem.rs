@@ -36,6 +36,8 @@ pub struct Subproblem<'a, T: Scalar> {
     row_price: T,
     /// The two ends in ŵ. They follow each step, so that no penalty magnifies the rounding error of v.
     ends: Vec<(T, T)>,
+    /// Whether ŵ has changed its sign since the centre.
+    has_crossed: Vec<bool>,
     /// ŵ, `Hx`, `Aᵀŷ` and ∇φ.
     pub multipliers: Vec<T>,
     hx: Vec<T>,
@@ -62,6 +64,7 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
             proximity: T::one(),
             row_price: qp.penalty.map_or(T::infinity(), Penalty::weight),
             ends: vec![Default::default(); all],
+            has_crossed: vec![false; all],
             multipliers: zeros(all),
             hx: zeros(n),
             aty: zeros(n),
@@ -90,6 +93,7 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
     pub fn recentre(&mut self) {
         let (c, (x, ax)) = (self.qp.constraints, self.values.split_at_mut(self.qp.dim()));
         self.centre.copy_from_slice(x);
+        self.has_crossed.fill(false);
         self.anchors.copy_from_slice(&self.multipliers);
         self.qp.hessian.apply(x, &mut self.hx);
         c.apply(x, ax);
@@ -107,7 +111,9 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
     fn evaluate(&mut self) {
         let n = self.qp.dim();
         for (k, &ends) in self.ends.iter().enumerate() {
-            self.multipliers[k] = multiplier(ends, self.price(k));
+            let new = multiplier(ends, self.price(k));
+            self.has_crossed[k] |=
+                new * std::mem::replace(&mut self.multipliers[k], new) < T::zero();
         }
         self.qp.constraints.apply_transpose(&self.multipliers[n..], &mut self.aty);
         for (j, gradient) in self.gradient.iter_mut().enumerate() {
@@ -118,7 +124,8 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
 
     /// The largest entry of the proximal term's gradient.
     pub fn largest_pull(&self) -> T {
-        let pulls = zip(&self.centre, zip(&self.values, &self.metric)).map(|(&centre, (&x, &weight))| weight * (x - centre).abs());
+        let pulls = zip(&self.centre, zip(&self.values, &self.metric))
+            .map(|(&centre, (&x, &weight))| weight * (x - centre).abs());
         self.proximity * pulls.fold(T::zero(), T::max)
     }
 
@@ -128,13 +135,18 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
         if k < self.centre.len() { T::infinity() } else { self.row_price }
     }
 
-    /// The penalty of constraint k if it is active, and else zero.
+    /// The penalty of constraint k if it is active, and else zero. A soft row that has leapt over its narrow active
+    /// band would do so in every step, so it gets the secant's slope, as in reweighted least squares.
     #[inline(always)]
     pub fn stiffness(&self, k: usize) -> T {
         let (low, high) = self.ends[k];
-        let is_idle =
-            (low < T::zero() && T::zero() < high) || self.multipliers[k].abs() == self.price(k);
-        if is_idle { T::zero() } else { self.penalties[k] }
+        match self.multipliers[k].abs() == self.price(k) {
+            true if self.has_crossed[k] => {
+                self.penalties[k] * self.price(k) / clip(T::zero(), low, high).abs()
+            }
+            false if low >= T::zero() || high <= T::zero() => self.penalties[k],
+            _ => T::zero(),
+        }
     }
 
     /// Moves to the minimizer along d. Gives the length of that step.
