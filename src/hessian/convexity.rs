@@ -14,8 +14,10 @@ const CONVEX: f64 = 0.6;
 /// A factorization is preferred while it costs no more than this many products.
 const PRODUCTS: f64 = 200.0;
 
-/// What is declared of H or, failing that, what its entries show. That is nothing if its factors would not fit in
-/// memory, and products do not decide.
+/// Once products have failed, it may cost this many times as much as they did.
+const LAST_RESORT: f64 = 3.0;
+
+/// What is declared of H or, failing that, what its entries show.
 pub fn verify_definiteness<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Definiteness> {
     let declared = hessian.definiteness();
     if declared != Definiteness::Unknown || !is_explicit(hessian) {
@@ -23,7 +25,7 @@ pub fn verify_definiteness<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Defi
     }
     let Structure::Sparse(h) = hessian.structure() else {
         return match by_inertia(hessian, f64::INFINITY) {
-            Err(Error::TooLarge { .. }) => Ok(Definiteness::Unknown),
+            Err(Error::TooLarge { .. }) => Ok(Definiteness::Undecided),
             known => known,
         };
     };
@@ -33,6 +35,7 @@ pub fn verify_definiteness<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Defi
     // Factors and products take turns, each with as much time as the other is then known to need.
     let step = product_seconds(h.nnz(), h.ncols());
     let (mut seconds, mut probe) = (PRODUCTS * step, None);
+    let most = LAST_RESORT * SpectrumProbe::most_steps(h.ncols()) as f64 * step;
     loop {
         seconds = match by_inertia(hessian, seconds) {
             Err(Error::TooCostly { seconds }) => seconds,
@@ -41,7 +44,8 @@ pub fn verify_definiteness<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Defi
         };
         let probe = probe.get_or_insert_with(|| SpectrumProbe::new(h, eps_to::<T>(CONVEX).wide()));
         match probe.advance((seconds / step) as usize)? {
-            Definiteness::Unknown if seconds.is_finite() => {}
+            Definiteness::Unknown if seconds > most => return Ok(Definiteness::Undecided),
+            Definiteness::Unknown => {}
             known => return Ok(known),
         }
     }

@@ -166,6 +166,8 @@ pub enum Definiteness {
     Semidefinite,
     /// At least one is negative.
     Indefinite,
+    /// Nothing, although its entries were examined: products did not decide, and its factors would cost too much.
+    Undecided,
 }
 
 impl Definiteness {

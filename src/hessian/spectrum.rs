@@ -37,8 +37,12 @@ impl SpectrumProbe {
         matrix.map_entries(|i, j, h| if i == j { 1.0 + shift } else { scales[i] * h * scales[j] });
         let start = |&scale: &f64| if scale > 0.0 { random.signed() } else { 0.0 };
         let residual: Vec<f64> = scales.iter().map(start).collect();
-        let steps_left = STEPS.0 + STEPS.1 * n.isqrt();
+        let steps_left = Self::most_steps(n);
         Self { matrix, direction: residual.clone(), residual, product: zeros(n), steps_left }
+    }
+
+    pub fn most_steps(order: usize) -> usize {
+        STEPS.0 + STEPS.1 * order.isqrt()
     }
 
     /// Takes up to so many more steps.

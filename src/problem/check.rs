@@ -15,7 +15,7 @@ use super::{
 };
 use crate::error::{Error, Result, ensure_size};
 use crate::hessian::probe::{product_sizes, read_entries};
-use crate::hessian::{is_explicit, verify_definiteness};
+use crate::hessian::{Definiteness, is_explicit, verify_definiteness};
 use crate::linalg::vector::{assign, norm_inf, vectorized};
 use crate::scalar::Scalar;
 use crate::sets::Face;
@@ -178,11 +178,14 @@ impl<T: Scalar> Checker<T> {
         let mut findings = Findings { grade, conclusion: None, saddle: None, way_down: None };
         let mut bent_ray = Vec::new();
         if findings.grade.is_acceptable() {
-            let convex = definiteness(qp)?.is_convex();
+            let known = definiteness(qp)?;
+            let convex = known.is_convex();
             let explicit = is_explicit(qp.hessian);
             let read = if convex || explicit { None } else { read_entries(qp.hessian)? };
-            let mut is_examined =
-                !convex && (explicit || read.is_some()) && qp.constraints.has_explicit_rows();
+            let mut is_examined = !convex
+                && known != Definiteness::Undecided
+                && (explicit || read.is_some())
+                && qp.constraints.has_explicit_rows();
             if is_examined {
                 let (face, weak) = match &own {
                     Some(own) => measured.face(&nominal, own),

@@ -31,7 +31,7 @@ pub use certificate::Certificate;
 pub(crate) use certificate::{exact_dual_ray, exact_primal_ray};
 pub(crate) use check::{Checker, Verdict};
 pub(crate) use curvature::definiteness;
-pub(crate) use equilibration::{Equilibrium, operator_column_squares, row_squares};
+pub(crate) use equilibration::{Equilibrium, operator_column_lengths, row_lengths};
 pub use measures::{Measures, Residual, Tolerances};
 pub use objective::{Evaluation, Objective, ObjectiveValue};
 #[cfg(feature = "argmin")]

@@ -5,7 +5,7 @@
 //! there, and that of the gradient.
 
 use super::{Equilibrium, QpRef};
-use crate::hessian::probe::{estimate_diagonal, visit_entries};
+use crate::hessian::probe::{READABLE, estimate_diagonal, visit_entries};
 use crate::linalg::Balance;
 use crate::linalg::vector::{at_least, reset};
 use crate::scalar::{Scalar, ulps};
@@ -55,12 +55,12 @@ impl<T: Scalar> Units<T> {
     fn balance(&mut self, qp: &QpRef<T>) {
         let Self { balance, diagonal, work, .. } = self;
         let (n, m) = qp.shape();
-        if !qp.constraints.has_explicit_rows() {
+        if !qp.constraints.has_explicit_rows() && n > READABLE {
             let Equilibrium { scales, curvatures } = Equilibrium::of(qp);
             return balance.adopt(&scales, curvatures.iter().any(|&h| h != T::zero()));
         }
         balance.reset(n + m);
-        qp.constraints.rows.entries().for_each(|(i, j, a)| balance.add(n + i, j, a));
+        qp.constraints.visit_entries(|i, j, a| balance.add(n + i, j, a));
         reset(diagonal, n);
         let known = qp.hessian.diagonal(diagonal);
         // The entries come column by column, so both of the diagonal are known at one above it.

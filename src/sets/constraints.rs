@@ -210,6 +210,25 @@ impl<T: Scalar> Constraints<T> {
         self.operators.add_transposed(y, out);
     }
 
+    /// Shows the entries of A. With an operator, that takes a product for each column.
+    pub(crate) fn visit_entries(&self, mut visit: impl FnMut(usize, usize, T)) {
+        if self.has_explicit_rows() {
+            return self.rows.entries().for_each(|(i, j, a)| visit(i, j, a));
+        }
+        let (mut axis, mut column) =
+            (vec![T::zero(); self.dim()], vec![T::zero(); self.row_count()]);
+        for j in 0..self.dim() {
+            axis[j] = T::one();
+            self.apply(&axis, &mut column);
+            axis[j] = T::zero();
+            column
+                .iter()
+                .enumerate()
+                .filter(|e| *e.1 != T::zero())
+                .for_each(|(i, &a)| visit(i, j, a));
+        }
+    }
+
     /// `out = diag(weights) A x`.
     pub(crate) fn weighted_product(&self, weights: &[T], x: &[T], out: &mut [T]) {
         if self.has_explicit_rows() {

@@ -39,6 +39,8 @@ const FEWEST_PRODUCTS: f64 = 8000.0;
 const FALLBACK_STEPS: usize = 200;
 const FINISHING_STEPS: usize = 60;
 const PLAIN_STEPS: usize = 100;
+/// The same for the two-phase method, whose steps are cheap.
+const PROJECTED_STEPS: usize = 2000;
 
 /// The products spent on looking for negative curvature in an opaque H.
 const PROBE_STEPS: usize = 30;
@@ -192,7 +194,9 @@ fn nonconvex<T: Scalar>(from: &WarmStart<T>) -> Chain<T> {
             Chain::new().soft_rows().then(Stage::working_set().budget(WARM_NONCONVEX_STEPS)),
         );
     }
-    chain.optional(interior_point()).optional(barrier(Start::Cold)).optional(working_set())
+    let chain = chain.optional(interior_point()).optional(barrier(Start::Cold));
+    // The two-phase method needs no factors.
+    chain.optional(working_set()).optional(Stage::two_phase().budget(PROJECTED_STEPS))
 }
 
 fn opaque<T: Scalar>(qp: QpRef<T>, _: &WarmStart<T>) -> Chain<T> {

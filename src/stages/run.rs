@@ -83,9 +83,12 @@ impl<'a, T: Scalar> Run<'a, T> {
         }
     }
 
-    /// Runs all stages. It is an error if none of them gave a point.
+    /// Runs all stages. It is an error if none of them gave a point. One that has been found outlasts a lack of memory.
     pub fn conclude(mut self, stages: Stages<T>) -> Result<Status> {
-        stages(&mut self)?;
+        match stages(&mut self) {
+            Err(Error::TooLarge { .. }) if self.driver.best().is_some() => {}
+            outcome => outcome?,
+        }
         if self.driver.best().is_some() {
             return Ok(self.ending);
         }

@@ -14,6 +14,7 @@ in_both_precisions!(
     an_operator_and_its_matrix_agree_with_enumeration,
     both_get_a_proof_of_infeasibility,
     both_get_a_ray,
+    the_units_of_an_operator_row_or_of_the_objective_change_no_answer,
     both_solve_singular_problems_in_any_units,
     soft_rows_of_an_operator_agree_with_those_of_its_matrix,
 );
@@ -314,4 +315,33 @@ fn a_faulty_operator_is_caught_when_it_is_given() {
         "not the adjoint",
     );
     assert_says(build(2, Faulty(|u, out| out[0] += u[0])), "must overwrite");
+}
+
+fn the_units_of_an_operator_row_or_of_the_objective_change_no_answer<T: Scalar>() {
+    let extreme = T::max_value().wide().powf(0.52);
+    for (h, v) in
+        [(1e-7, 1.0), (1e9, 1.0), (1.0, 1e7), (1.0, 1e14), (1.0, extreme), (1.0, 1.0 / extreme)]
+    {
+        for n in [2, 200] {
+            let row = Hidden(
+                Triplets::new(1, n, [(0, 0, T::of(v)), (0, 1, T::of(v))]).to_matrix().unwrap(),
+            );
+            let diagonal: Vec<T> =
+                (0..n).map(|j| T::of(if j == 1 { 100.0 * h } else { h })).collect();
+            let qp = Qp::builder(DiagonalHessian::new(diagonal).unwrap(), vec![T::zero(); n]);
+            let answer =
+                solve(&qp.operator_rows(row, T::of(2.0 * v), T::infinity()).build().unwrap())
+                    .unwrap();
+            assert_eq!(answer.status, Status::Optimal, "{h} {v} {n}");
+            assert_close(&answer.x[..2], &[200.0 / 101.0, 2.0 / 101.0], 8.0 * eps::<T>(0.5));
+        }
+    }
+}
+
+#[test]
+fn an_indefinite_box_is_solved_without_room_for_factors() {
+    let (h, g, _) = scattered(300, -1.0);
+    let qp = Qp::builder(h, g).bounds(-1.0, 1.0).build().unwrap();
+    let answer = solve_with(&qp, &Settings::default().memory_limit(0)).unwrap();
+    assert!(answer.status.is_solved() && answer.measures.dual.value < 1e-6, "{:?}", answer.stages);
 }

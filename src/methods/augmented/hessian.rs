@@ -3,8 +3,8 @@
 use super::subproblem::Subproblem;
 use crate::hessian::{Definiteness, HessianOp};
 use crate::linalg::Scratch;
-use crate::linalg::vector::{axpy, zeros};
-use crate::problem::{QpRef, operator_column_squares};
+use crate::linalg::vector::{axpy, update, zeros};
+use crate::problem::{QpRef, operator_column_lengths};
 use crate::scalar::Scalar;
 use std::cell::Cell;
 
@@ -62,8 +62,9 @@ impl<'a, T: Scalar> AugmentedHessian<'a, T> {
             axpy(diagonal, T::one(), &self.added);
             if !c.has_explicit_rows() {
                 let roots = self.penalties.iter().map(|penalty| penalty.sqrt());
-                let estimate = || operator_column_squares(c, &roots.collect::<Vec<T>>());
-                axpy(diagonal, T::one(), self.of_operators.get_or_insert_with(estimate));
+                let estimate = || operator_column_lengths(c, &roots.collect::<Vec<T>>());
+                let lengths = self.of_operators.get_or_insert_with(estimate);
+                update(diagonal, lengths, |sum, length| sum + length * length);
             }
         }
         has_changed

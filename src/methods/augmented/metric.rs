@@ -1,7 +1,7 @@
 //! The weights in which steps and violations are measured. They stand in for a scaling of the problem.
 
 use crate::linalg::vector::clip;
-use crate::problem::{Equilibrium, QpRef, row_squares};
+use crate::problem::{Equilibrium, QpRef, row_lengths};
 use crate::scalar::Scalar;
 use std::iter::zip;
 
@@ -27,8 +27,8 @@ pub fn metric<T: Scalar>(
     let mut metric: Vec<T> =
         zip(curvatures, scales).map(|(&h, &scale)| h + flat / (scale * scale)).collect();
     let factors: Vec<T> = metric.iter().map(|weight| weight.sqrt().recip()).collect();
-    let inverted = |square: T| if square.is_normal() { square.recip() } else { T::one() };
-    metric.extend(row_squares(c, &factors).into_iter().map(inverted));
+    let inverted = |length: T| Some(length.powi(-2)).filter(|w| w.is_normal()).unwrap_or(T::one());
+    metric.extend(row_lengths(c, &factors).into_iter().map(inverted));
     metric
 }
 

@@ -87,7 +87,13 @@ impl<'a, T: Scalar> AugmentedLagrangian<'a, T> {
         let mut qp = qp.into();
         qp.definiteness = definiteness(&qp)?;
         if qp.definiteness == Definiteness::Indefinite {
-            return Err(not_applicable(NAME, "H is not positive semidefinite; use auto"));
+            let reason = match qp.constraints.has_explicit_rows() {
+                true => "H is not positive semidefinite; use auto",
+                false => {
+                    "H is not positive semidefinite, and the methods for that need the entries of A"
+                }
+            };
+            return Err(not_applicable(NAME, reason));
         }
         if let Some(Penalty::LInfinity(_)) = qp.penalty {
             return Err(not_applicable(NAME, "soft rows must have an ℓ1 price; use auto"));
