@@ -1,5 +1,6 @@
 //! After Table 5.4 of Gould and Toint: each problem is solved, perturbed by up to 1e-8, and solved again
-//! by the working-set method from that answer, and by the barrier method from nothing.
+//! by the working-set method from that answer, by the barrier method from nothing, and by `auto` in both ways.
+//! Dependent rows may no longer agree after that, so a proof of infeasibility is as true as a point within tolerance.
 //!
 //!     cargo bench --bench warm_nonconvex FOLDER
 
@@ -40,33 +41,41 @@ fn perturbed(qp: &Qp, random: &mut fastrand::Rng) -> orthant::Result<Qp> {
 fn main() -> Outcome {
     let settings =
         Settings::default().abs_tol(1e-6).rel_tol(1e-8).time_limit(Duration::from_secs(30));
-    let [warm, cold] =
+    let [working_set, barrier] =
         [Algorithm::WorkingSet, Algorithm::Barrier].map(|method| settings.clone().method(method));
-    let (mut random, mut ratios) = (fastrand::Rng::with_seed(0), Vec::new());
-    println!("{:12}{:>34}{:>34}", "", "warm working set: steps, ms", "cold barrier: steps, ms");
-    for (name, path) in
-        support::problem_files(support::arguments().first().ok_or("give a folder of QPS files")?)?
-    {
+    let (mut random, mut ratios, mut unsolved) = (fastrand::Rng::with_seed(0), [vec![], vec![]], 0);
+    print!("{:12}", "steps, ms:");
+    ["warm working set", "cold barrier", "warm auto", "cold auto"]
+        .iter()
+        .for_each(|title| print!("{title:>32}"));
+    println!();
+    let folder = support::arguments().into_iter().next().ok_or("give a folder of QPS files")?;
+    for (name, path) in support::problem_files(&folder)? {
         let qp = Reader::default().open::<f64>(path)?.qp;
-        let (earlier, nearby) = (orthant::solve_with(&qp, &cold)?, perturbed(&qp, &mut random)?);
-        let (first, warm_seconds) =
-            timed(|| orthant::solve_from(&nearby, &WarmStart::from(&earlier), &warm));
-        let (second, cold_seconds) = timed(|| orthant::solve_with(&nearby, &cold));
-        let runs = [(first?, warm_seconds), (second?, cold_seconds)];
+        let (earlier, nearby) = (orthant::solve_with(&qp, &barrier)?, perturbed(&qp, &mut random)?);
+        let (warm, cold) = (WarmStart::from(&earlier), WarmStart::default());
+        let mut times = Vec::new();
         print!("{name:12}");
-        runs.iter().for_each(|(run, seconds)| {
-            print!("{:>18}{:7}{:9.1}", run.status, run.iterations, 1e3 * seconds)
-        });
+        for (from, settings) in
+            [(warm, &working_set), (cold, &barrier), (warm, &settings), (cold, &settings)]
+        {
+            let (run, seconds) = timed(|| orthant::solve_from(&nearby, &from, settings));
+            let run = run?;
+            print!("{:>16}{:7}{:9.1}", run.status, run.iterations, 1e3 * seconds);
+            unsolved += usize::from(!run.status.is_conclusive());
+            times.push(seconds);
+        }
         println!();
-        ratios.extend(
-            runs.iter().all(|run| run.0.status.is_solved()).then_some(cold_seconds / warm_seconds),
+        ratios[0].push(times[1] / times[0]);
+        ratios[1].push(times[3] / times[2]);
+    }
+    println!("{unsolved} runs end with neither a solution nor a proof");
+    for (kind, ratios) in ["By name", "By auto"].iter().zip(ratios) {
+        let least = ratios.iter().copied().fold(f64::INFINITY, f64::min);
+        println!(
+            "{kind}, cold takes {:.1} times as long as warm in the mean, and at least {least:.2}",
+            geometric_mean(&ratios)
         );
     }
-    let faster = ratios.iter().filter(|&&ratio| ratio > 1.0).count();
-    println!(
-        "Of the {} that both solve, warm is faster on {faster}; geometric mean {:.1} times",
-        ratios.len(),
-        geometric_mean(&ratios)
-    );
     Ok(())
 }

@@ -32,8 +32,8 @@ pub use linsolve::LinearSolver;
 pub use methods::Method;
 pub use problem::{
     Algorithm, Certificate, Condition, Limits, Measures, Objective, ObjectiveValue, Penalty,
-    Progress, Qp, QpBuilder, QpRef, Residual, Settings, Shortfall, Solution, Status, Tolerances,
-    WarmStart,
+    Progress, Qp, QpBuilder, QpRef, Residual, Settings, Shortfall, Solution, Starts, Status,
+    Tolerances, WarmStart,
 };
 pub use scalar::Scalar;
 pub use sets::FeasibleSet;

@@ -1,10 +1,12 @@
 //! Whether an explicit Hessian is positive semidefinite.
 
+use super::dense_inertia::DenseInertia;
 use super::spectrum::SpectrumProbe;
 use super::{Definiteness, HessianOp, Structure, is_explicit, saddle_of_part};
 use crate::allowance::Allowance;
 use crate::error::{Error, Result};
-use crate::linalg::{FaceSystem, Saddle, SparseMatrix, product_seconds};
+use crate::linalg::vector::{norm_inf, zeros};
+use crate::linalg::{FaceSystem, Fill, Saddle, SparseMatrix, product_seconds};
 use crate::scalar::{Scalar, eps_to};
 
 /// With H scaled to a unit diagonal, an eigenvalue above `−ε` to this power counts as rounding
@@ -53,19 +55,43 @@ pub fn verify_definiteness<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Defi
 
 /// By a factorization of at most these seconds.
 fn by_inertia<T: Scalar>(hessian: &dyn HessianOp<T>, seconds: f64) -> Result<Definiteness> {
-    let _allowance = Allowance::current().for_seconds(seconds).grant();
-    let mut system = FaceSystem::for_inertia(alone(hessian)?);
-    let convex = system.factorize(eps_to(CONVEX), T::zero(), 1)?;
+    let allowance = Allowance::current().for_seconds(seconds);
+    let _allowance = allowance.grant();
+    let convex = match DenseInertia::of(hessian) {
+        Some(mut dense) => {
+            allowance.ensure_time(Fill::dense(hessian.dim()).dense_seconds())?;
+            dense.negative_pivots(eps_to(CONVEX))? == 0
+        }
+        None => FaceSystem::for_inertia(alone(hessian)?).factorize(eps_to(CONVEX), T::zero(), 1)?,
+    };
     Ok(if convex { Definiteness::Semidefinite } else { Definiteness::Indefinite })
 }
 
 /// Whether an explicit H, scaled as for a solve, has no eigenvalue below `−shift`.
 pub fn is_nearly_convex<T: Scalar>(hessian: &dyn HessianOp<T>, shift: T) -> Result<bool> {
+    if let Some(mut dense) = DenseInertia::of(hessian) {
+        // A solve scales H so that its largest entries are about one, as these are.
+        return Ok(dense.negative_pivots(shift)? == 0);
+    }
+    if has_indefinite_pair(hessian) {
+        return Ok(false);
+    }
     FaceSystem::new(alone(hessian)?).factorize(shift, T::zero(), 1)
 }
 
+/// Whether two variables of a sparse H, or one, show negative curvature beyond any rounding.
+pub(super) fn has_indefinite_pair<T: Scalar>(hessian: &dyn HessianOp<T>) -> bool {
+    const CLEARLY: f64 = 1.01;
+    let Structure::Sparse(h) = hessian.structure() else { return false };
+    let mut diagonal = zeros(h.ncols());
+    hessian.diagonal(&mut diagonal);
+    let noise = eps_to::<T>(0.25) * norm_inf(&diagonal);
+    diagonal.iter_mut().for_each(|entry| *entry = (*entry + noise + noise).sqrt());
+    h.entries().any(|(i, j, entry)| !(entry.abs() <= T::of(CLEARLY) * diagonal[i] * diagonal[j]))
+}
+
 /// H without rows, and without the variables that it does not depend on.
-fn alone<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Saddle<T>> {
+pub(super) fn alone<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Saddle<T>> {
     let none = SparseMatrix::zeros(0, hessian.dim());
     let involved =
         |j: usize| !matches!(hessian.structure(), Structure::Sparse(h) if h.column(j).len() == 0);

@@ -57,9 +57,26 @@ impl<T> Driver<T> {
 impl<T: Scalar> Driver<T> {
     /// Starts the clock.
     pub fn new(settings: &Settings) -> Result<Self> {
-        Ok(Self {
-            limits: settings.start::<T>()?,
-            settings: settings.clone(),
+        Ok(Self::under(settings.start::<T>()?, settings.clone()))
+    }
+
+    /// A driver for one of `count` further starts, after so many steps in all. It has the same deadline, one thread,
+    /// and its share of the steps that are left.
+    pub fn beside(&self, iterations: usize, count: usize) -> Self {
+        let (mut limits, mut settings) = (self.limits.clone(), self.settings.clone());
+        (limits.threads, limits.allowance.threads) = (1, 1);
+        settings.max_iterations = settings.max_iterations.saturating_sub(iterations) / count;
+        Self::under(limits, settings)
+    }
+
+    pub fn starts(&self) -> usize {
+        self.settings.starts
+    }
+
+    fn under(limits: Limits, settings: Settings) -> Self {
+        Self {
+            limits,
+            settings,
             iterations: 0,
             stopped: false,
             refusals: 0,
@@ -70,7 +87,7 @@ impl<T: Scalar> Driver<T> {
             candidate: Candidate::default(),
             latest: Solution::blank(),
             spare: None,
-        })
+        }
     }
 
     pub fn iterations(&self) -> usize {
@@ -332,6 +349,7 @@ impl<T: Scalar> Driver<T> {
     fn judge(&mut self, problem: Problem<T>) -> Result<Verdict<T>> {
         let (standard, latest) = (self.limits.standard(), &mut self.latest);
         (latest.status, latest.certificate, latest.shortfall) = (Status::Stalled, None, None);
+        latest.starts = None;
         (latest.objective, latest.measures) = (T::nan(), Measures::unknown());
         match self.record.checker.check(problem, &self.candidate, standard, latest) {
             Err(Error::Stopped) => {

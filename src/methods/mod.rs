@@ -2,6 +2,7 @@
 
 mod augmented;
 mod barrier;
+mod coordinate;
 mod dense_newton;
 mod driver;
 mod dual;
@@ -18,6 +19,7 @@ mod working_set;
 
 pub use augmented::{AugmentedHessian, AugmentedLagrangian};
 pub use barrier::Barrier;
+pub(crate) use coordinate::CoordinateDescent;
 pub(crate) use dense_newton::DenseNewton;
 pub(crate) use driver::Driver;
 pub use dual::{DualGradient, DualHessian, DualStart};

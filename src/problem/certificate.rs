@@ -11,6 +11,7 @@ use super::ray_refinement::{
 use super::residuals::support;
 use super::{Penalty, QpRef};
 use crate::error::Result;
+use crate::hessian::ROUNDING;
 use crate::hessian::probe::{has_rows, null_rows, product_sizes};
 use crate::linalg::SparseMatrix;
 use crate::linalg::vector::{axpy, dot, larger, norm_inf, power_of_two, scale, zeros};
@@ -260,7 +261,9 @@ fn falls_without_end<T: Scalar>(
 ) -> bool {
     let (bending, margin) = (Bending::along(qp, d), eps_to::<T>(MARGIN));
     let Bending { curvature, terms, .. } = bending;
-    if curvature < -margin * terms {
+    // One who declares H convex has disowned the curvature that rounding explains.
+    let noise = if qp.definiteness.is_convex() { margin.max(T::of(ROUNDING)) } else { margin };
+    if curvature < -noise * terms {
         return true;
     }
     // Zero curvature of a convex H means `Hd = 0`, which can be tested to more digits.

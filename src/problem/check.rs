@@ -2,7 +2,7 @@
 
 use super::accuracy::{Grade, Measured, Workspace};
 use super::certificate::{Proof, prove_infeasible, prove_unbounded};
-use super::curvature::{definiteness, find_saddle};
+use super::curvature::{definiteness, find_saddle, is_convex_on};
 use super::error_scales::{Balanced, Gauge, Nominal};
 use super::observed::Observed;
 use super::over_set::{Split, add_narrow_part};
@@ -15,7 +15,7 @@ use super::{
 };
 use crate::error::{Error, Result, ensure_size};
 use crate::hessian::probe::{product_sizes, read_entries};
-use crate::hessian::{Definiteness, is_explicit, verify_definiteness};
+use crate::hessian::{Definiteness, Rounding, is_explicit, verify_definiteness};
 use crate::linalg::vector::{assign, norm_inf, vectorized};
 use crate::scalar::Scalar;
 use crate::sets::Face;
@@ -56,6 +56,8 @@ pub(crate) struct Checker<T> {
     /// Whether to try plain sums first. That pays where nearly every candidate is exact, as in a re-solve.
     pub tries_plain_sums: bool,
     plain_sums: PlainSums<T>,
+    /// Once it is known: whether only rounding makes H indefinite.
+    rounding: Option<Option<Rounding>>,
     meter: Meter<T>,
     gauges: Vec<[Gauge; 2]>,
     workspace: Workspace<T>,
@@ -106,6 +108,7 @@ impl<T: Scalar> Checker<T> {
     pub fn forget_matrices(&mut self) {
         self.units.forget();
         self.plain_sums.forget();
+        self.rounding = None;
     }
 
     /// Takes the memory that later checks may need, though the last did not.
@@ -137,6 +140,7 @@ impl<T: Scalar> Checker<T> {
         };
         (out.status, out.certificate) = (Status::Stalled, None);
         out.shortfall = saddle.or(grade.worst.shortfall);
+        out.rounding_curvature = self.rounding.flatten().map(|rounding| rounding.curvature);
         let mut provisional = None;
         match conclusion {
             Some(found) if found.provisional => {
@@ -192,9 +196,18 @@ impl<T: Scalar> Checker<T> {
                     None => measured.face(&nominal, &nominal),
                 };
                 let qp = QpRef { hessian: read.as_ref().map_or(qp.hessian, |h| h), ..*qp };
-                match findings.look_for_saddle(&qp, &out.x, &face, &weak) {
+                let outcome =
+                    match if explicit { find_rounding(&mut self.rounding, &qp)? } else { None } {
+                        // Curvature that is only noise is not followed.
+                        Some(rounding) => is_convex_on(&qp, &face, &weak, rounding.negatives)
+                            .map(|is_convex| is_examined = is_convex),
+                        None => findings
+                            .look_for_saddle(&qp, &out.x, &face, &weak)
+                            .map(|ray| bent_ray = ray),
+                    };
+                match outcome {
                     Err(Error::TooLarge { .. }) => is_examined = false,
-                    direction => bent_ray = direction?,
+                    outcome => outcome?,
                 }
             }
             // An operator is not sure to be the matrix that its products suggest. They can only lead on.
@@ -231,6 +244,12 @@ impl<T: Scalar> Checker<T> {
             if feasible_in_own_units && proven.is_none() {
                 let proof = prove_unbounded(qp, &out.x, ray)?;
                 proven = proof.and_then(|proof| Conclusion::proven(proof, feasible, standard));
+                if proven.is_some()
+                    && qp.definiteness == Definiteness::Indefinite
+                    && is_explicit(qp.hessian)
+                {
+                    find_rounding(&mut self.rounding, qp)?;
+                }
             }
         }
         findings.conclusion = proven.or(findings.conclusion);
@@ -304,6 +323,20 @@ impl<T: Scalar> Checker<T> {
             if convex { Status::Optimal } else { Status::Stationary },
         ))
     }
+}
+
+/// Whether an explicit H that is not convex is so by rounding alone. `known` keeps the answer.
+fn find_rounding<T: Scalar>(
+    known: &mut Option<Option<Rounding>>,
+    qp: &QpRef<T>,
+) -> Result<Option<Rounding>> {
+    if known.is_none() {
+        *known = Some(match Rounding::of(qp.hessian) {
+            Err(Error::TooLarge { .. }) => None,
+            found => found?,
+        });
+    }
+    Ok(known.flatten())
 }
 
 /// Holds a point to the first-order conditions. Also gives the scales in the user's units and, by default, in the

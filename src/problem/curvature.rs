@@ -96,6 +96,20 @@ pub(super) fn find_saddle<T: Scalar>(
     Ok(None)
 }
 
+/// Whether H is convex on a face, even with the `weak` constraints released. It is not if it has more `negatives`
+/// among its eigenvalues than the face has constraints.
+pub(super) fn is_convex_on<T: Scalar>(
+    qp: &QpRef<T>,
+    face: &Face,
+    weak: &[usize],
+    negatives: usize,
+) -> Result<bool> {
+    let mut widest = face.clone();
+    weak.iter().for_each(|&k| *widest.activity_mut(k) = Activity::Free);
+    let held = widest.variables().iter().chain(widest.rows()).filter(|a| !a.is_free()).count();
+    Ok(negatives <= held && matches!(bend(qp, &widest, false)?, Bend::Convex))
+}
+
 /// Whether `sign · d` crosses constraint k, which is held on `face`.
 fn blocks<T: Scalar>(qp: &QpRef<T>, face: &Face, k: usize, sign: T, d: &[T]) -> bool {
     let (rate, size) = match k.checked_sub(d.len()) {

@@ -43,7 +43,7 @@ pub(crate) use residuals::Meter;
 pub use settings::{Algorithm, Limits, Progress, Settings};
 pub use shortfall::{Condition, Shortfall};
 pub use smooth::{Region, Smooth};
-pub use solution::{Solution, Status};
+pub use solution::{Solution, Starts, Status};
 pub use stage_report::{Ending, StageReport};
 pub(crate) use standard::Standard;
 pub(crate) use units::Units;

@@ -4,7 +4,8 @@ use crate::error::{
     Result, ensure_setting, ensure_size, ensure_vector, not_applicable, not_finite,
 };
 use crate::hessian::{
-    Definiteness, HessianOp, IntoHessian, LinearMap, SparseHessian, Structure, is_explicit,
+    Definiteness, HessianOp, IntoHessian, LinearMap, Rounding, SparseHessian, Structure,
+    is_explicit, verify_definiteness,
 };
 use crate::linalg::{IntoMatrix, product_seconds};
 use crate::scalar::Scalar;
@@ -107,6 +108,12 @@ impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
     /// The penalty, if the rows are soft.
     pub fn penalty(&self) -> Option<Penalty<T>> {
         self.penalty
+    }
+
+    /// The same problem, [declared convex](QpBuilder::assume_convex).
+    #[must_use]
+    pub fn assume_convex(self) -> Self {
+        Self { convex: true, ..self }
     }
 
     /// The same problem, borrowed, as methods take it.
@@ -301,6 +308,15 @@ impl<'a, T: Scalar> QpRef<'a, T> {
     /// Whether H has the entries that a direct solver needs.
     pub fn has_explicit_hessian(&self) -> bool {
         is_explicit(self.hessian)
+    }
+
+    /// Whether H is indefinite, but by no more than rounding to single precision explains, whatever has been declared.
+    /// That may take two factorizations.
+    pub fn has_rounded_hessian(&self) -> bool {
+        self.has_explicit_hessian()
+            && verify_definiteness(self.hessian)
+                .is_ok_and(|known| known == Definiteness::Indefinite)
+            && Rounding::of(self.hessian).is_ok_and(|rounding| rounding.is_some())
     }
 
     /// About the seconds of one step of conjugate gradients, with a product by each of H, A and Aᵀ, on the core of

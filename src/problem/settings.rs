@@ -113,6 +113,7 @@ pub struct Settings {
     pub(crate) max_iterations: usize,
     time_limit: Option<Duration>,
     threads: usize,
+    pub(crate) starts: usize,
     memory_limit: Option<usize>,
     interrupt: Option<Arc<AtomicBool>>,
     pub(crate) callback: Option<Arc<Callback>>,
@@ -130,6 +131,7 @@ impl Default for Settings {
             max_iterations: 1_000_000,
             time_limit: None,
             threads: 1,
+            starts: 1,
             memory_limit: None,
             interrupt: None,
             callback: None,
@@ -171,6 +173,15 @@ impl Settings {
     /// runs in one, and else new ones. By default one. Their number changes no bit of the answer.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads, ..self }
+    }
+
+    /// The number of starts for a problem that may have several local minimizers. By default one.
+    ///
+    /// The first is the usual one. The others are seeded, and are drawn within the bounds or near the best answers so
+    /// far. The limits cover all of them, and they share the threads if H has entries. The lowest answer is returned, with
+    /// [a count](crate::Solution::starts). It is still local. A convex problem is solved once.
+    pub fn starts(self, starts: usize) -> Self {
+        Self { starts, ..self }
     }
 
     /// The most bytes for the factors of any one matrix. A method that would need more is refused with
@@ -215,6 +226,7 @@ impl Settings {
             ensure_setting(value >= 0.0 && value.is_finite(), name, "finite and not negative")?;
         }
         ensure_setting(self.threads > 0, "threads", "at least 1")?;
+        ensure_setting(self.starts > 0, "the number of starts", "at least one")?;
         Ok(Limits {
             tolerances: Tolerances { absolute, relative },
             threads: self.threads,
@@ -243,6 +255,7 @@ impl fmt::Debug for Settings {
             .field("max_iterations", &self.max_iterations)
             .field("time_limit", &self.time_limit)
             .field("threads", &self.threads)
+            .field("starts", &self.starts)
             .field("memory_limit", &self.memory_limit)
             .finish_non_exhaustive()
     }

@@ -13,7 +13,7 @@ pub enum Status {
     /// Within tolerance, and H has no negative curvature on the active face. None was found across
     /// constraints with zero multipliers either.
     LocallyOptimal,
-    /// Within tolerance; the curvature is not known.
+    /// Within tolerance; the curvature is not known, or is negative only by [rounding](Solution::rounding_curvature).
     Stationary,
     /// No point meets the constraints, as [`Certificate::Infeasible`] proves.
     Infeasible,
@@ -90,6 +90,22 @@ pub struct Solution<T = f64> {
     pub method: &'static str,
     /// The stages that ran, in their order.
     pub stages: Vec<StageReport>,
+    /// About the least eigenvalue of H, if that is negative by no more than rounding to single precision explains. The
+    /// problem was then most likely meant to be convex: see [`assume_convex`](crate::QpBuilder::assume_convex).
+    pub rounding_curvature: Option<f64>,
+    /// What came of the [starts](crate::Settings::starts), if several were asked for. `iterations` then counts the steps
+    /// of all, and `stages` are those of the best.
+    pub starts: Option<Starts>,
+}
+
+/// The starts of one solve.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Starts {
+    /// How many were made.
+    pub tried: usize,
+    /// How many of them ended with the objective of the answer.
+    pub reached: usize,
 }
 
 impl<T: Scalar> Solution<T> {
@@ -107,6 +123,8 @@ impl<T: Scalar> Solution<T> {
             iterations: 0,
             method: "",
             stages: Vec::new(),
+            rounding_curvature: None,
+            starts: None,
         }
     }
 }

@@ -18,13 +18,17 @@ const KEPT_ENTRIES: usize = 100_000;
 const WARM_NEWTON_STEPS: usize = 8;
 const WARM_WORKING_STEPS: usize = 30;
 const WARM_DUAL_STEPS: usize = 40;
-/// The same for the working-set method beside the barrier method.
+/// The same for an indefinite H: steps of the interior-point method, or of the working-set method if H is opaque.
+const WARM_INTERIOR_STEPS: usize = 60;
 const WARM_NONCONVEX_STEPS: usize = 200;
 
 /// The semismooth Newton steps, each a factorization, after which the interior-point method is the better bet,
 /// and the two-phase steps before them.
 const NEWTON_STEPS: usize = 30;
 const OPENING_STEPS: usize = 40;
+
+/// The sweeps of coordinate descent on an indefinite box. They find the face, or else a convex part is holding them up.
+const SWEEPS: usize = 40;
 
 /// The share of an interior-point solve's time that a method may take which often crawls.
 const SHARE: f64 = 0.75;
@@ -54,6 +58,7 @@ pub fn named<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
     });
     Chain::new()
         .then(Chain::new().own_units().then(method(algorithm)).leave_saddles(below_saddles))
+        .then(rounded())
         .round()
 }
 
@@ -126,10 +131,10 @@ fn auto<T: Scalar>() -> Chain<T> {
         .verify_convexity()
         .choose(|qp, from| match qp.definiteness() {
             _ if !qp.constraints().has_explicit_rows() => method(Algorithm::AugmentedLagrangian),
-            Definiteness::Indefinite => nonconvex(from),
+            Definiteness::Indefinite => nonconvex(qp, from),
             _ if qp.has_explicit_hessian() => by_cost(convex, (qp, from), affordable(qp)),
             known if !known.is_convex() && shows_negative_curvature(qp.hessian()) => {
-                nonconvex(from)
+                nonconvex(qp, from)
             }
             _ => by_cost(opaque, (qp, from), affordable(qp)),
         })
@@ -186,17 +191,51 @@ fn convex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
         .optional(Stage::dual_gradient().budget(FALLBACK_STEPS))
 }
 
-/// The interior-point method takes an H that is indefinite by the rounding of its data alone.
-fn nonconvex<T: Scalar>(from: &WarmStart<T>) -> Chain<T> {
+/// The convex interior-point method takes an H that is indefinite by the rounding of its data alone. The barrier method
+/// finds the rays and leaves the saddles that the other does not, and the two-phase method needs no factors.
+fn nonconvex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
     let mut chain = Chain::new();
-    if from.is_given() {
+    if from.multipliers.is_some() && is_plain(qp) {
+        chain = chain.optional(on_face());
+    }
+    if !from.is_given() {
+        // A polish would follow the noise.
+        chain = chain.optional(Chain::new().soft_rows().presolve().then(Stage::interior_point()));
+    } else if !qp.has_explicit_hessian() {
         chain = chain.optional(
             Chain::new().soft_rows().then(Stage::working_set().budget(WARM_NONCONVEX_STEPS)),
         );
     }
-    let chain = chain.optional(interior_point()).optional(barrier(Start::Cold));
-    // The two-phase method needs no factors.
-    chain.optional(working_set()).optional(Stage::two_phase().budget(PROJECTED_STEPS))
+    if qp.has_explicit_hessian() {
+        let sweeps = Stage::coordinate_descent().start(Start::Guess).budget(SWEEPS);
+        chain = chain.when(
+            |qp, _| qp.constraints().row_count() == 0,
+            Chain::new().optional(Chain::new().then(sweeps).polish()),
+        );
+        if from.is_given() {
+            chain = chain.optional(direct(
+                Stage::indefinite_interior_point().start(Start::Guess).budget(WARM_INTERIOR_STEPS),
+            ));
+        }
+        chain = chain.optional(direct(Stage::indefinite_interior_point().start(Start::Cold)));
+    }
+    chain
+        .optional(barrier(Start::Cold))
+        .optional(working_set())
+        .optional(Stage::two_phase().budget(PROJECTED_STEPS))
+}
+
+/// For an H that was declared convex, after a method has followed its noise. The convex interior-point method does not.
+/// If no point near its answer meets the tolerance, there is a local minimizer that does.
+fn rounded<T: Scalar>() -> Chain<T> {
+    let both = Chain::new()
+        .optional(direct(Stage::interior_point().start(Start::Cold)))
+        .optional(direct(Stage::indefinite_interior_point().start(Start::Cold)));
+    Chain::new().when(|qp, _| qp.definiteness().is_convex() && qp.has_rounded_hessian(), both)
+}
+
+fn direct<T: Scalar>(stage: Stage<T>) -> Chain<T> {
+    Chain::new().soft_rows().presolve().then(stage).polish()
 }
 
 fn opaque<T: Scalar>(qp: QpRef<T>, _: &WarmStart<T>) -> Chain<T> {
@@ -234,19 +273,19 @@ pub fn semismooth_newton<T: Scalar>() -> Stage<T> {
 /// Newton steps from the face of the guess, and a few of the working-set method if they go astray.
 fn from_face<T: Scalar>() -> Chain<T> {
     Chain::new()
-        .then(
-            Stage::face_newton()
-                .budget(WARM_NEWTON_STEPS)
-                .credited_to(Algorithm::SemismoothNewton.name()),
-        )
+        .then(on_face())
         .then(Stage::working_set().start(Start::Guess).budget(WARM_WORKING_STEPS))
+}
+
+fn on_face<T: Scalar>() -> Stage<T> {
+    Stage::face_newton().budget(WARM_NEWTON_STEPS).credited_to(Algorithm::SemismoothNewton.name())
 }
 
 /// A method that stalls or crawls is followed by a few working-set steps, which need only products too and are not
 /// misled by degeneracy, and then by the search for a proof.
 fn finished<T: Scalar>(stage: Stage<T>, algorithm: Algorithm) -> Chain<T> {
     let steps = Stage::working_set().budget(FINISHING_STEPS).credited_to(algorithm.name());
-    let finish = Chain::new().soft_rows().then(steps).prove();
+    let finish = Chain::new().then(Chain::new().soft_rows().then(steps).prove()).then(rounded());
     Chain::new().then(stage.interlude(finish.clone())).then(finish)
 }
 

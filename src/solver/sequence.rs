@@ -105,13 +105,15 @@ impl<T: Scalar> Sequence<T> {
             ending = driver.check(&mut offer)?.status;
             self.unchanged = offer.candidate;
         }
-        if !ending.is_solved() {
+        let solution = if ending.is_solved() {
+            Solution { starts: usable.and_then(|same| same.starts), ..driver.finish(ending) }
+        } else {
             let from = &usable.map_or(guess.copied().unwrap_or_default(), WarmStart::from);
             let chain =
                 self.chain.get_or_insert_with(|| Chain::for_sequences(self.settings.algorithm));
             ending = chain.drive(driver, &mut self.cache, qp, from)?;
-        }
-        let solution = driver.finish(ending);
+            chain.restart(driver.finish(ending), driver, &self.cache, qp)?
+        };
         driver.recycle(earlier, qp.shape());
         if self.unchanged.x.is_empty() {
             self.unchanged.reset(qp.shape());

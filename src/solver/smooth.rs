@@ -12,7 +12,7 @@ use crate::problem::{
 };
 use crate::scalar::Scalar;
 use crate::sets::FeasibleSet;
-use crate::stages::prove_empty;
+use crate::stages::{Trial, best_of_starts, prove_empty};
 
 /// Minimizes a smooth objective over a set, from the feasible point nearest to `x0`. An empty `x0`
 /// stands for zero.
@@ -110,10 +110,28 @@ fn run<T: Scalar>(
         Driver::new(settings)?,
         if x0.is_empty() { WarmStart::default() } else { WarmStart::point(x0) },
     );
-    match driver.run(&mut Minimization { method, objective }, &from) {
-        Ok(ending) => Ok(driver.finish(ending)),
-        Err(error) => prove_set_empty(&mut driver, method, error),
+    let first = match driver.run(&mut Minimization { method, objective }, &from) {
+        Ok(ending) => driver.finish(ending),
+        Err(error) => return prove_set_empty(&mut driver, method, error),
+    };
+    if driver.starts() == 1 {
+        return Ok(first);
     }
+    let bounds = match method.problem().region {
+        Region::Linear(c) => Some((c.bounds().0.to_vec(), c.bounds().1.to_vec())),
+        _ => None,
+    };
+    let bounds = bounds.as_ref().map(|(lower, upper)| (&lower[..], &upper[..]));
+    best_of_starts(first, &driver, bounds, &mut |trials| {
+        for Trial { x, driver, answer } in trials {
+            match driver.run(&mut Minimization { method, objective }, &WarmStart::point(x)) {
+                // A point that was drawn may lie outside the objective's domain.
+                Err(Error::NotFinite { .. } | Error::ProjectionFailed) => {}
+                ending => *answer = Some(driver.finish(ending?)),
+            }
+        }
+        Ok(())
+    })
 }
 
 /// The proof that the method's set is empty, if that is what `error` suggests and one is found.

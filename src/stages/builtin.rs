@@ -9,8 +9,9 @@ use crate::kkt::{SparseLdlt, System};
 use crate::linalg::vector::{axpy, dot};
 use crate::linsolve::{Cg, Fredholm, SchurUpdated};
 use crate::methods::{
-    AugmentedLagrangian, Barrier, DenseNewton, DualActiveSet, DualGradient, DualNewton, FaceNewton,
-    InteriorPoint, Minimization, SemismoothNewton, TrustRegion, TwoPhase, WorkingSet,
+    AugmentedLagrangian, Barrier, CoordinateDescent, DenseNewton, DualActiveSet, DualGradient,
+    DualNewton, FaceNewton, InteriorPoint, Minimization, SemismoothNewton, TrustRegion, TwoPhase,
+    WorkingSet,
 };
 use crate::problem::{Algorithm, Ending};
 use crate::scalar::Scalar;
@@ -38,6 +39,8 @@ fn name<T: Scalar>(maker: &Maker<T>) -> &'static str {
         Maker::TwoPhase => Algorithm::TwoPhase.name(),
         Maker::WorkingSet => Algorithm::WorkingSet.name(),
         Maker::Barrier => Algorithm::Barrier.name(),
+        Maker::IndefiniteInteriorPoint => Algorithm::InteriorPoint.name(),
+        Maker::CoordinateDescent => CoordinateDescent::<T>::NAME,
         Maker::TrustRegion => Algorithm::TrustRegion.name(),
         Maker::AugmentedLagrangian(_) => Algorithm::AugmentedLagrangian.name(),
         Maker::DualActiveSet | Maker::ResumedDualActiveSet => DualActiveSet::<T>::NAME,
@@ -63,6 +66,8 @@ fn make<T: Scalar>(maker: &Maker<T>, run: &mut Run<T>, then: Then<T>) -> Result<
         }
         Maker::WorkingSet => then(run, &mut WorkingSet::new(qp)?),
         Maker::Barrier => then(run, &mut Barrier::new(qp)?),
+        Maker::IndefiniteInteriorPoint => then(run, &mut InteriorPoint::indefinite(qp)?),
+        Maker::CoordinateDescent => then(run, &mut CoordinateDescent::new(qp)?),
         Maker::TrustRegion => trust_region(run, then),
         &Maker::AugmentedLagrangian(seconds) => {
             then(run, &mut AugmentedLagrangian::new(qp)?.to_beat(seconds))

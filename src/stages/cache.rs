@@ -63,7 +63,7 @@ impl<T: Scalar> Cache<T> {
     }
 
     /// The problem, with what has been verified of its H.
-    pub(super) fn recall<'a>(&self, qp: QpRef<'a, T>) -> QpRef<'a, T> {
+    pub fn recall<'a>(&self, qp: QpRef<'a, T>) -> QpRef<'a, T> {
         match self.definiteness {
             Some(definiteness) if !qp.definiteness.is_convex() => QpRef { definiteness, ..qp },
             _ => qp,

@@ -10,6 +10,7 @@ mod polish;
 mod presolve;
 mod proof;
 mod reformulation;
+mod restarts;
 mod rounding;
 mod run;
 mod scaling;
@@ -18,15 +19,18 @@ mod stage;
 pub(crate) use cache::Cache;
 pub(crate) use links::{prove_empty, solve_after};
 pub(crate) use reformulation::Offer;
+pub(crate) use restarts::{Trial, best_of_starts};
 pub use stage::{Stage, Start};
 
 pub use crate::problem::{Ending, StageReport};
 
 use crate::compiled::compiled;
 use crate::error::Result;
+use crate::kkt::Orderings;
 use crate::methods::Driver;
-use crate::problem::{QpRef, Settings, Solution, Status, WarmStart};
+use crate::problem::{Attachment, QpRef, Settings, Solution, Status, WarmStart};
 use crate::scalar::Scalar;
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
@@ -234,10 +238,14 @@ impl<T: Scalar> Chain<T> {
         from: &WarmStart<T>,
         settings: &Settings,
     ) -> Result<Solution<T>> {
-        let mut driver = Driver::new(settings)?;
+        let (mut settings, mut cache) = (Cow::Borrowed(settings), Cache::default());
+        if settings.starts > 1 {
+            settings.to_mut().orderings = Attachment::new(Orderings::default());
+        }
+        let mut driver = Driver::new(&settings)?;
         from.ensure_shape(qp.shape())?;
-        let ending = self.drive(&mut driver, &mut Cache::default(), qp, from)?;
-        Ok(driver.finish(ending))
+        let ending = self.drive(&mut driver, &mut cache, qp, from)?;
+        self.restart(driver.finish(ending), &driver, &cache, qp)
     }
 
     /// Runs under a driver that has been started, with what earlier solves have left in the cache.

@@ -43,6 +43,8 @@ pub(super) enum Maker<T: Scalar> {
     WorkingSet,
     Barrier,
     TrustRegion,
+    IndefiniteInteriorPoint,
+    CoordinateDescent,
     AugmentedLagrangian(f64),
     DualActiveSet,
     ResumedDualActiveSet,
@@ -113,6 +115,16 @@ impl<T: Scalar> Stage<T> {
     /// [`TrustRegion`](crate::methods::TrustRegion), for a problem with only equalities.
     pub fn trust_region() -> Self {
         Self::of(Maker::TrustRegion)
+    }
+
+    /// [`InteriorPoint::indefinite`](crate::methods::InteriorPoint::indefinite).
+    pub fn indefinite_interior_point() -> Self {
+        Self::of(Maker::IndefiniteInteriorPoint)
+    }
+
+    /// Exact minimization along each axis in turn, for bounds alone and any H with entries. A step is one sweep.
+    pub fn coordinate_descent() -> Self {
+        Self::of(Maker::CoordinateDescent)
     }
 
     /// [`AugmentedLagrangian`](crate::methods::AugmentedLagrangian).

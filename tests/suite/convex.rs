@@ -262,7 +262,7 @@ fn auto_chooses_by_structure_and_says_which() {
     assert_eq!(method(new(300, 2.0).bounds(0.0, 1.0)), "semismooth-newton");
     assert_eq!(method(new(300, 2.0).equalities(ones, 1.0)), "fredholm");
     assert_eq!(method(new(3, 0.0).bounds(0.0, 1.0)), "interior-point");
-    assert_eq!(method(new(3, -2.0).bounds(0.0, 1.0)), "barrier");
+    assert_eq!(method(new(3, -2.0).bounds(0.0, 1.0)), "coordinate-descent");
     let general = new(300, 2.0).rows(ones, 0.0, 1.0).build().unwrap();
     let cold = orthant::solve(&general).unwrap();
     let warm =

@@ -177,7 +177,11 @@ fn a_warm_start_at_a_solution_takes_two_solves() {
     let mut problem = boxed(Dense::feasible(rng, &root + root.transpose(), 15));
     let first = solve_with(&problem.qp::<f64>(), &named(Algorithm::Barrier)).unwrap();
     problem.g = plus(&problem.g, 1e-6, &rng.vector(40));
-    let second = solve_from(&problem.qp(), &WarmStart::from(&first), &Settings::default()).unwrap();
+    let warm =
+        |method| solve_from(&problem.qp(), &WarmStart::from(&first), &named(method)).unwrap();
+    let (second, by_auto) = (warm(Algorithm::WorkingSet), warm(Algorithm::Auto));
+    assert_eq!((by_auto.status, by_auto.iterations), (Status::LocallyOptimal, 1));
+    assert_close(&by_auto.x, &second.x, 1e-9);
     assert_eq!(
         (second.status, second.method, second.iterations),
         (Status::LocallyOptimal, "working-set", 2)

@@ -57,6 +57,14 @@ pub struct Solve {
     #[arg(long, value_name = "BYTES", value_parser = memory::parse)]
     memory_limit: Option<usize>,
 
+    /// Solves a problem that is not convex from this many starts, and gives the best answer.
+    #[arg(long, value_name = "N", default_value = "1")]
+    starts: NonZeroUsize,
+
+    /// Trusts that H is positive semidefinite, as a rounded covariance is meant to be.
+    #[arg(long)]
+    pub assume_convex: bool,
+
     /// The number type.
     #[arg(long, default_value = "f64")]
     pub precision: Precision,
@@ -107,6 +115,6 @@ impl Solve {
         let settings = self.max_iterations.into_iter().fold(settings, Settings::max_iterations);
         let memory = self.memory_limit.or_else(memory::available);
         let settings = memory.into_iter().fold(settings, Settings::memory_limit);
-        limit.into_iter().fold(settings, Settings::time_limit)
+        limit.into_iter().fold(settings.starts(self.starts.get()), Settings::time_limit)
     }
 }

@@ -94,7 +94,10 @@ fn read<T: Scalar>(arguments: &Solve) -> Result<Model<T>, Failure> {
     let (reader, path) = (Reader::default().relax(arguments.relax), &arguments.file);
     let model =
         if path == Path::new("-") { reader.read(io::stdin().lock()) } else { reader.open(path) };
-    let model: Model<T> = model.map_err(|error| about(path, error))?;
+    let mut model: Model<T> = model.map_err(|error| about(path, error))?;
+    if arguments.assume_convex {
+        model.qp = model.qp.assume_convex();
+    }
     model.warnings.iter().for_each(|warning| note(&format!("warning: {}", about(path, warning))));
     Ok(model)
 }

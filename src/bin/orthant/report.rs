@@ -29,12 +29,20 @@ pub struct Report<'a> {
     stages: Vec<StageLine>,
     pub residuals: Residuals,
     pub shortfall: Option<Missing>,
+    rounding_curvature: Option<f64>,
+    starts: Option<Starts>,
     pub x: Vec<f64>,
     pub y: Vec<f64>,
     z: Vec<f64>,
     certificate: Option<Proof>,
     pub column_names: &'a [String],
     row_names: &'a [String],
+}
+
+#[derive(Serialize)]
+struct Starts {
+    tried: usize,
+    reached: usize,
 }
 
 #[derive(Serialize)]
@@ -103,6 +111,8 @@ impl<'a> Report<'a> {
                 allowed: shortfall.allowed,
                 message: shortfall.describe(&model.row_names, &model.column_names),
             }),
+            rounding_curvature: solution.rounding_curvature,
+            starts: solution.starts.map(|s| Starts { tried: s.tried, reached: s.reached }),
             x: wide(&solution.x),
             y: wide(&solution.y),
             z: wide(&solution.z),

@@ -14,7 +14,7 @@ pub fn write<T: Scalar>(
 ) -> io::Result<()> {
     let (n, m, r) = (report.x.len(), report.y.len(), &report.residuals);
     writeln!(out, "problem     {} ({n} variables, {m} rows)", report.name)?;
-    writeln!(out, "status      {}{}", report.status, meaning(solution.status))?;
+    writeln!(out, "status      {}{}", report.status, meaning(solution))?;
     if solution.certificate.is_none() {
         writeln!(out, "objective   {}", number(report.objective))?;
         writeln!(
@@ -22,6 +22,15 @@ pub fn write<T: Scalar>(
             "residuals   primal {:.1e}, dual {:.1e}, gap {:.1e}",
             r.primal, r.dual, r.gap
         )?;
+    }
+    if let Some(curvature) = solution.rounding_curvature {
+        writeln!(
+            out,
+            "curvature   {curvature:.1e}, which rounding of H explains; if H is meant to be convex, give --assume-convex"
+        )?;
+    }
+    if let Some(starts) = solution.starts {
+        writeln!(out, "starts      {} of {} reached this objective", starts.reached, starts.tried)?;
     }
     if let Some(shortfall) = &report.shortfall {
         writeln!(out, "short       {}", shortfall.message)?;
@@ -48,8 +57,11 @@ pub fn write<T: Scalar>(
     Ok(())
 }
 
-fn meaning(status: Status) -> &'static str {
-    match status {
+fn meaning<T>(solution: &Solution<T>) -> &'static str {
+    match solution.status {
+        Status::Stationary if solution.rounding_curvature.is_some() => {
+            ": the optimality conditions hold"
+        }
         Status::Optimal => "",
         Status::LocallyOptimal => {
             ": the problem is not convex, so a better solution may lie elsewhere"

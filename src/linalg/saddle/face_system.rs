@@ -137,6 +137,12 @@ impl<T: Scalar, K: Kernel<T>> FaceSystem<T, K> {
         self.saddle.dim()
     }
 
+    /// The greatest length of a column of the scaled matrix.
+    pub fn longest_column(&self) -> T {
+        let square = |j| self.saddle.matrix.column(j).map(|(_, v)| v * v).sum::<T>();
+        (0..self.dim()).map(square).fold(T::zero(), T::max).sqrt()
+    }
+
     /// Chooses the face: `keep` says which of the leading original indices are in it. The others
     /// always are.
     pub fn select(&mut self, keep: impl Iterator<Item = bool>) {

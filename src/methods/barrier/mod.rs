@@ -39,6 +39,9 @@ const HALVINGS: usize = 40;
 /// A step that a bound cuts short leaves at least this share of the radius. The step before the cut
 /// sets the duals, and a long one stiffens the barrier for every variable that it would have stopped.
 const SHRINKAGE: f64 = 0.9;
+/// A rejected step leaves this share of its length as the radius. The paper's GLTR takes so many more iterations.
+const REJECTION: f64 = 0.5;
+const BOUNDARY_ITERATIONS: usize = 5;
 /// A step cut to less than this share is short. The first damping after one, and the least of all.
 const SHORT: f64 = 0.3;
 const DAMPING: (f64, f64) = (0.5, 0.05);
@@ -74,6 +77,8 @@ struct Path<'a, T: Scalar> {
     centre: Centre<T>,
     point: Point<T>,
     state: State<T>,
+    cuts_back: bool,
+    damps: bool,
     step: FaceStep<T>,
     gradient: Vec<T>,
     diagonal: Vec<T>,
@@ -111,6 +116,8 @@ impl<'a, T: Scalar> Barrier<'a, T> {
                 centre,
                 point,
                 state,
+                cuts_back: true,
+                damps: true,
                 step,
                 gradient,
                 diagonal,
@@ -120,6 +127,16 @@ impl<'a, T: Scalar> Barrier<'a, T> {
             },
             solver: Cg::default().constraint_preconditioner(Metric::Adaptive),
         })
+    }
+
+    /// The paper's algorithm: steps are rejected and not cut back, the model is not damped, and GLTR goes on along
+    /// the boundary of the region.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new).
+    pub fn as_printed(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
+        let Self { path, solver } = Self::new(qp)?.cut_back(false).damping(false);
+        Ok(Self { path, solver: solver.boundary_iterations(BOUNDARY_ITERATIONS) })
     }
 }
 
@@ -131,6 +148,20 @@ impl<'a, T: Scalar, L> Barrier<'a, T, L> {
         New: for<'h> LinearSolver<T, &'h dyn HessianOp<T>>,
     {
         Barrier { path: self.path, solver }
+    }
+
+    /// Whether a step that leaves the set, or gains too little, is shortened. By default it is; else it is rejected.
+    #[must_use]
+    pub fn cut_back(mut self, cuts_back: bool) -> Self {
+        self.path.cuts_back = cuts_back;
+        self
+    }
+
+    /// Whether the model is made more convex after a step that a bound has stopped early. By default it is.
+    #[must_use]
+    pub fn damping(mut self, damps: bool) -> Self {
+        self.path.damps = damps;
+        self
     }
 
     /// The face that the point is approaching, if a feasible start was found.
@@ -220,7 +251,7 @@ impl<T: Scalar> Path<'_, T> {
     /// all. The next models are therefore made more convex, until the steps are long again.
     fn damp(&mut self, outcome: Outcome, alpha: T) {
         let damping = &mut self.state.damping;
-        if outcome == Outcome::Boundary && alpha < T::of(SHORT) {
+        if self.damps && outcome == Outcome::Boundary && alpha < T::of(SHORT) {
             *damping = (T::of(4.0) * *damping).max(T::of(DAMPING.0)).min(T::one());
         } else if alpha >= T::of(SHORT) {
             *damping = if *damping > T::of(DAMPING.1) { *damping * T::of(0.5) } else { T::zero() };
@@ -295,6 +326,11 @@ impl<T: Scalar, L: for<'h> LinearSolver<T, &'h dyn HessianOp<T>>> Method<T> for 
             return Ok(Step::Last);
         }
         let (alpha, ratio) = path.search();
+        if !path.cuts_back && alpha < T::one() {
+            path.state.radius = T::of(REJECTION) * region.length;
+            path.damp(outcome, alpha);
+            return Ok(Step::Continue);
+        }
         path.point.advance((path.state.first_mu, path.state.mu), alpha, &path.step.direction);
         axpy(&mut path.point.y, alpha, &path.step.multipliers);
         path.point.evaluate(&path.form, &path.centre.face);

@@ -6,6 +6,7 @@
 //! interior-point method for convex quadratic programs*.
 
 mod form;
+mod inertia;
 mod newton;
 mod path;
 mod point;
@@ -17,7 +18,7 @@ pub use form::Equilibration;
 
 use super::{Candidate, Method, Problem, Step};
 use crate::error::{Result, not_applicable};
-use crate::hessian::{is_explicit, is_nearly_convex, saddle_of_part};
+use crate::hessian::{Definiteness, is_explicit, is_nearly_convex, saddle_of_part};
 use crate::kkt::{Backend, Factorization, System};
 use crate::problem::{Limits, Measures, QpRef, WarmStart, definiteness};
 use crate::scalar::{Scalar, eps_to};
@@ -51,6 +52,7 @@ pub struct InteriorPoint<'a, T: Scalar> {
     qp: QpRef<'a, T>,
     equilibration: Equilibration,
     backend: Backend<T>,
+    is_indefinite: bool,
     /// `None` until a start has ordered the matrix for a back end.
     started: Option<(Iterates<T>, Backend<T>)>,
 }
@@ -76,7 +78,18 @@ impl<'a, T: Scalar> InteriorPoint<'a, T> {
             ));
         }
         let (equilibration, backend) = Default::default();
-        Ok(Self { qp, equilibration, backend, started: None })
+        Ok(Self { qp, equilibration, backend, is_indefinite: false, started: None })
+    }
+
+    /// The same for any H with entries. The Newton systems are made convex where their inertia is wrong, and the
+    /// answer is local. It starts near a guess, if there is one. It finds no ray of negative curvature, and may end on a saddle.
+    ///
+    /// # Errors
+    /// If H is opaque, or the rows are soft.
+    pub fn indefinite(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
+        let qp = qp.into();
+        let convex = Self::new(QpRef { definiteness: Definiteness::Semidefinite, ..qp })?;
+        Ok(Self { qp, is_indefinite: true, ..convex })
     }
 
     /// The back end for the Newton systems. By default that of the [settings](crate::Settings::factorization).
@@ -99,8 +112,12 @@ impl<'a, T: Scalar> InteriorPoint<'a, T> {
             if k < n { lower < upper } else { lower.is_finite() || upper.is_finite() }
         })?;
         let System { saddle, factorization, .. } = self.backend.order(saddle, limits)?;
-        Path::new(Form::new(&self.qp, saddle, self.equilibration), factorization.0)
-            .map(Iterates::new)
+        Path::new(
+            Form::new(&self.qp, saddle, self.equilibration),
+            factorization.0,
+            self.is_indefinite,
+        )
+        .map(Iterates::new)
     }
 
     fn iterates(&self) -> Option<&Iterates<T>> {
@@ -117,11 +134,12 @@ impl<T: Scalar> Method<T> for InteriorPoint<'_, T> {
         Problem::Quadratic(self.qp)
     }
 
-    fn start(&mut self, _: &WarmStart<T>, limits: &Limits) -> Result<()> {
+    fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
+        from.ensure_shape(self.qp.shape())?;
         let backend = self.backend.under(limits);
         let earlier = self.started.take().filter(|earlier| earlier.1.is(&backend));
         let iterates = earlier.map_or_else(|| self.set_up(limits), |earlier| Ok(earlier.0))?;
-        self.started.insert((iterates, backend)).0.start(limits)
+        self.started.insert((iterates, backend)).0.start(from, limits)
     }
 
     fn step(&mut self, limits: &Limits) -> Result<Step> {

@@ -133,6 +133,16 @@ impl<T: Scalar> Newton<T> {
 
     /// Factorizes with the present barrier. False if no regularization gives finite factors.
     pub fn factorize(&mut self, form: &Form<T>, threads: usize) -> Result<bool> {
+        self.factorize_checked(form, false, threads)
+    }
+
+    /// The same. With `checks_inertia` no pivot is forced to its sign, and it is false unless the system is convex.
+    pub fn factorize_checked(
+        &mut self,
+        form: &Form<T>,
+        checks_inertia: bool,
+        threads: usize,
+    ) -> Result<bool> {
         while self.next.level < T::one() {
             self.present = self.next;
             let shifts = self.present.shifts();
@@ -142,10 +152,18 @@ impl<T: Scalar> Newton<T> {
             }
             let Regularization { level, tilt } = self.present;
             let least = T::of(LOST_PIVOT) * level * tilt.min(tilt.recip());
-            let pivots =
-                Pivots::Signed { signs: &self.signs, least, replacement: eps_to(REPLACEMENT) };
+            let pivots = match checks_inertia {
+                true => Pivots::Natural,
+                false => {
+                    Pivots::Signed { signs: &self.signs, least, replacement: eps_to(REPLACEMENT) }
+                }
+            };
             let matrix = KktMatrix::of(&form.saddle.matrix, &form.saddle.roles);
-            if self.factors.factorize(&matrix.with(&self.values, pivots), threads)? {
+            let is_sound = self.factors.factorize(&matrix.with(&self.values, pivots), threads)?;
+            if checks_inertia {
+                let negative = self.signs.iter().filter(|&&sign| sign < 0).count();
+                return Ok(is_sound && self.factors.negative_eigenvalues() == Some(negative));
+            } else if is_sound {
                 return Ok(true);
             }
             self.next.level *= T::of(MOVE);

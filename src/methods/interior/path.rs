@@ -5,12 +5,14 @@
 //! and Δλ leaves K with `θ = Σ λ/s` added for a variable, and `−1/θ` for an inequality row.
 
 use super::form::{Form, Kind};
+use super::inertia::Convexifier;
 use super::newton::Newton;
 use super::point::{Point, Residuals};
-use super::start::starting_point;
+use super::start::{move_near, starting_point};
 use crate::error::Result;
 use crate::kkt::{Factorization, System};
 use crate::linalg::vector::{at_least, axpy, clip, dot, norm_inf, update, vectorized, zeros};
+use crate::problem::WarmStart;
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::ratio_test::step_to_zero;
 use std::iter::zip;
@@ -24,6 +26,13 @@ const ERROR_SHARE: f64 = 0.05;
 /// The least σ, and the share of the residuals' part of the gap that complementarity stays above.
 const LEAST_CENTRING: f64 = 1e-6;
 const LAG: f64 = 1e-5;
+
+/// The least σ of a step whose matrix was shifted. A μ that falls faster pins the point to the first face that it
+/// meets, which takes as many steps and ends higher.
+const SHIFTED_CENTRING: f64 = 0.8;
+
+/// A warm start is moved this share of the way to the cold one, with multipliers and without.
+const WARM_SHARES: (f64, f64) = (1e-3, 3e-2);
 
 /// A step stops short of the boundary by σ of the way there, within these limits.
 const MARGIN: (f64, f64) = (1e-4, 1e-2);
@@ -67,6 +76,8 @@ pub struct Path<T> {
     pub residuals: Residuals<T>,
     pub direction: Point<T>,
     pub newton: Newton<T>,
+    /// Only for an indefinite H.
+    pub convexifier: Option<Convexifier<T>>,
     /// The lesser length of the last affine-scaling step, and the number of short ones in a row.
     pub reach: T,
     short_steps: usize,
@@ -86,12 +97,17 @@ pub struct Path<T> {
 }
 
 impl<T: Scalar> Path<T> {
-    pub fn new(form: Form<T>, factors: Box<dyn Factorization<T>>) -> Result<Self> {
+    pub fn new(
+        form: Form<T>,
+        factors: Box<dyn Factorization<T>>,
+        is_indefinite: bool,
+    ) -> Result<Self> {
         Ok(Self {
             point: Point::zeros(&form),
             residuals: Residuals::new(&form),
             direction: Point::zeros(&form),
             newton: Newton::new(&form, factors)?,
+            convexifier: is_indefinite.then(|| Convexifier::new(&form)),
             reach: T::zero(),
             short_steps: 0,
             has_inflated: false,
@@ -113,10 +129,16 @@ impl<T: Scalar> Path<T> {
     }
 
     /// Goes to the starting point.
-    pub fn start(&mut self, threads: usize) -> Result<()> {
+    pub fn start(&mut self, from: &WarmStart<T>, threads: usize) -> Result<()> {
         self.newton.restart();
         (self.reach, self.short_steps, self.has_inflated) = (T::zero(), 0, false);
-        self.point = starting_point(&self.form, &mut self.newton, threads)?;
+        self.convexifier.iter_mut().for_each(Convexifier::restart);
+        let deficits = self.convexifier.as_ref().map(|convexifier| &convexifier.deficits[..]);
+        self.point = starting_point(&self.form, &mut self.newton, deficits, threads)?;
+        if from.x.is_some() && self.convexifier.is_some() {
+            let share = if from.multipliers.is_some() { WARM_SHARES.0 } else { WARM_SHARES.1 };
+            move_near(&self.form, &mut self.point, from, T::of(share));
+        }
         self.direction = Point::zeros(&self.form);
         self.residuals.evaluate(&self.form, &self.point);
         Ok(())
@@ -213,7 +235,14 @@ impl<T: Scalar> Path<T> {
             allowed(r.primal, r.x_norm, r.y_norm),
             allowed(r.dual, r.y_norm.max(norm_inf(&form.constant) * T::epsilon()), r.x_norm),
         );
-        self.newton.factorize(form, threads)
+        match &mut self.convexifier {
+            Some(convexifier) => convexifier.factorize(form, &mut self.newton, threads),
+            None => self.newton.factorize(form, threads),
+        }
+    }
+
+    pub fn is_shifted(&self) -> bool {
+        self.convexifier.as_ref().is_some_and(|convexifier| convexifier.share > T::zero())
     }
 
     /// The affine-scaling direction. Gives the complementarity to aim for.
@@ -231,11 +260,8 @@ impl<T: Scalar> Path<T> {
         let r = &self.residuals;
         // Complementarity far below the residuals' share of the gap would pin the point to a face.
         let lagging = T::of(LAG) * (r.primal * r.y_norm + r.dual * r.x_norm) / r.complementarity;
-        mu * clip(
-            (reached / r.complementarity).powi(3).max(lagging),
-            T::of(LEAST_CENTRING),
-            T::one(),
-        )
+        let least = T::of(if self.is_shifted() { SHIFTED_CENTRING } else { LEAST_CENTRING });
+        mu * clip((reached / r.complementarity).powi(3).max(lagging), least, T::one())
     }
 
     /// The direction that aims at the centre, and cancels the predictor's second-order error.

@@ -7,8 +7,8 @@ use crate::error::Result;
 use crate::linalg::ABSENT;
 use crate::linalg::vector::{axpy, reset, zeros};
 use crate::methods::{Candidate, Step};
-use crate::problem::{Limits, Measures, QpRef};
-use crate::scalar::Scalar;
+use crate::problem::{Limits, Measures, QpRef, WarmStart};
+use crate::scalar::{Scalar, eps_to};
 use crate::sets::{Activity, Face};
 use std::iter::zip;
 
@@ -18,6 +18,12 @@ const PROGRESS: f64 = 0.8;
 /// The method has stalled after this many iterations without progress, or after the most in all.
 const PATIENCE: usize = 15;
 const MAX_ITERATIONS: usize = 500;
+
+/// With an indefinite H, residuals rise and fall on the way, and a fall of the objective by this share is progress too.
+/// x has run off at epsilon to the last power, times its suggested size.
+const INDEFINITE_PATIENCE: usize = 40;
+const DESCENT: f64 = 1e-4;
+const RUN_OFF: f64 = -0.75;
 
 /// The face is plain once a step changes at most this share of its sides, the predictor goes this far, and the
 /// relative gap is this small. After a wrong guess, complementarity must fall to this share.
@@ -34,6 +40,7 @@ pub struct Iterates<T> {
     best_direction: Point<T>,
     /// The least primal residual, dual residual, complementarity and excess so far.
     records: [f64; 4],
+    lowest: f64,
     iterations: usize,
     idle: usize,
     termination: Termination<T>,
@@ -50,6 +57,7 @@ impl<T: Scalar> Iterates<T> {
             best_excess: f64::INFINITY,
             best_direction: Point::zeros(&path.form),
             records: [f64::INFINITY; 4],
+            lowest: f64::INFINITY,
             iterations: 0,
             idle: 0,
             termination: Termination::new(&path.form),
@@ -59,11 +67,12 @@ impl<T: Scalar> Iterates<T> {
         }
     }
 
-    pub fn start(&mut self, limits: &Limits) -> Result<()> {
+    pub fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
         (self.records, self.iterations) = ([f64::INFINITY; 4], 0);
         (self.on_face, self.next_try) = (None, T::infinity());
+        self.lowest = f64::INFINITY;
         self.termination.held.fill(false);
-        self.path.start(limits.threads)?;
+        self.path.start(from, limits.threads)?;
         self.record(limits);
         Ok(())
     }
@@ -82,7 +91,7 @@ impl<T: Scalar> Iterates<T> {
         if self.is_face_plain(limits) {
             self.try_face(limits)?;
         }
-        Ok(if self.idle > PATIENCE || self.iterations >= MAX_ITERATIONS {
+        Ok(if self.is_hopeless() || self.iterations >= MAX_ITERATIONS {
             Step::Last
         } else if self.path.residuals.diverging {
             Step::Check
@@ -93,6 +102,17 @@ impl<T: Scalar> Iterates<T> {
 
     pub fn estimate(&self) -> Measures {
         self.on_face.unwrap_or(self.path.residuals.estimate)
+    }
+
+    fn is_hopeless(&self) -> bool {
+        let Path { convexifier, residuals, form, .. } = &self.path;
+        match convexifier {
+            Some(_) => {
+                self.idle > INDEFINITE_PATIENCE
+                    || residuals.x_norm > eps_to::<T>(RUN_OFF) * form.size
+            }
+            None => self.idle > PATIENCE,
+        }
     }
 
     fn is_face_plain(&mut self, limits: &Limits) -> bool {
@@ -109,9 +129,9 @@ impl<T: Scalar> Iterates<T> {
     }
 
     fn try_face(&mut self, limits: &Limits) -> Result<()> {
-        let Path { form, newton, point, residuals, .. } = &mut self.path;
+        let Path { form, newton, point, residuals, convexifier, .. } = &mut self.path;
         self.next_try = T::of(RETRY) * residuals.complementarity;
-        if self.termination.solve(form, newton, point, limits.threads)? {
+        if self.termination.solve(form, newton, point, (convexifier.is_some(), limits.threads))? {
             self.termination.point.tie_multipliers(form);
             residuals.evaluate(form, &self.termination.point);
             self.on_face =
@@ -138,6 +158,10 @@ impl<T: Scalar> Iterates<T> {
         let now =
             [r.primal.wide(), r.dual.wide(), r.complementarity.wide().max(1e-3 * gap), excess];
         self.idle += 1;
+        let objective = r.estimate.objective;
+        if self.path.is_shifted() && objective + DESCENT * objective.abs() < self.lowest {
+            (self.lowest, self.idle) = (objective, 0);
+        }
         for (record, now) in
             zip(&mut self.records, now).filter(|(record, now)| *now < PROGRESS * **record)
         {

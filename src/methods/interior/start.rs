@@ -1,10 +1,12 @@
-//! Mehrotra's starting point.
+//! Mehrotra's starting point, and one near a guess.
 
 use super::form::{Form, Kind};
 use super::newton::Newton;
 use super::point::Point;
 use crate::error::Result;
-use crate::linalg::vector::{norm_inf, zeros};
+use crate::linalg::ABSENT;
+use crate::linalg::vector::{axpy, norm_inf, update, zeros};
+use crate::problem::WarmStart;
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
 
@@ -22,6 +24,7 @@ const FAR: f64 = 100.0;
 pub fn starting_point<T: Scalar>(
     form: &Form<T>,
     newton: &mut Newton<T>,
+    deficits: Option<&[T]>,
     threads: usize,
 ) -> Result<Point<T>> {
     let (mut point, mut anchors) = (Point::zeros(form), zeros(form.dim()));
@@ -35,6 +38,7 @@ pub fn starting_point<T: Scalar>(
             anchors[side.index] = side.bound;
         }
     }
+    deficits.inspect(|deficits| axpy(&mut newton.barrier, T::of(2.0), deficits));
     if newton.factorize(form, threads)? {
         let right_side: Vec<T> =
             zip(&anchors, &form.constant).map(|(&anchor, &constant)| anchor - constant).collect();
@@ -73,4 +77,40 @@ fn shift_inside<T: Scalar>(point: &mut Point<T>, size: T) {
         *lambda = (*lambda + dual) * (s.min(far) + primal) / (*s + primal);
         *s += primal;
     }
+}
+
+/// Moves a cold start toward a guess, until this share of the way is left (Skajaa, Andersen and Ye). A guess without
+/// multipliers gets those that keep that share of each product.
+pub fn move_near<T: Scalar>(form: &Form<T>, point: &mut Point<T>, from: &WarmStart<T>, share: T) {
+    let x = from.x.unwrap_or_default();
+    let (y, z) = from.multipliers.unwrap_or_default();
+    let (of_variables, of_rows) = form.saddle.position.split_at(x.len());
+    // The guess in the terms of u, and the multiplier of each variable or row.
+    let (mut u, mut pulls) = (zeros(form.dim()), zeros::<T>(form.dim()));
+    let is_present = |entry: &(&u32, &T)| *entry.0 != ABSENT;
+    for (&k, &x) in zip(of_variables, x).filter(is_present) {
+        u[k as usize] = x * form.units[k as usize];
+    }
+    let mut activities = zeros(form.dim());
+    form.coupling.add_product(&u, &mut activities);
+    for (&k, &z) in zip(of_variables, z).filter(is_present) {
+        pulls[k as usize] = z * form.cost * form.scales[k as usize];
+    }
+    for (&k, &y) in zip(of_rows, y).filter(is_present) {
+        pulls[k as usize] = y * form.cost * form.units[k as usize];
+        u[k as usize] = -pulls[k as usize];
+    }
+
+    let blend = |cold: T, warm: T| share * cold + (T::one() - share) * warm;
+    update(&mut point.u, &u, blend);
+    for (side, (s, lambda)) in zip(&form.sides, zip(&mut point.slack, &mut point.multiplier)) {
+        let activity = if side.is_row { activities[side.index] } else { u[side.index] };
+        let product = *s * *lambda;
+        *s = blend(*s, (side.sign * (activity - side.bound)).abs());
+        *lambda = match from.multipliers {
+            Some(_) => blend(*lambda, (side.sign * pulls[side.index]).max(T::zero())),
+            None => share * product / *s,
+        };
+    }
+    point.tie_multipliers(form);
 }

@@ -74,14 +74,14 @@ impl<T: Scalar> Termination<T> {
         form: &Form<T>,
         newton: &mut Newton<T>,
         from: &Point<T>,
-        threads: usize,
+        (is_indefinite, threads): (bool, usize),
     ) -> Result<bool> {
         keep_nearer(&mut self.held, form, from);
         self.point.u.copy_from_slice(&from.u);
         let mut most_changes = REPAIRS.0 + form.sides.len() / REPAIRS.1;
         loop {
             self.pin(form, &mut newton.barrier);
-            if !newton.factorize(form, threads)? {
+            if !newton.factorize_checked(form, is_indefinite, threads)? {
                 return Ok(false);
             }
             match self.refine(form, newton) {

@@ -1,0 +1,158 @@
+//! Exact minimization along each axis in turn, for bounds alone and any H with entries.
+//!
+//! A variable of negative curvature goes to the better of its two bounds, however far that is. So this leaves some
+//! local minimizers for lower ones, and a sweep costs no more than a product.
+
+use super::{Candidate, Method, Problem, Step};
+use crate::error::{Result, not_applicable};
+use crate::hessian::Structure;
+use crate::linalg::vector::{assign, axpy, clip, reset, zeros};
+use crate::problem::{Limits, Measures, QpRef, WarmStart};
+use crate::scalar::Scalar;
+use crate::sets::{Activity, Face};
+
+pub struct CoordinateDescent<'a, T: Scalar> {
+    qp: QpRef<'a, T>,
+    diagonal: Vec<T>,
+    has_swept: bool,
+    x: Vec<T>,
+    gradient: Vec<T>,
+    z: Vec<T>,
+    residual: Vec<T>,
+    /// An axis along which the objective falls without end.
+    ray: Option<(usize, T)>,
+}
+
+impl<'a, T: Scalar> CoordinateDescent<'a, T> {
+    pub const NAME: &'static str = "coordinate-descent";
+
+    pub fn new(qp: QpRef<'a, T>) -> Result<Self> {
+        let has_columns = matches!(
+            qp.hessian.structure(),
+            Structure::Diagonal(_) | Structure::Dense(_) | Structure::Sparse(_)
+        );
+        if !has_columns || qp.constraints.row_count() > 0 {
+            return Err(not_applicable(
+                Self::NAME,
+                "it takes bounds only, and needs the entries of H; use auto",
+            ));
+        }
+        let [mut diagonal, x, gradient, z, residual] = std::array::from_fn(|_| zeros(qp.dim()));
+        qp.hessian.diagonal(&mut diagonal);
+        Ok(Self { qp, diagonal, has_swept: false, x, gradient, z, residual, ray: None })
+    }
+
+    /// The minimizer along axis j, which may be infinite.
+    fn minimizer(&self, j: usize) -> T {
+        let (lower, upper) = self.qp.constraints.interval(j);
+        let (x, slope, curvature) = (self.x[j], self.gradient[j], self.diagonal[j]);
+        if curvature > T::zero() {
+            return clip(x - slope / curvature, lower, upper);
+        }
+        let change = |end: T| match curvature == T::zero() {
+            true if slope == T::zero() => T::zero(),
+            true => (end - x) * slope,
+            false => (end - x) * (slope + T::of(0.5) * curvature * (end - x)),
+        };
+        let best = if change(lower) < change(upper) { lower } else { upper };
+        if change(best) < T::zero() { best } else { x }
+    }
+
+    fn shift(&mut self, j: usize, step: T) {
+        let n = self.x.len();
+        match self.qp.hessian.structure() {
+            Structure::Sparse(h) => h.add_column(j, step, &mut self.gradient),
+            Structure::Dense(h) => axpy(&mut self.gradient, step, &h[j * n..][..n]),
+            _ => self.gradient[j] += step * self.diagonal[j],
+        }
+    }
+
+    fn activity(&self, j: usize) -> Activity {
+        let (lower, upper) = self.qp.constraints.interval(j);
+        Activity::at(self.x[j], lower, upper, T::zero())
+    }
+
+    /// Forms the gradient afresh, and splits it.
+    fn evaluate(&mut self) {
+        self.qp.hessian.apply(&self.x, &mut self.gradient);
+        axpy(&mut self.gradient, T::one(), self.qp.gradient);
+        for j in 0..self.x.len() {
+            self.z[j] = self.activity(j).admissible(self.gradient[j]);
+            self.residual[j] = self.gradient[j] - self.z[j];
+        }
+    }
+}
+
+impl<T: Scalar> Method<T> for CoordinateDescent<'_, T> {
+    fn name(&self) -> &'static str {
+        Self::NAME
+    }
+
+    fn problem(&mut self) -> Problem<'_, T> {
+        Problem::Quadratic(self.qp)
+    }
+
+    /// Without a guess, from the middle of each finite interval.
+    fn start(&mut self, from: &WarmStart<T>, _: &Limits) -> Result<()> {
+        for j in 0..self.x.len() {
+            let (lower, upper) = self.qp.constraints.interval(j);
+            let middle =
+                Some(T::of(0.5) * lower + T::of(0.5) * upper).filter(|middle| middle.is_finite());
+            self.x[j] = clip(from.x.map_or(middle.unwrap_or(T::zero()), |x| x[j]), lower, upper);
+        }
+        (self.has_swept, self.ray) = (false, None);
+        self.evaluate();
+        Ok(())
+    }
+
+    fn step(&mut self, _: &Limits) -> Result<Step> {
+        let mut has_moved = false;
+        for j in 0..self.x.len() {
+            let target = self.minimizer(j);
+            if target.is_infinite() {
+                self.ray = Some((j, target.signum()));
+                return Ok(Step::Last);
+            }
+            if target != self.x[j] {
+                self.shift(j, target - self.x[j]);
+                (self.x[j], has_moved) = (target, true);
+            }
+        }
+        self.has_swept = true;
+        self.evaluate();
+        Ok(if has_moved { Step::Continue } else { Step::Last })
+    }
+
+    /// It is unknown before the first sweep, which may leave a stationary point.
+    fn estimate(&self) -> Measures {
+        let mut measures = Measures::at_feasible_point(
+            &self.x,
+            &self.gradient,
+            self.qp.gradient,
+            &self.z,
+            &self.residual,
+        );
+        measures.objective += self.qp.constant.wide();
+        if self.has_swept {
+            measures
+        } else {
+            Measures { gap: Measures::unknown().gap, ..measures }
+        }
+    }
+
+    fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
+        assign(&mut out.x, &self.x);
+        assign(&mut out.z, &self.z);
+        if let Some((j, sign)) = self.ray {
+            reset(&mut out.primal_ray, self.x.len());
+            out.primal_ray[j] = sign;
+        }
+        Ok(())
+    }
+
+    fn predicted_face(&self) -> Option<Face> {
+        let mut face = Face::free(self.x.len(), 0);
+        (0..self.x.len()).for_each(|j| face.variables_mut()[j] = self.activity(j));
+        Some(face)
+    }
+}
