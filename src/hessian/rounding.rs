@@ -8,8 +8,8 @@ use crate::linalg::vector::{dot, norm, scale, update, zeros};
 use crate::linalg::{FaceSystem, Preconditioned, Random};
 use crate::scalar::Scalar;
 
-/// Errors in the seventh digit of the entries move an eigenvalue by less than this share of a column's length.
-pub const ROUNDING: f64 = 5e-7;
+/// Rounding to single precision moves an eigenvalue by about 0.4 of this share of a column's length.
+pub const ROUNDING: f64 = f32::EPSILON as f64;
 
 const INVERSE_ITERATIONS: usize = 12;
 

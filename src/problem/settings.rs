@@ -180,6 +180,8 @@ impl Settings {
     /// The first is the usual one. The others are seeded, and are drawn within the bounds or near the best answers so
     /// far. The limits cover all of them, and they share the threads if H has entries. The lowest answer is returned, with
     /// [a count](crate::Solution::starts). It is still local. A convex problem is solved once.
+    ///
+    /// For `minimize`, the objective must be finite at the first start. A later one where it is not is passed over.
     pub fn starts(self, starts: usize) -> Self {
         Self { starts, ..self }
     }

@@ -102,7 +102,7 @@ pub struct Solution<T = f64> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Starts {
-    /// How many were made.
+    /// How many were made. That is fewer than were asked for if a limit came first, or no other could do better.
     pub tried: usize,
     /// How many of them ended with the objective of the answer.
     pub reached: usize,

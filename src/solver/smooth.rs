@@ -12,7 +12,7 @@ use crate::problem::{
 };
 use crate::scalar::Scalar;
 use crate::sets::FeasibleSet;
-use crate::stages::{Trial, best_of_starts, prove_empty};
+use crate::stages::{best_of_starts, prove_empty};
 
 /// Minimizes a smooth objective over a set, from the feasible point nearest to `x0`. An empty `x0`
 /// stands for zero.
@@ -123,14 +123,15 @@ fn run<T: Scalar>(
     };
     let bounds = bounds.as_ref().map(|(lower, upper)| (&lower[..], &upper[..]));
     best_of_starts(first, &driver, bounds, &mut |trials| {
-        for Trial { x, driver, answer } in trials {
-            match driver.run(&mut Minimization { method, objective }, &WarmStart::point(x)) {
-                // A point that was drawn may lie outside the objective's domain.
-                Err(Error::NotFinite { .. } | Error::ProjectionFailed) => {}
-                ending => *answer = Some(driver.finish(ending?)),
-            }
-        }
-        Ok(())
+        trials.iter_mut().try_for_each(|trial| {
+            trial.run(|driver, from| {
+                match driver.run(&mut Minimization { method, objective }, from) {
+                    // A point that was drawn may lie outside the objective's domain.
+                    Err(Error::NotFinite { .. } | Error::ProjectionFailed) => Ok(None),
+                    ending => ending.map(Some),
+                }
+            })
+        })
     })
 }
 

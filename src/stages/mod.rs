@@ -19,7 +19,7 @@ mod stage;
 pub(crate) use cache::Cache;
 pub(crate) use links::{prove_empty, solve_after};
 pub(crate) use reformulation::Offer;
-pub(crate) use restarts::{Trial, best_of_starts};
+pub(crate) use restarts::best_of_starts;
 pub use stage::{Stage, Start};
 
 pub use crate::problem::{Ending, StageReport};

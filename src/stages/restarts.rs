@@ -5,14 +5,15 @@
 
 use super::Chain;
 use super::cache::Cache;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::hessian::{DenseHessian, DiagonalHessian, HessianOp, SparseHessian, Structure};
 use crate::linalg::Random;
-use crate::linalg::vector::{clip, norm_inf};
+use crate::linalg::vector::{clip, largest_difference, norm_inf};
 use crate::methods::Driver;
-use crate::problem::{QpRef, Solution, Starts, Status, WarmStart, definiteness};
-use crate::scalar::{Scalar, eps_to};
+use crate::problem::{Measures, QpRef, Solution, Starts, Status, WarmStart, definiteness};
+use crate::scalar::{Scalar, eps_to, ulps};
 use crate::threads::share;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 const ROUND: usize = 8;
 
@@ -20,14 +21,34 @@ const ROUND: usize = 8;
 const ELITE: usize = 4;
 const REDRAWN: (f64, f64) = (0.1, 0.5);
 
-/// Two objectives are the same if they agree to epsilon to this power, or to the tolerances.
-const SAME: f64 = 0.45;
+/// Two answers are the same if their objectives agree to epsilon to this power of the terms that vary, or their points
+/// to the second power.
+const SAME: (f64, f64) = (0.45, 0.25);
 
 /// A start and the driver for it, and then what came of it.
-pub struct Trial<T> {
-    pub x: Vec<T>,
-    pub driver: Driver<T>,
-    pub answer: Option<Solution<T>>,
+pub struct Trial<'a, T> {
+    x: Vec<T>,
+    driver: Driver<T>,
+    /// Set once the time is up, or any start was asked to stop.
+    halt: &'a AtomicBool,
+    has_run: bool,
+    answer: Option<Solution<T>>,
+}
+
+impl<T: Scalar> Trial<'_, T> {
+    /// `solve` gives nothing for a start that is of no use.
+    pub fn run(
+        &mut self,
+        solve: impl FnOnce(&mut Driver<T>, &WarmStart<T>) -> Result<Option<Status>>,
+    ) -> Result<()> {
+        if !self.halt.load(Ordering::Relaxed) {
+            let ending = solve(&mut self.driver, &WarmStart::point(&self.x))?;
+            let limit = self.driver.exhausted().filter(|&limit| limit != Status::IterationLimit);
+            self.halt.fetch_or(limit.is_some(), Ordering::Relaxed);
+            (self.has_run, self.answer) = (true, ending.map(|ending| self.driver.finish(ending)));
+        }
+        Ok(())
+    }
 }
 
 /// The best answer of as many starts as the settings ask for. `first` is that of the first, which `driver` ran.
@@ -38,48 +59,56 @@ pub fn best_of_starts<T: Scalar>(
     bounds: Option<(&[T], &[T])>,
     solve: &mut dyn FnMut(&mut [Trial<T>]) -> Result<()>,
 ) -> Result<Solution<T>> {
-    let tolerances = driver.limits().tolerances;
-    let is_same = |a: f64, b: f64| {
-        let size = a.abs().max(b.abs());
-        (a - b).abs() <= tolerances.allowance(size).max(eps_to::<T>(SAME).wide() * size)
-    };
-    let objective = |answer: &Solution<T>| answer.measures.objective;
     let (mut tried, mut iterations, mut random) = (1, first.iterations, Random::default());
-    let mut reached = Vec::from_iter(first.status.is_solved().then(|| objective(&first)));
-    let mut is_over = driver.exhausted().is_some() || rank(&first).0 == 0;
-    let mut elite = vec![first];
+    let mut is_over = driver.exhausted().is_some();
+    // Each with the number of starts that ended there.
+    let mut elite = vec![(usize::from(first.status.is_conclusive()), first)];
 
-    while tried < driver.starts() && !is_over {
-        let count = ROUND.min(driver.starts() - tried);
-        let trial = |k: usize| {
-            let x = draw(&elite[k / 2 % elite.len()].x, bounds, k % 2 == 1, &mut random);
-            Trial { x, driver: driver.beside(iterations, count), answer: None }
+    while tried < driver.starts() && !is_over && rank(&elite[0].1).0 > 0 {
+        let (count, halt) = (ROUND.min(driver.starts() - tried), &AtomicBool::new(false));
+        let trial = |k: usize| Trial {
+            x: draw(&elite[k / 2 % elite.len()].1.x, bounds, k % 2 == 1, &mut random),
+            driver: driver.beside(iterations, count),
+            halt,
+            has_run: false,
+            answer: None,
         };
         let mut trials: Vec<Trial<T>> = (0..count).map(trial).collect();
         solve(&mut trials)?;
-        tried += count;
-        for answer in trials.into_iter().filter_map(|trial| trial.answer) {
-            iterations += answer.iterations;
-            is_over |= rank(&answer).0 == 0
-                || !(answer.status.is_solved() || answer.status == Status::Stalled);
-            reached.extend(answer.status.is_solved().then(|| objective(&answer)));
-            let is_twin = |other: &Solution<T>| {
-                other.status.is_solved() && is_same(objective(other), objective(&answer))
-            };
-            if answer.certificate.is_some()
-                || (answer.status.is_solved() && !elite.iter().any(is_twin))
-            {
-                elite.insert(elite.partition_point(|other| rank(other) <= rank(&answer)), answer);
-                elite.truncate(ELITE);
+        for trial in trials.into_iter().filter(|trial| trial.has_run) {
+            (tried, iterations) = (tried + 1, iterations + trial.driver.iterations());
+            is_over |= trial.driver.exhausted().is_some();
+            if let Some(answer) = trial.answer.filter(|answer| answer.status.is_conclusive()) {
+                admit(&mut elite, answer);
             }
         }
+        is_over |= halt.load(Ordering::Relaxed);
     }
-    let best = elite.swap_remove(0);
-    let reached = match best.certificate {
-        Some(_) => 1,
-        None => reached.iter().filter(|&&other| is_same(other, objective(&best))).count(),
-    };
+    let (reached, best) = elite.swap_remove(0);
     Ok(Solution { iterations, starts: Some(Starts { tried, reached }), ..best })
+}
+
+/// Puts an answer in its place among the best. Of two that are the same, the lower stays.
+fn admit<T: Scalar>(elite: &mut Vec<(usize, Solution<T>)>, answer: Solution<T>) {
+    let entry = match elite.iter().position(|(_, other)| is_same(other, &answer)) {
+        Some(place) => {
+            let (count, twin) = elite.remove(place);
+            (count + 1, if rank(&answer) < rank(&twin) { answer } else { twin })
+        }
+        None => (1, answer),
+    };
+    elite.insert(elite.partition_point(|(_, other)| rank(other) <= rank(&entry.1)), entry);
+    elite.truncate(ELITE);
+}
+
+fn is_same<T: Scalar>(a: &Solution<T>, b: &Solution<T>) -> bool {
+    let allowance = |Measures { objective, gap, .. }: Measures| {
+        ulps::<T>(8.0).wide() * objective.abs() + gap.value + eps_to::<T>(SAME.0).wide() * gap.scale
+    };
+    let is_level = (a.measures.objective - b.measures.objective).abs()
+        <= allowance(a.measures) + allowance(b.measures);
+    let is_near = largest_difference(&a.x, &b.x) <= eps_to::<T>(SAME.1) * norm_inf(&a.x);
+    a.status.is_solved() && b.status.is_solved() && (is_level || is_near)
 }
 
 /// Lower is better. No other start can improve on the first class.
@@ -140,16 +169,15 @@ impl<T: Scalar> Chain<T> {
             let _limits = driver.limits().enforce();
             qp.definiteness = definiteness(&qp).unwrap_or(qp.definiteness);
         }
-        if qp.definiteness.is_convex() || first.rounding_curvature.is_some() {
+        if qp.definiteness.is_convex() {
             let reached = usize::from(first.status.is_conclusive());
             return Ok(Solution { starts: Some(Starts { tried: 1, reached }), ..first });
         }
-        let run = |qp: QpRef<T>, Trial { x, driver, answer }: &mut Trial<T>| {
-            match self.drive(driver, &mut Cache::default(), qp, &WarmStart::point(x)) {
-                Err(error) if error.is_refusal() => {}
-                ending => *answer = Some(driver.finish(ending?)),
-            }
-            Ok::<(), Error>(())
+        let run = |qp: QpRef<T>, trial: &mut Trial<T>| {
+            trial.run(|driver, from| match self.drive(driver, &mut Cache::default(), qp, from) {
+                Err(error) if error.is_refusal() => Ok(None),
+                ending => ending.map(Some),
+            })
         };
         let QpRef { gradient, constant, constraints, penalty, definiteness, .. } = qp;
         let (copy, threads) = (shareable(qp.hessian)?, driver.limits().threads);

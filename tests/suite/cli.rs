@@ -138,3 +138,20 @@ fn a_memory_limit_turns_auto_to_products_and_refuses_a_direct_method() {
         assert!(code == 2 && errors.contains(cause), "{errors}");
     }
 }
+
+#[test]
+fn starts_and_rounding_are_reported() {
+    let file = |h: &str| {
+        format!(
+            "NAME q\nROWS\n N f\nCOLUMNS\n a f 0\n b f 0\nBOUNDS\n LO s a -1\n UP s a 2\n LO s b -1\n UP s b 2\nQUADOBJ\n a a 1\n a b {h}\n b b 1\nENDATA\n"
+        )
+    };
+    let (code, report) = json(&file("-3"), &["--starts", "20"]);
+    assert!(code == 0 && near(&report["objective"], -8.0) && report["starts"]["tried"] == 20);
+    let rounded = file("1.0000001");
+    assert!(run(&rounded, &["-", "--abs-tol", "1e-6"]).1.contains("--assume-convex"));
+    assert!(
+        json(&rounded, &["--abs-tol", "1e-6"]).1["rounding_curvature"].as_f64().unwrap() < -5e-8
+    );
+    assert_eq!(json(&rounded, &["--assume-convex"]).1["status"], "optimal");
+}

@@ -33,6 +33,7 @@ mod searches;
 mod sequences;
 mod sets;
 mod smooth;
+mod starts;
 mod threads;
 mod two_phase;
 mod units;

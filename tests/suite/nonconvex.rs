@@ -2,14 +2,14 @@
 
 use crate::support::dense::{self, Matrix, largest, plus, times};
 use crate::support::problems::Dense;
-use crate::support::{Rng, eps, for_seeds, narrow, widen};
+use crate::support::{Rng, assert_close, eps, for_seeds, narrow, widen};
 use orthant::hessian::FnHessian;
 use orthant::linsolve::{Cg, Metric, SchurUpdated};
 use orthant::methods::{Barrier, WorkingSet};
 use orthant::sets::{Activity, Face};
 use orthant::{
-    Algorithm, HessianOp, Method, Penalty, Qp, Scalar, Settings, Solution, Status, WarmStart,
-    solve_from, solve_with,
+    Algorithm, Chain, HessianOp, Method, Penalty, Qp, Scalar, Settings, Solution, Stage, Status,
+    WarmStart, solve_from, solve_with,
 };
 
 in_both_precisions!(
@@ -18,6 +18,7 @@ in_both_precisions!(
     convex_problems_reach_their_minimum,
     infeasible_problems_are_refuted,
     an_opaque_hessian_ends_at_a_second_order_point,
+    each_first_choice_of_auto_solves_most_problems_alone,
     every_solver_serves_from_any_working_set,
 );
 
@@ -215,4 +216,40 @@ fn soft_rows_are_paid_for() {
             (Status::LocallyOptimal, 4.0, -14.5)
         );
     }
+}
+
+/// None is sure to, and what follows it in `auto` would hide a fault.
+fn each_first_choice_of_auto_solves_most_problems_alone<T: Scalar>() {
+    let tally = std::cell::Cell::new([0; 5]);
+    for_seeds(60, |rng| {
+        let (with_rows, n) = (boxed(indefinite(rng, 10)), rng.size(1, 10));
+        let root = rng.matrix(n, n, 0.6);
+        let without = boxed(Dense::feasible(rng, &root + root.transpose(), 0));
+        let (guess, settings) =
+            (narrow::<T>(&rng.vector(with_rows.g.len())), named(Algorithm::Auto));
+        let (qp, interior) =
+            (with_rows.qp::<T>(), Chain::new().then(Stage::indefinite_interior_point()).polish());
+        let answers = [
+            (&with_rows, interior.solve(&qp, &settings)),
+            (&with_rows, interior.solve_from(&qp, &WarmStart::point(&guess), &settings)),
+            (&with_rows, Barrier::as_printed(&qp).unwrap().solve(&settings)),
+            (
+                &without,
+                Chain::new()
+                    .then(Stage::coordinate_descent().budget(100))
+                    .polish()
+                    .solve(&without.qp::<T>(), &settings),
+            ),
+        ];
+        let mut counts = tally.get();
+        for (count, (problem, answer)) in counts.iter_mut().zip(answers) {
+            let answer = answer.unwrap();
+            problem.assert_truthful(&answer);
+            *count += usize::from(answer.status.is_solved());
+        }
+        counts[4] += 1;
+        tally.set(counts);
+    });
+    let [solved @ .., all] = tally.get();
+    assert!(solved.iter().all(|&count| 4 * count >= 3 * all), "{solved:?} of {all}");
 }

@@ -162,8 +162,10 @@ impl<T: Scalar> Iterates<T> {
         if self.path.is_shifted() && objective + DESCENT * objective.abs() < self.lowest {
             (self.lowest, self.idle) = (objective, 0);
         }
-        for (record, now) in
-            zip(&mut self.records, now).filter(|(record, now)| *now < PROGRESS * **record)
+        // A shifted step that converges does so to a saddle.
+        let converges = !self.path.is_shifted() || r.primal > eps_to::<T>(0.5) * r.x_norm;
+        for (record, now) in zip(&mut self.records, now)
+            .filter(|(record, now)| converges && *now < PROGRESS * **record)
         {
             (*record, self.idle) = (now, 0);
         }

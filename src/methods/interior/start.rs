@@ -4,8 +4,8 @@ use super::form::{Form, Kind};
 use super::newton::Newton;
 use super::point::Point;
 use crate::error::Result;
-use crate::linalg::ABSENT;
 use crate::linalg::vector::{axpy, norm_inf, update, zeros};
+use crate::linalg::{ABSENT, Random};
 use crate::problem::WarmStart;
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
@@ -19,8 +19,12 @@ const LEAST_SHIFT: f64 = 1e-2;
 /// A side is far if its slack is this many times that size.
 const FAR: f64 = 100.0;
 
+/// With an indefinite H, x is moved by up to this share of its size. Symmetry would otherwise hold it on a saddle.
+const NUDGE: f64 = 0.1;
+
 /// One solve draws each bounded activity toward its feasible value nearest zero, which a far bound
-/// cannot disturb. Shifts then make the slacks and the multipliers positive.
+/// cannot disturb. Shifts then make the slacks and the multipliers positive. The `deficits` make an
+/// indefinite H convex.
 pub fn starting_point<T: Scalar>(
     form: &Form<T>,
     newton: &mut Newton<T>,
@@ -53,6 +57,12 @@ pub fn starting_point<T: Scalar>(
         size = size.max(activity.abs()).max(anchor.abs());
     }
     shift_inside(&mut point, size);
+    if deficits.is_some() {
+        let mut random = Random::default();
+        for &k in &form.groups[0] {
+            point.u[k as usize] += T::of(NUDGE) * form.size * random.signed::<T>();
+        }
+    }
     point.tie_multipliers(form);
     Ok(point)
 }
