@@ -11,7 +11,9 @@ use super::point::{Point, Residuals};
 use super::start::{move_near, starting_point};
 use crate::error::Result;
 use crate::kkt::{Factorization, System};
-use crate::linalg::vector::{at_least, axpy, clip, dot, norm_inf, update, vectorized, zeros};
+use crate::linalg::vector::{
+    at_least, axpy, clip, dot, norm_inf, scale, update, vectorized, zeros,
+};
 use crate::problem::WarmStart;
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::ratio_test::step_to_zero;
@@ -30,6 +32,8 @@ const LAG: f64 = 1e-5;
 /// The least σ of a step whose matrix was shifted. A μ that falls faster pins the point to the first face that it
 /// meets, which takes as many steps and ends higher.
 const SHIFTED_CENTRING: f64 = 0.8;
+/// The least share of the infeasibility that such a step aims to remove.
+const SHIFTED_FEASIBILITY: f64 = 0.35;
 
 /// A warm start is moved this share of the way to the cold one, with multipliers and without.
 const WARM_SHARES: (f64, f64) = (1e-3, 3e-2);
@@ -156,6 +160,9 @@ impl<T: Scalar> Path<T> {
                 self.inflate(mu);
                 return Ok(true);
             }
+            if self.is_shifted() && !self.targets.is_empty() {
+                self.hold_back((T::one() - centre / mu).max(T::of(SHIFTED_FEASIBILITY)));
+            }
             let mut longest = self.correct(centre);
             for _ in 0..self.affordable_correctors() {
                 match self.recentre(centre, longest) {
@@ -203,20 +210,35 @@ impl<T: Scalar> Path<T> {
         barrier.fill(T::zero());
         zip(&form.sides, zip(multiplier, &self.inverse_slack))
             .for_each(|(side, (&lambda, &inverse))| barrier[side.index] += lambda * inverse);
-        update(&mut self.base, &self.residuals.equations, |_, error| -error);
-        for k in form.groups[1]
-            .iter()
-            .map(|&k| k as usize)
-            .filter(|&k| form.kinds[k] == Kind::Inequality)
-        {
-            (barrier[k], self.base[k]) = (-barrier[k].recip(), T::zero());
+        for k in form.groups[1].iter().map(|&k| k as usize) {
+            if form.kinds[k] == Kind::Inequality {
+                barrier[k] = -barrier[k].recip();
+            }
         }
         for (k, side) in form.sides.iter().enumerate() {
             self.gains[k] = side.sign
                 * self.inverse_slack[k]
                 * if side.is_row { -barrier[side.index] } else { T::one() };
-            self.base[side.index] -= self.gains[k] * multiplier[k] * self.residuals.sides[k];
         }
+        self.form_base();
+    }
+
+    fn form_base(&mut self) {
+        let (form, r) = (&self.form, &self.residuals);
+        for (base, (&error, &kind)) in zip(&mut self.base, zip(&r.equations, &form.kinds)) {
+            *base = if kind == Kind::Inequality { T::zero() } else { -error };
+        }
+        for (k, side) in form.sides.iter().enumerate() {
+            self.base[side.index] -= self.gains[k] * self.point.multiplier[k] * r.sides[k];
+        }
+    }
+
+    /// Aims to remove only this share of the infeasibility. If that fell faster than μ, the multipliers of a set
+    /// without an interior would grow without end (Hinder and Ye).
+    fn hold_back(&mut self, share: T) {
+        scale(&mut self.residuals.sides, share);
+        self.form.groups[1].iter().for_each(|&k| self.residuals.equations[k as usize] *= share);
+        self.form_base();
     }
 
     fn factorize(&mut self, threads: usize) -> Result<bool> {
