@@ -202,7 +202,8 @@ impl<'a, T: Scalar> State<'a, T> {
         system.diagonal = Some(&self.hessian.added);
         system.weights = Some(&self.hessian.whole_diagonal);
         system.second_order = false;
-        system.accuracy = T::of(if has_changed { ROUGH } else { needed.min(ROUGH).max(FINEST) });
+        system.accuracy =
+            T::of(if !has_changed && needed < ROUGH { needed.max(FINEST) } else { ROUGH });
 
         let outcome = solver.solve(&system, &mut self.direction)?;
         self.hessian.count_products(OVERHEAD);
