@@ -11,10 +11,17 @@ use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::Scalar;
 use crate::sets::{Activity, Face};
 
+/// Without a guess, a spring draws each variable to the start. It is at first stiff enough to make the problem convex,
+/// and fades by this factor in each of so many sweeps. Like a barrier, that leads to lower minimizers.
+const FADING: f64 = 0.85;
+const SPRUNG_SWEEPS: usize = 30;
+
 pub struct CoordinateDescent<'a, T: Scalar> {
     qp: QpRef<'a, T>,
     diagonal: Vec<T>,
-    has_swept: bool,
+    /// Each spring's stiffness and its resting place.
+    springs: Vec<(T, T)>,
+    sweeps: usize,
     x: Vec<T>,
     gradient: Vec<T>,
     z: Vec<T>,
@@ -39,13 +46,25 @@ impl<'a, T: Scalar> CoordinateDescent<'a, T> {
         }
         let [mut diagonal, x, gradient, z, residual] = std::array::from_fn(|_| zeros(qp.dim()));
         qp.hessian.diagonal(&mut diagonal);
-        Ok(Self { qp, diagonal, has_swept: false, x, gradient, z, residual, ray: None })
+        Ok(Self {
+            qp,
+            diagonal,
+            springs: Vec::new(),
+            sweeps: 0,
+            x,
+            gradient,
+            z,
+            residual,
+            ray: None,
+        })
     }
 
     /// The minimizer along axis j, which may be infinite.
     fn minimizer(&self, j: usize) -> T {
         let (lower, upper) = self.qp.constraints.interval(j);
-        let (x, slope, curvature) = (self.x[j], self.gradient[j], self.diagonal[j]);
+        let (x, (stiffness, rest)) = (self.x[j], self.springs.get(j).copied().unwrap_or_default());
+        let slope = self.gradient[j] + stiffness * (x - rest);
+        let curvature = self.diagonal[j] + stiffness;
         if curvature > T::zero() {
             return clip(x - slope / curvature, lower, upper);
         }
@@ -65,6 +84,17 @@ impl<'a, T: Scalar> CoordinateDescent<'a, T> {
             Structure::Dense(h) => axpy(&mut self.gradient, step, &h[j * n..][..n]),
             _ => self.gradient[j] += step * self.diagonal[j],
         }
+    }
+
+    /// What Gershgorin's disc of variable j lacks.
+    fn deficit(&self, j: usize) -> T {
+        let n = self.x.len();
+        let size: T = match self.qp.hessian.structure() {
+            Structure::Sparse(h) => h.column(j).map(|(_, h)| h.abs()).sum(),
+            Structure::Dense(h) => h[j * n..][..n].iter().map(|h| h.abs()).sum(),
+            _ => self.diagonal[j].abs(),
+        };
+        (size - self.diagonal[j].abs() - self.diagonal[j]).max(T::zero())
     }
 
     fn activity(&self, j: usize) -> Activity {
@@ -100,13 +130,18 @@ impl<T: Scalar> Method<T> for CoordinateDescent<'_, T> {
                 Some(T::of(0.5) * lower + T::of(0.5) * upper).filter(|middle| middle.is_finite());
             self.x[j] = clip(from.x.map_or(middle.unwrap_or(T::zero()), |x| x[j]), lower, upper);
         }
-        (self.has_swept, self.ray) = (false, None);
+        let sprung = if from.x.is_none() { self.x.len() } else { 0 };
+        self.springs = (0..sprung).map(|j| (self.deficit(j), self.x[j])).collect();
+        (self.sweeps, self.ray) = (0, None);
         self.evaluate();
         Ok(())
     }
 
     fn step(&mut self, _: &Limits) -> Result<Step> {
-        let mut has_moved = false;
+        if self.sweeps == SPRUNG_SWEEPS {
+            self.springs.clear();
+        }
+        let mut has_moved = !self.springs.is_empty();
         for j in 0..self.x.len() {
             let target = self.minimizer(j);
             if target.is_infinite() {
@@ -118,12 +153,13 @@ impl<T: Scalar> Method<T> for CoordinateDescent<'_, T> {
                 (self.x[j], has_moved) = (target, true);
             }
         }
-        self.has_swept = true;
+        self.sweeps += 1;
+        self.springs.iter_mut().for_each(|spring| spring.0 *= T::of(FADING));
         self.evaluate();
         Ok(if has_moved { Step::Continue } else { Step::Last })
     }
 
-    /// It is unknown before the first sweep, which may leave a stationary point.
+    /// It is unknown before the first sweep without springs, which may leave a stationary point.
     fn estimate(&self) -> Measures {
         let mut measures = Measures::at_feasible_point(
             &self.x,
@@ -133,7 +169,7 @@ impl<T: Scalar> Method<T> for CoordinateDescent<'_, T> {
             &self.residual,
         );
         measures.objective += self.qp.constant.wide();
-        if self.has_swept {
+        if self.sweeps > 0 && self.springs.is_empty() {
             measures
         } else {
             Measures { gap: Measures::unknown().gap, ..measures }

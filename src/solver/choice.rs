@@ -28,7 +28,8 @@ const NEWTON_STEPS: usize = 30;
 const OPENING_STEPS: usize = 40;
 
 /// The sweeps of coordinate descent on an indefinite box. They find the face, or else a convex part is holding them up.
-const SWEEPS: usize = 40;
+const SWEEPS: usize = 60;
+const FINISHING_NEWTON_STEPS: usize = 3;
 
 /// The share of an interior-point solve's time that a method may take which often crawls.
 const SHARE: f64 = 0.75;
@@ -208,9 +209,11 @@ fn nonconvex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
     }
     if qp.has_explicit_hessian() {
         let sweeps = Stage::coordinate_descent().start(Start::Guess).budget(SWEEPS);
+        let finish = Stage::face_newton().start(Start::Last).budget(FINISHING_NEWTON_STEPS);
+        let finish = finish.credited_to("coordinate-descent");
         chain = chain.when(
             |qp, _| qp.constraints().row_count() == 0,
-            Chain::new().optional(Chain::new().then(sweeps).polish()),
+            Chain::new().optional(Chain::new().then(sweeps).then(finish)),
         );
         if from.is_given() {
             chain = chain.optional(direct(
