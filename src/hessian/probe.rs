@@ -189,3 +189,16 @@ pub fn null_rows<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Option<SparseM
     });
     rows.map(Some)
 }
+
+/// How far each of Gershgorin's discs reaches below zero, if H has plain entries.
+pub fn disc_deficits<T: Scalar>(hessian: &dyn HessianOp<T>) -> Option<Vec<T>> {
+    let (n, mut reach) = (hessian.dim(), vec![T::zero(); hessian.dim()]);
+    let mut add = |i: usize, j: usize, h: T| reach[j] += if i == j { -h } else { h.abs() };
+    match hessian.structure() {
+        Structure::Diagonal(d) => d.iter().enumerate().for_each(|(j, &d)| add(j, j, d)),
+        Structure::Dense(h) => h.iter().enumerate().for_each(|(k, &h)| add(k % n, k / n, h)),
+        Structure::Sparse(h) => h.entries().for_each(|(i, j, h)| add(i, j, h)),
+        _ => return None,
+    }
+    Some(reach.into_iter().map(|reach| reach.max(T::zero())).collect())
+}

@@ -6,6 +6,7 @@
 use super::{Candidate, Method, Problem, Step};
 use crate::error::{Result, not_applicable};
 use crate::hessian::Structure;
+use crate::hessian::probe::disc_deficits;
 use crate::linalg::vector::{assign, axpy, clip, reset, zeros};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::Scalar;
@@ -86,17 +87,6 @@ impl<'a, T: Scalar> CoordinateDescent<'a, T> {
         }
     }
 
-    /// What Gershgorin's disc of variable j lacks.
-    fn deficit(&self, j: usize) -> T {
-        let n = self.x.len();
-        let size: T = match self.qp.hessian.structure() {
-            Structure::Sparse(h) => h.column(j).map(|(_, h)| h.abs()).sum(),
-            Structure::Dense(h) => h[j * n..][..n].iter().map(|h| h.abs()).sum(),
-            _ => self.diagonal[j].abs(),
-        };
-        (size - self.diagonal[j].abs() - self.diagonal[j]).max(T::zero())
-    }
-
     fn activity(&self, j: usize) -> Activity {
         let (lower, upper) = self.qp.constraints.interval(j);
         Activity::at(self.x[j], lower, upper, T::zero())
@@ -130,8 +120,8 @@ impl<T: Scalar> Method<T> for CoordinateDescent<'_, T> {
                 Some(T::of(0.5) * lower + T::of(0.5) * upper).filter(|middle| middle.is_finite());
             self.x[j] = clip(from.x.map_or(middle.unwrap_or(T::zero()), |x| x[j]), lower, upper);
         }
-        let sprung = if from.x.is_none() { self.x.len() } else { 0 };
-        self.springs = (0..sprung).map(|j| (self.deficit(j), self.x[j])).collect();
+        let deficits = if from.x.is_none() { disc_deficits(self.qp.hessian) } else { None };
+        self.springs = deficits.into_iter().flatten().zip(self.x.iter().copied()).collect();
         (self.sweeps, self.ray) = (0, None);
         self.evaluate();
         Ok(())

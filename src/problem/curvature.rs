@@ -49,8 +49,7 @@ pub(super) fn find_saddle<T: Scalar>(
     weak: &[usize],
 ) -> Result<Option<Saddlepoint<T>>> {
     let (n, m) = qp.shape();
-    let mut widest = face.clone();
-    weak.iter().for_each(|&k| *widest.activity_mut(k) = Activity::Free);
+    let widest = released(face, weak);
     let mut pending = Vec::new();
     if !weak.is_empty() {
         if matches!(bend(qp, &widest, false)?, Bend::Convex) {
@@ -104,10 +103,15 @@ pub(super) fn is_convex_on<T: Scalar>(
     weak: &[usize],
     negatives: usize,
 ) -> Result<bool> {
-    let mut widest = face.clone();
-    weak.iter().for_each(|&k| *widest.activity_mut(k) = Activity::Free);
+    let widest = released(face, weak);
     let held = widest.variables().iter().chain(widest.rows()).filter(|a| !a.is_free()).count();
     Ok(negatives <= held && matches!(bend(qp, &widest, false)?, Bend::Convex))
+}
+
+fn released(face: &Face, weak: &[usize]) -> Face {
+    let mut wider = face.clone();
+    weak.iter().for_each(|&k| *wider.activity_mut(k) = Activity::Free);
+    wider
 }
 
 /// Whether `sign · d` crosses constraint k, which is held on `face`.

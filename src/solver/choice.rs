@@ -211,10 +211,9 @@ fn nonconvex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
         let sweeps = Stage::coordinate_descent().start(Start::Guess).budget(SWEEPS);
         let finish = Stage::face_newton().start(Start::Last).budget(FINISHING_NEWTON_STEPS);
         let finish = finish.credited_to("coordinate-descent");
-        chain = chain.when(
-            |qp, _| qp.constraints().row_count() == 0,
-            Chain::new().optional(Chain::new().then(sweeps).then(finish)),
-        );
+        if qp.constraints().row_count() == 0 {
+            chain = chain.optional(Chain::new().then(sweeps).then(finish));
+        }
         if from.is_given() {
             chain = chain.optional(direct(
                 Stage::indefinite_interior_point().start(Start::Guess).budget(WARM_INTERIOR_STEPS),
@@ -231,10 +230,12 @@ fn nonconvex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
 /// For an H that was declared convex, after a method has followed its noise. The convex interior-point method does not.
 /// If no point near its answer meets the tolerance, there is a local minimizer that does.
 fn rounded<T: Scalar>() -> Chain<T> {
-    let both = Chain::new()
-        .optional(direct(Stage::interior_point().start(Start::Cold)))
-        .optional(direct(Stage::indefinite_interior_point().start(Start::Cold)));
-    Chain::new().when(|qp, _| qp.definiteness().is_convex() && qp.has_rounded_hessian(), both)
+    Chain::new().choose(|qp, _| match qp.definiteness().is_convex() && qp.has_rounded_hessian() {
+        true => Chain::new()
+            .optional(direct(Stage::interior_point().start(Start::Cold)))
+            .optional(direct(Stage::indefinite_interior_point().start(Start::Cold))),
+        false => Chain::new(),
+    })
 }
 
 fn direct<T: Scalar>(stage: Stage<T>) -> Chain<T> {
@@ -254,13 +255,7 @@ fn interior_point<T: Scalar>() -> Chain<T> {
     });
     Chain::new()
         .verify_convexity()
-        .then(
-            Chain::new()
-                .soft_rows()
-                .presolve()
-                .then(Stage::interior_point().start(Start::Cold))
-                .polish(),
-        )
+        .then(direct(Stage::interior_point().start(Start::Cold)))
         .then(Chain::new().round())
         .prove()
         .then(Chain::new().soft_rows().then(rescaled.start(Start::Cold)).polish())

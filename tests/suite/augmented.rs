@@ -1,6 +1,7 @@
 //! The augmented Lagrangian, rows as an operator, and the choice between factors and products.
 
 use crate::bad_input::assert_says;
+use crate::newton::ProductsOnly;
 use crate::support::dense::{self, Matrix};
 use crate::support::problems::Dense;
 use crate::support::{Rng, assert_close, eps, for_seeds, narrow, widen};
@@ -21,21 +22,6 @@ in_both_precisions!(
 
 const INF: f64 = f64::INFINITY;
 
-/// A matrix that does not show its entries.
-struct Hidden<T>(SparseMatrix<T>);
-
-impl<T: Scalar> LinearMap<T> for Hidden<T> {
-    fn shape(&self) -> (usize, usize) {
-        self.0.shape()
-    }
-    fn apply(&self, v: &[T], out: &mut [T]) {
-        self.0.apply(v, out);
-    }
-    fn apply_transpose(&self, u: &[T], out: &mut [T]) {
-        self.0.apply_transpose(u, out);
-    }
-}
-
 fn named() -> Settings {
     Settings::default().method(Algorithm::AugmentedLagrangian)
 }
@@ -47,7 +33,7 @@ fn hidden<T: Scalar>(problem: &Dense, first: usize) -> QpBuilder<T, SparseHessia
     let part = |top, count| dense::sparse::<T>(&problem.a.subrows(top, count).to_owned());
     Qp::builder(problem.hessian(), narrow::<T>(&problem.g))
         .rows(part(0, first), &lower[..first], &upper[..first])
-        .operator_rows(Hidden(part(first, m - first)), &lower[first..m], &upper[first..m])
+        .operator_rows(ProductsOnly(part(first, m - first)), &lower[first..m], &upper[first..m])
         .bounds(&lower[m..], &upper[m..])
 }
 
@@ -225,8 +211,11 @@ fn a_slow_iteration_gives_way_to_factors() {
 #[test]
 fn a_warm_start_pays_and_a_solver_keeps_it() {
     let (h, mut g, a) = scattered(600, 1.0);
-    let qp =
-        Qp::builder(h, &g).operator_rows(Hidden(a), -0.1, 0.2).bounds(-0.3, 0.3).build().unwrap();
+    let qp = Qp::builder(h, &g)
+        .operator_rows(ProductsOnly(a), -0.1, 0.2)
+        .bounds(-0.3, 0.3)
+        .build()
+        .unwrap();
     let mut solver = Solver::new(qp);
     solver.solve().unwrap();
     g[0] += 1e-4;
@@ -248,7 +237,7 @@ fn both_matrices_may_be_operators_and_the_solver_may_be_replaced() {
     let build = |known| {
         let h = FnHessian::new(300, |v: &[f64], out: &mut [f64]| h.apply(v, out)).assume(known);
         Qp::builder(h, &g)
-            .operator_rows(Hidden(a.clone()), -0.1, 0.2)
+            .operator_rows(ProductsOnly(a.clone()), -0.1, 0.2)
             .bounds(-0.3, 0.3)
             .build()
             .unwrap()
@@ -323,7 +312,7 @@ fn the_units_of_an_operator_row_or_of_the_objective_change_no_answer<T: Scalar>(
         [(1e-7, 1.0), (1e9, 1.0), (1.0, 1e7), (1.0, 1e14), (1.0, extreme), (1.0, 1.0 / extreme)]
     {
         for n in [2, 200] {
-            let row = Hidden(
+            let row = ProductsOnly(
                 Triplets::new(1, n, [(0, 0, T::of(v)), (0, 1, T::of(v))]).to_matrix().unwrap(),
             );
             let diagonal: Vec<T> =

@@ -252,7 +252,7 @@ fn by_name_it_refuses_what_auto_hands_on() {
 }
 
 /// Hides the entries of a matrix.
-struct ProductsOnly<T>(SparseMatrix<T>);
+pub struct ProductsOnly<T>(pub SparseMatrix<T>);
 
 impl<T: Scalar> LinearMap<T> for ProductsOnly<T> {
     fn shape(&self) -> (usize, usize) {

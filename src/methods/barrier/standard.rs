@@ -1,8 +1,8 @@
 //! The paper's form (1.2): equations and bounds, with a slack variable for each inequality row.
 
 use crate::error::Result;
-use crate::hessian::probe::product_sizes;
-use crate::hessian::{Padded, Structure};
+use crate::hessian::Padded;
+use crate::hessian::probe::{disc_deficits, product_sizes};
 use crate::linalg::vector::{norm_inf, power_of_two, zeros};
 use crate::linalg::{Random, SparseMatrix};
 use crate::problem::QpRef;
@@ -84,19 +84,15 @@ fn row_sizes<T: Scalar>(qp: &QpRef<T>, dim: usize) -> Vec<T> {
 
 /// How far each of Gershgorin's discs reaches below zero. Without the entries, ‖H‖ stands in for all.
 fn concavity<T: Scalar>(qp: &QpRef<T>, dim: usize) -> Vec<T> {
-    let (n, mut reach) = (qp.gradient.len(), zeros::<T>(dim));
-    let mut add = |i: usize, j: usize, h: T| reach[j] += if i == j { -h } else { h.abs() };
-    match qp.hessian.structure() {
-        _ if qp.definiteness.is_convex() => {}
-        Structure::Diagonal(d) => d.iter().enumerate().for_each(|(j, &d)| add(j, j, d)),
-        Structure::Dense(h) => h.iter().enumerate().for_each(|(k, &h)| add(k % n, k / n, h)),
-        Structure::Sparse(h) => h.entries().for_each(|(i, j, h)| add(i, j, h)),
-        _ => {
-            let mut random = Random::default();
-            qp.hessian.apply(&(0..n).map(|_| random.signed()).collect::<Vec<_>>(), &mut reach[..n]);
-            let size = norm_inf(&reach);
-            reach[..n].fill(size);
-        }
+    if qp.definiteness.is_convex() {
+        return zeros(dim);
     }
-    reach.into_iter().map(|reach| reach.max(T::zero())).collect()
+    let mut reach = disc_deficits(qp.hessian).unwrap_or_else(|| {
+        let (n, mut random) = (qp.dim(), Random::default());
+        let mut product = zeros(n);
+        qp.hessian.apply(&(0..n).map(|_| random.signed()).collect::<Vec<_>>(), &mut product);
+        vec![norm_inf(&product).max(T::zero()); n]
+    });
+    reach.resize(dim, T::zero());
+    reach
 }
