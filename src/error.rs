@@ -27,6 +27,14 @@ pub enum Error {
     #[error("entry ({row}, {column}) lies outside a {nrows} × {ncols} matrix")]
     OutOfRange { row: usize, column: usize, nrows: usize, ncols: usize },
 
+    /// An index names no row.
+    #[error("there is no row {row}: the problem has {count} rows, counted from zero")]
+    NoSuchRow { row: usize, count: usize },
+
+    /// A list names one row twice.
+    #[error("row {row} is named twice")]
+    RepeatedRow { row: usize },
+
     /// A lower bound exceeds its upper bound.
     #[error("{entry} has lower bound {lower} above its upper bound {upper}")]
     CrossedBounds { entry: String, lower: f64, upper: f64 },

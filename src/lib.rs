@@ -4,6 +4,8 @@ mod allowance;
 mod compiled;
 mod deadline;
 mod error;
+#[cfg(any(feature = "nalgebra", feature = "ndarray"))]
+mod foreign;
 mod linalg;
 mod problem;
 mod scalar;
@@ -27,24 +29,26 @@ pub mod switch;
 pub use error::{Error, ObjectiveError, Result};
 pub use hessian::{HessianOp, LinearMap};
 pub use kkt::Factorization;
-pub use linalg::{IntoMatrix, SparseMatrix, Triplets};
+pub use linalg::{AsVector, IntoMatrix, IntoVector, SparseMatrix, Strided, Triplets, VectorKind};
 pub use linsolve::LinearSolver;
 pub use methods::Method;
 pub use problem::{
-    Algorithm, Certificate, Condition, Limits, Measures, Objective, ObjectiveValue, Penalty,
-    Progress, Qp, QpBuilder, QpRef, Residual, Settings, Shortfall, Solution, Starts, Status,
-    Tolerances, WarmStart,
+    Algorithm, Certificate, Condition, Conflict, DerivativeCheck, Limits, Measures, Objective,
+    ObjectiveValue, Penalty, Progress, Qp, QpBuilder, QpRef, Residual, Settings, Shortfall,
+    Solution, Starts, Status, Summary, Suspect, Tolerances, WarmStart, WithHessian, check_gradient,
+    check_hessian, check_hessian_product, print_steps,
 };
 pub use scalar::Scalar;
 pub use sets::FeasibleSet;
 pub use solver::{
-    Change, Degeneracy, Derivatives, Gradients, Sensitivity, Solver, least_squares,
-    least_squares_matrix_free, minimize, minimize_by, minimize_with, solve, solve_from, solve_with,
+    Change, Degeneracy, Derivatives, Gradients, Sensitivity, Solver, conflict, least_squares,
+    least_squares_matrix_free, minimize, minimize_by, minimize_with, solve, solve_batch,
+    solve_batch_with, solve_from, solve_with,
 };
 pub use stages::{Chain, Stage};
 pub use switch::PhaseSwitch;
 
 /// The code in the manual runs as tests.
 #[cfg(doctest)]
-#[doc = concat!(include_str!("../design/own-parts.md"), include_str!("../design/chains.md"), include_str!("../design/sequences.md"))]
+#[doc = concat!(include_str!("../design/recipes.md"), include_str!("../design/own-parts.md"), include_str!("../design/chains.md"), include_str!("../design/sequences.md"))]
 struct Manual;

@@ -1,11 +1,12 @@
 //! Any method as an argmin solver.
 
-use super::VecState;
-use super::run::Run;
+use super::parameter::{Parameter, ParameterState};
+use super::run::{Reported, Run};
 use crate::methods::Method;
 use crate::problem::{Settings, Solution, WarmStart};
 use crate::scalar::Scalar;
-use ::argmin::core::{ArgminFloat, Error, KV, Problem, Solver, State};
+use ::argmin::core::{ArgminFloat, Error, Problem, Solver, State};
+use std::marker::PhantomData;
 
 /// Runs any [`Method`] under argmin's `Executor`, one step for each iteration. The method holds its
 /// problem, and so takes the problem's place.
@@ -22,15 +23,29 @@ use ::argmin::core::{ArgminFloat, Error, KV, Problem, Solver, State};
 /// assert_eq!(result.solver().solution().map(|s| s.status), Some(Status::Optimal));
 /// # Ok::<(), argmin::core::Error>(())
 /// ```
-#[derive(Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub struct MethodSolver<T = f64> {
+pub struct MethodSolver<T = f64, P = Vec<T>> {
     run: Run<T>,
     name: String,
     multipliers: Option<(Vec<T>, Vec<T>)>,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    parameter: PhantomData<fn() -> P>,
 }
 
-impl<T: Scalar + ArgminFloat> MethodSolver<T> {
+impl<T: Default> Default for MethodSolver<T> {
+    fn default() -> Self {
+        Self { run: Run::default(), name: String::new(), multipliers: None, parameter: PhantomData }
+    }
+}
+
+impl<T: Scalar + ArgminFloat, P: Parameter<T>> MethodSolver<T, P> {
+    /// With another type than `Vec<T>` in the state.
+    #[must_use]
+    pub fn parameter<New: Parameter<T>>(self) -> MethodSolver<T, New> {
+        let Self { run, name, multipliers, .. } = self;
+        MethodSolver { run, name, multipliers, parameter: PhantomData }
+    }
+
     /// The tolerances and limits. The executor's own limits apply as well.
     #[must_use]
     pub fn settings(self, settings: Settings) -> Self {
@@ -51,7 +66,7 @@ impl<T: Scalar + ArgminFloat> MethodSolver<T> {
     fn advance<M: Method<T>>(
         &mut self,
         problem: &mut Problem<M>,
-        state: &VecState<T>,
+        state: &ParameterState<P, T>,
     ) -> crate::Result<()> {
         let method = problem.problem.as_mut().ok_or_else(|| {
             crate::error::not_applicable(
@@ -59,8 +74,9 @@ impl<T: Scalar + ArgminFloat> MethodSolver<T> {
                 "the method has been taken out of the problem",
             )
         })?;
+        let x = state.get_param().map(P::entries);
         let start = self.run.driver.is_none().then(|| WarmStart {
-            x: state.get_param().map(Vec::as_slice),
+            x: x.as_deref(),
             multipliers: self.multipliers.as_ref().map(|(y, z)| (y.as_slice(), z.as_slice())),
             face: None,
         });
@@ -72,7 +88,9 @@ impl<T: Scalar + ArgminFloat> MethodSolver<T> {
     }
 }
 
-impl<T: Scalar + ArgminFloat, M: Method<T>> Solver<M, VecState<T>> for MethodSolver<T> {
+impl<T: Scalar + ArgminFloat, P: Parameter<T>, M: Method<T>> Solver<M, ParameterState<P, T>>
+    for MethodSolver<T, P>
+{
     fn name(&self) -> &str {
         &self.name
     }
@@ -80,20 +98,20 @@ impl<T: Scalar + ArgminFloat, M: Method<T>> Solver<M, VecState<T>> for MethodSol
     fn init(
         &mut self,
         problem: &mut Problem<M>,
-        state: VecState<T>,
-    ) -> Result<(VecState<T>, Option<KV>), Error> {
-        *self = Self::default().settings(self.run.settings.clone());
+        state: ParameterState<P, T>,
+    ) -> Result<Reported<P, T>, Error> {
+        *self = MethodSolver::default().settings(self.run.settings.clone()).parameter();
         self.advance(problem, &state)?;
-        Ok(self.run.report(state))
+        Ok(self.run.report(state)?)
     }
 
     fn next_iter(
         &mut self,
         problem: &mut Problem<M>,
-        state: VecState<T>,
-    ) -> Result<(VecState<T>, Option<KV>), Error> {
+        state: ParameterState<P, T>,
+    ) -> Result<Reported<P, T>, Error> {
         Ok(match self.advance(problem, &state) {
-            Ok(()) => self.run.report(state),
+            Ok(()) => self.run.report(state)?,
             Err(error) => self.run.fail(state, error),
         })
     }

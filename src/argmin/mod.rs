@@ -5,17 +5,18 @@
 //! | [`SmoothSolver`] | Your own `CostFunction` and `Gradient` |
 //! | [`MethodSolver`] | Any [`Method`](crate::Method), which holds its quadratic program |
 //!
-//! The state's parameter, if set, is the starting point. Observers also get `objective`,
+//! The state's [`Parameter`], if set, is the starting point. Observers also get `objective`,
 //! `primal_residual`, `dual_residual` and `gap`. With the feature `serde`, both can be checkpointed.
 
+mod curvature;
 mod method;
 mod operator;
+mod parameter;
 mod run;
 mod smooth;
 
+pub use curvature::{ByMatrix, ByProducts, HessianProduct, NoHessian};
 pub use method::MethodSolver;
 pub use operator::OperatorHessian;
+pub use parameter::{Parameter, ParameterState, VecState};
 pub use smooth::SmoothSolver;
-
-/// The argmin state of our solvers. `Vec<T>` as the parameter lets them chain with the stock ones.
-pub type VecState<T> = ::argmin::core::IterState<Vec<T>, Vec<T>, (), (), (), T>;

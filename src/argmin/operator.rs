@@ -1,12 +1,12 @@
 //! argmin's `Operator` as a Hessian.
 
-use crate::error::ensure_size;
+use super::parameter::{Parameter, unpack};
 use crate::hessian::HessianOp;
 use crate::linalg::Scratch;
 use crate::scalar::Scalar;
 use ::argmin::core::{Error, Operator};
 
-/// An argmin `Operator` on vectors, as a [`HessianOp`]. It must be linear and symmetric.
+/// An argmin `Operator` on a [`Parameter`], as a [`HessianOp`]. It must be linear and symmetric.
 ///
 /// A product cannot fail, so an error gives NaN, which no check accepts, and is kept for
 /// [`take_error`](Self::take_error). Lend the operator to the problem to reach that afterwards.
@@ -50,22 +50,21 @@ impl<O> OperatorHessian<O> {
     }
 }
 
-impl<T: Scalar, O: Operator<Param = Vec<T>, Output = Vec<T>>> HessianOp<T> for OperatorHessian<O> {
+impl<T: Scalar, P: Parameter<T>, O: Operator<Param = P, Output = P>> HessianOp<T>
+    for OperatorHessian<O>
+{
     fn dim(&self) -> usize {
         self.dim
     }
 
     fn apply(&self, v: &[T], out: &mut [T]) {
-        let checked = |product: Vec<T>| {
-            Ok(ensure_size("the length of the product", out.len(), product.len())
-                .map(|()| product)?)
+        let mut product = || -> Result<(), Error> {
+            let product = self.operator.apply(&P::from_entries(v)?)?;
+            Ok(unpack("the length of the product", &product, out)?)
         };
-        match self.operator.apply(&v.to_vec()).and_then(checked) {
-            Ok(product) => out.copy_from_slice(&product),
-            Err(error) => {
-                out.fill(T::nan());
-                self.error.borrow().get_or_insert(error);
-            }
+        if let Err(error) = product() {
+            out.fill(T::nan());
+            self.error.borrow().get_or_insert(error);
         }
     }
 }

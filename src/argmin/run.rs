@@ -1,12 +1,15 @@
 //! What both solvers share: the driver, advanced one step for each of argmin's iterations.
 
-use super::VecState;
+use super::parameter::{Parameter, ParameterState};
 use crate::error::{Error, Result};
 use crate::methods::{Driver, Method};
 use crate::problem::{Observed, Settings, Solution, Status, WarmStart};
 use crate::scalar::Scalar;
 use ::argmin::core::{ArgminFloat, KV, State, TerminationReason};
 use ::argmin::kv;
+
+/// The state, and the values for observers.
+pub type Reported<P, T> = (ParameterState<P, T>, Option<KV>);
 
 #[derive(Default)]
 pub struct Run<T> {
@@ -58,6 +61,7 @@ impl<T: Scalar + ArgminFloat> Run<T> {
         let ended = ending.is_some() || solution.status.is_conclusive();
         if !ended {
             solution.status = Status::IterationLimit;
+            solution.shortfall.iter_mut().for_each(|shortfall| shortfall.suspect = None);
         }
         (self.solution, self.ended) = (Some(solution), ended);
         Ok(())
@@ -69,13 +73,13 @@ impl<T: Scalar + ArgminFloat> Run<T> {
 
     /// Hands the last point to argmin. An infeasible one has infinite cost, so that argmin neither keeps
     /// it as the best nor stops at it for the target cost.
-    pub fn report(&self, state: VecState<T>) -> (VecState<T>, Option<KV>) {
+    pub fn report<P: Parameter<T>>(&self, state: ParameterState<P, T>) -> Result<Reported<P, T>> {
         let (Some(solution), Some(driver)) = (&self.solution, &self.driver) else {
-            return (state, None);
+            return Ok((state, None));
         };
         let m = solution.measures;
         let feasible = m.primal.excess(driver.limits().tolerances) <= 1.0;
-        let mut state = state.param(solution.x.clone()).cost(if feasible {
+        let mut state = state.param(P::from_entries(&solution.x)?).cost(if feasible {
             solution.objective
         } else {
             T::of(f64::INFINITY)
@@ -91,11 +95,11 @@ impl<T: Scalar + ArgminFloat> Run<T> {
             "dual_residual" => m.dual.value;
             "gap" => m.gap.value;
         );
-        (state, Some(values))
+        Ok((state, Some(values)))
     }
 
     /// Ends the run by a reason. Returning the error to the executor would lose the solver and the state.
-    pub fn fail(&mut self, state: VecState<T>, error: Error) -> (VecState<T>, Option<KV>) {
+    pub fn fail<P: Clone>(&mut self, state: ParameterState<P, T>, error: Error) -> Reported<P, T> {
         let reason = TerminationReason::SolverExit(error.to_string());
         self.error = Some(error);
         (state.terminate_with(reason), None)

@@ -1,18 +1,20 @@
 //! A smooth method on a user's `CostFunction` and `Gradient`.
 
-use super::VecState;
-use super::run::Run;
-use crate::error::{ObjectiveError, ensure_size};
-use crate::methods::{Minimization, SmoothMethod};
+use super::curvature::{ByMatrix, ByProducts, Curvature, Known, NoHessian, Product};
+use super::parameter::{Parameter, ParameterState, unpack};
+use super::run::{Reported, Run};
+use crate::error::ObjectiveError;
+use crate::methods::{Minimization, QuasiNewton, SmoothMethod};
 use crate::problem::{Objective, Settings, Solution, WarmStart};
 use crate::scalar::Scalar;
 use crate::solver::prove_set_empty;
-use ::argmin::core::{ArgminFloat, CostFunction, Error, Gradient, KV, Problem, Solver, State};
+use ::argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver, State};
+use std::marker::PhantomData;
 
 /// The keys under which argmin counts evaluations.
 const COUNTS: [&str; 2] = ["cost_count", "gradient_count"];
 
-/// Runs a [`SmoothMethod`] on a problem that was written for argmin's own solvers.
+/// Runs a [`SmoothMethod`] on a problem that was written for argmin's own solvers, with any [`Parameter`].
 ///
 /// An error of the problem's own comes back from `Executor::run` as it was. A checkpoint holds the set
 /// and the whole model, so a resumed run takes the steps of an unbroken one.
@@ -47,45 +49,81 @@ const COUNTS: [&str; 2] = ["cost_count", "gradient_count"];
 /// # Ok::<(), Error>(())
 /// ```
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub struct SmoothSolver<T, M> {
+pub struct SmoothSolver<T, M, C = NoHessian> {
     #[cfg_attr(feature = "serde", serde(bound = ""))]
     run: Run<T>,
     method: M,
     /// argmin counts from zero again after a checkpoint.
     counts: [u64; 2],
+    #[cfg_attr(feature = "serde", serde(skip))]
+    curvature: PhantomData<C>,
 }
 
 /// The user's problem as an [`Objective`]. Its error is kept aside, since boxing it would hide its type.
-struct Borrowed<'a, O> {
+struct Borrowed<'a, O, T> {
     problem: &'a mut Problem<O>,
+    product: Option<Product<O, T>>,
+    known: Known<T>,
     error: Option<Error>,
 }
 
-impl<T: Scalar, O> Objective<T> for Borrowed<'_, O>
+impl<T: Scalar, P: Parameter<T>, O> Objective<T> for Borrowed<'_, O, T>
 where
-    O: CostFunction<Param = Vec<T>, Output = T> + Gradient<Param = Vec<T>, Gradient = Vec<T>>,
+    O: CostFunction<Param = P, Output = T> + Gradient<Param = P, Gradient = P>,
 {
     fn evaluate(&mut self, x: &[T], gradient: &mut [T]) -> Result<T, ObjectiveError> {
-        let (problem, x) = (&mut *self.problem, x.to_vec());
+        let problem = &mut *self.problem;
         let mut both = || -> Result<T, Error> {
+            let x = P::from_entries(x)?;
             let cost = problem.cost(&x)?;
             if cost.is_finite() {
-                let given = problem.gradient(&x)?;
-                ensure_size("the length of the gradient", gradient.len(), given.len())?;
-                gradient.copy_from_slice(&given);
+                unpack("the length of the gradient", &problem.gradient(&x)?, gradient)?;
             }
             Ok(cost)
         };
         both().map_err(|error| self.error.insert(error).to_string().into())
+    }
+
+    fn has_hessian(&self) -> bool {
+        self.product.is_some()
+    }
+
+    fn hessian_product(&mut self, x: &[T], v: &[T], out: &mut [T]) -> Result<(), ObjectiveError> {
+        let product = self.product.ok_or("no Hessian was offered")?;
+        product(self.problem, &mut self.known, x, v, out)
+            .map_err(|error| self.error.insert(error).to_string().into())
     }
 }
 
 impl<T: Scalar + ArgminFloat, M: SmoothMethod<T>> SmoothSolver<T, M> {
     /// With the default settings.
     pub fn new(method: M) -> Self {
-        Self { run: Run::default(), method, counts: [0; 2] }
+        Self { run: Run::default(), method, counts: [0; 2], curvature: PhantomData }
+    }
+}
+
+/// Rust cannot ask whether a type has a trait, so second derivatives are offered by one of these calls.
+impl<T, Loop> SmoothSolver<T, QuasiNewton<T, Loop>> {
+    /// Takes Newton steps, from the problem's `Hessian`. That may be any [`IntoMatrix`](crate::IntoMatrix), with both
+    /// triangles, and is asked for once in an iteration.
+    #[must_use]
+    pub fn with_hessian(self) -> SmoothSolver<T, QuasiNewton<T, Loop>, ByMatrix> {
+        self.asking()
     }
 
+    /// Takes Newton steps, from the problem's [`HessianProduct`](super::HessianProduct).
+    #[must_use]
+    pub fn with_hessian_product(self) -> SmoothSolver<T, QuasiNewton<T, Loop>, ByProducts> {
+        self.asking()
+    }
+
+    fn asking<C>(self) -> SmoothSolver<T, QuasiNewton<T, Loop>, C> {
+        let Self { run, method, counts, .. } = self;
+        SmoothSolver { run, method, counts, curvature: PhantomData }
+    }
+}
+
+impl<T: Scalar + ArgminFloat, M: SmoothMethod<T>, C> SmoothSolver<T, M, C> {
     /// The tolerances and limits. The executor's own limits apply as well.
     #[must_use]
     pub fn settings(self, settings: Settings) -> Self {
@@ -108,40 +146,45 @@ impl<T: Scalar + ArgminFloat, M: SmoothMethod<T>> SmoothSolver<T, M> {
         &self.method
     }
 
-    fn advance<O>(
+    fn advance<O, P: Parameter<T>>(
         &mut self,
         problem: &mut Problem<O>,
-        mut state: VecState<T>,
+        mut state: ParameterState<P, T>,
         first: bool,
-    ) -> Result<(VecState<T>, Option<KV>), Error>
+    ) -> Result<Reported<P, T>, Error>
     where
-        O: CostFunction<Param = Vec<T>, Output = T> + Gradient<Param = Vec<T>, Gradient = Vec<T>>,
+        O: CostFunction<Param = P, Output = T> + Gradient<Param = P, Gradient = P>,
+        C: Curvature<O, T>,
     {
         if !first && self.run.driver.is_none() {
             problem.counts.extend(COUNTS.into_iter().zip(self.counts));
         }
-        let start = first
-            .then(|| WarmStart { x: state.get_param().map(Vec::as_slice), ..WarmStart::default() });
-        let mut objective = Borrowed { problem, error: None };
+        let x = state.get_param().map(P::entries);
+        let start = first.then(|| WarmStart { x: x.as_deref(), ..WarmStart::default() });
+        let mut objective = Borrowed { problem, product: C::PRODUCT, known: None, error: None };
         let mut both = Minimization { method: &mut self.method, objective: &mut objective };
         let outcome = self.run.advance(&mut both, start.as_ref(), state.get_iter());
         self.counts = COUNTS.map(|key| objective.problem.counts.get(key).copied().unwrap_or(0));
         match (outcome, objective.error) {
             (_, Some(own)) => return Err(own),
-            (Ok(()), _) => state = state.gradient(self.method.problem().point.gradient().to_vec()),
+            (Ok(()), _) => {
+                state = state.gradient(P::from_entries(self.method.problem().point.gradient())?)
+            }
             (Err(error), _) if first => {
                 let proof = prove_set_empty(self.run.driver(0)?, &mut self.method, error)?;
                 self.run.end_with(proof);
             }
             (Err(error), _) => return Ok(self.run.fail(state, error)),
         }
-        Ok(self.run.report(state))
+        Ok(self.run.report(state)?)
     }
 }
 
-impl<O, T: Scalar + ArgminFloat, M: SmoothMethod<T>> Solver<O, VecState<T>> for SmoothSolver<T, M>
+impl<O, T: Scalar + ArgminFloat, P: Parameter<T>, M: SmoothMethod<T>, C>
+    Solver<O, ParameterState<P, T>> for SmoothSolver<T, M, C>
 where
-    O: CostFunction<Param = Vec<T>, Output = T> + Gradient<Param = Vec<T>, Gradient = Vec<T>>,
+    O: CostFunction<Param = P, Output = T> + Gradient<Param = P, Gradient = P>,
+    C: Curvature<O, T>,
 {
     fn name(&self) -> &str {
         self.method.name()
@@ -150,8 +193,8 @@ where
     fn init(
         &mut self,
         problem: &mut Problem<O>,
-        state: VecState<T>,
-    ) -> Result<(VecState<T>, Option<KV>), Error> {
+        state: ParameterState<P, T>,
+    ) -> Result<Reported<P, T>, Error> {
         self.run = Run::new(self.run.settings.clone());
         self.advance(problem, state, true)
     }
@@ -159,8 +202,8 @@ where
     fn next_iter(
         &mut self,
         problem: &mut Problem<O>,
-        state: VecState<T>,
-    ) -> Result<(VecState<T>, Option<KV>), Error> {
+        state: ParameterState<P, T>,
+    ) -> Result<Reported<P, T>, Error> {
         self.advance(problem, state, false)
     }
 }

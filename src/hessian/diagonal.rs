@@ -2,6 +2,7 @@
 
 use super::{Definiteness, HessianOp, Structure};
 use crate::error::{Result, ensure_vector};
+use crate::linalg::IntoVector;
 use crate::scalar::Scalar;
 use std::iter::zip;
 
@@ -14,8 +15,8 @@ impl<T: Scalar> DiagonalHessian<T> {
     ///
     /// # Errors
     /// If one is not finite.
-    pub fn new(diagonal: impl Into<Vec<T>>) -> Result<Self> {
-        let diagonal = diagonal.into();
+    pub fn new<Kind>(diagonal: impl IntoVector<T, Kind>) -> Result<Self> {
+        let diagonal = diagonal.into_vector();
         ensure_vector("the diagonal of H", diagonal.len(), &diagonal)?;
         Ok(Self(diagonal))
     }

@@ -22,10 +22,13 @@ pub use saddle::factors::Kernel;
 pub use saddle::null_space::{NullSpace, least_squares_system};
 pub use saddle::{ABSENT, Role, Saddle};
 pub use sparse::balance::Balance;
+#[cfg(any(feature = "nalgebra", feature = "ndarray"))]
+pub use sparse::into_matrix::from_dense;
 pub use sparse::into_matrix::{IntoMatrix, Triplets};
 pub use sparse::pairs::Pairs;
 pub use sparse::products::product_seconds;
 pub use sparse::vector::SparseVector;
 pub use sparse::{Emit, Entries, SparseMatrix};
+pub use vector::convert::{AsVector, IntoVector, Strided, VectorKind};
 pub use vector::random::Random;
 pub use vector::scratch::Scratch;

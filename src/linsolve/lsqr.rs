@@ -4,6 +4,7 @@ use super::projector::{Projector, default_iterations, is_out_of_time};
 use super::{FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::error::{Result, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::{Gram, LinearMap};
+use crate::linalg::IntoVector;
 use crate::linalg::vector::{assign, reset, update};
 use crate::linalg::{LsqrIteration, Products, SparseMatrix};
 use crate::scalar::{Scalar, eps_to, ulps};
@@ -25,10 +26,10 @@ pub struct Lsqr<T = f64> {
 
 impl<T: Scalar> Lsqr<T> {
     /// For the target d.
-    pub fn new(target: impl Into<Vec<T>>) -> Self {
+    pub fn new<Kind>(target: impl IntoVector<T, Kind>) -> Self {
         let (projector, iteration) = Default::default();
         Self {
-            target: target.into(),
+            target: target.into_vector(),
             max_iterations: None,
             projector,
             iteration,

@@ -351,7 +351,10 @@ impl<T: Scalar> Driver<T> {
         (latest.status, latest.certificate, latest.shortfall) = (Status::Stalled, None, None);
         latest.starts = None;
         (latest.objective, latest.measures) = (T::nan(), Measures::unknown());
-        match self.record.checker.check(problem, &self.candidate, standard, latest) {
+        let suspect = problem.suspect();
+        let verdict = self.record.checker.check(problem, &self.candidate, standard, latest);
+        latest.shortfall.iter_mut().for_each(|shortfall| shortfall.suspect = suspect);
+        match verdict {
             Err(Error::Stopped) => {
                 Ok(Verdict::undecided(latest.measures.excess(standard.tolerances)))
             }
@@ -434,6 +437,9 @@ impl<T: Scalar> Driver<T> {
         }
         if !solution.status.is_conclusive() && !ending.is_conclusive() {
             solution.status = self.exhausted().unwrap_or(ending);
+        }
+        if solution.status != Status::Stalled {
+            solution.shortfall.iter_mut().for_each(|shortfall| shortfall.suspect = None);
         }
         solution.iterations = self.iterations;
         solution

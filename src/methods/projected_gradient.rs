@@ -4,6 +4,7 @@ use super::watchdog::Watchdog;
 use super::{Candidate, Method, Problem, Step};
 use crate::error::{Result, ensure_size, ensure_vector};
 use crate::hessian::HessianOp;
+use crate::linalg::AsVector;
 use crate::linalg::vector::{assign, axpy, dot, norm, reset, scale, update};
 use crate::problem::{Limits, Measures, OverSet, WarmStart};
 use crate::scalar::Scalar;
@@ -53,10 +54,10 @@ pub struct ProjectedGradient<T, H, S> {
 
 impl<T: Scalar, H: HessianOp<T>, S: FeasibleSet<T>> ProjectedGradient<T, H, S> {
     /// The method for this problem.
-    pub fn new(hessian: H, gradient: impl AsRef<[T]>, set: S) -> Self {
+    pub fn new<Kind>(hessian: H, gradient: impl AsVector<T, Kind>, set: S) -> Self {
         Self {
             hessian,
-            linear: gradient.as_ref().to_vec(),
+            linear: gradient.as_vector().into_owned(),
             set,
             x: Vec::new(),
             gradient: Vec::new(),

@@ -1,8 +1,9 @@
 //! What a method hands to the check: its problem, and its answer.
 
+use super::Suspect;
 use super::{Measures, Meter, OverSet, Qp, QpRef, Smooth, Solution};
 use crate::error::{Result, ensure_size};
-use crate::hessian::HessianOp;
+use crate::hessian::{HessianOp, Structure};
 use crate::linalg::vector::{assign, reset};
 use crate::scalar::Scalar;
 
@@ -19,6 +20,16 @@ pub enum Problem<'a, T: Scalar> {
 
 impl<T: Scalar> Problem<'_, T> {
     /// The numbers of variables and of rows.
+    /// The user's code in the problem, if there is any.
+    pub(crate) fn suspect(&self) -> Option<Suspect> {
+        let hessian = match self {
+            Self::Smooth(_) => return Some(Suspect::Gradient),
+            Self::Quadratic(qp) => qp.hessian,
+            Self::OverSet(problem) => problem.hessian,
+        };
+        matches!(hessian.structure(), Structure::Opaque).then_some(Suspect::Hessian)
+    }
+
     pub(crate) fn shape(&self) -> (usize, usize) {
         match self {
             Self::Quadratic(qp) => qp.shape(),

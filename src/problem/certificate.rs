@@ -53,6 +53,17 @@ pub enum Certificate<T = f64> {
     },
 }
 
+impl<T: Scalar> Certificate<T> {
+    /// The variables that a ray takes to infinity, the fastest first. A proof of infeasibility has none.
+    pub fn runaway(&self) -> Vec<usize> {
+        let Self::Unbounded { direction } = self else { return Vec::new() };
+        let mut moving: Vec<usize> =
+            (0..direction.len()).filter(|&j| direction[j] != T::zero()).collect();
+        moving.sort_by(|&a, &b| direction[b].abs().wide().total_cmp(&direction[a].abs().wide()));
+        moving
+    }
+}
+
 /// A certificate that holds on its own terms.
 pub(super) struct Proof<T> {
     pub certificate: Certificate<T>,
@@ -111,6 +122,17 @@ pub(crate) fn exact_dual_ray<T: Scalar>(c: &Constraints<T>, rough: &[T]) -> Resu
     let mut y = rough.to_vec();
     refine_dual_ray(c, &mut y)?;
     Ok(prove_infeasible(c, &y)?.map(|_| y))
+}
+
+/// The weights y and z of the certificate that these weights of the rows lead to, if they do.
+pub(crate) fn verified_farkas<T: Scalar>(
+    c: &Constraints<T>,
+    y: &[T],
+) -> Result<Option<(Vec<T>, Vec<T>)>> {
+    Ok(prove_infeasible(c, y)?.and_then(|proof| match proof.certificate {
+        Certificate::Infeasible { y, z } => Some((y, z)),
+        Certificate::Unbounded { .. } => None,
+    }))
 }
 
 /// The same for a direction without curvature, which is a proof from any feasible point.

@@ -375,7 +375,12 @@ impl<T: Scalar> Findings<T> {
         // Across a constraint whose multiplier is merely small, the way may end before it leads down.
         if self.way_down.is_some() || saddle.face == *face {
             let error = -saddle.curvature;
-            self.saddle = Some(Shortfall { condition: Condition::Curvature, error, allowed: 0.0 });
+            self.saddle = Some(Shortfall {
+                condition: Condition::Curvature,
+                error,
+                allowed: 0.0,
+                suspect: None,
+            });
         }
         Ok(saddle.direction)
     }

@@ -7,7 +7,8 @@ use crate::scalar::Scalar;
 
 /// A differentiable function to minimize. It is evaluated only at feasible points.
 ///
-/// A closure `|x: &[T], gradient: &mut [T]|` that returns the value, or a `Result` of it, is one.
+/// A closure `|x: &[T], gradient: &mut [T]|` that returns the value, or a `Result` of it, is one. So are
+/// `&mut dyn Objective` and `Box<dyn Objective>`. To keep yours after a solve, lend it by [`by_ref`](Self::by_ref).
 pub trait Objective<T: Scalar> {
     /// Gives the value at x, and writes the gradient there over the zeros in `gradient`.
     ///
@@ -17,6 +18,87 @@ pub trait Objective<T: Scalar> {
     /// # Errors
     /// Any error ends the solve, and comes back as [`Error::Objective`].
     fn evaluate(&mut self, x: &[T], gradient: &mut [T]) -> Result<T, ObjectiveError>;
+
+    /// Whether [`hessian_product`](Self::hessian_product) is implemented. [`minimize`](crate::minimize) then takes
+    /// Newton steps wherever they descend.
+    fn has_hessian(&self) -> bool {
+        false
+    }
+
+    /// Writes `∇²f(x) v` over the zeros in `out`. Many calls in a row have the same x, which has been evaluated.
+    ///
+    /// # Errors
+    /// As [`evaluate`](Self::evaluate).
+    fn hessian_product(&mut self, x: &[T], v: &[T], out: &mut [T]) -> Result<(), ObjectiveError> {
+        let _ = (x, v, out);
+        Err("the objective has no Hessian product".into())
+    }
+
+    /// This objective, lent. A plain `&mut O` cannot be an objective for every O, since it already is one for every
+    /// closure, and Rust allows no two implementations that overlap.
+    fn by_ref(&mut self) -> &mut dyn Objective<T>
+    where
+        Self: Sized,
+    {
+        self
+    }
+}
+
+macro_rules! forward_objective {
+    ($($pointer:ty),*) => {$(
+        impl<T: Scalar> Objective<T> for $pointer {
+            fn evaluate(&mut self, x: &[T], gradient: &mut [T]) -> Result<T, ObjectiveError> {
+                (**self).evaluate(x, gradient)
+            }
+            fn has_hessian(&self) -> bool {
+                (**self).has_hessian()
+            }
+            fn hessian_product(&mut self, x: &[T], v: &[T], out: &mut [T]) -> Result<(), ObjectiveError> {
+                (**self).hessian_product(x, v, out)
+            }
+        }
+    )*};
+}
+
+forward_objective!(
+    &mut (dyn Objective<T> + '_),
+    &mut (dyn Objective<T> + Send + '_),
+    Box<dyn Objective<T> + '_>,
+    Box<dyn Objective<T> + Send + '_>,
+    Box<dyn Objective<T> + Send + Sync + '_>
+);
+
+/// An objective, and a closure `(x, v, out)` for its [`hessian_product`](Objective::hessian_product).
+///
+/// ```
+/// use orthant::{WithHessian, sets::Bounds};
+///
+/// let cosh = |x: &[f64], gradient: &mut [f64]| {
+///     gradient[0] = x[0].sinh();
+///     x[0].cosh()
+/// };
+/// let both = WithHessian(cosh, |x: &[f64], v: &[f64], out: &mut [f64]| out[0] = x[0].cosh() * v[0]);
+/// assert!(orthant::minimize(both, Bounds::new(1, -1.0, 9.0)?, &[3.0])?.x[0].abs() < 1e-7);
+/// # Ok::<(), orthant::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct WithHessian<O, F>(pub O, pub F);
+
+impl<T: Scalar, O: Objective<T>, F: FnMut(&[T], &[T], &mut [T])> Objective<T>
+    for WithHessian<O, F>
+{
+    fn evaluate(&mut self, x: &[T], gradient: &mut [T]) -> Result<T, ObjectiveError> {
+        self.0.evaluate(x, gradient)
+    }
+
+    fn has_hessian(&self) -> bool {
+        true
+    }
+
+    fn hessian_product(&mut self, x: &[T], v: &[T], out: &mut [T]) -> Result<(), ObjectiveError> {
+        (self.1)(x, v, out);
+        Ok(())
+    }
 }
 
 /// What a closure may return as an [`Objective`]: a number, or a `Result` of one.

@@ -7,9 +7,10 @@ use crate::hessian::{
     Definiteness, HessianOp, IntoHessian, LinearMap, Rounding, SparseHessian, Structure,
     is_explicit, verify_definiteness,
 };
-use crate::linalg::{IntoMatrix, product_seconds};
+use crate::linalg::{AsVector, IntoMatrix, product_seconds};
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, Side};
+use std::marker::PhantomData;
 
 /// Minimize `½xᵀHx + gᵀx + f` subject to `cl ≤ Ax ≤ cu` and `xl ≤ x ≤ xu`.
 ///
@@ -24,14 +25,17 @@ use crate::sets::{Constraints, Side};
 /// assert!(solution.status.is_solved() && (solution.x[1] - 1.0).abs() < 1e-7);
 /// # Ok::<(), orthant::Error>(())
 /// ```
+///
+/// `Vector` serves only to infer the [kind](AsVector) of the gradient in [`builder`](Self::builder). Leave it out.
 #[derive(Clone, Debug)]
-pub struct Qp<T = f64, H = SparseHessian<T>> {
+pub struct Qp<T = f64, H = SparseHessian<T>, Vector = T> {
     pub(crate) hessian: H,
     pub(crate) gradient: Vec<T>,
     pub(crate) constant: T,
     pub(crate) constraints: Constraints<T>,
-    penalty: Option<Penalty<T>>,
-    convex: bool,
+    pub(super) penalty: Option<Penalty<T>>,
+    pub(super) convex: bool,
+    vector: PhantomData<Vector>,
 }
 
 /// The price of soft rows: a weight σ times a norm of the distances from `Ax` to `[cl, cu]`.
@@ -56,30 +60,33 @@ impl<T: Scalar> Penalty<T> {
     }
 }
 
-impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
+impl<T: Scalar, H: HessianOp<T>, Vector> Qp<T, H, Vector> {
     /// Starts a problem with no constraints.
     ///
     /// `hessian` is any [`HessianOp`], or a matrix with both triangles (see [`IntoMatrix`]). For
     /// one triangle, use [`SparseHessian::upper`] or [`SparseHessian::lower`].
     pub fn builder<Kind>(
         hessian: impl IntoHessian<T, Kind, Op = H>,
-        gradient: impl AsRef<[T]>,
+        gradient: impl AsVector<T, Vector>,
     ) -> QpBuilder<T, H> {
         QpBuilder(hessian.into_hessian().and_then(|hessian| {
-            let (n, gradient) = (hessian.dim(), gradient.as_ref().to_vec());
+            let (n, gradient) = (hessian.dim(), gradient.as_vector().into_owned());
             ensure_vector("the gradient", n, &gradient)?;
             let constraints = Constraints::none(n);
-            Ok(Self {
+            Ok(Qp {
                 hessian,
                 gradient,
                 constant: T::zero(),
                 constraints,
                 penalty: None,
                 convex: false,
+                vector: PhantomData,
             })
         }))
     }
+}
 
+impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
     /// The number of variables.
     pub fn dim(&self) -> usize {
         self.gradient.len()
@@ -366,5 +373,11 @@ impl<'a, T: Scalar> QpRef<'a, T> {
 impl<'a, T: Scalar, H: HessianOp<T>> From<&'a Qp<T, H>> for QpRef<'a, T> {
     fn from(qp: &'a Qp<T, H>) -> Self {
         qp.view()
+    }
+}
+
+impl<T, H> AsRef<Constraints<T>> for Qp<T, H> {
+    fn as_ref(&self) -> &Constraints<T> {
+        &self.constraints
     }
 }

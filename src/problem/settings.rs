@@ -1,7 +1,8 @@
 //! What a caller may ask of a solve.
 
 use super::attachment::Attachment;
-use super::measures::{Measures, Tolerances};
+use super::measures::Tolerances;
+use super::progress::Progress;
 use super::solution::Status;
 use super::standard::Standard;
 use crate::allowance::{Allowance, Granted};
@@ -95,6 +96,9 @@ impl FromStr for Algorithm {
 #[cfg(all(feature = "serde", feature = "argmin"))]
 type StoredSettings = (Option<f64>, Option<f64>, usize, Option<Duration>, usize);
 
+/// `Instant::now` panics on WebAssembly without an operating system.
+const HAS_CLOCK: bool = !cfg!(all(target_family = "wasm", target_os = "unknown"));
+
 type Callback = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
 
 /// The method, the tolerances and the limits of a solve.
@@ -108,13 +112,13 @@ type Callback = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
 #[must_use]
 pub struct Settings {
     pub(crate) algorithm: Algorithm,
-    abs_tol: Option<f64>,
-    rel_tol: Option<f64>,
+    pub(super) abs_tol: Option<f64>,
+    pub(super) rel_tol: Option<f64>,
     pub(crate) max_iterations: usize,
-    time_limit: Option<Duration>,
-    threads: usize,
+    pub(super) time_limit: Option<Duration>,
+    pub(crate) threads: usize,
     pub(crate) starts: usize,
-    memory_limit: Option<usize>,
+    pub(super) memory_limit: Option<usize>,
     interrupt: Option<Arc<AtomicBool>>,
     pub(crate) callback: Option<Arc<Callback>>,
     pub(crate) backend: Attachment,
@@ -164,7 +168,8 @@ impl Settings {
     }
 
     /// The longest that a solve may take. Orderings, factorizations and projections are cut short
-    /// for it, but not a call of your own operator or objective.
+    /// for it, but not a call of your own operator or objective. On `wasm32-unknown-unknown` there is no clock, and a
+    /// solve with a time limit is refused.
     pub fn time_limit(self, limit: Duration) -> Self {
         Self { time_limit: Some(limit), ..self }
     }
@@ -229,6 +234,11 @@ impl Settings {
         }
         ensure_setting(self.threads > 0, "threads", "at least 1")?;
         ensure_setting(self.starts > 0, "the number of starts", "at least one")?;
+        ensure_setting(
+            HAS_CLOCK || self.time_limit.is_none(),
+            "the time limit",
+            "left out on this target, which has no clock; limit the steps, or stop from a callback",
+        )?;
         Ok(Limits {
             tolerances: Tolerances { absolute, relative },
             threads: self.threads,
@@ -324,16 +334,4 @@ impl Default for Limits {
             orderings,
         }
     }
-}
-
-/// What the callback sees after each step.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Progress {
-    /// The steps so far.
-    pub iteration: usize,
-    /// The method that took this step.
-    pub method: &'static str,
-    /// The method's own running estimate, which has not been checked.
-    pub estimate: Measures,
 }

@@ -57,6 +57,18 @@ pub struct Shortfall {
     pub error: f64,
     /// The largest error that would have been accepted.
     pub allowed: f64,
+    /// The user's code that is the usual cause, if the solve has stalled and there is such code.
+    pub suspect: Option<Suspect>,
+}
+
+/// A derivative that may be wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Suspect {
+    /// That of an [`Objective`](crate::Objective): see [`check_gradient`](crate::check_gradient).
+    Gradient,
+    /// An operator for H: see [`check_hessian`](crate::check_hessian).
+    Hessian,
 }
 
 impl Shortfall {
@@ -80,7 +92,16 @@ impl Shortfall {
                 return format!("the point is a saddle, with curvature {:.1e}", -self.error);
             }
         };
-        format!("{what} {:.1e}, where {:.1e} is allowed", self.error, self.allowed)
+        let advice = match self.suspect {
+            Some(Suspect::Gradient) => {
+                "; a wrong gradient is the usual cause, so try `check_gradient`"
+            }
+            Some(Suspect::Hessian) => {
+                "; a wrong product with H is a common cause, so try `check_hessian`"
+            }
+            None => "",
+        };
+        format!("{what} {:.1e}, where {:.1e} is allowed{advice}", self.error, self.allowed)
     }
 }
 
@@ -121,7 +142,7 @@ impl Worst {
         if self.excess.is_finite() && (self.is_exceeded(error, allowed) || !allowed.is_finite()) {
             let ratio = error / allowed.max(f64::MIN_POSITIVE.sqrt());
             self.excess = if ratio > 1.0 { ratio } else { f64::INFINITY };
-            self.shortfall = Some(Shortfall { condition, error, allowed });
+            self.shortfall = Some(Shortfall { condition, error, allowed, suspect: None });
         }
     }
 

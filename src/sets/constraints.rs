@@ -3,7 +3,8 @@
 use super::face::{Activity, Face};
 use super::operator_rows::{OperatorRows, ensure_usable};
 use super::ratio_test::{first_blocking, step_to_bound};
-use crate::error::{Error, Result, ensure_size, ensure_vector, not_applicable, not_finite};
+use super::side::{Side, Sides, overwrite};
+use crate::error::{Error, Result, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::LinearMap;
 use crate::linalg::vector::{clip, norm, norm_inf, update, zeros};
 use crate::linalg::{IntoMatrix, SparseMatrix};
@@ -13,39 +14,6 @@ use std::sync::Arc;
 
 /// A row is active within epsilon to this power, relative to the size of its terms.
 const ACTIVE: f64 = 0.8;
-
-/// One side of some bounds: a number for all of them, or a number for each. Infinities are allowed.
-pub trait Side<T> {
-    /// The numbers: one for each bound, or the only one.
-    fn numbers(&self) -> &[T];
-
-    /// Whether one number stands for all.
-    fn is_shared(&self) -> bool {
-        false
-    }
-}
-
-impl<T: Scalar> Side<T> for T {
-    fn numbers(&self) -> &[T] {
-        std::slice::from_ref(self)
-    }
-
-    fn is_shared(&self) -> bool {
-        true
-    }
-}
-
-macro_rules! side_from_sequence {
-    ($([$($generics:tt)*] $type:ty),*) => {$(
-        impl<T: Scalar, $($generics)*> Side<T> for $type {
-            fn numbers(&self) -> &[T] {
-                &self[..]
-            }
-        }
-    )*};
-}
-
-side_from_sequence!([] Vec<T>, [] &Vec<T>, [] &[T], [const N: usize] [T; N], [const N: usize] &[T; N]);
 
 /// Checked bounds on the variables and on some linear rows.
 #[derive(Clone, Debug, PartialEq)]
@@ -168,6 +136,43 @@ impl<T: Scalar> Constraints<T> {
         self.row_lower.extend(lower);
         self.row_upper.extend(upper);
         Ok(())
+    }
+
+    /// Removes rows, and gives whether each of the earlier ones is kept.
+    pub(crate) fn remove_rows(&mut self, rows: &[usize]) -> Result<Vec<bool>> {
+        self.ensure_entries("a removal of rows")?;
+        let count = self.row_count();
+        let mut is_kept = vec![true; count];
+        for &row in rows {
+            let flag = is_kept.get_mut(row).ok_or(Error::NoSuchRow { row, count })?;
+            if !std::mem::take(flag) {
+                return Err(Error::RepeatedRow { row });
+            }
+        }
+        let kept: Vec<usize> = (0..count).filter(|&i| is_kept[i]).collect();
+        *self = self.part(&kept, &(0..self.dim()).collect::<Vec<_>>())?;
+        Ok(is_kept)
+    }
+
+    /// These rows, on these variables. The variables are in increasing order, and the rows' other entries are dropped.
+    pub(crate) fn part(&self, rows: &[usize], variables: &[usize]) -> Result<Self> {
+        let normals = SparseMatrix::collect(variables.len(), rows.len(), |emit| {
+            for (place, &i) in rows.iter().enumerate() {
+                for (j, a) in self.normals.column(i) {
+                    variables.binary_search(&j).into_iter().for_each(|j| emit(j, place, a));
+                }
+            }
+        })?;
+        let pick = |bounds: &[T], places: &[usize]| places.iter().map(|&k| bounds[k]).collect();
+        Ok(Self {
+            rows: normals.transpose(),
+            normals,
+            operators: OperatorRows::default(),
+            row_lower: pick(&self.row_lower, rows),
+            row_upper: pick(&self.row_upper, rows),
+            lower: pick(&self.lower, variables),
+            upper: pick(&self.upper, variables),
+        })
     }
 
     /// The number of variables.
@@ -385,42 +390,8 @@ impl<T: Scalar> Constraints<T> {
     }
 }
 
-type Sides<'a, T> = (&'a dyn Side<T>, &'a dyn Side<T>);
-
-/// Checks new bounds, and only then writes them.
-fn overwrite<T: Scalar>(
-    kind: &str,
-    (lower, upper): (&mut [T], &mut [T]),
-    sides: Sides<T>,
-) -> Result<()> {
-    let len = lower.len();
-    for (name, side, wrong) in
-        [("lower", sides.0, T::infinity()), ("upper", sides.1, -T::infinity())]
-    {
-        let numbers = side.numbers();
-        if numbers.len() != if side.is_shared() { 1 } else { len } {
-            return Err(Error::Dimension {
-                what: format!("the number of {name} bounds on {kind}s"),
-                expected: len,
-                found: numbers.len(),
-            });
-        }
-        if let Some(i) = numbers.iter().position(|&v| v.is_nan() || v == wrong) {
-            return Err(not_finite(format!("the {name} bound of {kind} {i}"), numbers[i]));
-        }
+impl<T> AsRef<Self> for Constraints<T> {
+    fn as_ref(&self) -> &Self {
+        self
     }
-    let (new_lower, new_upper) = (sides.0.numbers(), sides.1.numbers());
-    let interval =
-        |i: usize| (new_lower[i.min(new_lower.len() - 1)], new_upper[i.min(new_upper.len() - 1)]);
-    if let Some((i, (lower, upper))) =
-        (0..len).map(interval).enumerate().find(|(_, (lower, upper))| lower > upper)
-    {
-        return Err(Error::CrossedBounds {
-            entry: format!("{kind} {i}"),
-            lower: lower.wide(),
-            upper: upper.wide(),
-        });
-    }
-    (0..len).for_each(|i| (lower[i], upper[i]) = interval(i));
-    Ok(())
 }

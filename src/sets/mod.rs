@@ -8,17 +8,19 @@ mod one_row;
 mod operator_rows;
 mod polyhedron;
 pub(crate) mod ratio_test;
+mod side;
 mod simplex;
 #[cfg(feature = "serde")]
 mod stored;
 
 pub use affine::{Affine, Projector};
 pub use bounds::Bounds;
-pub use constraints::{Constraints, Side};
+pub use constraints::Constraints;
 pub use face::{Activity, Face};
 pub use one_row::BoxWithRow;
 pub use polyhedron::Polyhedron;
 pub(crate) use polyhedron::{Precision, Projection};
+pub use side::Side;
 pub use simplex::Simplex;
 
 use crate::error::Result;

@@ -6,6 +6,7 @@
 
 use super::{Constraints, Face, FeasibleSet, Polyhedral, Side};
 use crate::error::{Error, Result, ensure_vector};
+use crate::linalg::IntoVector;
 use crate::linalg::vector::compensated::Sum;
 use crate::linalg::vector::{assign, axpy, clip, dot};
 use crate::scalar::{Scalar, ulps};
@@ -32,13 +33,13 @@ impl<T: Scalar> BoxWithRow<T> {
     ///
     /// # Errors
     /// If a length is wrong, a number is NaN, or a lower bound exceeds its upper one.
-    pub fn new(
-        row: impl Into<Vec<T>>,
+    pub fn new<Kind>(
+        row: impl IntoVector<T, Kind>,
         (row_lower, row_upper): (T, T),
         lower: impl Side<T>,
         upper: impl Side<T>,
     ) -> Result<Self> {
-        let row = row.into();
+        let row = row.into_vector();
         ensure_vector("the row", row.len(), &row)?;
         let constraints = Constraints::none(row.len()).with_bounds(lower, upper)?;
         Ok(Self::from_constraints(constraints.with_rows([&row], row_lower, row_upper)?))

@@ -13,6 +13,9 @@ use crate::{Algorithm, Limits, Penalty, QpRef, Scalar, SparseMatrix, WarmStart};
 const KEPT_VARIABLES: usize = 200;
 const KEPT_ENTRIES: usize = 100_000;
 
+/// How much faster than its estimate the dense method is on kept factors.
+const KEPT_GAIN: f64 = 2.0;
+
 /// The steps that a warm start gets to pay off, which cost about as much as an interior-point solve: Newton steps
 /// on the optimality conditions and working-set steps after them, or steps of the dual method.
 const WARM_NEWTON_STEPS: usize = 8;
@@ -92,6 +95,21 @@ pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
             true => Chain::new().cold().then(named(Algorithm::Auto)),
             false => named(Algorithm::Auto),
         })
+}
+
+/// For a batch, which has no guess but keeps memory and dense factors. That favours the method which can use them.
+pub fn for_batches<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
+    let pays = move |qp: QpRef<T>, _: &WarmStart<T>| {
+        let sizes = Sizes::of(qp);
+        let rival =
+            sizes.interior_point().min(sizes.dense_newton()).min(sizes.dual_newton().total());
+        algorithm == Algorithm::Auto
+            && keeps_dense_factors(qp)
+            && sizes.dual_active_set().total() < KEPT_GAIN * rival
+    };
+    Chain::new()
+        .when(pays, Chain::new().without_back_end(Stage::resumed_dual_active_set()))
+        .then(named(algorithm))
 }
 
 fn method<T: Scalar>(algorithm: Algorithm) -> Chain<T> {

@@ -4,8 +4,8 @@ use super::choice;
 use crate::compiled::compiled;
 use crate::error::{Result, ensure_vector};
 use crate::hessian::{Gram, LinearMap};
-use crate::linalg::IntoMatrix;
 use crate::linalg::vector::{dot, scale, zeros};
+use crate::linalg::{AsVector, IntoMatrix, VectorKind};
 use crate::linsolve::Lsqr;
 use crate::methods::{Driver, SemismoothNewton};
 use crate::problem::{Algorithm, Qp, Settings, Solution};
@@ -17,7 +17,7 @@ use crate::stages::{Chain, solve_after};
 const NEWTON_STEPS: usize = 50;
 
 /// Minimizes `½‖Bx − d‖²` subject to `lower ≤ x ≤ upper`, without forming `BᵀB`. B need not have
-/// full rank.
+/// full rank. K is inferred. For slices, arrays and `Vec`s it is the number type.
 ///
 /// ```
 /// let b = [[1.0_f64, 0.0], [1.0, 1.0], [1.0, 2.0]];
@@ -28,13 +28,13 @@ const NEWTON_STEPS: usize = 50;
 ///
 /// # Errors
 /// If a size is wrong, a number is NaN, bounds cross, or the method named in `settings` does not apply.
-pub fn least_squares<T: Scalar>(
-    matrix: impl IntoMatrix<T>,
-    target: impl AsRef<[T]>,
-    lower: impl Side<T>,
-    upper: impl Side<T>,
+pub fn least_squares<K: VectorKind>(
+    matrix: impl IntoMatrix<K::Scalar>,
+    target: impl AsVector<K::Scalar, K>,
+    lower: impl Side<K::Scalar>,
+    upper: impl Side<K::Scalar>,
     settings: &Settings,
-) -> Result<Solution<T>> {
+) -> Result<Solution<K::Scalar>> {
     let matrix = matrix.into_matrix()?;
     matrix.ensure_finite("B")?;
     least_squares_matrix_free(matrix, target, lower, upper, settings)
@@ -44,18 +44,19 @@ pub fn least_squares<T: Scalar>(
 ///
 /// # Errors
 /// As [`least_squares`].
-pub fn least_squares_matrix_free<T: Scalar>(
-    map: impl LinearMap<T>,
-    target: impl AsRef<[T]>,
-    lower: impl Side<T>,
-    upper: impl Side<T>,
+pub fn least_squares_matrix_free<K: VectorKind>(
+    map: impl LinearMap<K::Scalar>,
+    target: impl AsVector<K::Scalar, K>,
+    lower: impl Side<K::Scalar>,
+    upper: impl Side<K::Scalar>,
     settings: &Settings,
-) -> Result<Solution<T>> {
+) -> Result<Solution<K::Scalar>> {
     type Fit<T> = fn(&dyn LinearMap<T>, &[T], Bounds<T>, &Settings) -> Result<Solution<T>>;
-    ensure_vector("the target", map.shape().0, target.as_ref())?;
-    compiled!(fit, Fit<T>)(
+    let target = target.as_vector();
+    ensure_vector("the target", map.shape().0, &target)?;
+    compiled!(fit, Fit<K::Scalar>)(
         &map,
-        target.as_ref(),
+        &target,
         Bounds::new(map.shape().1, lower, upper)?,
         settings,
     )

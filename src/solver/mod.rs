@@ -1,6 +1,8 @@
 //! The entry points, and the one place where a problem's chain is chosen.
 
+mod batch;
 mod choice;
+mod conflict;
 mod costs;
 mod derivatives;
 mod least_squares;
@@ -8,6 +10,8 @@ mod reusable;
 mod sequence;
 mod smooth;
 
+pub use batch::{solve_batch, solve_batch_with};
+pub use conflict::conflict;
 pub use derivatives::{Change, Degeneracy, Derivatives, Gradients, Sensitivity};
 pub use least_squares::{least_squares, least_squares_matrix_free};
 pub use reusable::Solver;

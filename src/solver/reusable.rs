@@ -1,12 +1,13 @@
 //! A solver for a sequence of related problems.
 
+use super::conflict::conflict;
 use super::derivatives::Derivatives;
 use super::sequence::Sequence;
 use crate::compiled::compiled;
-use crate::error::{Result, ensure_size, ensure_vector};
+use crate::error::{Result, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::{HessianOp, IntoHessian, SparseHessian};
-use crate::linalg::IntoMatrix;
-use crate::problem::{Qp, QpRef, Settings, Solution, WarmStart};
+use crate::linalg::{AsVector, IntoMatrix};
+use crate::problem::{Conflict, Qp, QpRef, Settings, Solution, WarmStart};
 use crate::scalar::Scalar;
 use crate::sets::Side;
 use crate::stages::Chain;
@@ -70,9 +71,10 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
     ///
     /// # Errors
     /// If its length is wrong, or it is not finite.
-    pub fn update_gradient(&mut self, gradient: impl AsRef<[T]>) -> Result<()> {
-        ensure_vector("the gradient", self.qp.dim(), gradient.as_ref())?;
-        self.qp.gradient.copy_from_slice(gradient.as_ref());
+    pub fn update_gradient<Kind>(&mut self, gradient: impl AsVector<T, Kind>) -> Result<()> {
+        let gradient = gradient.as_vector();
+        ensure_vector("the gradient", self.qp.dim(), &gradient)?;
+        self.qp.gradient.copy_from_slice(&gradient);
         self.sequence.vectors_changed();
         Ok(())
     }
@@ -161,6 +163,16 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
         Ok(())
     }
 
+    /// Removes the rows with these indices, in any order. The others keep their order, and stay active if they were.
+    ///
+    /// # Errors
+    /// If an index names no row, or comes twice.
+    pub fn remove_rows(&mut self, rows: impl AsRef<[usize]>) -> Result<()> {
+        let is_kept = self.qp.constraints.remove_rows(rows.as_ref())?;
+        self.sequence.rows_removed(&is_kept);
+        Ok(())
+    }
+
     /// Solves from the last answer, if there is one that can serve.
     ///
     /// # Errors
@@ -197,6 +209,16 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
             for<'s> fn(&'s mut Sequence<T>, QpRef<'s, T>) -> Result<Derivatives<'s, T>>;
         compiled!(Sequence::derivatives, Differentiate<T>)(&mut self.sequence, self.qp.view())
     }
+
+    /// The [`conflict`](crate::conflict) behind the last answer.
+    ///
+    /// # Errors
+    /// If the present data has not been found infeasible.
+    pub fn conflict(&self) -> Result<Conflict<T>> {
+        let reason = "the present data has no answer yet; call `solve` first";
+        let answer = self.solution().ok_or_else(|| not_applicable("a conflict", reason))?;
+        conflict(&self.qp, answer, &self.sequence.settings)
+    }
 }
 
 impl<T: Scalar> Solver<T> {
@@ -209,6 +231,13 @@ impl<T: Scalar> Solver<T> {
         self.qp.hessian.set_values(values)?;
         self.hessian_mut();
         Ok(())
+    }
+}
+
+/// A clone has the problem, the settings, the chain, the orderings and the last answer. It makes its own factors.
+impl<T: Scalar, H: Clone> Clone for Solver<T, H> {
+    fn clone(&self) -> Self {
+        Self { qp: self.qp.clone(), sequence: self.sequence.clone() }
     }
 }
 

@@ -79,6 +79,16 @@ impl<T: Scalar> Sequence<T> {
         self.is_current = false;
     }
 
+    pub fn rows_removed(&mut self, is_kept: &[bool]) {
+        if let Some(earlier) = &mut self.solution {
+            let mut flags = is_kept.iter();
+            earlier.y.retain(|_| flags.next() == Some(&true));
+        }
+        // The kept face counts rows as they were. The last answer points to the same one.
+        self.cache.forget_face();
+        self.rows_changed(is_kept.iter().filter(|&&is_kept| is_kept).count());
+    }
+
     /// From the guess, or without one from the last answer.
     pub fn solve(&mut self, qp: QpRef<T>, guess: Option<&WarmStart<T>>) -> Result<&Solution<T>> {
         let driver = match &mut self.driver {
@@ -130,5 +140,19 @@ impl<T: Scalar> Sequence<T> {
         let reason = "the present data has no solution yet; call `solve` first";
         let solution = solved.ok_or_else(|| not_applicable("a derivative", reason))?;
         Derivatives::new(qp, solution, self.settings.start::<T>()?, self.cache.face_solver(&qp)?)
+    }
+}
+
+impl<T: Scalar> Clone for Sequence<T> {
+    fn clone(&self) -> Self {
+        Self {
+            settings: self.settings.clone(),
+            chain: self.chain.clone(),
+            solution: self.solution.clone(),
+            driver: None,
+            cache: Cache::default(),
+            unchanged: Candidate::default(),
+            ..*self
+        }
     }
 }

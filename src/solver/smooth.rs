@@ -17,7 +17,8 @@ use crate::stages::{best_of_starts, prove_empty};
 /// Minimizes a smooth objective over a set, from the feasible point nearest to `x0`. An empty `x0`
 /// stands for zero.
 ///
-/// A set with only equalities gets [`TrustRegion`], and any other [`QuasiNewton`]. A solution has the
+/// A set with only equalities gets [`TrustRegion`], and any other [`QuasiNewton`], as does an objective that
+/// [has a Hessian](Objective::has_hessian). A solution has the
 /// status `stationary`; an empty polyhedral set gives `infeasible`, with its certificate. On such a set, a
 /// slow solve starts again with its variables scaled, if their curvatures are far apart.
 ///
@@ -81,8 +82,12 @@ fn choose<T: Scalar>(
     x0: &[T],
     settings: &Settings,
 ) -> Result<Solution<T>> {
+    let has_hessian = objective.has_hessian();
     let mut run = |method: &mut dyn SmoothMethod<T>| run(method, objective, x0, settings);
     match (settings.algorithm, set.polyhedral()) {
+        (Algorithm::Auto | Algorithm::TwoPhase, Some(set)) if has_hessian => {
+            run(&mut QuasiNewton::new(set))
+        }
         (Algorithm::Auto, Some(set)) if set.constraints().only_face().is_some() => {
             run(&mut Rescaled::trust_region(&mut TrustRegion::new(set)))
         }

@@ -12,9 +12,9 @@ const LONGEST_PAUSE: usize = 16;
 
 #[derive(Default)]
 pub struct Cache<T> {
-    /// What has been verified of H, and whether its dense factors exist. `None` after a change.
+    /// What has been verified of H, and whether its dense factors exist, with what they showed. `None` after a change.
     definiteness: Option<Definiteness>,
-    has_dense: Option<bool>,
+    has_dense: Option<(bool, Option<Definiteness>)>,
     dense: Option<Box<DenseState<T>>>,
     /// Whether the dense state has the present A, and the set that the last answer holds.
     dense_has_rows: bool,
@@ -60,6 +60,12 @@ impl<T: Scalar> Cache<T> {
     /// The next solve starts from its guess, and not from the last face.
     pub fn forget_face(&mut self) {
         self.dense_has_face = false;
+    }
+
+    /// The next solve gives the bits that a first one would.
+    pub fn forget_history(&mut self) {
+        self.forget_face();
+        (self.backoff, self.face_solver, self.definiteness) = Default::default();
     }
 
     /// The problem, with what has been verified of its H.
@@ -124,7 +130,8 @@ impl<T: Scalar> Cache<T> {
 
     /// Whether the dense factors exist. A singular H is shifted, which takes knowing that it is convex.
     fn factorize_dense(&mut self, qp: QpRef<T>) -> Result<bool> {
-        if let Some(has_dense) = self.has_dense.filter(|_| self.dense.is_some()) {
+        if let Some((has_dense, shown)) = self.has_dense.filter(|_| self.dense.is_some()) {
+            self.definiteness = self.definiteness.or(shown);
             return Ok(has_dense);
         }
         self.dense_has_rows = false;
@@ -134,7 +141,8 @@ impl<T: Scalar> Cache<T> {
         } else if self.verify(qp)?.definiteness.is_convex() {
             has_dense = self.dense.get_or_insert_default().factorize(qp.hessian, true)?;
         }
-        Ok(*self.has_dense.insert(has_dense))
+        self.has_dense = Some((has_dense, self.definiteness));
+        Ok(has_dense)
     }
 
     pub(super) fn take_back_dense(&mut self, method: DualActiveSet<T>, is_solved: bool) {

@@ -18,6 +18,7 @@ mod stage;
 
 pub(crate) use cache::Cache;
 pub(crate) use links::{prove_empty, solve_after};
+pub(crate) use proof::normalize;
 pub(crate) use reformulation::Offer;
 pub(crate) use restarts::best_of_starts;
 pub use stage::{Stage, Start};

@@ -94,7 +94,7 @@ fn solve_aside<T: Scalar>(
 }
 
 /// The same constraints with the largest entry of each row near one, and the factors that did it.
-fn normalize<T: Scalar>(mut c: Constraints<T>) -> (Constraints<T>, Vec<T>) {
+pub fn normalize<T: Scalar>(mut c: Constraints<T>) -> (Constraints<T>, Vec<T>) {
     let largest = |i| c.normals.column(i).fold(T::zero(), |most, (_, a)| most.max(a.abs()));
     let scale = |size: T| if size.is_normal() { power_of_two(size).recip() } else { T::one() };
     let scales: Vec<T> = (0..c.row_count()).map(largest).map(scale).collect();

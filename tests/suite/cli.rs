@@ -86,7 +86,7 @@ fn the_example_gives_a_summary_and_a_log() {
     let (code, out, log) = run("", &[file, "--verbose"]);
     assert!(code == 0 && out.contains("status      optimal") && out.contains("us_equity"), "{out}");
     let (steps, stages) = log.trim_end().rsplit_once('\n').unwrap();
-    assert!(steps.lines().count() > 1 && steps.lines().all(|line| line.contains("objective")));
+    assert!(steps.lines().count() > 1 && steps.starts_with(orthant::Progress::HEADING));
     assert!(stages.starts_with("stage dual-active-set: optimal after"), "{log}");
 }
 
@@ -154,4 +154,21 @@ fn starts_and_rounding_are_reported() {
         json(&rounded, &["--abs-tol", "1e-6"]).1["rounding_curvature"].as_f64().unwrap() < -5e-8
     );
     assert_eq!(json(&rounded, &["--assume-convex"]).1["status"], "optimal");
+}
+
+#[test]
+fn explain_names_a_conflict() {
+    let file = "NAME\nROWS\n N cost\n L spare\n G demand\nCOLUMNS\n a spare 1 demand 1\n b demand 1\nRHS\n r spare 9 demand 5\n\
+                BOUNDS\n UP u a 1\n UP u b 2\nENDATA\n";
+    let (code, report) = json(file, &["--explain"]);
+    assert_eq!(
+        (code, &report["conflict"]),
+        (1, &serde_json::json!({"rows": [1], "bounds": [0, 1], "minimal": true}))
+    );
+    assert!(
+        json(file, &[]).1["conflict"].is_null()
+            && json(FARM, &["--explain"]).1["conflict"].is_null()
+    );
+    let (_, out, _) = run(file, &["-", "--explain"]);
+    assert!(out.ends_with("row   demand >= 5\n  bound a <= 1\n  bound b <= 2\n"), "{out}");
 }

@@ -7,17 +7,22 @@ mod support;
 mod argmin;
 mod augmented;
 mod bad_input;
+mod batches;
 mod chains;
 #[cfg(feature = "cli")]
 mod cli;
+mod conflicts;
 mod convex;
 mod crossing;
 mod dense;
+mod derivative_checks;
 mod derivatives;
 mod driver;
 mod dual;
 mod dual_newton;
 mod factorizations;
+#[cfg(all(feature = "nalgebra", feature = "ndarray"))]
+mod foreign;
 mod formats;
 mod hessians;
 mod hostile;
@@ -34,6 +39,8 @@ mod sequences;
 mod sets;
 mod smooth;
 mod starts;
+#[cfg(feature = "serde")]
+mod stored;
 mod threads;
 mod two_phase;
 mod units;

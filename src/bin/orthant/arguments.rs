@@ -65,6 +65,10 @@ pub struct Solve {
     #[arg(long)]
     pub assume_convex: bool,
 
+    /// If the problem is infeasible, name rows and bounds that cannot hold together.
+    #[arg(long)]
+    pub explain: bool,
+
     /// The number type.
     #[arg(long, default_value = "f64")]
     pub precision: Precision,
@@ -107,14 +111,17 @@ fn not_negative(text: &str) -> Result<f64, &'static str> {
 }
 
 impl Solve {
+    pub fn time_limit(&self) -> Option<Duration> {
+        self.time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+    }
+
     pub fn settings(&self) -> Settings {
         let settings = Settings::default().method(self.method).threads(self.threads.get());
-        let limit = self.time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         let settings = self.abs_tol.into_iter().fold(settings, Settings::abs_tol);
         let settings = self.rel_tol.into_iter().fold(settings, Settings::rel_tol);
         let settings = self.max_iterations.into_iter().fold(settings, Settings::max_iterations);
         let memory = self.memory_limit.or_else(memory::available);
         let settings = memory.into_iter().fold(settings, Settings::memory_limit);
-        limit.into_iter().fold(settings.starts(self.starts.get()), Settings::time_limit)
+        self.time_limit().into_iter().fold(settings.starts(self.starts.get()), Settings::time_limit)
     }
 }

@@ -11,7 +11,7 @@ mod summary;
 use arguments::{Cli, Command, Precision, Solve};
 use clap::Parser;
 use orthant::io::{Model, Reader};
-use orthant::{Scalar, WarmStart};
+use orthant::{Scalar, Settings, Status, WarmStart};
 use progress::Display;
 use report::{EarlierReport, Report};
 use signal_hook::consts::SIGINT;
@@ -64,23 +64,37 @@ fn solve<T: Scalar>(arguments: &Solve) -> Result<ExitCode, Failure> {
     let start = earlier.as_ref().map_or_else(WarmStart::default, EarlierReport::warm_start);
 
     let display = Display::new(arguments.verbose);
-    let settings = display.attach(arguments.settings().interrupt_on(interrupt_flag()));
+    let quiet = arguments.settings().interrupt_on(interrupt_flag());
+    let settings = display.attach(quiet.clone());
     let clock = Instant::now();
     let solution = orthant::solve_from(&model.qp, &start, &settings);
+    let conflict = match &solution {
+        Ok(answer) if arguments.explain && answer.status == Status::Infeasible => {
+            let left = arguments.time_limit().map(|limit| limit.saturating_sub(clock.elapsed()));
+            Some(orthant::conflict(
+                &model.qp,
+                answer,
+                &left.into_iter().fold(quiet, Settings::time_limit),
+            ))
+        }
+        _ => None,
+    };
     let seconds = clock.elapsed().as_secs_f64();
     display.finish();
     let solution = solution.map_err(|error| about(&arguments.file, error))?;
+    let conflict = conflict
+        .and_then(|found| found.inspect_err(|error| note(&format!("warning: {error}"))).ok());
     if arguments.verbose {
         solution.stages.iter().for_each(|stage| note(&format!("stage {stage}")));
     }
 
-    let report = Report::new(&model, &solution, seconds);
+    let report = Report::new(&model, &solution, conflict.as_ref(), seconds);
     let saved = output.map_or(Ok(()), |output| output.save(&report));
     let mut out = io::BufWriter::new(io::stdout().lock());
     let printed = if arguments.json {
         report.write_json(&mut out)
     } else {
-        summary::write(&mut out, &report, &solution)
+        summary::write(&mut out, &model, (&solution, conflict.as_ref()), seconds)
     };
     match printed.and_then(|()| out.flush()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {

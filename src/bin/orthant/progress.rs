@@ -21,18 +21,17 @@ impl Display {
     }
 
     pub fn attach(&self, settings: Settings) -> Settings {
-        let spinner = match self {
-            Self::Silent => return settings,
-            Self::Log => None,
-            Self::Spinner(spinner) => Some(spinner.clone()),
-        };
-        settings.callback(move |progress| {
-            match &spinner {
-                Some(spinner) => spinner.set_message(line(progress)),
-                None => crate::note(&line(progress)),
+        match self {
+            Self::Silent => settings,
+            Self::Log => settings.callback(orthant::print_steps(std::io::stderr())),
+            Self::Spinner(spinner) => {
+                let spinner = spinner.clone();
+                settings.callback(move |progress| {
+                    spinner.set_message(line(progress));
+                    ControlFlow::Continue(())
+                })
             }
-            ControlFlow::Continue(())
-        })
+        }
     }
 
     pub fn finish(&self) {

@@ -2,7 +2,7 @@
 
 use crate::{Failure, about};
 use orthant::io::Model;
-use orthant::{Certificate, Scalar, Solution, WarmStart};
+use orthant::{Certificate, Conflict, Scalar, Solution, WarmStart};
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
 use std::io::{self, BufWriter, Write};
@@ -20,23 +20,32 @@ const NEEDS_APOSTROPHE: [char; 7] = ['=', '+', '-', '@', '\t', '\r', '\''];
 #[derive(Serialize)]
 pub struct Report<'a> {
     format_version: u32,
-    pub name: &'a str,
-    pub status: &'static str,
-    pub method: &'static str,
-    pub iterations: usize,
-    pub objective: f64,
-    pub seconds: f64,
+    name: &'a str,
+    status: &'static str,
+    method: &'static str,
+    iterations: usize,
+    objective: f64,
+    seconds: f64,
     stages: Vec<StageLine>,
-    pub residuals: Residuals,
-    pub shortfall: Option<Missing>,
+    residuals: Residuals,
+    shortfall: Option<Missing>,
     rounding_curvature: Option<f64>,
     starts: Option<Starts>,
-    pub x: Vec<f64>,
-    pub y: Vec<f64>,
+    x: Vec<f64>,
+    y: Vec<f64>,
     z: Vec<f64>,
     certificate: Option<Proof>,
-    pub column_names: &'a [String],
+    conflict: Option<Members<'a>>,
+    runaway: Option<Vec<usize>>,
+    column_names: &'a [String],
     row_names: &'a [String],
+}
+
+#[derive(Serialize)]
+struct Members<'a> {
+    rows: &'a [usize],
+    bounds: &'a [usize],
+    minimal: bool,
 }
 
 #[derive(Serialize)]
@@ -53,20 +62,20 @@ struct StageLine {
 }
 
 #[derive(Serialize)]
-pub struct Residuals {
-    pub primal: f64,
-    pub dual: f64,
-    pub gap: f64,
+struct Residuals {
+    primal: f64,
+    dual: f64,
+    gap: f64,
 }
 
 /// The condition that keeps a point from being a solution.
 #[derive(Serialize)]
-pub struct Missing {
+struct Missing {
     condition: &'static str,
     index: Option<usize>,
     error: f64,
     allowed: f64,
-    pub message: String,
+    message: String,
 }
 
 #[derive(Serialize)]
@@ -90,7 +99,12 @@ fn wide<T: Scalar>(values: &[T]) -> Vec<f64> {
 }
 
 impl<'a> Report<'a> {
-    pub fn new<T: Scalar>(model: &'a Model<T>, solution: &Solution<T>, seconds: f64) -> Self {
+    pub fn new<T: Scalar>(
+        model: &'a Model<T>,
+        solution: &Solution<T>,
+        conflict: Option<&'a Conflict<T>>,
+        seconds: f64,
+    ) -> Self {
         let m = &solution.measures;
         Self {
             format_version: FORMAT_VERSION,
@@ -125,6 +139,16 @@ impl<'a> Report<'a> {
                 }
                 _ => None,
             },
+            conflict: conflict.map(|c| Members {
+                rows: &c.rows,
+                bounds: &c.bounds,
+                minimal: c.is_minimal,
+            }),
+            runaway: solution
+                .certificate
+                .as_ref()
+                .map(Certificate::runaway)
+                .filter(|all| !all.is_empty()),
             column_names: &model.column_names,
             row_names: &model.row_names,
         }

@@ -7,7 +7,8 @@ use faer::sparse::{SparseColMat, SparseColMatRef, SparseRowMat, SparseRowMatRef}
 use std::ops::Deref;
 
 /// Anything that can be read as a matrix, by value or by reference: sprs and faer matrices (sparse
-/// or dense), [`Triplets`], and dense rows as arrays or vectors.
+/// or dense), [`Triplets`], dense rows as arrays or vectors, and with their features the matrices and views of ndarray
+/// and nalgebra.
 ///
 /// Sparse entries may come in any order, and duplicates are summed.
 pub trait IntoMatrix<T: Scalar> {
@@ -67,7 +68,7 @@ fn from_entries<T: Scalar, E: Iterator<Item = (usize, usize, T)>>(
     SparseMatrix::collect(nrows, ncols, |emit| entries().for_each(|(i, j, v)| emit(i, j, v)))
 }
 
-fn from_dense<T: Scalar>(
+pub fn from_dense<T: Scalar>(
     (nrows, ncols): (usize, usize),
     entry: impl Fn(usize, usize) -> T,
 ) -> Result<SparseMatrix<T>> {

@@ -1,6 +1,7 @@
 //! Vector kernels. Norms propagate NaN.
 
 pub mod compensated;
+pub(super) mod convert;
 pub(super) mod random;
 pub(super) mod scratch;
 

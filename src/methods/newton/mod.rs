@@ -11,6 +11,7 @@ mod updates;
 use super::{Candidate, Method, Problem, Step};
 use crate::error::{Result, ensure_size};
 use crate::hessian::{Definiteness, HessianOp, Proof, is_explicit, prove_definite_on};
+use crate::linalg::AsVector;
 use crate::linalg::vector::{assign, reset};
 use crate::linsolve::{Cg, LinearSolver, SchurUpdated};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
@@ -61,13 +62,13 @@ impl<'a, T: Scalar, H: HessianOp<T> + 'a>
 {
     /// Minimizes `½xᵀHx + gᵀx` in a box. Faces are solved by sparse or dense Cholesky, with Schur
     /// updates where those are cheaper, or by conjugate gradients if H is opaque.
-    pub fn new(hessian: H, gradient: impl AsRef<[T]>, bounds: Bounds<T>) -> Self {
+    pub fn new<Kind>(hessian: H, gradient: impl AsVector<T, Kind>, bounds: Bounds<T>) -> Self {
         let face_solver: Box<dyn LinearSolver<T, H> + Send> = match is_explicit(&hessian) {
             true => Box::new(SchurUpdated::default().when_cheaper()),
             false => Box::new(Cg::default().jacobi()),
         };
         Self {
-            updates: Updates::new(hessian, gradient.as_ref().to_vec(), bounds),
+            updates: Updates::new(hessian, gradient.as_vector().into_owned(), bounds),
             face_solver,
             first_face: None,
         }

@@ -4,6 +4,7 @@ mod model;
 mod quasi_newton;
 mod reduced;
 mod rescaled;
+mod second_order;
 mod steep;
 mod subproblem;
 mod trust_region;

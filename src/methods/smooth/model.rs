@@ -1,10 +1,11 @@
 //! The two loops that can minimize a limited-memory model over a set.
 
 use crate::error::Result;
-use crate::hessian::LimitedMemory;
+use crate::hessian::{HessianOp, LimitedMemory};
 use crate::linalg::vector::zeros;
 use crate::linsolve::{Cg, LinearSolver};
-use crate::methods::{Method, ProjectedGradient, Region, TwoPhase};
+use crate::methods::{Evaluation, Method, ProjectedGradient, Region, Step, TwoPhase};
+use crate::problem::Limits;
 use crate::scalar::Scalar;
 use crate::sets::{FeasibleSet, Polyhedral};
 
@@ -32,6 +33,30 @@ pub trait ModelLoop<T: Scalar>: Method<T> {
         gradient: &[T],
         change: impl FnOnce(&mut LimitedMemory<T>),
     ) -> Result<()>;
+    /// Where a loop of this kind goes from the point, on a model with another Hessian.
+    fn minimize_other(
+        &mut self,
+        hessian: &dyn HessianOp<T>,
+        point: &Evaluation<T>,
+        limits: &Limits,
+    ) -> Result<Vec<T>>;
+}
+
+/// A model is minimized until its projected gradient has fallen to this share.
+const ACCURACY: f64 = 1e-3;
+
+/// Takes at most so many steps on a model.
+pub fn minimize<T: Scalar>(model: &mut dyn Method<T>, steps: usize, limits: &Limits) -> Result<()> {
+    let enough = ACCURACY * model.estimate().dual.value;
+    for _ in 0..steps {
+        if model.step(limits)? != Step::Continue
+            || model.estimate().dual.value <= enough
+            || limits.reached().is_some()
+        {
+            break;
+        }
+    }
+    Ok(())
 }
 
 /// A loop with its default parts, which is all that a checkpoint can give back.
@@ -54,8 +79,20 @@ impl<T: Scalar, S: FeasibleSet<T>> DefaultLoop<T> for ProjectedGradient<T, Limit
 }
 
 macro_rules! same_calls {
-    () => {
+    ($other:expr) => {
         type Set = S;
+
+        fn minimize_other(
+            &mut self,
+            hessian: &dyn HessianOp<T>,
+            point: &Evaluation<T>,
+            limits: &Limits,
+        ) -> Result<Vec<T>> {
+            let mut other = $other(hessian, point.gradient(), Self::set_mut(self));
+            other.recentre(point.x(), point.gradient(), |_| {})?;
+            minimize(&mut other, Self::STEPS, limits)?;
+            Ok(other.x().to_vec())
+        }
 
         fn parts(&self) -> (&LimitedMemory<T>, &S, &[T]) {
             (self.hessian(), self.set(), self.x())
@@ -87,7 +124,9 @@ where
     const NAME: &'static str = "two-phase";
     const STEPS: usize = 20;
 
-    same_calls!();
+    same_calls!(
+        |h, g, set| TwoPhase::new(h, g, set).face_solver(Cg::default().tolerance(T::of(ACCURACY)))
+    );
 
     fn region(&mut self) -> Region<'_, T> {
         Region::Linear(self.set().constraints())
@@ -98,7 +137,7 @@ impl<T: Scalar, S: FeasibleSet<T>> ModelLoop<T> for ProjectedGradient<T, Limited
     const NAME: &'static str = "projected-gradient";
     const STEPS: usize = 40;
 
-    same_calls!();
+    same_calls!(ProjectedGradient::new);
 
     fn region(&mut self) -> Region<'_, T> {
         Region::Set(Self::set_mut(self))

@@ -2,9 +2,11 @@
 //!
 //! Each iteration minimizes a limited-memory BFGS model over the set, which costs no evaluation, and
 //! searches along the chord to that point. On a box this is the plan of Byrd, Lu, Nocedal and Zhu's
-//! L-BFGS-B; with a projection alone, that of Schmidt, van den Berg, Friedlander and Murphy.
+//! L-BFGS-B; with a projection alone, that of Schmidt, van den Berg, Friedlander and Murphy. If the objective has
+//! products with its Hessian, Newton's model is tried first.
 
-use super::model::{DefaultLoop, ModelLoop};
+use super::model::{self, DefaultLoop, ModelLoop};
+use super::second_order::HessianAt;
 use super::steep::Steep;
 use super::{SmoothMethod, estimate_at, first_length, first_point};
 use crate::error::Result;
@@ -20,8 +22,6 @@ use crate::sets::{Face, FeasibleSet, Polyhedral};
 use std::iter::zip;
 
 const MEMORY: usize = 10;
-/// A model is minimized until its projected gradient has fallen to this share.
-const MODEL_ACCURACY: f64 = 1e-3;
 /// After steps without positive curvature, the next is this many times as long as the last.
 const GROWTH: f64 = 4.0;
 
@@ -134,21 +134,30 @@ impl<T: Scalar, M: ModelLoop<T>> QuasiNewton<T, M> {
         self.inner.candidate(&mut self.centre)
     }
 
-    /// Minimizes the model, and forms the direction to its minimizer.
-    fn aim(&mut self, limits: &Limits) -> Result<()> {
-        let enough = MODEL_ACCURACY * self.inner.estimate().dual.value;
-        for _ in 0..M::STEPS {
-            if self.inner.step(limits)? != Step::Continue
-                || self.inner.estimate().dual.value <= enough
-                || limits.reached().is_some()
-            {
-                break;
-            }
+    /// Minimizes the model, and searches toward its minimizer.
+    fn descend(&mut self, objective: &mut dyn Objective<T>, limits: &Limits) -> Result<Option<T>> {
+        if objective.has_hessian()
+            && self.aim_by_hessian(objective, limits)?
+            && let Some(decrease) = self.search(objective, limits)?
+        {
+            return Ok(Some(decrease));
         }
+        model::minimize(&mut self.inner, M::STEPS, limits)?;
         assign(&mut self.target, self.inner.parts().2);
-        assign(&mut self.direction, &self.target);
-        axpy(&mut self.direction, -T::one(), self.state.point.x());
-        Ok(())
+        self.search(objective, limits)
+    }
+
+    /// Whether Newton's model gives a target. One that is not finite, or not convex along the way, gives none.
+    fn aim_by_hessian(
+        &mut self,
+        objective: &mut dyn Objective<T>,
+        limits: &Limits,
+    ) -> Result<bool> {
+        let hessian = HessianAt::new(objective, &self.state.point);
+        let target = self.inner.minimize_other(&hessian, &self.state.point, limits);
+        let target = target.ok().filter(|target| hessian.is_promising(target));
+        hessian.finish()?;
+        Ok(target.map(|target| self.target = target).is_some())
     }
 
     /// The longest feasible step along the direction, and the slope that is due to rounding in the rows
@@ -167,6 +176,8 @@ impl<T: Scalar, M: ModelLoop<T>> QuasiNewton<T, M> {
     }
 
     fn search(&mut self, objective: &mut dyn Objective<T>, limits: &Limits) -> Result<Option<T>> {
+        assign(&mut self.direction, &self.target);
+        axpy(&mut self.direction, -T::one(), self.state.point.x());
         let (longest, stray_slope) = self.survey();
         let chord =
             Chord { origin: &self.state.point, direction: &self.direction, longest, stray_slope };
@@ -222,7 +233,7 @@ impl<T: Scalar, M: ModelLoop<T>> SmoothMethod<T> for QuasiNewton<T, M> {
 
     fn step(&mut self, objective: &mut dyn Objective<T>, limits: &Limits) -> Result<Step> {
         self.find_multipliers()?;
-        let found = self.aim(limits).and_then(|()| self.search(objective, limits));
+        let found = self.descend(objective, limits);
         let Ok(Some(decrease)) = found else {
             let informed = self.inner.parts().0.pairs() > 0;
             self.forget(first_length(self.state.point.x()))?;

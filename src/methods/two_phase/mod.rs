@@ -11,6 +11,7 @@ use super::watchdog::Watchdog;
 use super::{Candidate, Method, Problem, Step};
 use crate::error::{Result, ensure_setting, ensure_vector, not_applicable};
 use crate::hessian::HessianOp;
+use crate::linalg::AsVector;
 use crate::linalg::vector::{assign, reset};
 use crate::linsolve::{Cg, LinearSolver};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
@@ -75,9 +76,9 @@ impl<T: Scalar> PhaseProgress<T> {
 impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> TwoPhase<T, H, S> {
     /// PSAQP: spectral steps until they stagnate, then conjugate gradients while the point stays
     /// proportional. It needs only products with H.
-    pub fn new(hessian: H, gradient: impl AsRef<[T]>, set: S) -> Self {
+    pub fn new<Kind>(hessian: H, gradient: impl AsVector<T, Kind>, set: S) -> Self {
         Self {
-            core: Core::new(hessian, gradient.as_ref().to_vec(), set),
+            core: Core::new(hessian, gradient.as_vector().into_owned(), set),
             face_solver: Cg::brief(),
             leave_identification: Stagnation::default(),
             leave_face: Proportionality::adaptive(),
@@ -90,7 +91,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> TwoPhase<T, H, S> {
 impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> TwoPhase<T, H, S, Cg<T>, Never, StepCount> {
     /// Plain gradient projection with adaptive spectral steps. It turns to the face only for one step
     /// at a time, when a search finds no lower point.
-    pub fn gradient_projection(hessian: H, gradient: impl AsRef<[T]>, set: S) -> Self {
+    pub fn gradient_projection<Kind>(hessian: H, gradient: impl AsVector<T, Kind>, set: S) -> Self {
         TwoPhase::new(hessian, gradient, set)
             .leave_identification(Never)
             .leave_face(StepCount(1))

@@ -109,6 +109,13 @@ impl<T: Scalar> Affine<T> {
     }
 }
 
+/// A clone makes its own factors.
+impl<T: Scalar> Clone for Affine<T> {
+    fn clone(&self) -> Self {
+        Self { constraints: self.constraints.clone(), projector: self.projector, factors: None }
+    }
+}
+
 /// Aᵀ for the equalities and the variables that can move, with columns of unit length, and its scales.
 fn unit_normals<T: Scalar>(c: &Constraints<T>) -> Result<(SparseMatrix<T>, Vec<T>)> {
     let counts = |&(j, i, a): &(usize, usize, T)| {

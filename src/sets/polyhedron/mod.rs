@@ -43,6 +43,13 @@ impl<T: Scalar> Polyhedron<T> {
     }
 }
 
+/// A clone makes its own factors.
+impl<T: Scalar> Clone for Polyhedron<T> {
+    fn clone(&self) -> Self {
+        Self::new(self.constraints.clone())
+    }
+}
+
 impl<T: Scalar> FeasibleSet<T> for Polyhedron<T> {
     fn dim(&self) -> usize {
         self.constraints.dim()

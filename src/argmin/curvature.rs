@@ -1,0 +1,70 @@
+//! The second derivatives of a user's problem.
+
+use super::parameter::{Parameter, unpack};
+use crate::error::ensure_size;
+use crate::linalg::{IntoMatrix, SparseMatrix};
+use crate::scalar::Scalar;
+use ::argmin::core::{Error, Hessian, Problem};
+
+/// The product of a problem's Hessian with a vector, for which argmin has no trait.
+pub trait HessianProduct {
+    /// The type of the point and of the vectors.
+    type Param;
+
+    /// `∇²f(x) v`.
+    ///
+    /// # Errors
+    /// Any error ends the run, and comes back from `Executor::run`.
+    fn hessian_product(&self, x: &Self::Param, v: &Self::Param) -> Result<Self::Param, Error>;
+}
+
+/// Marks a [`SmoothSolver`](super::SmoothSolver) that asks for no second derivatives.
+#[derive(Debug)]
+pub enum NoHessian {}
+
+/// Marks one that asks for argmin's `Hessian`.
+#[derive(Debug)]
+pub enum ByMatrix {}
+
+/// Marks one that asks for a [`HessianProduct`].
+#[derive(Debug)]
+pub enum ByProducts {}
+
+/// The last matrix, and the point that it is for.
+pub type Known<T> = Option<(Vec<T>, SparseMatrix<T>)>;
+
+pub type Product<O, T> =
+    fn(&mut Problem<O>, &mut Known<T>, &[T], &[T], &mut [T]) -> Result<(), Error>;
+
+/// How a problem O is asked.
+pub trait Curvature<O, T> {
+    const PRODUCT: Option<Product<O, T>>;
+}
+
+impl<O, T> Curvature<O, T> for NoHessian {
+    const PRODUCT: Option<Product<O, T>> = None;
+}
+
+impl<T: Scalar, O: Hessian<Param: Parameter<T>, Hessian: IntoMatrix<T>>> Curvature<O, T>
+    for ByMatrix
+{
+    const PRODUCT: Option<Product<O, T>> = Some(|problem, known, x, v, out| {
+        if known.as_ref().is_none_or(|(at, _)| at != x) {
+            let matrix = problem.hessian(&Parameter::from_entries(x)?)?.into_matrix()?;
+            ensure_size("the number of rows of the Hessian", x.len(), matrix.nrows())?;
+            ensure_size("the number of columns of the Hessian", x.len(), matrix.ncols())?;
+            *known = Some((x.to_vec(), matrix));
+        }
+        known.iter().for_each(|(_, matrix)| matrix.apply_transpose(v, out));
+        Ok(())
+    });
+}
+
+impl<T: Scalar, O: HessianProduct<Param: Parameter<T>>> Curvature<O, T> for ByProducts {
+    const PRODUCT: Option<Product<O, T>> = Some(|problem, _, x, v, out| {
+        let (x, v) = (Parameter::from_entries(x)?, Parameter::from_entries(v)?);
+        let product =
+            problem.problem("hessian_product_count", |own| own.hessian_product(&x, &v))?;
+        Ok(unpack("the length of the Hessian's product", &product, out)?)
+    });
+}

@@ -1,0 +1,135 @@
+//! A stored quadratic program. It is read through the builder.
+
+use super::number::{Number, numbers, values};
+use crate::error::{Result, not_applicable};
+use crate::hessian::{
+    DenseHessian, DiagonalHessian, HessianOp, SparseHessian, Structure, sparse_part,
+};
+use crate::linalg::{SparseMatrix, Triplets};
+use crate::problem::{Penalty, Qp};
+use crate::scalar::Scalar;
+use crate::version::Version;
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
+
+type Entries = Vec<(usize, usize, Number)>;
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename = "Qp")]
+struct Form {
+    version: Version,
+    /// The lower triangle.
+    hessian: Entries,
+    gradient: Vec<Number>,
+    constant: Number,
+    rows: Entries,
+    row_lower: Vec<Number>,
+    row_upper: Vec<Number>,
+    lower: Vec<Number>,
+    upper: Vec<Number>,
+    penalty: Option<PenaltyForm>,
+    assume_convex: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename = "Penalty", rename_all = "snake_case")]
+enum PenaltyForm {
+    L1(Number),
+    LInfinity(Number),
+}
+
+impl Form {
+    fn of<T: Scalar, H: HessianOp<T>>(qp: &Qp<T, H>) -> Result<Self> {
+        const PART: &str = "storing a problem";
+        let c = &qp.constraints;
+        c.ensure_entries(PART)?;
+        if !matches!(
+            qp.hessian.structure(),
+            Structure::Diagonal(_) | Structure::Dense(_) | Structure::Sparse(_)
+        ) {
+            return Err(not_applicable(PART, "H is no diagonal, dense or sparse matrix"));
+        }
+        let entries = |matrix: &SparseMatrix<T>, is_kept: fn(usize, usize) -> bool| {
+            matrix
+                .entries()
+                .filter(|e| is_kept(e.0, e.1))
+                .map(|(i, j, v)| (i, j, Number::of(v)))
+                .collect()
+        };
+        Ok(Self {
+            version: Version,
+            hessian: entries(&sparse_part(&qp.hessian)?, |i, j| i >= j),
+            gradient: numbers(&qp.gradient),
+            constant: Number::of(qp.constant),
+            rows: entries(&c.rows, |_, _| true),
+            row_lower: numbers(&c.row_lower),
+            row_upper: numbers(&c.row_upper),
+            lower: numbers(&c.lower),
+            upper: numbers(&c.upper),
+            penalty: qp.penalty.map(|penalty| match penalty {
+                Penalty::L1(weight) => PenaltyForm::L1(Number::of(weight)),
+                Penalty::LInfinity(weight) => PenaltyForm::LInfinity(Number::of(weight)),
+            }),
+            assume_convex: qp.convex,
+        })
+    }
+
+    fn read<T: Scalar, H: HessianOp<T>>(
+        self,
+        convert: fn(SparseHessian<T>) -> Result<H>,
+    ) -> Result<Qp<T, H>> {
+        let n = self.gradient.len();
+        let matrix = |height, entries: Entries| {
+            Triplets::new(height, n, entries.into_iter().map(|(i, j, v)| (i, j, v.read())))
+        };
+        let hessian = convert(SparseHessian::lower(matrix(n, self.hessian))?)?;
+        let builder = Qp::builder(hessian, values::<T>(&self.gradient))
+            .constant(self.constant.read())
+            .rows(
+                matrix(self.row_lower.len(), self.rows),
+                values(&self.row_lower),
+                values(&self.row_upper),
+            )
+            .bounds(values(&self.lower), values(&self.upper));
+        let builder = match self.penalty {
+            Some(PenaltyForm::L1(weight)) => builder.soft_rows(Penalty::L1(weight.read())),
+            Some(PenaltyForm::LInfinity(weight)) => {
+                builder.soft_rows(Penalty::LInfinity(weight.read()))
+            }
+            None => builder,
+        };
+        if self.assume_convex { builder.assume_convex() } else { builder }.build()
+    }
+}
+
+/// An error unless H is a diagonal, dense or sparse matrix, and A has entries.
+impl<T: Scalar, H: HessianOp<T>> Serialize for Qp<T, H> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Form::of(self).map_err(ser::Error::custom)?.serialize(serializer)
+    }
+}
+
+fn dense<T: Scalar>(h: SparseHessian<T>) -> Result<DenseHessian<T>> {
+    DenseHessian::from_fn(h.dim(), |i, j| h.matrix().get(i, j))
+}
+
+fn diagonal<T: Scalar>(h: SparseHessian<T>) -> Result<DiagonalHessian<T>> {
+    if let Some((i, j, _)) = h.matrix().entries().find(|&(i, j, v)| i != j && v != T::zero()) {
+        return Err(not_applicable(
+            "a diagonal Hessian",
+            &format!("the stored H has an entry ({i}, {j})"),
+        ));
+    }
+    DiagonalHessian::new((0..h.dim()).map(|j| h.matrix().get(j, j)).collect::<Vec<_>>())
+}
+
+macro_rules! read_with {
+    ($($hessian:ident: $convert:expr),*) => {$(
+        impl<'de, T: Scalar> Deserialize<'de> for Qp<T, $hessian<T>> {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                Form::deserialize(deserializer)?.read($convert).map_err(de::Error::custom)
+            }
+        }
+    )*};
+}
+
+read_with!(SparseHessian: Ok, DenseHessian: dense, DiagonalHessian: diagonal);
