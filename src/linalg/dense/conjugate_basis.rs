@@ -36,7 +36,7 @@ fn product<T: Scalar>(a: &[T], b: &[T]) -> T {
 }
 
 impl<T: Scalar> ConjugateBasis<T> {
-    /// Factorizes the H whose columns `column` writes. False unless it is safely positive definite.
+    /// Factorizes the H whose columns `column` writes over zeros. False unless it is safely positive definite.
     pub fn factorize(&mut self, n: usize, mut column: impl FnMut(usize, &mut [T])) -> Result<bool> {
         // The triangle and the two bases are asked for at once, since only this request can fail gently.
         let (too_large, mut poll) =

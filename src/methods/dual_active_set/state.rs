@@ -1,7 +1,7 @@
 //! The held set, its multipliers and its factors.
 
 use crate::error::Result;
-use crate::hessian::HessianOp;
+use crate::hessian::{HessianOp, Structure};
 use crate::linalg::ConjugateBasis;
 use crate::linalg::dense::panel::{Block, Panel, reset_blocks};
 use crate::linalg::vector::{at_least, axpy, largest, norm_inf, reset};
@@ -88,9 +88,14 @@ impl<T: Scalar> DenseState<T> {
         (self.shifted, self.updates, self.noise) =
             (shifted, UPDATES, [eps_to(DEPENDENT), eps_to(NOISE)]);
         self.basis.factorize(n, |j, column| {
-            unit[j] = T::one();
-            hessian.apply(unit, column);
-            (unit[j], column[j]) = (T::zero(), column[j] + shift);
+            if let Structure::Sparse(h) = hessian.structure() {
+                h.column(j).for_each(|(i, h)| column[i] = h);
+            } else {
+                unit[j] = T::one();
+                hessian.apply(unit, column);
+                unit[j] = T::zero();
+            }
+            column[j] += shift;
         })
     }
 
