@@ -1,44 +1,28 @@
-//! Problem files: QPS, MPS and QPLIB, plain or gzipped.
+//! Problem files: QPS, MPS, LP and QPLIB, plain or gzipped.
 
+mod columns;
 mod fields;
+mod lp;
+mod model;
 mod mps;
+mod names;
 mod qplib;
 mod tables;
 mod text;
+mod warning;
 mod write;
 
-pub use write::write_qps;
+pub use model::Model;
+pub use warning::{Warning, WarningKind};
 
 use crate::error::Result;
+use crate::hessian::HessianOp;
 use crate::problem::Qp;
 use crate::scalar::Scalar;
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::Path;
-
-/// A problem as a file gave it.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Model<T = f64> {
-    /// The problem, as a minimization: a file that maximizes has had its objective negated.
-    pub qp: Qp<T>,
-    /// The name in the file.
-    pub name: String,
-    /// The names of the variables, in order of first appearance.
-    pub column_names: Vec<String>,
-    /// The names of the rows, in file order and without those of type N.
-    pub row_names: Vec<String>,
-    /// Whether the file maximizes.
-    pub maximize: bool,
-    /// What was read in a way that the file's author may not have meant.
-    pub warnings: Vec<String>,
-}
-
-impl<T: Scalar> Model<T> {
-    /// An objective value of [`qp`](Self::qp), in the file's own sense.
-    pub fn objective_in_file(&self, objective: T) -> T {
-        if self.maximize { T::zero() - objective } else { objective }
-    }
-}
+use warning::Warnings;
+use write::Source;
 
 /// Reads problem files.
 ///
@@ -55,7 +39,7 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// Whether to read integer variables as continuous ones. By default they are refused.
+    /// Whether to read integer and semicontinuous variables as continuous ones. By default they are refused.
     pub fn relax(self, relax: bool) -> Self {
         Self { relax }
     }
@@ -73,11 +57,101 @@ impl Reader {
     /// # Errors
     /// As [`open`](Self::open).
     pub fn read<T: Scalar>(&self, mut source: impl Read) -> Result<Model<T>> {
-        let text = text::read(&mut source)?;
-        if qplib::recognizes(&text) {
-            qplib::parse(&text, self.relax)
+        let mut warnings = Warnings::default();
+        let text = text::read(&mut source, &mut warnings)?;
+        if lp::recognizes(&text) {
+            lp::parse(&lp::normalized(&text), self.relax)?.into_model(warnings)
+        } else if qplib::recognizes(&text) {
+            qplib::parse(&text, self.relax, warnings)
         } else {
-            mps::parse(&text, self.relax)?.into_model()
+            mps::parse(&text, self.relax)?.into_model(warnings)
         }
+    }
+}
+
+/// A format that can be written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// Free-format MPS, with a section for H.
+    Qps,
+    /// The LP format of CPLEX.
+    Lp,
+}
+
+impl Format {
+    /// The format of a file whose name ends in `.qps`, `.mps` or `.lp`, in any letter case.
+    pub fn of_path(path: impl AsRef<Path>) -> Option<Self> {
+        match path.as_ref().extension()?.to_ascii_lowercase().to_str()? {
+            "qps" | "mps" => Some(Self::Qps),
+            "lp" => Some(Self::Lp),
+            _ => None,
+        }
+    }
+
+    fn write<T: Scalar>(self, source: Source<T>, out: &mut dyn Write) -> Result<Vec<Warning>> {
+        let mut warnings = Warnings::default();
+        match self {
+            Self::Qps => mps::write(source, out, &mut warnings)?,
+            Self::Lp => lp::write(source, out, &mut warnings)?,
+        }
+        Ok(warnings.0)
+    }
+}
+
+/// Writes a problem as QPS, with the names `x0`, `x1`, … and `r0`, `r1`, …. Reading it gives the same
+/// numbers, bit for bit; stored zeros are left out. An opaque H costs a product for each column.
+///
+/// ```
+/// let qp = orthant::Qp::builder([[2.0]], [0.1]).rows([[3.0]], -0.7, 0.9).build()?;
+/// let mut file = Vec::new();
+/// orthant::io::write_qps(&qp, &mut file)?;
+/// let again = orthant::io::Reader::default().read::<f64>(file.as_slice())?.qp;
+/// assert_eq!(again.constraints(), qp.constraints());
+/// # Ok::<(), orthant::Error>(())
+/// ```
+///
+/// # Errors
+/// If writing fails, the rows are soft, or a product with H is not finite.
+pub fn write_qps<T: Scalar, H: HessianOp<T>>(qp: &Qp<T, H>, mut out: impl Write) -> Result<()> {
+    Format::Qps.write(Source::unnamed(qp.view()), &mut out).map(drop)
+}
+
+/// The same as [`write_qps`], in the LP format.
+///
+/// ```
+/// let qp = orthant::Qp::builder([[2.0]], [-1.0]).rows([[3.0]], 1.0, f64::INFINITY).build()?;
+/// let mut file = Vec::new();
+/// orthant::io::write_lp(&qp, &mut file)?;
+/// assert!(String::from_utf8_lossy(&file).contains("- x0 + [ + 2 x0 ^ 2 ] / 2\nSubject To\n r0: + 3 x0 >= 1"));
+/// # Ok::<(), orthant::Error>(())
+/// ```
+///
+/// # Errors
+/// As [`write_qps`].
+pub fn write_lp<T: Scalar, H: HessianOp<T>>(qp: &Qp<T, H>, mut out: impl Write) -> Result<()> {
+    Format::Lp.write(Source::unnamed(qp.view()), &mut out).map(drop)
+}
+
+impl<T: Scalar> Model<T> {
+    /// Writes the model in its own sense, and with its own names. One that the format cannot hold is changed, and the
+    /// warnings say so.
+    ///
+    /// # Errors
+    /// As [`write_qps`].
+    pub fn write(&self, format: Format, mut out: impl Write) -> Result<Vec<Warning>> {
+        let Self { qp, name, column_names, row_names, maximize, .. } = self;
+        format.write(
+            Source { qp: qp.view(), name, column_names, row_names, maximize: *maximize },
+            &mut out,
+        )
+    }
+
+    /// The same as [`write`](Self::write) for QPS, without the warnings.
+    ///
+    /// # Errors
+    /// As [`write_qps`].
+    pub fn write_qps(&self, out: impl Write) -> Result<()> {
+        self.write(Format::Qps, out).map(drop)
     }
 }

@@ -1,12 +1,14 @@
 //! The format of Furini and others, *QPLIB: a library of quadratic programming instances*.
 //!
 //! The items come in a fixed order, one on each line, and a code of three letters says which are left
-//! out. As in the library's own files, the objective is `½xᵀQx` with Q the lower triangle that is listed,
-//! so that an entry off the diagonal is twice that of H.
+//! out. The library's own files list a lower triangle Q, and mean `½xᵀQx`, so that an entry off the diagonal is twice that
+//! of H. CUTEst's list a triangle of H itself.
 
-use super::Model;
-use super::fields::{Fault, allow_integers, coefficient, number};
-use super::tables::{Column, Entry, Relation, Row, Tables};
+use super::columns::{Column, Columns};
+use super::fields::{Fault, allow_discrete, coefficient, number};
+use super::model::Model;
+use super::tables::{Entry, Relation, Row, Tables};
+use super::warning::{WarningKind, Warnings};
 use crate::error::{Error, Result};
 use crate::scalar::Scalar;
 
@@ -130,13 +132,14 @@ impl<'a> Parser<'a> {
 
     fn contents(&mut self, relax: bool) -> Result<Contents<'a>, Fault> {
         let mut c = Contents::default();
+        let (_, title) = self.items.peek().copied().unwrap_or_default();
         [c.tables.name] = self.fields("the name")?;
         let [objective, variables, constraints] =
             code(self.fields::<1>("the type")?[0]).unwrap_or(*b"QCL");
         if b"DCQ".contains(&constraints) {
             return Err("the problem has a quadratic constraint, and only linear ones can be solved; use a conic solver".to_owned());
         }
-        allow_integers(relax || variables == b'C')?;
+        allow_discrete(relax || variables == b'C', "integer")?;
         c.tables.maximize = match self.fields::<1>("the sense")?[0].to_ascii_lowercase().as_str() {
             "minimize" | "minimise" => false,
             "maximize" | "maximise" => true,
@@ -150,8 +153,10 @@ impl<'a> Parser<'a> {
             if has_rows { self.dimension("constraints")? } else { 0 },
         );
         if objective != b'L' {
+            let (line, heading) = self.items.peek().copied().unwrap_or_default();
             c.tables.triangle = self.entries("the quadratic terms", (n, n))?;
-            c.tables.triangle.iter_mut().filter(|e| e.0 != e.1).for_each(|e| e.2 *= 0.5);
+            let is_of_h = title.contains("CUTEst") || heading.contains("triangle of H");
+            scale_quadratic_terms(&mut c.tables, is_of_h, line);
         }
         (c.shape, c.costs) = ((n, m), self.listed("the linear terms", n, coefficient)?);
         c.tables.constant = coefficient(self.fields::<1>("the constant")?[0])?;
@@ -194,6 +199,33 @@ impl<'a> Parser<'a> {
     }
 }
 
+/// Halves the entries off the diagonal, unless they are those of H: by the file's comments, or as all lie above it.
+fn scale_quadratic_terms(tables: &mut Tables, is_of_h: bool, line: usize) {
+    let has_above = tables.triangle.iter().any(|entry| entry.0 < entry.1);
+    let has_below = tables.triangle.iter().any(|entry| entry.0 > entry.1);
+    let is_halved = has_below && (has_above || !is_of_h);
+    if is_halved {
+        tables
+            .triangle
+            .iter_mut()
+            .filter(|entry| entry.0 != entry.1)
+            .for_each(|entry| entry.2 *= 0.5);
+    }
+    let is_from_library = is_halved && !has_above && tables.name.starts_with("QPLIB_");
+    if (has_above || has_below) && !is_from_library {
+        let reading = match is_halved {
+            true => {
+                "twice those of H, as in the QPLIB library; if they are those of H, list them above the diagonal"
+            }
+            false => {
+                "those of H, as CUTEst writes them; if they are twice that, list them below the diagonal, without its comments"
+            }
+        };
+        let message = || format!("the quadratic entries off the diagonal are read as {reading}");
+        tables.warnings.add(WarningKind::QuadraticConvention, line, message);
+    }
+}
+
 #[derive(Default)]
 struct Contents<'a> {
     tables: Tables<'a>,
@@ -205,7 +237,7 @@ struct Contents<'a> {
     names: [Vec<(usize, &'a str, usize)>; 2],
 }
 
-pub fn parse<T: Scalar>(text: &str, relax: bool) -> Result<Model<T>> {
+pub fn parse<T: Scalar>(text: &str, relax: bool, warnings: Warnings) -> Result<Model<T>> {
     const BINARY: f64 = 2.0;
     let mut parser = Parser {
         items: (Box::new(items(text)) as Box<dyn Iterator<Item = _>>).peekable(),
@@ -226,20 +258,15 @@ pub fn parse<T: Scalar>(text: &str, relax: bool) -> Result<Model<T>> {
         let (least, most) =
             if kinds[j].0 == BINARY { (0.0, 1.0) } else { (f64::NEG_INFINITY, f64::INFINITY) };
         Column {
-            name: &column_names[j],
-            cost: costs[j].0,
+            cost: Some(costs[j].0),
             lower: Some(lower[j].0.max(least)),
-            upper: upper[j].0.min(most),
-            line: lower[j].1.max(upper[j].1),
+            upper: Some(upper[j].0.min(most)),
+            ..Column::new(&column_names[j], lower[j].1.max(upper[j].1))
         }
     };
-    let row = |i: usize| Row {
-        name: &row_names[i],
-        relation: Relation::Between(left[i].0, right[i].0),
-        side: 0.0,
-        range: None,
-        line: left[i].1.max(right[i].1),
+    let row = |i: usize| {
+        Row::new(&row_names[i], Relation::Between(left[i].0, right[i].0), left[i].1.max(right[i].1))
     };
-    Tables { columns: (0..n).map(column).collect(), rows: (0..m).map(row).collect(), ..c.tables }
-        .into_model()
+    let columns = Columns::listed((0..n).map(column).collect());
+    Tables { columns, rows: (0..m).map(row).collect(), ..c.tables }.into_model(warnings)
 }

@@ -1,11 +1,16 @@
 //! What a file said, and the problem that follows from it.
 
-use super::Model;
+use super::columns::{Column, Columns};
+use super::model::Model;
+use super::names::Register;
+use super::warning::{WarningKind, Warnings};
 use crate::error::{Error, Result};
 use crate::hessian::SparseHessian;
 use crate::linalg::SparseMatrix;
 use crate::problem::Qp;
 use crate::scalar::Scalar;
+use std::collections::HashSet;
+use std::iter::zip;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Relation {
@@ -17,21 +22,12 @@ pub enum Relation {
 }
 
 pub struct Row<'a> {
+    /// Empty if the file gives none.
     pub name: &'a str,
     pub relation: Relation,
-    pub side: f64,
+    pub side: Option<f64>,
     pub range: Option<f64>,
     /// The last line that set its side or range.
-    pub line: usize,
-}
-
-pub struct Column<'a> {
-    pub name: &'a str,
-    pub cost: f64,
-    /// `None` is the default of zero.
-    pub lower: Option<f64>,
-    pub upper: f64,
-    /// The last line that set one of its bounds.
     pub line: usize,
 }
 
@@ -44,19 +40,25 @@ pub struct Tables<'a> {
     pub maximize: bool,
     pub constant: f64,
     pub rows: Vec<Row<'a>>,
-    pub columns: Vec<Column<'a>>,
+    pub columns: Columns<'a>,
     pub entries: Vec<Entry>,
     /// Entries of H that stand for their mirror image too.
     pub triangle: Vec<Entry>,
     /// Entries of H that stand for themselves, and the line of the section that holds them.
     pub full: Vec<Entry>,
     pub full_line: usize,
-    pub warnings: Vec<String>,
+    /// Whether the format lists each entry once, so that a second is suspect.
+    pub lists_once: bool,
+    pub warnings: Warnings,
 }
 
-impl Row<'_> {
-    fn interval(&self) -> (f64, f64) {
-        let (side, width) = (self.side, self.range.map_or(f64::INFINITY, f64::abs));
+impl<'a> Row<'a> {
+    pub fn new(name: &'a str, relation: Relation, line: usize) -> Self {
+        Self { name, relation, side: None, range: None, line }
+    }
+
+    pub fn interval(&self) -> (f64, f64) {
+        let (side, width) = (self.side.unwrap_or(0.0), self.range.map_or(f64::INFINITY, f64::abs));
         let beyond = |sign: f64| if width.is_finite() { side + sign * width } else { sign * width };
         match (self.relation, self.range) {
             (Relation::Between(lower, upper), _) => (lower, upper),
@@ -68,42 +70,69 @@ impl Row<'_> {
 }
 
 impl Tables<'_> {
-    pub fn into_model<T: Scalar>(mut self) -> Result<Model<T>> {
-        let (n, sense) = (self.columns.len(), if self.maximize { -1.0 } else { 1.0 });
-        let mut bounds = (Vec::with_capacity(n), Vec::with_capacity(n));
-        for &Column { name, lower, upper, line, .. } in &self.columns {
-            if lower.is_none() && upper < 0.0 {
-                self.warnings.push(format!(
-                    "line {line}: `{name}` has a negative upper bound and no lower one, so its lower \
-                     bound is taken as -inf; give an MI or LO bound to say what is meant"
-                ));
-            }
-            let lower = lower.unwrap_or(if upper < 0.0 { f64::NEG_INFINITY } else { 0.0 });
-            bounds.extend([interval::<T>(name, (lower, upper), line)?]);
-        }
-        let sides = self.rows.iter().map(|row| interval::<T>(row.name, row.interval(), row.line));
+    /// `earlier` are the warnings from before the text was parsed.
+    pub fn into_model<T: Scalar>(mut self, earlier: Warnings) -> Result<Model<T>> {
+        let (n, sense) = (self.columns.all.len(), if self.maximize { -1.0 } else { 1.0 });
+        let bounds = self.columns.all.iter().map(|column| bounds::<T>(column, &mut self.warnings));
+        let bounds: (Vec<T>, Vec<T>) = bounds.collect::<Result<_>>()?;
+        let row_names = self.row_names();
+        let sides = zip(&self.rows, &row_names)
+            .map(|(row, name)| interval::<T>(name, row.interval(), row.line));
         let sides: (Vec<T>, Vec<T>) = sides.collect::<Result<_>>()?;
         let rows = SparseMatrix::collect(self.rows.len(), n, |emit| {
             self.entries.iter().for_each(|&(i, j, a)| emit(i as usize, j as usize, T::of(a)));
         })?;
-        let gradient: Vec<T> = self.columns.iter().map(|c| T::of(sense * c.cost)).collect();
+        if self.lists_once && rows.nnz() < self.entries.len() {
+            for (i, j) in repeated(self.entries.iter()) {
+                warn_of_repeated_entry(
+                    &mut self.warnings,
+                    None,
+                    self.columns.all[j].name,
+                    &row_names[i],
+                );
+            }
+        }
+        let gradient: Vec<T> =
+            self.columns.all.iter().map(|c| T::of(sense * c.cost.unwrap_or(0.0))).collect();
         let qp = Qp::builder(self.hessian(sense)?, gradient)
             .constant(T::of(sense * self.constant))
             .rows(rows, sides.0, sides.1)
             .bounds(bounds.0, bounds.1)
             .build()?;
+        let diagnostics = [earlier.0, self.warnings.0].concat();
         Ok(Model {
             qp,
             name: self.name.to_owned(),
-            column_names: self.columns.iter().map(|c| c.name.to_owned()).collect(),
-            row_names: self.rows.iter().map(|r| r.name.to_owned()).collect(),
+            column_names: self.columns.all.iter().map(|c| c.name.to_owned()).collect(),
+            row_names,
             maximize: self.maximize,
-            warnings: self.warnings,
+            warnings: diagnostics.iter().map(ToString::to_string).collect(),
+            diagnostics,
         })
     }
 
+    /// A row without a name is called by its number, from one.
+    fn row_names(&self) -> Vec<String> {
+        let mut register = Register::default();
+        if self.rows.iter().any(|row| row.name.is_empty()) {
+            self.rows.iter().for_each(|row| _ = register.take(row.name));
+        }
+        let name = |(row, number): (&Row, usize)| match row.name {
+            "" => register.unique(&format!("c{number}")),
+            name => name.to_owned(),
+        };
+        zip(&self.rows, 1..).map(name).collect()
+    }
+
+    pub fn warn_of_late_column(&mut self, j: usize, place: &str) {
+        let Column { name, line, .. } = self.columns.all[j];
+        let message =
+            || format!("`{name}` is {place}, so it is taken as a new variable; check its spelling");
+        self.warnings.add(WarningKind::LateColumn, line, message);
+    }
+
     fn hessian<T: Scalar>(&mut self, sense: f64) -> Result<SparseHessian<T>> {
-        let n = self.columns.len();
+        let n = self.columns.all.len();
         let matrix = SparseMatrix::collect(n, n, |emit| {
             for &(i, j, value) in &self.triangle {
                 emit(i as usize, j as usize, T::of(sense * value));
@@ -113,13 +142,16 @@ impl Tables<'_> {
             }
             self.full.iter().for_each(|&(i, j, v)| emit(i as usize, j as usize, T::of(sense * v)));
         })?;
-        self.warn_of_both_triangles();
+        let mirrored = self.triangle.iter().filter(|entry| entry.0 != entry.1).count();
+        if self.lists_once && matrix.nnz() < self.triangle.len() + mirrored + self.full.len() {
+            self.warn_of_repeats_in_hessian();
+        }
         if self.full.is_empty() {
             return SparseHessian::mirrored(matrix);
         }
         SparseHessian::full(matrix).map_err(|error| match error {
             Error::Asymmetric { row, column, value, mirror } => {
-                let (a, b) = (self.columns[row].name, self.columns[column].name);
+                let (a, b) = (self.columns.all[row].name, self.columns.all[column].name);
                 let (value, mirror) = (sense * value, sense * mirror);
                 let message = format!(
                     "QMATRIX is not symmetric: `{a} {b}` is {value} but `{b} {a}` is {mirror}; list both \
@@ -131,21 +163,69 @@ impl Tables<'_> {
         })
     }
 
-    fn warn_of_both_triangles(&mut self) {
-        let below = self.triangle.iter().filter(|e| e.0 > e.1).map(|e| (e.1, e.0));
-        let mut above = self.triangle.iter().filter(|e| e.0 < e.1).peekable();
-        if above.peek().is_none() {
-            return;
+    fn warn_of_repeats_in_hessian(&mut self) {
+        let name = |j: usize| self.columns.all[j].name;
+        for (i, j) in repeated(self.triangle.iter().chain(&self.full)) {
+            warn_of_repeated_entry(&mut self.warnings, None, name(j), name(i));
         }
-        let below: rustc_hash::FxHashSet<_> = below.collect();
-        if let Some(&(i, j, _)) = above.find(|e| below.contains(&(e.0, e.1))) {
-            let (a, b) = (self.columns[i as usize].name, self.columns[j as usize].name);
-            self.warnings.push(format!(
-                "QUADOBJ lists both `{a} {b}` and `{b} {a}`, which are summed; if the section holds \
-                 the whole matrix, name it QMATRIX"
-            ));
+        let below: HashSet<_> =
+            self.triangle.iter().filter(|e| e.0 > e.1).map(|e| (e.1, e.0)).collect();
+        for &(i, j, _) in self.triangle.iter().filter(|e| below.contains(&(e.0, e.1))) {
+            let (a, b) = (name(i as usize), name(j as usize));
+            self.warnings.add(WarningKind::QuadraticConvention, None, || {
+                format!(
+                    "QUADOBJ lists both `{a} {b}` and `{b} {a}`, which are summed; if the section holds \
+                     the whole matrix, name it QMATRIX"
+                )
+            });
         }
     }
+}
+
+/// The places of the entries that repeat an earlier one.
+fn repeated<'e>(entries: impl Iterator<Item = &'e Entry>) -> impl Iterator<Item = (usize, usize)> {
+    let mut seen = HashSet::new();
+    entries
+        .filter(move |entry| !seen.insert((entry.0, entry.1)))
+        .map(|entry| (entry.0 as usize, entry.1 as usize))
+}
+
+pub fn warn_of_repeated_entry(
+    warnings: &mut Warnings,
+    line: Option<usize>,
+    column: &str,
+    other: &str,
+) {
+    warnings.add(WarningKind::RepeatedEntry, line, || {
+        format!("the entry `{column} {other}` is given twice, and the two are summed; check whether two columns have one name")
+    });
+}
+
+pub fn warn_of_repeated_value(warnings: &mut Warnings, line: usize, what: &str, name: &str) {
+    let message =
+        || format!("{what} of `{name}` is given twice, and the last one holds; remove the other");
+    warnings.add(WarningKind::RepeatedValue, line, message);
+}
+
+fn bounds<T: Scalar>(column: &Column, warnings: &mut Warnings) -> Result<(T, T)> {
+    let (Column { name, line, .. }, upper) = (*column, column.upper.unwrap_or(f64::INFINITY));
+    let lower = column.lower.unwrap_or_else(|| {
+        if upper >= 0.0 {
+            return 0.0;
+        }
+        warnings.add(WarningKind::NegativeUpperBound, line, || {
+            format!(
+                "`{name}` has a negative upper bound and no lower one, so its lower bound is taken as -inf; give one \
+                 to say what is meant"
+            )
+        });
+        f64::NEG_INFINITY
+    });
+    interval(
+        name,
+        if column.is_semicontinuous { (lower.min(0.0), upper.max(0.0)) } else { (lower, upper) },
+        line,
+    )
 }
 
 fn interval<T: Scalar>(name: &str, (lower, upper): (f64, f64), line: usize) -> Result<(T, T)> {

@@ -1,5 +1,6 @@
 //! From bytes to text: the one place that knows of compression, encodings and line ends.
 
+use super::warning::Warnings;
 use crate::error::{Error, Result};
 use std::io::{self, Read};
 
@@ -15,10 +16,10 @@ const OTHER_ARCHIVES: [(&[u8], &str); 4] = [
 ];
 
 /// The whole source as text, with `\n` or `\r\n` at the ends of its lines.
-pub fn read(source: &mut dyn Read) -> Result<String> {
+pub fn read(source: &mut dyn Read, warnings: &mut Warnings) -> Result<String> {
     let mut bytes = read_limited(source, MAX_BYTES, "the text is longer than the limit of 2 GiB")?;
     if bytes.starts_with(GZIP_MAGIC) {
-        bytes = decompress(&bytes)?;
+        bytes = decompress(&bytes, warnings)?;
     }
     let text = decode(bytes);
     Ok(if text.contains('\n') { text } else { text.replace('\r', "\n") })
@@ -60,21 +61,43 @@ fn refusal(message: String) -> Error {
 }
 
 #[cfg(feature = "gzip")]
-fn decompress(bytes: &[u8]) -> Result<Vec<u8>> {
+fn decompress(bytes: &[u8], warnings: &mut Warnings) -> Result<Vec<u8>> {
     /// Problem files shrink some tenfold, and seldom fiftyfold. Any file may expand to the second size.
     const MOST_EXPANSION: (usize, usize) = (200, 1 << 26);
     let limit = bytes.len().saturating_mul(MOST_EXPANSION.0).clamp(MOST_EXPANSION.1, MAX_BYTES);
     let too_long = "it expands beyond the limit of 200 times its size, or of 2 GiB; unpack it first if it is a problem file";
-    read_limited(&mut flate2::bufread::MultiGzDecoder::new(bytes), limit, too_long).map_err(
-        |error| match error {
-            Error::Io(cause) => refusal(format!("cannot decompress the gzip data: {cause}")),
-            other => other,
-        },
-    )
+    let mut members = Members(flate2::bufread::GzDecoder::new(bytes));
+    let text = read_limited(&mut members, limit, too_long).map_err(|error| match error {
+        Error::Io(cause) => refusal(format!("cannot decompress the gzip data: {cause}")),
+        other => other,
+    })?;
+    let rest = members.0.into_inner();
+    if rest.iter().any(|&byte| byte != 0 && !byte.is_ascii_whitespace()) {
+        let message = || format!("{} bytes after the gzip data are ignored", rest.len());
+        warnings.add(super::WarningKind::DataAfterEnd, None, message);
+    }
+    Ok(text)
+}
+
+/// The members of a gzip file in turn, up to any padding after them.
+#[cfg(feature = "gzip")]
+struct Members<'a>(flate2::bufread::GzDecoder<&'a [u8]>);
+
+#[cfg(feature = "gzip")]
+impl Read for Members<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let (count, rest) = (self.0.read(buffer)?, *self.0.get_ref());
+            if count > 0 || buffer.is_empty() || !rest.starts_with(GZIP_MAGIC) {
+                return Ok(count);
+            }
+            self.0 = flate2::bufread::GzDecoder::new(rest);
+        }
+    }
 }
 
 #[cfg(not(feature = "gzip"))]
-fn decompress(_: &[u8]) -> Result<Vec<u8>> {
+fn decompress(_: &[u8], _: &mut Warnings) -> Result<Vec<u8>> {
     Err(refusal("the file is gzipped; decompress it, or enable the feature `gzip`".to_owned()))
 }
 

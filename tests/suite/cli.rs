@@ -172,3 +172,35 @@ fn explain_names_a_conflict() {
     let (_, out, _) = run(file, &["-", "--explain"]);
     assert!(out.ends_with("row   demand >= 5\n  bound a <= 1\n  bound b <= 2\n"), "{out}");
 }
+
+#[test]
+fn convert_goes_by_extension_and_leaves_no_partial_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let convert = |from: &str, to: &str| {
+        let output = Command::new(env!("CARGO_BIN_EXE_orthant"))
+            .current_dir(&folder)
+            .args(["convert", from, to])
+            .output();
+        let output = output.unwrap();
+        (output.status.code().unwrap(), String::from_utf8(output.stderr).unwrap())
+    };
+    std::fs::write(folder.path().join("in"), FARM.replace("rye", "r:e")).unwrap();
+    let (code, said) = convert("in", "a.LP.gz");
+    assert!(code == 0 && said.contains("`r:e`") && said.contains("`r_e`"), "{said}");
+    assert_eq!(convert("a.LP.gz", "b.mps"), (0, String::new()));
+    let written = std::fs::read_to_string(folder.path().join("b.mps")).unwrap();
+    crate::reader::assert_is_farm(&crate::reader::read(&written).unwrap());
+    assert!(
+        convert("in", "c.txt").1.contains(".lp, .qps or .mps")
+            && convert("missing", "b.mps").0 == 2
+    );
+    assert_eq!(std::fs::read_to_string(folder.path().join("b.mps")).unwrap(), written);
+    assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 3);
+}
+
+#[test]
+fn warnings_are_in_the_report() {
+    let (_, out, said) = run(&FARM.replace("RHS", "RHS\n limits land 1"), &["-", "--json"]);
+    let report: Value = serde_json::from_str(&out).unwrap();
+    assert!(said.contains(report["warnings"][0].as_str().unwrap()) && said.contains("twice"));
+}

@@ -1,10 +1,10 @@
-//! QPLIB, the QPS writer, and the limits on size.
+//! QPLIB, the writers, and the limits on size.
 
 use crate::bad_input::assert_says;
-use crate::reader::FARM;
+use crate::reader::{FARM, read};
 use crate::support::problems::Dense;
 use crate::support::{dense, for_seeds};
-use orthant::io::{Model, Reader, write_qps};
+use orthant::io::{Format, Reader, write_lp, write_qps};
 use orthant::{Qp, Scalar};
 use std::io::Read;
 
@@ -12,7 +12,7 @@ in_both_precisions!(written_problems_come_back_bit_for_bit);
 
 const INF: f64 = f64::INFINITY;
 
-const QPLIB: &str = "\
+pub const QPLIB: &str = "\
 ! The farm again
 farm
 CCL
@@ -56,10 +56,6 @@ minimize
 2 rye
 0 # names of constraints
 ";
-
-fn read(text: impl AsRef<[u8]>) -> orthant::Result<Model> {
-    Reader::default().read(text.as_ref())
-}
 
 #[test]
 fn qplib_gives_the_problem_that_qps_does() {
@@ -133,6 +129,10 @@ fn written_problems_come_back_bit_for_bit<T: Scalar>() {
         write_qps(&qp, &mut file).unwrap();
         let again: Qp<T> = Reader::default().read(file.as_slice()).unwrap().qp;
         assert_eq!(format!("{again:?}"), format!("{qp:?}"));
+        file.clear();
+        write_lp(&again, &mut file).unwrap();
+        let again: Qp<T> = Reader::default().read(file.as_slice()).unwrap().qp;
+        assert_eq!(format!("{again:?}"), format!("{qp:?}"));
     });
 }
 
@@ -143,5 +143,7 @@ fn a_model_keeps_its_names_and_its_sense() {
         Vec::new(),
     );
     model.write_qps(&mut file).unwrap();
-    assert_eq!(format!("{:?}", read(file).unwrap()), format!("{model:?}"));
+    let (again, mut twin) = (read(file).unwrap(), Vec::new());
+    assert_eq!(again.write(Format::Lp, &mut twin).unwrap(), []);
+    assert_eq!(format!("{again:?} {:?}", read(twin).unwrap()), format!("{model:?} {model:?}"));
 }

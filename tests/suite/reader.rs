@@ -2,7 +2,7 @@
 
 use crate::bad_input::assert_says;
 use orthant::Qp;
-use orthant::io::{Model, Reader};
+use orthant::io::{Model, Reader, WarningKind};
 
 const INF: f64 = f64::INFINITY;
 
@@ -33,12 +33,16 @@ QUADOBJ
 ENDATA
 ";
 
-fn read(text: impl AsRef<[u8]>) -> orthant::Result<Model> {
+pub fn kinds(model: &Model) -> Vec<WarningKind> {
+    model.diagnostics.iter().map(|warning| warning.kind).collect()
+}
+
+pub fn read(text: impl AsRef<[u8]>) -> orthant::Result<Model> {
     Reader::default().read(text.as_ref())
 }
 
 #[track_caller]
-fn assert_is_farm(model: &Model) {
+pub fn assert_is_farm(model: &Model) {
     let expected = Qp::builder([[1.0, 0.5], [0.5, 2.0]], [-3.0, -5.0])
         .constant(7.0)
         .rows([[1.0, 1.5], [2.0, 0.0], [0.0, 1.0]], [-INF, 1.0, 2.0], [8.0, INF, 3.0])
@@ -150,22 +154,23 @@ fn faults_name_their_line_and_cause() {
     fault("1.5", "NaN", "line 10: `NaN` is not a number");
     fault("1.5", "inf", "line 10: `inf` is infinite");
     fault("rye       crew", "rye       crow", "line 11: the row `crow` is unknown");
-    fault("caps      oats", "caps      oots", "line 18: the column `oots` is unknown");
     fault("oats      4.0", "oats", "line 18: the UP bound of `oats` has no value");
     fault("BOUNDS", "BOUNDS\n LO caps oats 5", "line 19: no value of `oats` lies between");
     fault(" G  feed", " G  land", "line 5: the row `land` is declared twice");
     fault("ENDATA\n", "", "line 22: the file ends without ENDATA");
     fault("QUADOBJ", "QMATRIX", "line 19: QMATRIX is not symmetric");
     fault("QUADOBJ", "QCMATRIX land", "line 19: this is a quadratic constraint");
-    fault("RANGES", "SOS", "line 15: found `SOS`");
+    fault("RANGES", "RANGERS", "line 15: found `RANGERS`");
     assert_says(read(""), "line 1");
 }
 
 #[test]
 fn integer_variables_need_relaxing() {
-    for text in
-        [FARM.replace("COLUMNS", "COLUMNS\n m 'MARKER' 'INTORG'"), FARM.replace(" UP ", " UI ")]
-    {
+    for text in [
+        FARM.replace("COLUMNS", "COLUMNS\n m 'MARKER' 'INTORG'")
+            .replace("BOUNDS", "BOUNDS\n PL rye"),
+        FARM.replace(" UP ", " UI "),
+    ] {
         assert_says(read(&text), "integer variables");
         assert_is_farm(&Reader::default().relax(true).read(text.as_bytes()).unwrap());
     }

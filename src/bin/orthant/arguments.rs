@@ -22,11 +22,29 @@ pub enum Command {
     #[command(after_help = "Exit status: 0 with a solution; 1 with any other status; 2 for bad \
                             usage, bad input, or a method that does not apply.")]
     Solve(Solve),
+
+    /// Write a problem file in another format.
+    Convert(Convert),
+}
+
+#[derive(Args)]
+pub struct Convert {
+    /// A QPS, MPS, LP or QPLIB file, plain or gzipped; `-` is standard input.
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+
+    /// The file to write. Its name ends in .lp, .qps or .mps, and perhaps in .gz after that.
+    #[arg(value_name = "OUT")]
+    pub output: PathBuf,
+
+    /// Write integer and semicontinuous variables as continuous ones.
+    #[arg(long)]
+    pub relax: bool,
 }
 
 #[derive(Args)]
 pub struct Solve {
-    /// A QPS, MPS or QPLIB file, plain or gzipped; `-` is standard input.
+    /// A QPS, MPS, LP or QPLIB file, plain or gzipped; `-` is standard input.
     pub file: PathBuf,
 
     /// The method.
@@ -85,7 +103,7 @@ pub struct Solve {
     #[arg(long, value_name = "FILE")]
     pub warm_start: Option<PathBuf>,
 
-    /// Treat integer variables as continuous.
+    /// Treat integer and semicontinuous variables as continuous.
     #[arg(long)]
     pub relax: bool,
 

@@ -1,6 +1,7 @@
 //! The `orthant` command.
 
 mod arguments;
+mod draft;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod heap;
 mod memory;
@@ -8,9 +9,10 @@ mod progress;
 mod report;
 mod summary;
 
-use arguments::{Cli, Command, Precision, Solve};
+use arguments::{Cli, Command, Convert, Precision, Solve};
 use clap::Parser;
-use orthant::io::{Model, Reader};
+use draft::Draft;
+use orthant::io::{Format, Model, Reader};
 use orthant::{Scalar, Settings, Status, WarmStart};
 use progress::Display;
 use report::{EarlierReport, Report};
@@ -31,12 +33,15 @@ const REFUSED: u8 = 2;
 type Failure = String;
 
 fn main() -> ExitCode {
-    let Command::Solve(arguments) = Cli::parse().command;
+    let command = Cli::parse().command;
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     heap::prefer_huge_pages();
-    let outcome = match arguments.precision {
-        Precision::F32 => solve::<f32>(&arguments),
-        Precision::F64 => solve::<f64>(&arguments),
+    let outcome = match command {
+        Command::Solve(arguments) => match arguments.precision {
+            Precision::F32 => solve::<f32>(&arguments),
+            Precision::F64 => solve::<f64>(&arguments),
+        },
+        Command::Convert(arguments) => convert(&arguments).map(|()| ExitCode::SUCCESS),
     };
     outcome.unwrap_or_else(|failure| {
         note(&format!("error: {failure}"));
@@ -55,7 +60,10 @@ fn about(path: &Path, error: impl std::fmt::Display) -> Failure {
 
 fn solve<T: Scalar>(arguments: &Solve) -> Result<ExitCode, Failure> {
     let output = arguments.output.as_deref().map(report::Output::create).transpose()?;
-    let model = read::<T>(arguments)?;
+    let mut model = read::<T>(&arguments.file, arguments.relax)?;
+    if arguments.assume_convex {
+        model.qp = model.qp.assume_convex();
+    }
     let earlier = arguments
         .warm_start
         .as_deref()
@@ -104,14 +112,35 @@ fn solve<T: Scalar>(arguments: &Solve) -> Result<ExitCode, Failure> {
     }
 }
 
-fn read<T: Scalar>(arguments: &Solve) -> Result<Model<T>, Failure> {
-    let (reader, path) = (Reader::default().relax(arguments.relax), &arguments.file);
+fn convert(Convert { input, output, relax }: &Convert) -> Result<(), Failure> {
+    let is_packed =
+        output.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
+    let format =
+        Format::of_path(if is_packed { output.with_extension("") } else { output.clone() })
+            .ok_or_else(|| {
+                about(
+                    output,
+                    "the name must end in .lp, .qps or .mps, and perhaps in .gz after that",
+                )
+            })?;
+    let (draft, model) = (Draft::create(output)?, read::<f64>(input, *relax)?);
+    let warnings = draft.save(|file| {
+        if !is_packed {
+            return model.write(format, file);
+        }
+        let mut packer = flate2::write::GzEncoder::new(file, flate2::Compression::default());
+        let warnings = model.write(format, &mut packer)?;
+        Ok(packer.finish().map(|_| warnings)?)
+    })?;
+    warnings.iter().for_each(|warning| note(&format!("warning: {}", about(output, warning))));
+    Ok(())
+}
+
+fn read<T: Scalar>(path: &Path, relax: bool) -> Result<Model<T>, Failure> {
+    let reader = Reader::default().relax(relax);
     let model =
         if path == Path::new("-") { reader.read(io::stdin().lock()) } else { reader.open(path) };
-    let mut model: Model<T> = model.map_err(|error| about(path, error))?;
-    if arguments.assume_convex {
-        model.qp = model.qp.assume_convex();
-    }
+    let model: Model<T> = model.map_err(|error| about(path, error))?;
     model.warnings.iter().for_each(|warning| note(&format!("warning: {}", about(path, warning))));
     Ok(model)
 }

@@ -1,5 +1,6 @@
 //! The answer, for a program: JSON and CSV, and reading either back.
 
+use crate::draft::Draft;
 use crate::{Failure, about};
 use orthant::io::Model;
 use orthant::{Certificate, Conflict, Scalar, Solution, WarmStart};
@@ -8,7 +9,6 @@ use std::collections::HashMap;
 use std::io::{self, BufWriter, Write};
 use std::iter::zip;
 use std::path::Path;
-use tempfile::NamedTempFile;
 
 /// The version of both formats.
 const FORMAT_VERSION: u32 = 1;
@@ -39,6 +39,7 @@ pub struct Report<'a> {
     runaway: Option<Vec<usize>>,
     column_names: &'a [String],
     row_names: &'a [String],
+    warnings: &'a [String],
 }
 
 #[derive(Serialize)]
@@ -151,6 +152,7 @@ impl<'a> Report<'a> {
                 .filter(|all| !all.is_empty()),
             column_names: &model.column_names,
             row_names: &model.row_names,
+            warnings: &model.warnings,
         }
     }
 
@@ -183,11 +185,9 @@ impl<'a> Report<'a> {
     }
 }
 
-/// A file that takes its name only once it is complete. It is made before the solve, so that a bad
-/// path costs no work.
+/// The file of `--output`.
 pub struct Output<'a> {
-    path: &'a Path,
-    file: NamedTempFile,
+    draft: Draft<'a>,
     csv: bool,
 }
 
@@ -198,25 +198,15 @@ impl<'a> Output<'a> {
         if !has_extension("json") && !has_extension("csv") {
             return Err(about(path, "the name given to --output must end in .json or .csv"));
         }
-        let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        // An ordinary file's permissions, not the private ones of a temporary file.
-        let file = tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path));
-        Ok(Self {
-            path,
-            file: file.map_err(|error| about(path, error))?,
-            csv: has_extension("csv"),
-        })
+        Ok(Self { draft: Draft::create(path)?, csv: has_extension("csv") })
     }
 
     pub fn save(self, report: &Report) -> Result<(), Failure> {
-        let write = || {
-            let mut out = BufWriter::new(self.file.as_file());
+        self.draft.save(|file| {
+            let mut out = BufWriter::new(file);
             if self.csv { report.write_csv(&mut out) } else { report.write_json(&mut out) }?;
-            out.flush()?;
-            self.file.as_file().sync_all()
-        };
-        write().map_err(|error| about(self.path, error))?;
-        self.file.persist(self.path).map(drop).map_err(|error| about(self.path, error))
+            out.flush()
+        })
     }
 }
 

@@ -1,0 +1,182 @@
+//! Writing LP files that other programs read, and that read back to the same bits.
+
+use super::keywords::is_reserved;
+use super::{ALL_FINITE, JOINED};
+use crate::error::Result;
+use crate::io::fields::INFINITE;
+use crate::io::warning::Warnings;
+use crate::io::write::{Named, Source};
+use crate::scalar::Scalar;
+use std::fmt::{self, Write as _};
+use std::io::{self, BufWriter, Write};
+
+/// A line is broken before it passes this column.
+const WIDTH: usize = 100;
+/// CPLEX and Gurobi take 255 characters. The rest is for a suffix.
+const LONGEST_NAME: usize = 235;
+
+/// A name of only the characters that CPLEX, Gurobi and HiGHS all take, which none mistakes for a number or a keyword.
+fn mend(name: &str) -> String {
+    let character = |c: char| match c {
+        '[' => '(',
+        ']' => ')',
+        _ if c.is_ascii_alphanumeric() || "!\"#$%&(),.;?@_{}~".contains(c) => c,
+        _ => '_',
+    };
+    let mut name: String = name.chars().take(LONGEST_NAME).map(character).collect();
+    if !super::lexer::is_balanced(&name) {
+        name = name.replace(['(', ')'], "_");
+    }
+    let lower = name.to_ascii_lowercase();
+    let is_like_number = lower.starts_with(|c: char| c.is_ascii_digit() || ".,;(".contains(c))
+        || lower.starts_with("inf")
+        || lower.starts_with("nan");
+    if is_like_number || is_reserved(&lower) { format!("_{name}") } else { name }
+}
+
+/// The fewest digits that give the number back.
+struct Number(f64);
+
+impl fmt::Display for Number {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            f64::INFINITY => f.write_str("+inf"),
+            value if value == 0.0 || (1e-4..1e15).contains(&value.abs()) => write!(f, "{value}"),
+            value => write!(f, "{value:e}"),
+        }
+    }
+}
+
+/// Breaks lines between terms.
+struct Page<'a> {
+    out: BufWriter<&'a mut dyn Write>,
+    column: usize,
+    piece: String,
+}
+
+impl Page<'_> {
+    fn put(&mut self, piece: fmt::Arguments) -> io::Result<()> {
+        self.piece.clear();
+        self.piece.write_fmt(piece).map_err(io::Error::other)?;
+        if self.column > 0 && self.column + self.piece.len() >= WIDTH {
+            self.out.write_all(b"\n  ")?;
+            self.column = 2;
+        }
+        self.column += 1 + self.piece.len();
+        write!(self.out, " {}", self.piece)
+    }
+
+    fn term(&mut self, coefficient: f64, rest: fmt::Arguments) -> io::Result<()> {
+        let sign = if coefficient.is_sign_negative() { '-' } else { '+' };
+        match coefficient.abs() {
+            1.0 => self.put(format_args!("{sign} {rest}")),
+            size => self.put(format_args!("{sign} {} {rest}", Number(size))),
+        }
+    }
+
+    fn end_line(&mut self) -> io::Result<()> {
+        self.column = 0;
+        self.out.write_all(b"\n")
+    }
+}
+
+pub fn write<T: Scalar>(
+    source: Source<T>,
+    out: &mut dyn Write,
+    warnings: &mut Warnings,
+) -> Result<()> {
+    let mut problem = source.named("the LP format", mend, warnings)?;
+    let (c, page) = (
+        problem.qp.constraints,
+        &mut Page { out: BufWriter::new(out), column: 0, piece: String::new() },
+    );
+    writeln!(page.out, "\\ Problem name: {}", problem.name.replace('\\', "/"))?;
+    let sides = [&c.lower, &c.upper, &c.row_lower, &c.row_upper];
+    if sides.into_iter().flatten().any(|side| side.is_finite() && side.abs().wide() >= INFINITE) {
+        writeln!(page.out, "\\{ALL_FINITE}")?;
+    }
+    write_objective(&problem, page)?;
+    write_rows(&mut problem, page)?;
+    writeln!(page.out, "Bounds")?;
+    for (j, name) in problem.columns.iter().enumerate() {
+        match (c.lower[j].wide(), c.upper[j].wide()) {
+            (lower, f64::INFINITY) if lower.to_bits() == 0 => {}
+            (f64::NEG_INFINITY, f64::INFINITY) => writeln!(page.out, " {name} free")?,
+            (lower, f64::INFINITY) => writeln!(page.out, " {name} >= {}", Number(lower))?,
+            (lower, upper) if lower.to_bits() == upper.to_bits() => {
+                writeln!(page.out, " {name} = {}", Number(lower))?
+            }
+            (lower, upper) => {
+                writeln!(page.out, " {} <= {name} <= {}", Number(lower), Number(upper))?
+            }
+        }
+    }
+    writeln!(page.out, "End")?;
+    Ok(page.out.flush()?)
+}
+
+/// Every column is listed, which keeps their order.
+fn write_objective<T: Scalar>(problem: &Named<T>, page: &mut Page) -> Result<()> {
+    let Named { qp, columns, sense, .. } = problem;
+    writeln!(page.out, "{}", if *sense < 0.0 { "Maximize" } else { "Minimize" })?;
+    page.put(format_args!("{}:", problem.objective))?;
+    for (name, cost) in columns.iter().zip(qp.gradient) {
+        page.term(sense * cost.wide(), format_args!("{name}"))?;
+    }
+    let mut is_open = false;
+    problem.visit_hessian(|i, j, h| {
+        if !std::mem::replace(&mut is_open, true) {
+            page.put(format_args!("+ ["))?;
+        }
+        let (first, second) = (&columns[j], &columns[i]);
+        let mut product = |coefficient| page.term(coefficient, format_args!("{first} * {second}"));
+        Ok(match 2.0 * h {
+            _ if i == j => page.term(h, format_args!("{first} ^ 2")),
+            twice if twice.is_finite() => product(twice),
+            _ => product(h).and_then(|()| product(h)),
+        }?)
+    })?;
+    if is_open {
+        page.put(format_args!("] / 2"))?;
+    }
+    let constant = sense * qp.constant.wide();
+    if constant.to_bits() != 0 {
+        page.put(format_args!(
+            "{} {}",
+            if constant.is_sign_negative() { '-' } else { '+' },
+            Number(constant.abs())
+        ))?;
+    }
+    Ok(page.end_line()?)
+}
+
+/// Programs agree on no form for a range, so it becomes two rows, and a comment that joins them.
+fn write_rows<T: Scalar>(problem: &mut Named<T>, page: &mut Page) -> io::Result<()> {
+    let Named { qp, columns, rows, register, .. } = problem;
+    writeln!(page.out, "Subject To")?;
+    for (i, name) in rows.iter().enumerate() {
+        let mut row = |name: &str, relation: &str, side: f64| {
+            page.put(format_args!("{name}:"))?;
+            let entries = qp.constraints.normals.column(i);
+            match (entries.len(), columns.first()) {
+                (0, Some(any)) => page.put(format_args!("0 {any}"))?,
+                _ => entries
+                    .clone()
+                    .try_for_each(|(j, a)| page.term(a.wide(), format_args!("{}", columns[j])))?,
+            }
+            page.put(format_args!("{relation} {}", Number(side)))?;
+            page.end_line()
+        };
+        match (qp.constraints.row_lower[i].wide(), qp.constraints.row_upper[i].wide()) {
+            (lower, upper) if lower.to_bits() == upper.to_bits() => row(name, "=", lower)?,
+            (lower, f64::INFINITY) => row(name, ">=", lower)?,
+            (f64::NEG_INFINITY, upper) => row(name, "<=", upper)?,
+            (lower, upper) => {
+                row(name, ">=", lower)?;
+                row(&register.unique(&format!("{name}_upper")), "<=", upper)?;
+                writeln!(page.out, "\\{JOINED}")?;
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,127 @@
+//! Writing free-format QPS that reads back to the same bits.
+
+use crate::error::Result;
+use crate::io::fields::INFINITE;
+use crate::io::warning::Warnings;
+use crate::io::write::{Named, Source};
+use crate::scalar::Scalar;
+use std::io::{BufWriter, Write};
+
+/// Starts a comment with a row's or a column's bounds, where a range would round them or they would be
+/// read as infinite. The number is the version of this form.
+pub const EXACT: &str = "* orthant 1 exact ";
+
+/// A name without blanks, that starts no comment and no marker.
+fn mend(name: &str) -> String {
+    let guard = if name.starts_with(['$', '*', '\'']) { "_" } else { "" };
+    format!("{guard}{}", name.replace(|c: char| c.is_whitespace() || c.is_control(), "_"))
+}
+
+/// A row's type, side and range, and whether those give back its bounds.
+fn encode(lower: f64, upper: f64) -> (char, f64, Option<f64>, bool) {
+    let range = upper - lower;
+    match (lower.is_finite(), upper.is_finite()) {
+        _ if lower == upper => ('E', lower, None, true),
+        (true, true) if lower.abs() <= upper.abs() => {
+            ('G', lower, Some(range), lower + range == upper && range < INFINITE)
+        }
+        (true, true) => ('L', upper, Some(range), upper - range == lower && range < INFINITE),
+        (false, true) => ('L', upper, None, true),
+        _ => ('G', lower, None, true),
+    }
+}
+
+/// Other readers do not know `inf`.
+fn finite(bound: f64) -> f64 {
+    if bound.is_infinite() { 1e30f64.copysign(bound) } else { bound }
+}
+
+pub fn write<T: Scalar>(
+    source: Source<T>,
+    out: &mut dyn Write,
+    warnings: &mut Warnings,
+) -> Result<()> {
+    let (problem, out) =
+        (source.named("the QPS format", mend, warnings)?, &mut BufWriter::new(out));
+    writeln!(
+        out,
+        "NAME {}{}",
+        problem.name,
+        if source.maximize { "\nOBJSENSE\n MAX" } else { "" }
+    )?;
+    problem.write_linear(out)?;
+    problem.write_bounds(out)?;
+    // Some programs for linear problems refuse even an empty section.
+    let mut heading = "QUADOBJ\n";
+    problem.visit_hessian(|i, j, h| {
+        Ok(writeln!(
+            out,
+            "{} {} {} {h:?}",
+            std::mem::take(&mut heading),
+            problem.columns[j],
+            problem.columns[i]
+        )?)
+    })?;
+    writeln!(out, "ENDATA")?;
+    Ok(out.flush()?)
+}
+
+impl<T: Scalar> Named<'_, T> {
+    fn write_linear(&self, out: &mut impl Write) -> Result<()> {
+        let (c, objective) = (self.qp.constraints, &self.objective);
+        let rows = || {
+            self.rows
+                .iter()
+                .enumerate()
+                .map(|(i, name)| (name, encode(c.row_lower[i].wide(), c.row_upper[i].wide())))
+        };
+        writeln!(out, "ROWS\n N {objective}")?;
+        rows().try_for_each(|(name, (kind, ..))| writeln!(out, " {kind} {name}"))?;
+        writeln!(out, "COLUMNS")?;
+        for (j, name) in self.columns.iter().enumerate() {
+            writeln!(out, " {name} {objective} {:?}", self.sense * self.qp.gradient[j].wide())?;
+            c.rows
+                .column(j)
+                .try_for_each(|(i, a)| writeln!(out, " {name} {} {:?}", self.rows[i], a.wide()))?;
+        }
+        writeln!(out, "RHS\n rhs {objective} {:?}", -self.sense * self.qp.constant.wide())?;
+        rows().try_for_each(|(name, (_, side, ..))| {
+            writeln!(out, " rhs {name} {:?}", finite(side))
+        })?;
+        writeln!(out, "RANGES")?;
+        for (name, (_, _, range, _)) in rows() {
+            range.map_or(Ok(()), |range| writeln!(out, " range {name} {:?}", finite(range)))?;
+        }
+        Ok(())
+    }
+
+    fn write_bounds(&self, out: &mut impl Write) -> Result<()> {
+        let c = self.qp.constraints;
+        let is_plain = |bound: f64| {
+            bound.is_infinite()
+                || (bound.abs() < INFINITE && bound.to_bits() != (-0.0f64).to_bits())
+        };
+        writeln!(out, "BOUNDS")?;
+        for (j, name) in self.columns.iter().enumerate() {
+            let (lower, upper) = (c.lower[j].wide(), c.upper[j].wide());
+            match (lower.is_finite(), upper.is_finite()) {
+                (true, _) => writeln!(out, " LO bound {name} {lower:?}")?,
+                (false, true) => writeln!(out, " MI bound {name}")?,
+                (false, false) => writeln!(out, " FR bound {name}")?,
+            }
+            if upper.is_finite() {
+                writeln!(out, " UP bound {name} {upper:?}")?;
+            }
+            if !(is_plain(lower) && is_plain(upper)) {
+                writeln!(out, "{EXACT}column {name} {lower:?} {upper:?}")?;
+            }
+        }
+        for (i, name) in self.rows.iter().enumerate() {
+            let (lower, upper) = (c.row_lower[i].wide(), c.row_upper[i].wide());
+            if !(is_plain(lower) && is_plain(upper) && encode(lower, upper).3) {
+                writeln!(out, "{EXACT}row {name} {lower:?} {upper:?}")?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,25 @@
+//! What must hold for any bytes.
+
+use orthant::io::{Format, Reader};
+
+/// The most variables that are written. A QPLIB file of a few lines may have millions.
+const MOST: usize = 1000;
+
+/// Reading does not panic, and what is read comes back the same through both formats, with no warning.
+pub fn read_and_write(start: &str, rest: &[u8]) {
+    let reader = Reader::default().relax(true);
+    let Ok(model) = reader.read::<f64>([start.as_bytes(), rest].concat().as_slice()) else { return };
+    for format in [Format::Lp, Format::Qps].into_iter().filter(|_| model.qp.dim() + model.row_names.len() < MOST) {
+        let mut text = Vec::new();
+        model.write(format, &mut text).unwrap();
+        let again = reader.read::<f64>(text.as_slice()).unwrap();
+        let (old, new) = (&model.qp, &again.qp);
+        let nonzeros = |matrix: &orthant::SparseMatrix| matrix.entries().filter(|e| e.2 != 0.0).collect::<Vec<_>>();
+        assert_eq!((old.gradient(), old.constant(), model.maximize), (new.gradient(), new.constant(), again.maximize));
+        assert_eq!(nonzeros(old.hessian().matrix()), nonzeros(new.hessian().matrix()));
+        let (old, new) = (old.constraints(), new.constraints());
+        assert_eq!((old.bounds(), old.row_bounds()), (new.bounds(), new.row_bounds()));
+        assert_eq!(nonzeros(old.rows()), nonzeros(new.rows()));
+        assert_eq!(again.warnings, [""; 0]);
+    }
+}
