@@ -25,5 +25,6 @@ pub fn refuse_later<E: Error>(found: u32, current: u32) -> Result<(), E> {
     if (1..=current).contains(&found) {
         return Ok(());
     }
-    Err(E::custom(format!("format version {found} is not one that this orthant reads; upgrade it")))
+    let advice = if found > current { "upgrade it" } else { "the data is damaged" };
+    Err(E::custom(format!("format version {found} is not one that this orthant reads; {advice}")))
 }

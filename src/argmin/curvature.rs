@@ -1,7 +1,7 @@
 //! The second derivatives of a user's problem.
 
 use super::parameter::{Parameter, unpack};
-use crate::error::ensure_size;
+use crate::error::{Result, ensure_size};
 use crate::linalg::{IntoMatrix, SparseMatrix};
 use crate::scalar::Scalar;
 use ::argmin::core::{Error, Hessian, Problem};
@@ -53,6 +53,7 @@ impl<T: Scalar, O: Hessian<Param: Parameter<T>, Hessian: IntoMatrix<T>>> Curvatu
             let matrix = problem.hessian(&Parameter::from_entries(x)?)?.into_matrix()?;
             ensure_size("the number of rows of the Hessian", x.len(), matrix.nrows())?;
             ensure_size("the number of columns of the Hessian", x.len(), matrix.ncols())?;
+            ensure_nearly_symmetric(&matrix)?;
             *known = Some((x.to_vec(), matrix));
         }
         known.iter().for_each(|(_, matrix)| matrix.apply_transpose(v, out));
@@ -67,4 +68,20 @@ impl<T: Scalar, O: HessianProduct<Param: Parameter<T>>> Curvature<O, T> for ByPr
             problem.problem("hessian_product_count", |own| own.hessian_product(&x, &v))?;
         Ok(unpack("the length of the Hessian's product", &product, out)?)
     });
+}
+
+/// Lets the errors of finite differences pass, but no missing triangle.
+fn ensure_nearly_symmetric<T: Scalar>(h: &SparseMatrix<T>) -> Result<()> {
+    const SHARE: f64 = 0.01;
+    let largest = h.entries().fold(T::zero(), |most, (.., value)| most.max(value.abs()));
+    let stray =
+        h.entries().find(|&(i, j, value)| (value - h.get(j, i)).abs() > T::of(SHARE) * largest);
+    stray.map_or(Ok(()), |(row, column, value)| {
+        Err(crate::Error::Asymmetric {
+            row,
+            column,
+            value: value.wide(),
+            mirror: h.get(column, row).wide(),
+        })
+    })
 }

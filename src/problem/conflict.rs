@@ -13,7 +13,7 @@ pub struct Conflict<T = f64> {
     pub rows: Vec<usize>,
     /// The variables whose bounds take part. All others count as free.
     pub bounds: Vec<usize>,
-    /// Whether each was shown to be needed: without it, a point was found that meets the rest. Otherwise a limit came
+    /// Whether each was shown to be needed: without it, the rest are independent, or a point was found that meets them. Otherwise a limit came
     /// first, or a solve was not conclusive.
     pub is_minimal: bool,
     /// The weights of a [certificate](crate::Certificate::Infeasible) that uses no other row.

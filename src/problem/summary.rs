@@ -116,7 +116,7 @@ impl<T: Scalar> fmt::Display for Summary<'_, T> {
         if let Some(curvature) = solution.rounding_curvature {
             line("curvature", &format!("{curvature:.1e}, which rounding of H explains"))?;
         }
-        if let Some(starts) = solution.starts {
+        if let Some(starts) = solution.starts.filter(|_| solution.certificate.is_none()) {
             line(
                 "starts",
                 &format!("{} of {} reached this objective", starts.reached, starts.tried),

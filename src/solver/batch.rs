@@ -136,7 +136,9 @@ fn has_same_hessian<T: Scalar>(a: QpRef<T>, b: QpRef<T>) -> bool {
     has_same_entries && a.definiteness == b.definiteness
 }
 
+/// A penalty ties the units of the rows together.
 fn has_same_rows<T: Scalar>(a: QpRef<T>, b: QpRef<T>) -> bool {
-    let (a, b) = (a.constraints, b.constraints);
-    a.has_explicit_rows() && b.has_explicit_rows() && a.rows == b.rows
+    let (is_alike, a, b) =
+        (a.penalty.is_some() == b.penalty.is_some(), a.constraints, b.constraints);
+    is_alike && a.has_explicit_rows() && b.has_explicit_rows() && a.rows == b.rows
 }

@@ -8,6 +8,7 @@ use crate::compiled::compiled;
 use crate::error::{Result, ensure_size, not_applicable};
 use crate::hessian::SparseHessian;
 use crate::linalg::vector::{norm_inf, zeros};
+use crate::linalg::{SparseMatrix, SparseQr};
 use crate::methods::Driver;
 use crate::problem::{
     Algorithm, Certificate, Conflict, Penalty, QpRef, Settings, Solution, WarmStart,
@@ -26,7 +27,7 @@ const NOISE_LEVELS: [f64; 2] = [0.35, 0.6];
 /// Reduces the proof in an infeasible answer to rows and bounds that cannot hold together, with none to spare. `problem`
 /// is a [`Qp`](crate::Qp), or [`Constraints`]. There may be other conflicts, which show once this one is mended.
 ///
-/// That takes about one small linear program for each member of the result. The limits in `settings` cover them all. If
+/// That takes a few linear programs, or at worst a small one for each member of the result. The limits in `settings` cover them all. If
 /// one comes first, the result is still a conflict, but is not marked as minimal.
 ///
 /// ```
@@ -74,12 +75,14 @@ fn reduce<T: Scalar>(
         conflict: Conflict::of(c, y, z),
         clock: Driver::new(&settings.clone().method(Algorithm::Auto).starts(1))?,
         iterations: 0,
+        has_changed: true,
+        is_circuit: false,
         chain: Chain::named(Algorithm::Auto),
     };
     filter.go_to_vertex()?;
     // Leaving out bounds cannot make a needed row spare, so each kind takes one pass.
     let is_minimal = filter.leave_out(Kind::Rows)? & filter.leave_out(Kind::Bounds)?;
-    filter.conflict.is_minimal = is_minimal;
+    filter.conflict.is_minimal = is_minimal || filter.is_circuit;
     Ok(filter.conflict)
 }
 
@@ -98,6 +101,9 @@ enum Finding {
 struct Filter<'a, T: Scalar> {
     c: &'a Constraints<T>,
     conflict: Conflict<T>,
+    /// Whether the conflict has changed since it was last tested for being a circuit, and what that gave.
+    has_changed: bool,
+    is_circuit: bool,
     /// Holds the limits of all solves together.
     clock: Driver<T>,
     iterations: usize,
@@ -136,6 +142,12 @@ impl<T: Scalar> Filter<'_, T> {
             if group.is_empty() {
                 return Ok(is_certain);
             }
+            if std::mem::take(&mut self.has_changed) {
+                self.is_circuit = self.is_circuit()?;
+            }
+            if self.is_circuit {
+                return Ok(true);
+            }
             if self.clock.beside(self.iterations, 1).exhausted().is_some() {
                 return Ok(false);
             }
@@ -150,6 +162,28 @@ impl<T: Scalar> Filter<'_, T> {
         }
     }
 
+    /// Whether the certificate's is the only dependence among the members, with no weight that could be noise. Without
+    /// any one of them, the rest are then independent, and so can all be met.
+    fn is_circuit(&self) -> Result<bool> {
+        let Conflict { rows, bounds, y, z, .. } = &self.conflict;
+        let ((part, variables), noise) = (self.part(rows, bounds)?, eps_to::<T>(NOISE_LEVELS[0]));
+        let weights: Vec<T> = rows.iter().map(|&i| y[i]).collect();
+        let lengths: Vec<T> = (0..rows.len()).map(|k| part.row_length(k)).collect();
+        let sizes: Vec<T> = zip(&weights, &lengths).map(|(&y, &length)| y.abs() * length).collect();
+        let least = noise * norm_inf(&sizes);
+        if !sizes.iter().copied().chain(bounds.iter().map(|&j| z[j].abs())).all(|size| size > least)
+        {
+            return Ok(false);
+        }
+        let normals = SparseMatrix::collect(variables.len(), rows.len(), |emit| {
+            let on_free = part.normals.entries().filter(|entry| z[variables[entry.0]] == T::zero());
+            on_free.for_each(|(j, k, a)| emit(j, k, a / lengths[k]));
+        })?;
+        let _limits = self.clock.limits().enforce();
+        Ok(SparseQr::new(&normals, noise, false)
+            .is_ok_and(|factors| factors.rank() + 1 == rows.len()))
+    }
+
     /// Whether these can hold together. If they cannot, those that the proof uses become the conflict.
     fn test(&mut self, rows: &[usize], bounds: &[usize]) -> Result<Finding> {
         let (part, variables) = self.part(rows, bounds)?;
@@ -162,7 +196,7 @@ impl<T: Scalar> Filter<'_, T> {
                 };
                 let (y, z) =
                     (spread(y, rows, self.c.row_count()), spread(z, &variables, self.c.dim()));
-                self.conflict = Conflict::of(self.c, y, z);
+                (self.conflict, self.has_changed) = (Conflict::of(self.c, y, z), true);
                 Finding::Infeasible
             }
             Some(answer) if answer.status.is_solved() => Finding::Feasible,

@@ -85,10 +85,7 @@ fn choose<T: Scalar>(
     let has_hessian = objective.has_hessian();
     let mut run = |method: &mut dyn SmoothMethod<T>| run(method, objective, x0, settings);
     match (settings.algorithm, set.polyhedral()) {
-        (Algorithm::Auto | Algorithm::TwoPhase, Some(set)) if has_hessian => {
-            run(&mut QuasiNewton::new(set))
-        }
-        (Algorithm::Auto, Some(set)) if set.constraints().only_face().is_some() => {
+        (Algorithm::Auto, Some(set)) if !has_hessian && set.constraints().only_face().is_some() => {
             run(&mut Rescaled::trust_region(&mut TrustRegion::new(set)))
         }
         (Algorithm::TrustRegion, Some(set)) => {

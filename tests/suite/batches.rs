@@ -123,3 +123,17 @@ fn a_bad_problem_spoils_no_other() {
         Err(Error::InvalidSetting { .. })
     ));
 }
+
+#[test]
+fn soft_rows_inherit_nothing_from_hard_ones() {
+    let hard = || {
+        Qp::builder([[1.0, 0.0], [0.0, 0.0]], [0.0; 2])
+            .rows([[-1.0, 0.0]], 2.0, f64::INFINITY)
+            .bounds(-1.0, 1.0)
+    };
+    let pair = [hard(), hard().soft_rows(orthant::Penalty::L1(2.0))]
+        .map(|builder| builder.build().unwrap());
+    let last =
+        |problems: &[Qp]| solve_batch(problems, &Settings::default()).pop().unwrap().unwrap();
+    assert!(last(&pair).status.is_solved() && last(&pair) == last(&pair[1..]));
+}

@@ -100,7 +100,62 @@ fn an_asymmetric_entry_is_named<T: Scalar>() {
     });
 }
 
-in_both_precisions!(the_wrong_entry_is_named_in_any_units, an_asymmetric_entry_is_named);
+fn values_that_cancel_raise_no_alarm_and_hide_no_error<T: Scalar>() {
+    let functions: [fn(T) -> [T; 2]; 7] = [
+        |x| [x.exp() - T::one(), x.exp()],
+        |x| [(T::one() + x).ln(), (T::one() + x).recip()],
+        |x| [T::one() - x.cos(), x.sin()],
+        |x| [x.cosh().ln(), x.tanh()],
+        |x| [(T::one() + (-x).exp()).ln(), -(T::one() + x.exp()).recip()],
+        |x| [x * x + T::epsilon().powf(T::of(-0.7)), x + x],
+        |x| [(T::of(1e3) * x).sin(), T::of(1e3) * (T::of(1e3) * x).cos()],
+    ];
+    for (k, function) in functions.into_iter().enumerate() {
+        for x in
+            [0.0, 1e-30, 1e-17, 1e-14, 1e-12, 1e-8, 1e-6, 1e-4, 1e-3, 0.3, 1.0, 10.0, 30.0, 40.0]
+                .map(T::of)
+        {
+            let check = |sign: T| {
+                let objective = |x: &[T], gradient: &mut [T]| {
+                    gradient[0] = sign * function(x[0])[1];
+                    function(x[0])[0]
+                };
+                check_gradient(objective, &[x]).unwrap()
+            };
+            assert!(check(T::one()).passes(), "{k} at {x}: {}", check(T::one()));
+            assert!(x != T::one() || !check(-T::one()).passes(), "{k}: {}", check(-T::one()));
+        }
+    }
+}
+
+#[test]
+fn a_hessian_does_no_harm_in_unlike_units() {
+    let scales = [0.01, 1.0, 100.0];
+    let wells = |x: &[f64], gradient: &mut [f64]| {
+        let height = |j: usize| (scales[j] * x[j]).powi(2) - 1.0;
+        (0..3).for_each(|j| gradient[j] = 4.0 * height(j) * scales[j].powi(2) * x[j]);
+        (0..3).map(|j| height(j).powi(2)).sum::<f64>()
+    };
+    let both = WithHessian(wells, |x: &[f64], v: &[f64], out: &mut [f64]| {
+        (0..3).for_each(|j| {
+            out[j] = (12.0 * (scales[j] * x[j]).powi(2) - 4.0) * scales[j].powi(2) * v[j]
+        });
+    });
+    let (free, start) = (
+        Bounds::new(3, f64::NEG_INFINITY, f64::INFINITY).unwrap(),
+        scales.map(|scale| 0.3 / scale),
+    );
+    let answer =
+        orthant::minimize_with(both, free, &start, &Settings::default().max_iterations(100))
+            .unwrap();
+    assert!(answer.status.is_solved() && answer.objective < 1e-12, "{answer}");
+}
+
+in_both_precisions!(
+    values_that_cancel_raise_no_alarm_and_hide_no_error,
+    the_wrong_entry_is_named_in_any_units,
+    an_asymmetric_entry_is_named
+);
 
 #[test]
 fn large_operators_and_outputs_that_are_added_to() {
@@ -115,9 +170,20 @@ fn large_operators_and_outputs_that_are_added_to() {
                 && (check.passes() || (check.row, check.column) == (40_000, Some(123)))
         );
     }
-    assert!(
-        !check_hessian(&FnHessian::new(1, |v: &[f64], out: &mut [f64]| out[0] += v[0])).passes()
-    );
+    let faults: [fn(&[f64], &mut [f64]); 3] = [
+        |v, out| (out[0], out[1]) = (v[0], out[1] + v[1]),
+        |v, out| out[0] = v[0],
+        |v, out| (out[0], out[1]) = (v[0] + v[0] * v[1], v[1]),
+    ];
+    for n in [2, 3000] {
+        for fault in faults {
+            let product = |v: &[f64], out: &mut [f64]| {
+                out[2..].copy_from_slice(&v[2..]);
+                fault(v, out);
+            };
+            assert!(!check_hessian(&FnHessian::new(n, product)).passes());
+        }
+    }
 }
 
 #[test]
@@ -147,17 +213,17 @@ fn a_stall_points_to_the_check() {
 }
 
 #[test]
-fn newton_steps_save_evaluations() -> orthant::Result<()> {
+fn newton_steps_save_iterations() -> orthant::Result<()> {
     let (n, mut newton, mut plain) =
         (12, Valleys::new(vec![1.0; 12], None), Valleys::new(vec![1.0; 12], None));
     let (start, square) = (vec![0.1; n], Bounds::new(n, -0.5, 2.0)?);
-    assert_close(&minimize(newton.by_ref(), square.clone(), &start)?.x, &vec![1.0; n], 1e-6);
-    minimize(|x: &[f64], g: &mut [f64]| plain.evaluate(x, g), square.clone(), &start)?;
+    let with = minimize(newton.by_ref(), square.clone(), &start)?;
+    let without =
+        minimize(|x: &[f64], g: &mut [f64]| plain.evaluate(x, g), square.clone(), &start)?;
+    assert_close(&with.x, &vec![1.0; n], 1e-6);
     assert!(
-        2 * newton.evaluations < plain.evaluations,
-        "{} {}",
-        newton.evaluations,
-        plain.evaluations
+        2 * with.iterations < without.iterations && newton.evaluations < plain.evaluations,
+        "{with}\n{without}"
     );
 
     let boxed: Box<dyn Objective<f64>> = Box::new(newton);

@@ -93,6 +93,8 @@ fn reading_checks_what_the_builder_checks() -> orthant::Result<()> {
     ] {
         assert!(refusal(&qp, place, new).contains(cause), "{place}");
     }
+    let misspelt = serde_json::to_string(&qp).unwrap().replace("penalty", "penalti");
+    assert!(serde_json::from_str::<Qp>(&misspelt).unwrap_err().to_string().contains("penalti"));
     let answer = solve(&qp)?;
     for (place, new, cause) in [
         ("/z", json!([0]), "length of the stored z"),

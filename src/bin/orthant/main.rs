@@ -76,6 +76,7 @@ fn solve<T: Scalar>(arguments: &Solve) -> Result<ExitCode, Failure> {
     let settings = display.attach(quiet.clone());
     let clock = Instant::now();
     let solution = orthant::solve_from(&model.qp, &start, &settings);
+    let solving = clock.elapsed().as_secs_f64();
     let conflict = match &solution {
         Ok(answer) if arguments.explain && answer.status == Status::Infeasible => {
             let left = arguments.time_limit().map(|limit| limit.saturating_sub(clock.elapsed()));
@@ -102,7 +103,7 @@ fn solve<T: Scalar>(arguments: &Solve) -> Result<ExitCode, Failure> {
     let printed = if arguments.json {
         report.write_json(&mut out)
     } else {
-        summary::write(&mut out, &model, (&solution, conflict.as_ref()), seconds)
+        summary::write(&mut out, &model, (&solution, conflict.as_ref()), solving)
     };
     match printed.and_then(|()| out.flush()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {

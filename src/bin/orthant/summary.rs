@@ -6,6 +6,8 @@ use std::io::{self, Write};
 
 /// Above this many variables, the summary says how to get all of them.
 const FEW: usize = 12;
+/// The most members of a conflict that are listed.
+const MEMBERS: usize = 250;
 
 pub fn write<T: Scalar>(
     out: &mut impl Write,
@@ -24,7 +26,13 @@ pub fn write<T: Scalar>(
         summary = summary.line("hint", "if H is meant to be convex, give --assume-convex");
     }
     summary = match (solution.status, conflict) {
-        (_, Some(conflict)) => summary.line("conflict", conflict.describe(rows, columns)),
+        (_, Some(conflict)) => {
+            let text = conflict.describe(rows, columns);
+            let (shown, more) =
+                (text.lines().take(1 + MEMBERS), text.lines().skip(1 + MEMBERS).count());
+            let rest = (more > 0).then(|| format!("  and {more} more; --json lists them all"));
+            summary.line("conflict", shown.chain(rest.as_deref()).collect::<Vec<_>>().join("\n"))
+        }
         (Status::Infeasible, _) => {
             summary.line("hint", "--explain names the rows at fault; --json prints the proof")
         }

@@ -3,7 +3,7 @@
 //! Each iteration minimizes a limited-memory BFGS model over the set, which costs no evaluation, and
 //! searches along the chord to that point. On a box this is the plan of Byrd, Lu, Nocedal and Zhu's
 //! L-BFGS-B; with a projection alone, that of Schmidt, van den Berg, Friedlander and Murphy. If the objective has
-//! products with its Hessian, Newton's model is tried first.
+//! products with its Hessian, Newton's model competes with that one.
 
 use super::model::{self, DefaultLoop, ModelLoop};
 use super::second_order::HessianAt;
@@ -136,28 +136,43 @@ impl<T: Scalar, M: ModelLoop<T>> QuasiNewton<T, M> {
 
     /// Minimizes the model, and searches toward its minimizer.
     fn descend(&mut self, objective: &mut dyn Objective<T>, limits: &Limits) -> Result<Option<T>> {
-        if objective.has_hessian()
-            && self.aim_by_hessian(objective, limits)?
-            && let Some(decrease) = self.search(objective, limits)?
-        {
-            return Ok(Some(decrease));
-        }
+        let by_newton = self.try_newton(objective, limits)?;
         model::minimize(&mut self.inner, M::STEPS, limits)?;
         assign(&mut self.target, self.inner.parts().2);
-        self.search(objective, limits)
+        let Some(gain) = by_newton else { return self.search(objective, limits) };
+
+        // Far from a solution, or in unlike units, Newton's model can gain little for ever.
+        let point = &self.state.point;
+        let slope: T = zip(point.gradient(), zip(&self.target, point.x()))
+            .map(|(&g, (&to, &from))| g * (to - from))
+            .sum();
+        if gain >= T::of(-0.5) * slope {
+            return Ok(by_newton);
+        }
+        let reached = self.search.found().clone();
+        let better = self.search(objective, limits)?.filter(|&decrease| decrease > gain);
+        if better.is_none() {
+            *self.search.found() = reached;
+        }
+        Ok(better.or(by_newton))
     }
 
-    /// Whether Newton's model gives a target. One that is not finite, or not convex along the way, gives none.
-    fn aim_by_hessian(
+    /// Searches toward the minimizer of Newton's model, if there is one that is finite, and convex along the way.
+    fn try_newton(
         &mut self,
         objective: &mut dyn Objective<T>,
         limits: &Limits,
-    ) -> Result<bool> {
+    ) -> Result<Option<T>> {
+        if !objective.has_hessian() {
+            return Ok(None);
+        }
         let hessian = HessianAt::new(objective, &self.state.point);
         let target = self.inner.minimize_other(&hessian, &self.state.point, limits);
         let target = target.ok().filter(|target| hessian.is_promising(target));
         hessian.finish()?;
-        Ok(target.map(|target| self.target = target).is_some())
+        let Some(target) = target else { return Ok(None) };
+        self.target = target;
+        self.search(objective, limits)
     }
 
     /// The longest feasible step along the direction, and the slope that is due to rounding in the rows

@@ -61,6 +61,17 @@ impl<T: Scalar> Objective<T> for InUnits<'_, T> {
         update(gradient, self.units, |g, unit| g * unit);
         Ok(value)
     }
+
+    fn has_hessian(&self) -> bool {
+        self.objective.has_hessian()
+    }
+
+    fn hessian_product(&mut self, x: &[T], v: &[T], out: &mut [T]) -> Result<(), ObjectiveError> {
+        let given = |v: &[T]| zip(v, self.units).map(|(&v, &unit)| v * unit).collect::<Vec<_>>();
+        self.objective.hessian_product(&given(x), &given(v), out)?;
+        update(out, self.units, |product, unit| product * unit);
+        Ok(())
+    }
 }
 
 impl<'a, T: Scalar> Rescaled<'a, T> {

@@ -3,22 +3,29 @@
 use crate::deadline::Deadline;
 use crate::error::{Error, ObjectiveError, Result};
 use crate::hessian::HessianOp;
-use crate::linalg::vector::{dot, zeros};
+use crate::linalg::vector::{dot, norm_inf, zeros};
 use crate::problem::{Evaluation, Objective};
 use crate::scalar::Scalar;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::iter::zip;
 
-/// The objective's Hessian at a point. A product cannot fail, so an error gives NaN and is kept.
+/// The objective's Hessian at a point. A product cannot fail, so an error gives NaN and is kept. After any NaN, the
+/// objective is not asked again.
 pub struct HessianAt<'a, T> {
     point: &'a Evaluation<T>,
     objective: RefCell<&'a mut dyn Objective<T>>,
     error: RefCell<Option<ObjectiveError>>,
+    has_failed: Cell<bool>,
 }
 
 impl<'a, T: Scalar> HessianAt<'a, T> {
     pub fn new(objective: &'a mut dyn Objective<T>, point: &'a Evaluation<T>) -> Self {
-        Self { point, objective: RefCell::new(objective), error: RefCell::new(None) }
+        Self {
+            point,
+            objective: RefCell::new(objective),
+            error: RefCell::new(None),
+            has_failed: Cell::new(false),
+        }
     }
 
     /// Whether the chord to `target` descends, and bends upward. Otherwise the model says nothing of how far to go.
@@ -42,13 +49,14 @@ impl<T: Scalar> HessianOp<T> for HessianAt<'_, T> {
     }
 
     fn apply(&self, v: &[T], out: &mut [T]) {
-        let mut error = self.error.borrow_mut();
-        if error.is_none() {
+        if !self.has_failed.get() {
             let _undisturbed = Deadline::default().enforce();
             out.fill(T::zero());
-            *error = self.objective.borrow_mut().hessian_product(self.point.x(), v, out).err();
+            let error = self.objective.borrow_mut().hessian_product(self.point.x(), v, out).err();
+            self.has_failed.set(error.is_some() || !norm_inf(out).is_finite());
+            self.error.replace(error);
         }
-        if error.is_some() {
+        if self.has_failed.get() {
             out.fill(T::nan());
         }
     }

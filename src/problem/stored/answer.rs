@@ -61,7 +61,7 @@ fn lasting(name: &str) -> Result<&'static str> {
 }
 
 #[derive(Serialize, Deserialize)]
-#[serde(rename = "Status")]
+#[serde(rename = "Status", deny_unknown_fields)]
 struct StatusForm {
     version: Version,
     name: String,
@@ -80,7 +80,7 @@ impl StatusForm {
 }
 
 #[derive(Serialize, Deserialize)]
-#[serde(rename = "Certificate")]
+#[serde(rename = "Certificate", deny_unknown_fields)]
 struct CertificateForm {
     version: Version,
     proof: Proof,
@@ -117,7 +117,7 @@ impl CertificateForm {
 }
 
 #[derive(Serialize, Deserialize)]
-#[serde(rename = "Shortfall")]
+#[serde(rename = "Shortfall", deny_unknown_fields)]
 struct ShortfallForm {
     condition: String,
     index: Option<usize>,
@@ -163,7 +163,7 @@ impl ShortfallForm {
 }
 
 #[derive(Serialize, Deserialize)]
-#[serde(rename = "StageReport")]
+#[serde(rename = "StageReport", deny_unknown_fields)]
 struct StageForm {
     name: String,
     steps: usize,
@@ -190,7 +190,7 @@ impl StageForm {
 
 /// Each residual is its value and its scale.
 #[derive(Serialize, Deserialize)]
-#[serde(rename = "Measures")]
+#[serde(rename = "Measures", deny_unknown_fields)]
 struct MeasuresForm {
     objective: Number,
     primal: (Number, Number),
@@ -199,7 +199,7 @@ struct MeasuresForm {
 }
 
 #[derive(Serialize, Deserialize)]
-#[serde(rename = "Solution")]
+#[serde(rename = "Solution", deny_unknown_fields)]
 struct SolutionForm {
     version: Version,
     status: String,
@@ -282,6 +282,7 @@ fn ensure_whole<T: Scalar>(solution: &Solution<T>) -> Result<()> {
             name: "a stored certificate",
             requirement: format!("one that goes with the status {}", solution.status),
         }),
+        (status, None) if status.is_solved() => ensure_vector("the stored x", n, &solution.x),
         (_, None) => Ok(()),
     }
 }

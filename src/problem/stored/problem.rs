@@ -14,7 +14,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 type Entries = Vec<(usize, usize, Number)>;
 
 #[derive(Serialize, Deserialize)]
-#[serde(rename = "Qp")]
+#[serde(rename = "Qp", deny_unknown_fields)]
 struct Form {
     version: Version,
     /// The lower triangle.

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
 #[derive(Serialize, Deserialize)]
-#[serde(rename = "Settings")]
+#[serde(rename = "Settings", deny_unknown_fields)]
 struct Form {
     version: Version,
     method: String,
