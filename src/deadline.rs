@@ -6,8 +6,8 @@
 
 use crate::error::{Error, Result};
 use std::cell::RefCell;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 /// The operations between two looks at the clock: some milliseconds. Shorter work is never cut off.
@@ -16,7 +16,21 @@ const QUANTUM: usize = 1 << 21;
 #[derive(Clone, Debug, Default)]
 pub struct Deadline {
     pub time: Option<Instant>,
-    pub interrupt: Option<Arc<AtomicBool>>,
+    pub interrupt: Option<Interrupt>,
+}
+
+/// Says whether the user wants the solve to end.
+#[derive(Clone)]
+pub struct Interrupt(pub Arc<dyn Fn() -> bool + Send + Sync>);
+
+// It is only ever asked.
+impl UnwindSafe for Interrupt {}
+impl RefUnwindSafe for Interrupt {}
+
+impl std::fmt::Debug for Interrupt {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Interrupt")
+    }
 }
 
 thread_local! {
@@ -30,7 +44,7 @@ impl Deadline {
     }
 
     pub fn is_interrupted(&self) -> bool {
-        self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
+        self.interrupt.as_ref().is_some_and(|interrupt| interrupt.0())
     }
 
     pub fn is_overdue(&self) -> bool {
@@ -40,7 +54,9 @@ impl Deadline {
     /// Makes this the thread's deadline, until the result is dropped.
     #[inline]
     pub fn enforce(&self) -> Enforced {
-        let flag = |deadline: &Self| deadline.interrupt.as_ref().map(Arc::as_ptr);
+        let flag = |deadline: &Self| {
+            deadline.interrupt.as_ref().map(|own| Arc::as_ptr(&own.0).cast::<()>())
+        };
         let is_in_force =
             CURRENT.with_borrow(|now| now.time == self.time && flag(now) == flag(self));
         Enforced((!is_in_force).then(|| CURRENT.replace(self.clone())))
@@ -75,7 +91,9 @@ impl Poll {
     #[cold]
     fn look(&mut self) -> Result<()> {
         self.0 = 0;
-        match CURRENT.with_borrow(|deadline| deadline.is_interrupted() || deadline.is_overdue()) {
+        // A copy, since the user's function may start a solve of its own.
+        let deadline = Deadline::current();
+        match deadline.is_interrupted() || deadline.is_overdue() {
             true => Err(Error::Stopped),
             false => Ok(()),
         }
@@ -111,7 +129,7 @@ mod tests {
         let rows = Constraints::none(800).with_rows(small.matrix(), 1.0, 2.0).unwrap();
         let mut set = Polyhedron::new(rows.with_bounds(0.0, 1.0).unwrap());
         {
-            let interrupt = Some(Arc::new(AtomicBool::new(true)));
+            let interrupt = Some(Interrupt(Arc::new(|| true)));
             let _deadline = Deadline { time: None, interrupt }.enforce();
             let outcomes = [
                 ordered(&large).map(drop),

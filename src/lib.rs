@@ -8,6 +8,8 @@ mod error;
 mod foreign;
 mod linalg;
 mod problem;
+#[cfg(feature = "python")]
+mod python;
 mod scalar;
 mod solver;
 mod threads;

@@ -123,7 +123,7 @@ pub fn write_qps<T: Scalar, H: HessianOp<T>>(qp: &Qp<T, H>, mut out: impl Write)
 /// let qp = orthant::Qp::builder([[2.0]], [-1.0]).rows([[3.0]], 1.0, f64::INFINITY).build()?;
 /// let mut file = Vec::new();
 /// orthant::io::write_lp(&qp, &mut file)?;
-/// assert!(String::from_utf8_lossy(&file).contains("- x0 + [ + 2 x0 ^ 2 ] / 2\nSubject To\n r0: + 3 x0 >= 1"));
+/// assert!(String::from_utf8_lossy(&file).contains("- x0 + [ + 2 x0 ^2 ] / 2\nSubject To\n r0: + 3 x0 >= 1"));
 /// # Ok::<(), orthant::Error>(())
 /// ```
 ///

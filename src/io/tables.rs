@@ -94,6 +94,15 @@ impl Tables<'_> {
         }
         let gradient: Vec<T> =
             self.columns.all.iter().map(|c| T::of(sense * c.cost.unwrap_or(0.0))).collect();
+        if let Some((column, _)) =
+            zip(&self.columns.all, &gradient).find(|(_, cost)| !cost.is_finite())
+        {
+            let message = format!(
+                "the cost of `{}` is too large for the number type; scale the objective",
+                column.name
+            );
+            return Err(Error::Parse { line: column.line, message });
+        }
         let qp = Qp::builder(self.hessian(sense)?, gradient)
             .constant(T::of(sense * self.constant))
             .rows(rows, sides.0, sides.1)

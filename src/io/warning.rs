@@ -38,7 +38,9 @@ pub enum WarningKind {
     ImplicitBinary,
     /// The file leaves doubt about the factor of quadratic terms.
     QuadraticConvention,
-    /// A name looks like an expression.
+    /// The objective's constant was read or written in a way that programs disagree on.
+    ConstantConvention,
+    /// A name looks like an expression, or like a remark.
     AmbiguousName,
     /// There is more after the end of the problem.
     DataAfterEnd,

@@ -15,7 +15,8 @@ const REFUSALS_PER_PAUSE: usize = 8;
 
 /// Runs one method, or several in turn under the same limits, and keeps the best checked answer.
 pub(crate) struct Driver<T> {
-    settings: Settings,
+    /// A change takes effect at the next restart.
+    pub settings: Settings,
     limits: Limits,
     iterations: usize,
     /// Whether the callback or a part has asked to stop.

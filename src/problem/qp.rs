@@ -69,24 +69,34 @@ impl<T: Scalar, H: HessianOp<T>, Vector> Qp<T, H, Vector> {
         hessian: impl IntoHessian<T, Kind, Op = H>,
         gradient: impl AsVector<T, Vector>,
     ) -> QpBuilder<T, H> {
-        QpBuilder(hessian.into_hessian().and_then(|hessian| {
-            let (n, gradient) = (hessian.dim(), gradient.as_vector().into_owned());
-            ensure_vector("the gradient", n, &gradient)?;
-            let constraints = Constraints::none(n);
-            Ok(Qp {
-                hessian,
-                gradient,
-                constant: T::zero(),
-                constraints,
-                penalty: None,
-                convex: false,
-                vector: PhantomData,
-            })
-        }))
+        match hessian.into_hessian() {
+            Ok(hessian) => {
+                let constraints = Constraints::none(hessian.dim());
+                Qp::with_constraints(hessian, &gradient.as_vector(), constraints)
+            }
+            Err(error) => QpBuilder(Err(error)),
+        }
     }
 }
 
 impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
+    /// The same from a checked H, and constraints of its dimension.
+    pub(crate) fn with_constraints(
+        hessian: H,
+        gradient: &[T],
+        constraints: Constraints<T>,
+    ) -> QpBuilder<T, H> {
+        QpBuilder(ensure_vector("the gradient", hessian.dim(), gradient).map(|()| Self {
+            hessian,
+            gradient: gradient.to_vec(),
+            constant: T::zero(),
+            constraints,
+            penalty: None,
+            convex: false,
+            vector: PhantomData,
+        }))
+    }
+
     /// The number of variables.
     pub fn dim(&self) -> usize {
         self.gradient.len()

@@ -6,7 +6,7 @@ use super::progress::Progress;
 use super::solution::Status;
 use super::standard::Standard;
 use crate::allowance::{Allowance, Granted};
-use crate::deadline::{Deadline, Enforced};
+use crate::deadline::{Deadline, Enforced, Interrupt};
 use crate::error::{Error, Result, ensure_setting};
 use crate::scalar::Scalar;
 
@@ -14,7 +14,7 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::str::FromStr;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 /// A built-in method, by name.
@@ -119,7 +119,7 @@ pub struct Settings {
     pub(crate) threads: usize,
     pub(crate) starts: usize,
     pub(super) memory_limit: Option<usize>,
-    interrupt: Option<Arc<AtomicBool>>,
+    interrupt: Option<Interrupt>,
     pub(crate) callback: Option<Arc<Callback>>,
     pub(crate) backend: Attachment,
     /// Those that a sequence of solves keeps.
@@ -200,7 +200,13 @@ impl Settings {
 
     /// A flag that another thread, or a signal handler, sets to end the solve as `interrupted`.
     pub fn interrupt_on(self, flag: Arc<AtomicBool>) -> Self {
-        Self { interrupt: Some(flag), ..self }
+        self.interrupt_when(move || flag.load(Ordering::Relaxed))
+    }
+
+    /// The same by a function, in place of a flag. It is asked at each step and within long kernels, on any of the solve's
+    /// threads, so it should be cheap. Once it is true, it must stay so for the rest of the solve.
+    pub fn interrupt_when(self, should_stop: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        Self { interrupt: Some(Interrupt(Arc::new(should_stop))), ..self }
     }
 
     /// A function to call after each step. `Break` ends the solve as `interrupted`.
@@ -237,7 +243,7 @@ impl Settings {
         ensure_setting(
             HAS_CLOCK || self.time_limit.is_none(),
             "the time limit",
-            "left out on this target, which has no clock; limit the steps, or stop from a callback",
+            "left out on this target, which has no clock; limit the steps, or give a clock to `interrupt_when`",
         )?;
         Ok(Limits {
             tolerances: Tolerances { absolute, relative },

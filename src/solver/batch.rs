@@ -93,7 +93,7 @@ fn solve_all<T: Scalar, H: HessianOp<T>, Q: Borrow<Qp<T, H>>>(
 }
 
 /// What one thread keeps from problem to problem.
-struct Worker<T: Scalar> {
+pub struct Worker<T: Scalar> {
     settings: Settings,
     chain: Chain<T>,
     driver: Option<Driver<T>>,
@@ -101,13 +101,23 @@ struct Worker<T: Scalar> {
 }
 
 impl<T: Scalar> Worker<T> {
-    fn new(settings: &Settings) -> Self {
+    pub fn new(settings: &Settings) -> Self {
         type Choice<T> = fn(crate::problem::Algorithm) -> Chain<T>;
         let chain = compiled!(choice::for_batches, Choice<T>)(settings.algorithm);
         Self { settings: settings.clone(), chain, driver: None, cache: Cache::default() }
     }
 
-    fn solve(&mut self, qp: QpRef<T>, last: Option<QpRef<T>>) -> Result<Solution<T>> {
+    /// They must name the same method as before.
+    #[cfg(feature = "python")]
+    pub fn set_settings(&mut self, settings: Settings) {
+        match &mut self.driver {
+            Some(driver) => driver.settings = settings,
+            None => self.settings = settings,
+        }
+    }
+
+    /// `last` is the problem of the last call, if it may have the same matrices.
+    pub fn solve(&mut self, qp: QpRef<T>, last: Option<QpRef<T>>) -> Result<Solution<T>> {
         let driver = match &mut self.driver {
             Some(driver) => driver,
             none => none.insert(Driver::new(&self.settings)?),

@@ -10,6 +10,8 @@ mod reusable;
 mod sequence;
 mod smooth;
 
+#[cfg(feature = "python")]
+pub(crate) use batch::Worker;
 pub use batch::{solve_batch, solve_batch_with};
 pub use conflict::conflict;
 pub use derivatives::{Change, Degeneracy, Derivatives, Gradients, Sensitivity};

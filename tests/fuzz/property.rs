@@ -1,11 +1,11 @@
 //! What must hold for any bytes.
 
-use orthant::io::{Format, Reader};
+use orthant::io::{Format, Reader, WarningKind};
 
 /// The most variables that are written. A QPLIB file of a few lines may have millions.
 const MOST: usize = 1000;
 
-/// Reading does not panic, and what is read comes back the same through both formats, with no warning.
+/// Reading does not panic, and what is read comes back the same through both formats, with no doubt but about names.
 pub fn read_and_write(start: &str, rest: &[u8]) {
     let reader = Reader::default().relax(true);
     let Ok(model) = reader.read::<f64>([start.as_bytes(), rest].concat().as_slice()) else { return };
@@ -20,6 +20,6 @@ pub fn read_and_write(start: &str, rest: &[u8]) {
         let (old, new) = (old.constraints(), new.constraints());
         assert_eq!((old.bounds(), old.row_bounds()), (new.bounds(), new.row_bounds()));
         assert_eq!(nonzeros(old.rows()), nonzeros(new.rows()));
-        assert_eq!(again.warnings, [""; 0]);
+        assert!(again.diagnostics.iter().all(|warning| warning.kind == WarningKind::AmbiguousName));
     }
 }

@@ -50,6 +50,8 @@ fn these_are_the_same_problem() {
         ),
         (FARM.replace("BOUNDS", "BOUNDS\n PL c ps      rye").replace("caps", "c ps"), vec![]),
         (QPLIB.replace("\nfarm", "\nQPLIB_0000"), vec![]),
+        (format!("* Source: Pyomo MPS Writer\n{FARM}"), vec![]),
+        (format!("* Class:      LP\n{}", FARM.replace("-7.0", "7.0")), vec![ConstantConvention]),
         (QPLIB.to_owned(), vec![QuadraticConvention]),
         (QPLIB.replace("2 1 1.0\n2 2", "1 2 0.5\n2 2"), vec![QuadraticConvention]),
         (

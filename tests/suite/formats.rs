@@ -4,7 +4,7 @@ use crate::bad_input::assert_says;
 use crate::reader::{FARM, read};
 use crate::support::problems::Dense;
 use crate::support::{dense, for_seeds};
-use orthant::io::{Format, Reader, write_lp, write_qps};
+use orthant::io::{Format, Reader, WarningKind, write_lp, write_qps};
 use orthant::{Qp, Scalar};
 use std::io::Read;
 
@@ -144,6 +144,9 @@ fn a_model_keeps_its_names_and_its_sense() {
     );
     model.write_qps(&mut file).unwrap();
     let (again, mut twin) = (read(file).unwrap(), Vec::new());
-    assert_eq!(again.write(Format::Lp, &mut twin).unwrap(), []);
+    assert_eq!(
+        again.write(Format::Lp, &mut twin).unwrap()[0].kind,
+        WarningKind::ConstantConvention
+    );
     assert_eq!(format!("{again:?} {:?}", read(twin).unwrap()), format!("{model:?} {model:?}"));
 }

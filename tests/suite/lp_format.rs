@@ -28,6 +28,11 @@ fn spellings_of_one_problem_agree() {
     let spellings = [
         LP.to_owned(),
         LP.to_uppercase(),
+        with("- 5 rye", "\\* dearer *\\ - 5 rye").replace("Bounds\n", "Bounds:").replace("land:", "bound:\n"),
+        with("-3 oats", "gen - 4 gen").replace("oats", "gen"),
+        "\\ File written by HiGHS\nmin\n obj: -3 10 -5 .2a + [ +1 10 * 10 +1 10 * .2a +2 .2a * .2a ]/2 +7\nst\n a: +1 10 +1.5 .2a <= +8\n\
+         b: +2 10 >= +1\n c: 2 <= +1 .2a <= 3\nbounds\n 10 <= 4\n 0 <= .2a\nend"
+            .to_owned(),
         with("\n", "\r\n"),
         with(" ", "").replace("SubjectTo", "st"),
         with(" ", "\t \t"),
@@ -115,7 +120,27 @@ fn every_form_of_bound_has_its_meaning() {
 fn doubtful_readings_are_told() {
     let told = |from: &str, to: &str| kinds(&read(LP.replace(from, to)).unwrap());
     assert_eq!(told("] / 2", "]"), [WarningKind::QuadraticConvention]);
-    assert_eq!(told("2 oats", "oats/2"), [WarningKind::AmbiguousName]);
+    for slip in ["oats/2", "oats,rye", "abs(oats)", "2(oats)", "3·oats", "oats³", "oats\u{200b}"]
+    {
+        assert_eq!(told("2 oats", slip), [WarningKind::AmbiguousName], "{slip}");
+    }
+    for side in ["8 acres", "8 #land", "$8", "8_000"] {
+        assert_eq!(told("8", side), [WarningKind::AmbiguousName], "{side}");
+    }
+    let model = read(LP.replace("+ 7", "\n\\* constant term = 7 *\\")).unwrap();
+    assert_eq!((model.qp.constant(), kinds(&model)), (7.0, vec![WarningKind::ConstantConvention]));
+    let listed = LP.replace("End", "Binaries\n gen oats\nEnd").replace("rye", "gen");
+    assert_eq!(
+        Reader::default()
+            .relax(true)
+            .read::<f64>(listed.as_bytes())
+            .unwrap()
+            .qp
+            .constraints()
+            .bounds()
+            .1,
+        [1.0; 2]
+    );
     assert_eq!(told("End", "End\n rye <= 1"), [WarningKind::DataAfterEnd]);
 }
 
@@ -131,6 +156,9 @@ fn faults_name_their_line_and_cause() {
     fault("2 oats", "oats * rye", "line 6: the row `feed` is a quadratic constraint");
     fault(">= 1", "= 1 -> rye <= 2", "line 6: indicator constraints are not supported");
     fault(">= 1", ">= 1;", "line 6: a semicolon");
+    fault("+ 7", "+ hay;", "line 3: a semicolon");
+    fault(">= 1", ">=", "line 6: the row has no right-hand side");
+    fault("1.5", "3/2", "line 5: a fraction");
     fault("rye <= 3", "rye >= 3", "line 7: a range has");
     fault("2 <= rye", "4 <= rye", "line 7: no value of `crew`");
     fault("oats^2", "oats^3", "line 3: the only power");

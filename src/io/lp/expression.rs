@@ -2,7 +2,7 @@
 
 use super::Parser;
 use super::keywords::Section;
-use super::lexer::is_balanced;
+use super::lexer::{SEMICOLON, is_balanced};
 use crate::io::fields::{Fault, QUADRATIC_CONSTRAINT, accumulate};
 use crate::io::warning::WarningKind;
 
@@ -62,7 +62,21 @@ impl<'a> Parser<'a> {
     /// Whether no first term comes next.
     fn is_at_boundary(&self, target: Target) -> bool {
         matches!(self.lexer.peek(), None | Some(b'<' | b'>' | b'='))
-            || (target == Target::Objective && self.section().is_some())
+            || match target {
+                Target::Objective => self.is_objective_empty(),
+                // A right-hand side that is missing.
+                Target::Row(factor) => {
+                    factor < 0.0
+                        && self.lexer.is_at_new_line()
+                        && (self.lexer.is_at_label() || self.section().is_some())
+                }
+            }
+    }
+
+    /// Whether a section comes in place of the first term. On the line of the sense or the label, any word is a variable.
+    pub(super) fn is_objective_empty(&self) -> bool {
+        let is_apart = self.lexer.is_at_new_line() || self.lexer.starts_with("subject to");
+        is_apart && matches!(self.section(), Some(Section::Rows | Section::Bounds | Section::End))
     }
 
     /// Whether the last number stands alone, and is no coefficient of what comes next.
@@ -92,7 +106,11 @@ impl<'a> Parser<'a> {
         if self.lexer.eat(b'[') {
             return self.brackets(target, coefficient);
         }
+        let count = self.tables.columns.all.len();
         let j = self.variable(false)?;
+        if j == count && target == Target::Row(-1.0) {
+            self.strays.push(j);
+        }
         match target {
             _ if matches!(self.lexer.peek(), Some(b'^' | b'*')) => {
                 self.ensure_objective(target)?;
@@ -173,6 +191,9 @@ impl<'a> Parser<'a> {
             self.lexer.name().ok_or_else(|| self.lexer.unexpected("the name of a variable"))?;
         let cursor = &self.cursors[usize::from(is_second)];
         let (j, is_new) = self.tables.columns.find_or_add(cursor, name, self.lexer.last_line);
+        if is_new && name.ends_with(';') && self.lexer.is_at_new_line() {
+            return Err(SEMICOLON.to_owned());
+        }
         if is_new && !is_balanced(name) {
             return Err(format!(
                 "`{name}` is no name; parentheses do not group terms, so multiply them out"

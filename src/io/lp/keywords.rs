@@ -38,7 +38,10 @@ const PHRASES: &[(&[&str], Section)] = &[
     ),
     (&["generals", "general", "gen", "integers", "integer", "int"], Section::Integers),
     (&["binaries", "binary", "bin"], Section::Binaries),
-    (&["semi-continuous", "semicontinuous", "semis", "semi"], Section::Semicontinuous),
+    (
+        &["semi-continuous", "semi continuous", "semicontinuous", "semis", "semi"],
+        Section::Semicontinuous,
+    ),
     (&["sos"], Section::Unsupported("special ordered sets (SOS)")),
     (&["pwlobj", "pwl"], Section::Unsupported("piecewise-linear functions")),
     (&["scenario"], Section::Unsupported("scenarios")),
@@ -72,5 +75,6 @@ pub fn keyword(text: &[u8]) -> Option<(Section, usize)> {
 /// Whether some program takes this word, in lower case, for a keyword or for the start of one.
 pub fn is_reserved(word: &str) -> bool {
     let mut phrases = PHRASES.iter().flat_map(|(phrases, _)| *phrases);
-    word == "free" || phrases.any(|phrase| phrase.split(' ').next() == Some(word))
+    ["free", "range"].contains(&word)
+        || phrases.any(|phrase| phrase.split(' ').next() == Some(word))
 }

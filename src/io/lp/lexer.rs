@@ -21,6 +21,9 @@ impl Relation {
     }
 }
 
+pub const SEMICOLON: &str =
+    "a semicolon ends nothing in this format; that of lp_solve is not supported";
+
 /// The bytes that end a name.
 const ENDS_NAME: [bool; 256] = {
     let (mut table, signs, mut k) = ([false; 256], b"+-*^<>=:[]\\", 0);
@@ -48,11 +51,16 @@ pub struct Lexer<'a> {
     /// What our own comments have said. The first is taken by the row that it follows.
     pub joins_rows: bool,
     pub is_all_finite: bool,
+    /// The objective's constant, which GLPK writes as a comment.
+    pub constant: Option<f64>,
+    /// Whether a name may start like a number, as those of HiGHS do, which gives each term a coefficient.
+    pub allows_numerals: bool,
 }
 
 impl<'a> Lexer<'a> {
     pub fn new(text: &'a str, is_spaced: bool) -> Self {
-        let (wants_spaces, joins_rows, is_all_finite) = Default::default();
+        let (wants_spaces, joins_rows, is_all_finite, constant, allows_numerals) =
+            Default::default();
         let mut lexer = Self {
             text,
             at: 0,
@@ -62,6 +70,8 @@ impl<'a> Lexer<'a> {
             wants_spaces,
             joins_rows,
             is_all_finite,
+            constant,
+            allows_numerals,
         };
         lexer.advance(0);
         lexer.last_line = 0;
@@ -104,16 +114,20 @@ impl<'a> Lexer<'a> {
         }
     }
 
-    /// To the end of the line. One that starts with `\*` goes on if the next backslash is that of `*\`.
+    /// To the end of the line. One that starts with `\*` goes to `*\` instead, if that has the next backslash.
     #[cold]
     fn skip_comment(&mut self) {
         let body = &self.rest()[1..];
         let close = body.starts_with(b"*").then(|| memchr::memchr(b'\\', body)).flatten();
         let start = close.filter(|&close| body[close - 1] == b'*').unwrap_or(0);
-        let end = memchr::memchr(b'\n', &body[start..]).map_or(body.len(), |end| start + end);
+        let end =
+            if start > 0 { start + 1 } else { memchr::memchr(b'\n', body).unwrap_or(body.len()) };
         self.line += memchr::memchr_iter(b'\n', &body[..start]).count();
         self.joins_rows |= body[..end].trim_ascii_end() == JOINED.as_bytes();
         self.is_all_finite |= body[..end].trim_ascii_end() == ALL_FINITE.as_bytes();
+        let words = self.text[self.at + 1..][..end].trim_matches(['*', '\\', ' ']);
+        self.constant =
+            self.constant.or_else(|| words.strip_prefix("constant term = ")?.parse().ok());
         self.at += 1 + end;
     }
 
@@ -204,7 +218,9 @@ impl<'a> Lexer<'a> {
             start + rest[start..].iter().take_while(|&&b| !ENDS_NAME[usize::from(b)]).count()
         };
         let mut end = plain(0);
-        if end == 0 || rest[0].is_ascii_digit() || b"./;,".contains(&rest[0]) {
+        if end == 0
+            || (!self.allows_numerals && matches!(rest[0], b'0'..=b'9' | b'.' | b'/' | b';' | b','))
+        {
             return None;
         }
         while let Some(&byte) = rest.get(end).filter(|&&byte| byte > b' ') {
@@ -257,6 +273,21 @@ impl<'a> Lexer<'a> {
         Some((section, &after[after.iter().take_while(|byte| b" \t".contains(byte)).count()..]))
     }
 
+    /// Whether blanks or other words come before the next on its line.
+    pub fn is_indented(&self) -> bool {
+        !self.passed().ends_with('\n')
+    }
+
+    /// The words from here to the end of the line.
+    pub fn words(&self) -> impl Iterator<Item = &'a str> + use<'a> {
+        let is_blank = |c: char| c == ' ' || c == '\t';
+        let words = self.text[self.at..].split(is_blank).filter(|word| !word.is_empty());
+        let mut has_ended = false;
+        words
+            .take_while(move |word| !std::mem::replace(&mut has_ended, word.contains('\n')))
+            .filter_map(|word| word.lines().next())
+    }
+
     /// Passes the keyword that comes next, with any colon.
     pub fn skip_keyword(&mut self) {
         self.advance(keyword(self.rest()).map_or(0, |(_, length)| length));
@@ -269,10 +300,11 @@ impl<'a> Lexer<'a> {
             None => {
                 format!("the file ends where {expected} should come; it may have been cut short")
             }
-            Some(b';') => {
-                "a semicolon ends nothing in this format; that of lp_solve is not supported"
-                    .to_owned()
+            Some(b'/') => {
+                "a fraction cannot be read; write it as a decimal number, such as 0.5".to_owned()
             }
+            Some(b';') => SEMICOLON.to_owned(),
+
             _ => format!(
                 "found `{}`, but expected {expected}",
                 excerpt(self.text[self.at..].lines().next().unwrap_or(""))

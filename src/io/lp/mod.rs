@@ -1,5 +1,6 @@
 //! The sections of an LP file, as CPLEX, Gurobi, HiGHS, PuLP and Pyomo write it and as people type it.
 
+mod doubts;
 mod expression;
 mod keywords;
 mod lexer;
@@ -21,7 +22,8 @@ use std::borrow::Cow;
 const JOINED: &str = " orthant 1 the last two rows are one range";
 const ALL_FINITE: &str = " orthant 1 only inf is infinite";
 
-/// In the comments at the top of Gurobi's files.
+/// In the comments at the top of the files of HiGHS and Gurobi.
+const HIGHS: &str = "File written by HiGHS";
 const GUROBI: &str = "LP format - for model browsing";
 
 /// Signs that come from word processors and papers.
@@ -62,8 +64,15 @@ pub fn parse(text: &str, relax: bool) -> Result<Tables<'_>> {
             Lexer::new(text, is_spaced),
             Tables { columns: Columns::for_text(text), ..Tables::default() },
         );
-        let mut parser =
-            Parser { lexer, tables, cursors: Default::default(), label: "", place: None, relax };
+        let mut parser = Parser {
+            lexer,
+            tables,
+            cursors: Default::default(),
+            label: "",
+            place: None,
+            strays: Vec::new(),
+            relax,
+        };
         (parser.run(), parser)
     };
     let is_spaced = Lexer::new(text, false).passed().contains(GUROBI);
@@ -86,12 +95,15 @@ struct Parser<'a> {
     /// The name of the present row, and the present section.
     label: &'a str,
     place: Option<Section>,
+    /// The columns that first appear after a relation.
+    strays: Vec<usize>,
     relax: bool,
 }
 
 impl<'a> Parser<'a> {
     fn run(&mut self) -> Result<(), Fault> {
         self.tables.name = problem_name(self.lexer.passed());
+        self.lexer.allows_numerals = self.lexer.passed().contains(HIGHS);
         loop {
             let Some(section) = self.section() else {
                 return Err(match (self.place, self.lexer.peek()) {
@@ -130,7 +142,17 @@ impl<'a> Parser<'a> {
             };
             self.tables.warnings.add(WarningKind::DataAfterEnd, self.lexer.line, message);
         }
-        self.warn_of_ambiguous_names();
+        if let Some(constant) = self
+            .lexer
+            .constant
+            .filter(|constant| constant.is_finite() && self.tables.constant == 0.0)
+        {
+            self.tables.constant = constant;
+            let message =
+                || "the objective's constant is taken from a comment, as GLPK writes it".to_owned();
+            self.tables.warnings.add(WarningKind::ConstantConvention, None, message);
+        }
+        doubts::warn(&mut self.tables, &self.strays);
         Ok(())
     }
 
@@ -144,7 +166,10 @@ impl<'a> Parser<'a> {
         };
         let is_name = match (self.place, section, after) {
             (None, ..) | (Some(Section::Minimize | Section::Maximize), Section::Rows, _) => false,
-            (_, Section::Rows | Section::Bounds, [b':', rest @ ..]) => !is_blank(rest),
+            (_, Section::Bounds, [b':', rest @ ..]) => {
+                !self.lexer.starts_with("bounds") || (self.lexer.is_indented() && !is_blank(rest))
+            }
+            (_, Section::Rows, [b':', rest @ ..]) => !is_blank(rest),
             (Some(Section::Rows), Section::Bounds, [b'-' | b'+', ..]) => {
                 !self.lexer.starts_with("bounds")
             }
@@ -152,9 +177,14 @@ impl<'a> Parser<'a> {
             (Some(Section::Bounds), _, after) => {
                 after.get(..4).is_some_and(|word| word.eq_ignore_ascii_case(b"free"))
             }
-            // Such a list holds variables that are known.
+            // In such a list, a known variable is one unless it stands as a heading does.
             (Some(Section::Integers | Section::Binaries | Section::Semicontinuous), ..) => {
-                !self.lexer.is_at_new_line() && section != Section::End
+                (self.lexer.is_indented() || !is_blank(after))
+                    && self
+                        .lexer
+                        .words()
+                        .next()
+                        .is_some_and(|word| self.tables.columns.contains(word))
             }
             _ => false,
         };
@@ -166,7 +196,7 @@ impl<'a> Parser<'a> {
         if self.lexer.starts_with("multi-objectives") {
             return Err(unsupported("several objectives"));
         }
-        if self.section().is_none() {
+        if !self.is_objective_empty() {
             self.lexer.label();
         }
         self.tables.constant = self.sum(Target::Objective, Extent::Any)?.constant;
@@ -190,6 +220,11 @@ impl<'a> Parser<'a> {
                     self.relax,
                     if section == Section::Semicontinuous { "semicontinuous" } else { "integer" },
                 )?;
+                // Xpress gives the threshold here, which the relaxation has no use for.
+                if section == Section::Semicontinuous && self.lexer.starts_with(">") {
+                    self.lexer.relation();
+                    self.signed_number()?;
+                }
                 let column = &mut self.tables.columns.all[j];
                 column.is_semicontinuous |= section == Section::Semicontinuous;
                 if section == Section::Binaries {
@@ -221,7 +256,15 @@ impl<'a> Parser<'a> {
             if may_be_range { Extent::LineIfConstant } else { Extent::Line },
         )?;
         if !right.has_terms {
-            return Err(self.lexer.unexpected("a right-hand side"));
+            return Err(
+                "the row has no right-hand side; add a number after its relation".to_owned()
+            );
+        }
+        if left.constant.is_infinite() && !right.has_variables {
+            return Err(
+                "`inf` is a number, and makes no sense there; if it is a variable, rename it"
+                    .to_owned(),
+            );
         }
         let less = |a: f64, b: f64| if b == 0.0 { a } else { a - b };
         let mut interval = (f64::NEG_INFINITY, f64::INFINITY);
@@ -245,6 +288,16 @@ impl<'a> Parser<'a> {
             }
         } else {
             narrow(&mut interval, relation, self.side(less(right.constant, left.constant))?);
+            // Xpress writes an empty range as two relations.
+            if !left.has_terms
+                && let Some(second) = self.lexer.relation()
+            {
+                narrow(
+                    &mut interval,
+                    second,
+                    self.signed_number()?.ok_or_else(|| self.lexer.unexpected("a number"))?,
+                );
+            }
         }
         if self.lexer.starts_with("->") || self.lexer.starts_with("<->") {
             return Err(unsupported("indicator constraints"));
@@ -295,7 +348,9 @@ impl<'a> Parser<'a> {
     /// A variable with a number on either side or on both, or with `free`.
     fn bound(&mut self) -> Result<(), Fault> {
         let mut sides = [None, None];
-        if let Some(value) = self.signed_number()? {
+        if !self.starts_with_numeral_name()?
+            && let Some(value) = self.signed_number()?
+        {
             let relation = self
                 .lexer
                 .relation()
@@ -340,6 +395,29 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
+    /// Whether a bound starts with a name that looks like a number. HiGHS gives each bound a line.
+    fn starts_with_numeral_name(&self) -> Result<bool, Fault> {
+        if !self.lexer.allows_numerals {
+            return Ok(false);
+        }
+        let is_known = |word| self.tables.columns.contains(word);
+        match self.lexer.words().take(4).collect::<Vec<_>>()[..] {
+            [first, "<=", last]
+                if is_known(first)
+                    && is_known(last)
+                    && first.parse::<f64>().is_ok()
+                    && last.parse::<f64>().is_ok() =>
+            {
+                Err(format!(
+                    "both `{first}` and `{last}` are numbers and names; rename the variables, or write MPS"
+                ))
+            }
+            [first, "<=", last] => Ok(is_known(first) && last.parse::<f64>().is_ok()),
+            [_, "free"] | [_, "=" | ">=", _] => Ok(true),
+            _ => Ok(false),
+        }
+    }
+
     fn late_variable(&mut self) -> Result<usize, Fault> {
         let count = self.tables.columns.all.len();
         let j = self.variable(false)?;
@@ -347,24 +425,6 @@ impl<'a> Parser<'a> {
             self.tables.warn_of_late_column(j, "in neither the objective nor a row");
         }
         Ok(j)
-    }
-
-    /// `x/2` is a name in this format, and in Gurobi's so is `x+y`.
-    fn warn_of_ambiguous_names(&mut self) {
-        let Tables { columns, warnings, .. } = &mut self.tables;
-        for column in &columns.all {
-            let Some(place) = column.name.bytes().position(|byte| b"/+-*[".contains(&byte)) else {
-                continue;
-            };
-            let (start, rest) = column.name.split_at(place);
-            let is_quotient =
-                rest.strip_prefix('/').is_some_and(|divisor| divisor.parse::<f64>().is_ok());
-            if is_quotient || (!rest.starts_with('[') && columns.contains(start)) {
-                warnings.add(WarningKind::AmbiguousName, column.line, || {
-                    format!("`{}` is read as one name; if it is more, write a sum of terms such as `0.5 x`, with blanks", column.name)
-                });
-            }
-        }
     }
 }
 

@@ -4,7 +4,7 @@ use super::keywords::is_reserved;
 use super::{ALL_FINITE, JOINED};
 use crate::error::Result;
 use crate::io::fields::INFINITE;
-use crate::io::warning::Warnings;
+use crate::io::warning::{WarningKind, Warnings};
 use crate::io::write::{Named, Source};
 use crate::scalar::Scalar;
 use std::fmt::{self, Write as _};
@@ -20,15 +20,20 @@ fn mend(name: &str) -> String {
     let character = |c: char| match c {
         '[' => '(',
         ']' => ')',
-        _ if c.is_ascii_alphanumeric() || "!\"#$%&(),.;?@_{}~".contains(c) => c,
+        _ if c.is_ascii_alphanumeric() || "\"#$%&(),.?@_{}~".contains(c) => c,
         _ => '_',
     };
     let mut name: String = name.chars().take(LONGEST_NAME).map(character).collect();
     if !super::lexer::is_balanced(&name) {
         name = name.replace(['(', ')'], "_");
     }
+    let (stem, indices) = name.split_at(name.find('(').unwrap_or(name.len()));
+    let name = stem.replace(',', "_") + indices;
     let lower = name.to_ascii_lowercase();
-    let is_like_number = lower.starts_with(|c: char| c.is_ascii_digit() || ".,;(".contains(c))
+    let is_like_number = lower.starts_with(|c: char| c.is_ascii_digit() || ".(".contains(c))
+        || lower
+            .strip_prefix('e')
+            .is_some_and(|rest| rest.chars().next().is_none_or(|c| c.is_ascii_digit()))
         || lower.starts_with("inf")
         || lower.starts_with("nan");
     if is_like_number || is_reserved(&lower) { format!("_{name}") } else { name }
@@ -96,6 +101,10 @@ pub fn write<T: Scalar>(
         writeln!(page.out, "\\{ALL_FINITE}")?;
     }
     write_objective(&problem, page)?;
+    if problem.qp.constant != T::zero() {
+        let message = "Gurobi reads the objective's constant in an LP file as a variable, and GLPK refuses it; write MPS for Gurobi";
+        warnings.add(WarningKind::ConstantConvention, None, || message.to_owned());
+    }
     write_rows(&mut problem, page)?;
     writeln!(page.out, "Bounds")?;
     for (j, name) in problem.columns.iter().enumerate() {
@@ -131,7 +140,7 @@ fn write_objective<T: Scalar>(problem: &Named<T>, page: &mut Page) -> Result<()>
         let (first, second) = (&columns[j], &columns[i]);
         let mut product = |coefficient| page.term(coefficient, format_args!("{first} * {second}"));
         Ok(match 2.0 * h {
-            _ if i == j => page.term(h, format_args!("{first} ^ 2")),
+            _ if i == j => page.term(h, format_args!("{first} ^2")),
             twice if twice.is_finite() => product(twice),
             _ => product(h).and_then(|()| product(h)),
         }?)
@@ -140,7 +149,7 @@ fn write_objective<T: Scalar>(problem: &Named<T>, page: &mut Page) -> Result<()>
         page.put(format_args!("] / 2"))?;
     }
     let constant = sense * qp.constant.wide();
-    if constant.to_bits() != 0 {
+    if constant != 0.0 {
         page.put(format_args!(
             "{} {}",
             if constant.is_sign_negative() { '-' } else { '+' },

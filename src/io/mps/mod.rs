@@ -15,6 +15,7 @@ use data::RowKind;
 use line::{Fields, Layout};
 use rustc_hash::FxHashMap;
 use std::cell::Cell;
+use std::collections::HashSet;
 use write::EXACT;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -71,8 +72,10 @@ struct Parser<'a> {
     /// Whether OBJSENSE was given, and the line of PuLP's comment if that says to maximize.
     has_sense: bool,
     maximizing_comment: Option<usize>,
-    /// Pyomo lists all of H under QUADOBJ.
+    /// Some versions of Pyomo list all of H under QUADOBJ. GLPK gives the constant itself, and not its negative.
     is_from_pyomo: bool,
+    is_from_glpk: bool,
+    has_columns: bool,
     has_constant: bool,
 
     /// The places of the last row, the last column, and the last column far off the diagonal of H.
@@ -157,7 +160,18 @@ impl<'a> Parser<'a> {
             );
             return Err(Failure { reached: self.line, line, message });
         }
-        let Tables { columns, warnings, maximize, .. } = &mut self.tables;
+        let Tables { columns, warnings, maximize, constant, triangle, full, .. } = &mut self.tables;
+        if self.is_from_pyomo {
+            let all: HashSet<_> = triangle.iter().map(|&(i, j, h)| (i, j, h.to_bits())).collect();
+            if all.iter().all(|&(i, j, h)| all.contains(&(j, i, h))) {
+                full.append(triangle);
+            }
+        }
+        if self.is_from_glpk && *constant != 0.0 {
+            *constant = -*constant;
+            let message = || "the objective's right-hand side is taken as its constant, as GLPK writes it, and not as the negative";
+            warnings.add(WarningKind::ConstantConvention, None, || message().to_owned());
+        }
         if let Some(line) = self.maximizing_comment.filter(|_| !self.has_sense) {
             *maximize = true;
             let message = || "the sense is taken from the comment `*SENSE:Maximize`, as PuLP means it; an OBJSENSE section would overrule it";
@@ -184,6 +198,7 @@ impl<'a> Parser<'a> {
             self.maximizing_comment =
                 self.maximizing_comment.or(text.starts_with("*sense:max").then_some(self.line));
             self.is_from_pyomo |= text.starts_with("*source:pyomo");
+            self.is_from_glpk |= ["*class:lp", "*class:mip"].contains(&text.as_str());
         }
         Ok(())
     }
@@ -262,15 +277,15 @@ impl<'a> Parser<'a> {
             }
             "ROWS" | "LAZYCONS" | "USERCUTS" if bare => Section::Rows,
             "COLUMNS" if bare => {
-                self.blend_objectives();
+                if !std::mem::replace(&mut self.has_columns, true) {
+                    self.blend_objectives();
+                }
                 Section::Columns
             }
             "RHS" if short => Section::Sides,
             "RANGES" if short => Section::Ranges,
             "BOUNDS" if short => Section::Bounds,
-            "QMATRIX" | "QUADOBJ"
-                if bare && (self.is_from_pyomo || keyword.eq_ignore_ascii_case("QMATRIX")) =>
-            {
+            "QMATRIX" if bare => {
                 self.tables.full_line = self.line;
                 Section::FullMatrix
             }

@@ -2,6 +2,7 @@
 
 use crate::error::Result;
 use crate::io::fields::INFINITE;
+use crate::io::names::Register;
 use crate::io::warning::Warnings;
 use crate::io::write::{Named, Source};
 use crate::scalar::Scalar;
@@ -67,6 +68,17 @@ pub fn write<T: Scalar>(
 }
 
 impl<T: Scalar> Named<'_, T> {
+    /// Readers for which it is optional tell a set's name by its being no other.
+    fn set_name(&self, wanted: &str) -> String {
+        let mut register = Register::default();
+        self.rows
+            .iter()
+            .chain(&self.columns)
+            .filter(|name| name.starts_with(wanted))
+            .for_each(|name| _ = register.take(name));
+        register.unique(wanted)
+    }
+
     fn write_linear(&self, out: &mut impl Write) -> Result<()> {
         let (c, objective) = (self.qp.constraints, &self.objective);
         let rows = || {
@@ -75,6 +87,7 @@ impl<T: Scalar> Named<'_, T> {
                 .enumerate()
                 .map(|(i, name)| (name, encode(c.row_lower[i].wide(), c.row_upper[i].wide())))
         };
+        let (rhs, range_set) = (self.set_name("rhs"), self.set_name("range"));
         writeln!(out, "ROWS\n N {objective}")?;
         rows().try_for_each(|(name, (kind, ..))| writeln!(out, " {kind} {name}"))?;
         writeln!(out, "COLUMNS")?;
@@ -84,13 +97,14 @@ impl<T: Scalar> Named<'_, T> {
                 .column(j)
                 .try_for_each(|(i, a)| writeln!(out, " {name} {} {:?}", self.rows[i], a.wide()))?;
         }
-        writeln!(out, "RHS\n rhs {objective} {:?}", -self.sense * self.qp.constant.wide())?;
+        writeln!(out, "RHS\n {rhs} {objective} {:?}", -self.sense * self.qp.constant.wide())?;
         rows().try_for_each(|(name, (_, side, ..))| {
-            writeln!(out, " rhs {name} {:?}", finite(side))
+            writeln!(out, " {rhs} {name} {:?}", finite(side))
         })?;
         writeln!(out, "RANGES")?;
         for (name, (_, _, range, _)) in rows() {
-            range.map_or(Ok(()), |range| writeln!(out, " range {name} {:?}", finite(range)))?;
+            range
+                .map_or(Ok(()), |range| writeln!(out, " {range_set} {name} {:?}", finite(range)))?;
         }
         Ok(())
     }
@@ -101,16 +115,17 @@ impl<T: Scalar> Named<'_, T> {
             bound.is_infinite()
                 || (bound.abs() < INFINITE && bound.to_bits() != (-0.0f64).to_bits())
         };
+        let bound = self.set_name("bound");
         writeln!(out, "BOUNDS")?;
         for (j, name) in self.columns.iter().enumerate() {
             let (lower, upper) = (c.lower[j].wide(), c.upper[j].wide());
             match (lower.is_finite(), upper.is_finite()) {
-                (true, _) => writeln!(out, " LO bound {name} {lower:?}")?,
-                (false, true) => writeln!(out, " MI bound {name}")?,
-                (false, false) => writeln!(out, " FR bound {name}")?,
+                (true, _) => writeln!(out, " LO {bound} {name} {lower:?}")?,
+                (false, true) => writeln!(out, " MI {bound} {name}")?,
+                (false, false) => writeln!(out, " FR {bound} {name}")?,
             }
             if upper.is_finite() {
-                writeln!(out, " UP bound {name} {upper:?}")?;
+                writeln!(out, " UP {bound} {name} {upper:?}")?;
             }
             if !(is_plain(lower) && is_plain(upper)) {
                 writeln!(out, "{EXACT}column {name} {lower:?} {upper:?}")?;

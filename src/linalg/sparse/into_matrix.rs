@@ -1,7 +1,7 @@
 //! Matrices as users hold them.
 
-use super::SparseMatrix;
-use crate::error::{Result, ensure_size};
+use super::{MAX_INDEX, SparseMatrix};
+use crate::error::{Error, Result, ensure_size};
 use crate::scalar::Scalar;
 use faer::sparse::{SparseColMat, SparseColMatRef, SparseRowMat, SparseRowMatRef};
 use std::ops::Deref;
@@ -72,9 +72,30 @@ pub fn from_dense<T: Scalar>(
     (nrows, ncols): (usize, usize),
     entry: impl Fn(usize, usize) -> T,
 ) -> Result<SparseMatrix<T>> {
-    let entry = &entry;
-    let all = || (0..ncols).flat_map(|j| (0..nrows).map(move |i| (i, j, entry(i, j))));
-    from_entries((nrows, ncols), || all().filter(|e| e.2 != T::zero()))
+    let too_large = || Error::TooLarge { what: "a sparse matrix" };
+    let (mut starts, mut indices, mut values) =
+        (Vec::with_capacity(ncols + 1), Vec::new(), Vec::new());
+    if nrows.max(ncols) > MAX_INDEX {
+        return Err(too_large());
+    }
+    // A small matrix is allocated once, and a large one grows with its nonzeros.
+    let room = nrows.saturating_mul(ncols).min(1 << 12);
+    indices.reserve(room);
+    values.reserve(room);
+    starts.push(0);
+    for j in 0..ncols {
+        for (i, value) in (0..nrows).map(|i| (i, entry(i, j))).filter(|e| e.1 != T::zero()) {
+            indices.push(i as u32);
+            values.push(value);
+        }
+        starts
+            .push(Some(values.len()).filter(|&len| len <= MAX_INDEX).ok_or_else(too_large)? as u32);
+    }
+    if values.len() > room {
+        indices.shrink_to_fit();
+        values.shrink_to_fit();
+    }
+    Ok(SparseMatrix { nrows, starts, indices, values })
 }
 
 impl<T: Scalar, M: IntoMatrix<T> + ?Sized> IntoMatrix<T> for &M {

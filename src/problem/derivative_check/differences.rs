@@ -110,7 +110,12 @@ impl<'a, T: Scalar> Probe<'a, T> {
         let quotient = |(before, after): (f64, f64)| {
             // Equal values may be what is left of terms that cancel, which are taken to be of size one.
             let terms = before.abs() + after.abs() + f64::from(before == after);
-            Slope { value: (after - before) / width, allowed: T::epsilon().wide() * terms / width }
+            let value = (after - before) / width;
+            // The objective rounds its argument too.
+            Slope {
+                value,
+                allowed: T::epsilon().wide() * (terms + (value * right.wide()).abs()) / width,
+            }
         };
         Ok(width.is_normal().then(|| zip(before, after).map(quotient).collect()))
     }

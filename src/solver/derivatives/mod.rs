@@ -84,8 +84,8 @@ pub struct Gradients<T = f64> {
     pub row_lower: Vec<T>,
     /// With respect to their upper bounds.
     pub row_upper: Vec<T>,
-    x: Vec<T>,
-    y: Vec<T>,
+    pub(crate) x: Vec<T>,
+    pub(crate) y: Vec<T>,
 }
 
 impl<T: Scalar> Gradients<T> {

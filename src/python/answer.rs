@@ -1,0 +1,183 @@
+//! The class `Solution`.
+
+use super::arrays::{Object, Real, refuse, to_array};
+use crate::problem::{Certificate, Solution};
+use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
+use pyo3::types::PyDict;
+use std::any::Any;
+
+enum Either {
+    Single(Solution<f32>),
+    Double(Solution<f64>),
+}
+
+/// Evaluates an expression on the solution of either type.
+macro_rules! with {
+    ($answer:expr, $solution:ident => $body:expr) => {
+        match &$answer.solution {
+            Either::Single($solution) => $body,
+            Either::Double($solution) => $body,
+        }
+    };
+}
+
+/// A checked answer: a solution, a proof that there is none, or the best point so far.
+///
+/// Multipliers satisfy `H x + g = A.T y + z`: positive at a lower bound, negative at an upper one.
+#[pyclass(frozen, name = "Solution", module = "orthant_qp")]
+pub struct Answer {
+    solution: Either,
+    /// x, y and z, once they have been asked for.
+    arrays: [PyOnceLock<Py<PyAny>>; 3],
+}
+
+impl Answer {
+    pub fn new<T: Real>(solution: Solution<T>) -> Self {
+        let slot: &mut dyn Any = &mut Some(solution);
+        let double = slot.downcast_mut().and_then(Option::take).map(Either::Double);
+        let solution =
+            double.or_else(|| slot.downcast_mut().and_then(Option::take).map(Either::Single));
+        let arrays = [(); 3].map(|()| PyOnceLock::new());
+        Self { solution: solution.unwrap_or_else(|| unreachable!("`Scalar` is sealed")), arrays }
+    }
+
+    fn array(&self, py: Python, k: usize) -> &Py<PyAny> {
+        self.arrays[k]
+            .get_or_init(py, || with!(self, s => to_array(py, [&s.x, &s.y, &s.z][k])).unbind())
+    }
+}
+
+fn certificate<'py, T: Real>(
+    py: Python<'py>,
+    certificate: &Certificate<T>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let parts = PyDict::new(py);
+    match certificate {
+        Certificate::Infeasible { y, z } => {
+            parts.set_item("y", to_array(py, y))?;
+            parts.set_item("z", to_array(py, z))?;
+        }
+        Certificate::Unbounded { direction } => {
+            parts.set_item("direction", to_array(py, direction))?
+        }
+    }
+    Ok(parts)
+}
+
+#[pymethods]
+impl Answer {
+    /// optimal, locally_optimal, stationary, infeasible, unbounded, iteration_limit, time_limit, interrupted or stalled.
+    #[getter]
+    fn status(&self) -> &'static str {
+        with!(self, s => s.status.name())
+    }
+
+    /// Whether the status is one of the first three: x is a solution within tolerance.
+    #[getter]
+    fn is_solved(&self) -> bool {
+        with!(self, s => s.status.is_solved())
+    }
+
+    /// The variables, exactly within their bounds.
+    #[getter]
+    fn x(&self, py: Python) -> &Py<PyAny> {
+        self.array(py, 0)
+    }
+
+    /// The multipliers of the rows.
+    #[getter]
+    fn y(&self, py: Python) -> &Py<PyAny> {
+        self.array(py, 1)
+    }
+
+    /// The multipliers of the bounds.
+    #[getter]
+    fn z(&self, py: Python) -> &Py<PyAny> {
+        self.array(py, 2)
+    }
+
+    /// The objective at x, with its constant and any penalty.
+    #[getter]
+    fn objective(&self) -> f64 {
+        with!(self, s => crate::Scalar::wide(s.objective))
+    }
+
+    /// The steps taken.
+    #[getter]
+    fn iterations(&self) -> usize {
+        with!(self, s => s.iterations)
+    }
+
+    /// The method that gave this answer.
+    #[getter]
+    fn method(&self) -> &'static str {
+        with!(self, s => s.method)
+    }
+
+    /// The true residuals, by the keys primal, dual and gap.
+    #[getter]
+    fn residuals(&self) -> std::collections::BTreeMap<&str, f64> {
+        let m = with!(self, s => s.measures);
+        [("primal", m.primal.value), ("dual", m.dual.value), ("gap", m.gap.value)].into()
+    }
+
+    /// The proof: y and z if the problem is infeasible, direction if it is unbounded, and else None.
+    #[getter]
+    fn certificate<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        with!(self, s => s.certificate.as_ref().map(|proof| certificate(py, proof)).transpose())
+    }
+
+    /// What keeps x from being a solution, or None if the status is conclusive.
+    #[getter]
+    fn shortfall(&self) -> Option<String> {
+        with!(self, s => s.shortfall).map(|shortfall| in_python_terms(&shortfall.to_string()))
+    }
+
+    /// The name, the steps and the ending of each stage that ran.
+    #[getter]
+    fn stages(&self) -> Vec<(&'static str, usize, &'static str)> {
+        with!(self, s => &s.stages)
+            .iter()
+            .map(|stage| (stage.name, stage.steps, stage.ending.name()))
+            .collect()
+    }
+
+    /// With several starts: how many were tried, and how many reached this objective.
+    #[getter]
+    fn starts(&self) -> Option<(usize, usize)> {
+        with!(self, s => s.starts).map(|starts| (starts.tried, starts.reached))
+    }
+
+    /// About the least eigenvalue of an H that only rounding has made indefinite. See assume_convex.
+    #[getter]
+    fn rounding_curvature(&self) -> Option<f64> {
+        with!(self, s => s.rounding_curvature)
+    }
+
+    fn __repr__(&self) -> String {
+        in_python_terms(&with!(self, s => s.to_string()))
+    }
+
+    /// The stored form is serde's, which has a version.
+    #[new]
+    fn restore(stored: &str, is_single: bool) -> PyResult<Self> {
+        match is_single {
+            true => serde_json::from_str(stored).map(Self::new::<f32>),
+            false => serde_json::from_str(stored).map(Self::new::<f64>),
+        }
+        .or_else(|error| refuse(format!("not a stored solution: {error}")))
+    }
+
+    fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<(Object<'py>, (String, bool))> {
+        let stored = with!(this.get(), s => serde_json::to_string(s))
+            .or_else(|error| refuse(error.to_string()))?;
+        Ok((this.get_type().into_any(), (stored, matches!(this.get().solution, Either::Single(_)))))
+    }
+}
+
+/// The checks that a stall points to are Rust's.
+fn in_python_terms(text: &str) -> String {
+    text.replace("`check_gradient`", "`scipy.optimize.check_grad`")
+        .replace("try `check_hessian`", "check that it is linear and symmetric")
+}

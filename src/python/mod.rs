@@ -1,0 +1,28 @@
+//! The module `orthant_qp._native`. It converts and calls. The package around it is in `orthant_qp/`.
+
+mod answer;
+mod arrays;
+mod batch;
+mod files;
+mod matrices;
+mod options;
+mod problem;
+mod smooth;
+mod solve;
+mod solver;
+mod watch;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<answer::Answer>()?;
+    module.add_class::<batch::Batch>()?;
+    module.add_class::<solver::Reusable>()?;
+    module.add_function(wrap_pyfunction!(files::read, module)?)?;
+    module.add_function(wrap_pyfunction!(files::write, module)?)?;
+    module.add_function(wrap_pyfunction!(smooth::minimize, module)?)?;
+    module.add_function(wrap_pyfunction!(solve::least_squares, module)?)?;
+    module.add_function(wrap_pyfunction!(solve::solve, module)?)
+}

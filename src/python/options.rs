@@ -1,0 +1,154 @@
+//! The keyword arguments.
+
+use super::arrays::{Object, Real, helper, refuse, vector};
+use super::watch::{Watch, exception};
+use crate::problem::{Penalty, Progress, Settings, WarmStart};
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyString};
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub type Keywords<'a, 'py> = Option<&'a Bound<'py, PyDict>>;
+
+const SETTINGS: &str = "method, abs_tol, rel_tol, max_iterations, time_limit, threads, starts, memory_limit, verbose, callback";
+
+/// The keywords that belong to the problem, and not to its solve.
+#[derive(Clone, Copy, Default)]
+pub struct Terms {
+    pub constant: f64,
+    pub assume_convex: bool,
+    pub soft_rows: Option<Penalty>,
+}
+
+/// The settings, which stop for the watch. `terms` takes the problem's own keywords, where those are allowed. None is
+/// always the default.
+pub fn settings(
+    keywords: Keywords,
+    watch: &Arc<Watch>,
+    mut terms: Option<&mut Terms>,
+) -> PyResult<Settings> {
+    let (mut settings, mut is_verbose, mut callback) = (Settings::default(), false, None);
+    for (key, value) in keywords.into_iter().flatten() {
+        let key = key.cast_into::<PyString>()?;
+        let key = &*key.to_cow()?;
+        let wrong =
+            |kind: &str| PyTypeError::new_err(format!("{key} must be {kind}, but is {value:?}"));
+        let number = || value.extract::<f64>().map_err(|_| wrong("a number"));
+        let count = || match number()? {
+            count if count >= 0.0 && count == count.floor() => Ok(count as usize),
+            _ => {
+                refuse(format!("{key} must be a whole number that is not negative, but is {value}"))
+            }
+        };
+        match (key, terms.as_deref_mut()) {
+            _ if value.is_none() && SETTINGS.split(", ").any(|known| known == key) => {}
+            ("method", _) => {
+                let name = value.extract::<String>().map_err(|_| wrong("a string"))?;
+                settings = settings.method(name.replace('_', "-").parse().map_err(exception)?);
+            }
+            ("abs_tol", _) => settings = settings.abs_tol(number()?),
+            ("rel_tol", _) => settings = settings.rel_tol(number()?),
+            ("max_iterations", _) => settings = settings.max_iterations(count()?),
+            ("threads", _) => settings = settings.threads(count()?),
+            ("starts", _) => settings = settings.starts(count()?),
+            ("memory_limit", _) => settings = settings.memory_limit(count()?),
+            ("time_limit", _) if number()? >= 0.0 => {
+                settings = settings
+                    .time_limit(Duration::try_from_secs_f64(number()?).unwrap_or(Duration::MAX));
+            }
+            ("time_limit", _) => {
+                return refuse(format!("time_limit must be a number of seconds, but is {value}"));
+            }
+            ("verbose", _) => is_verbose = value.is_truthy()?,
+            ("callback", _) if value.is_callable() => callback = Some(value.clone().unbind()),
+            ("callback", _) => return Err(wrong("callable")),
+            ("constant" | "assume_convex" | "soft_rows", Some(_)) if value.is_none() => {}
+            ("constant", Some(terms)) => terms.constant = number()?,
+            ("assume_convex", Some(terms)) => terms.assume_convex = value.is_truthy()?,
+            ("soft_rows", Some(terms)) => {
+                terms.soft_rows = match value
+                    .extract::<(String, f64)>()
+                    .as_ref()
+                    .map(|(norm, weight)| (norm.as_str(), *weight))
+                {
+                    Ok(("l1", weight)) => Some(Penalty::L1(weight)),
+                    Ok(("linf", weight)) => Some(Penalty::LInfinity(weight)),
+                    _ => return Err(wrong(r#"("l1", weight) or ("linf", weight)"#)),
+                };
+            }
+            _ => {
+                return Err(PyTypeError::new_err(format!(
+                    "`{key}` is no keyword here; the settings are {SETTINGS}"
+                )));
+            }
+        }
+    }
+    if keywords.is_some() {
+        settings.start::<f64>().map_err(exception)?;
+    }
+    if is_verbose || callback.is_some() {
+        let watch = Arc::clone(watch);
+        settings = settings.callback(move |progress| {
+            match watch.call(|py| report(py, progress, is_verbose, callback.as_ref())) {
+                Some(false) => ControlFlow::Continue(()),
+                _ => ControlFlow::Break(()),
+            }
+        });
+    }
+    let watch = Arc::clone(watch);
+    Ok(settings.interrupt_when(move || watch.poll()))
+}
+
+/// Gives whether to stop. It prints through Python, so that a notebook shows it.
+fn report(
+    py: Python,
+    progress: &Progress,
+    is_verbose: bool,
+    callback: Option<&Py<PyAny>>,
+) -> PyResult<bool> {
+    if is_verbose {
+        let heading = if progress.iteration == 1 {
+            format!("{}\n", Progress::HEADING)
+        } else {
+            String::new()
+        };
+        helper(py, "show", (format!("{heading}{progress}"),))?;
+    }
+    let (Some(callback), m) = (callback, progress.estimate) else { return Ok(false) };
+    let fields = (
+        progress.iteration,
+        progress.method,
+        m.objective,
+        m.primal.value,
+        m.dual.value,
+        m.gap.value,
+    );
+    callback.bind(py).call1((helper(py, "Step", fields)?,))?.is_truthy()
+}
+
+/// The argument `warm_start`: an x, or anything with the attributes x, y and z.
+#[derive(Default)]
+pub struct Guess<T> {
+    x: Option<Vec<T>>,
+    multipliers: Option<(Vec<T>, Vec<T>)>,
+}
+
+impl<T: Real> Guess<T> {
+    pub fn read(object: Option<&Object>, (n, m): (usize, usize)) -> PyResult<Self> {
+        let Some(object) = object else { return Ok(Self::default()) };
+        if !object.hasattr("z")? {
+            return Ok(Self { x: Some(vector(object, "warm_start", Some(n))?), multipliers: None });
+        }
+        let part = |name: &str, len| {
+            vector(&object.getattr(name)?, &format!("warm_start.{name}"), Some(len))
+        };
+        Ok(Self { x: Some(part("x", n)?), multipliers: Some((part("y", m)?, part("z", n)?)) })
+    }
+
+    pub fn view(&self) -> WarmStart<'_, T> {
+        let multipliers = self.multipliers.as_ref().map(|(y, z)| (y.as_slice(), z.as_slice()));
+        WarmStart { x: self.x.as_deref(), multipliers, face: None }
+    }
+}

@@ -1,0 +1,46 @@
+"""Quadratic programming, and smooth optimization under linear constraints, with checked answers.
+
+    minimize  x.T H x / 2 + g.T x
+    such that row_lower <= A x <= row_upper,  lower <= x <= upper
+
+The modules `orthant_qp.cvxpy`, `orthant_qp.qpsolvers` and `orthant_qp.torch` need those packages,
+and are imported when they are first used.
+"""
+
+from importlib import import_module
+from types import ModuleType
+
+from ._batch import BatchSolution, solve_batch
+from ._convert import Options, Settings, Step
+from ._files import Problem, read, write
+from ._native import Solution, __version__, solve
+from ._scipy import lsq_linear, minimize
+from ._solver import Conflict, Gradients, Sensitivity, Solver
+from ._standard import solve_qp
+
+__all__ = [
+    "BatchSolution",
+    "Conflict",
+    "Gradients",
+    "Options",
+    "Problem",
+    "Sensitivity",
+    "Settings",
+    "Solution",
+    "Solver",
+    "Step",
+    "__version__",
+    "lsq_linear",
+    "minimize",
+    "read",
+    "solve",
+    "solve_batch",
+    "solve_qp",
+    "write",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in ("cvxpy", "qpsolvers", "torch"):
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,95 @@
+"""The types of arguments, and the conversions that the native module calls for unusual ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[np.floating[Any]]
+#: An array, a SciPy sparse matrix, or a LinearOperator.
+Matrix: TypeAlias = Any
+#: A vector, one number for all entries, or None for no bound.
+Side: TypeAlias = ArrayLike | None
+
+
+class Step(NamedTuple):
+    """What a callback sees: the method's own estimate, which has not been checked."""
+
+    iteration: int
+    method: str
+    objective: float
+    primal: float
+    dual: float
+    gap: float
+
+
+class Settings(TypedDict, total=False):
+    """The keywords of any solve. None is always the default."""
+
+    method: str | None
+    abs_tol: float | None
+    rel_tol: float | None
+    max_iterations: int | None
+    time_limit: float | None
+    threads: int | None
+    starts: int | None
+    memory_limit: int | None
+    verbose: bool | None
+    callback: Callable[[Step], object] | None
+
+
+class Options(Settings, total=False):
+    """The same, with those that belong to a quadratic program."""
+
+    constant: float | None
+    assume_convex: bool | None
+    soft_rows: tuple[Literal["l1", "linf"], float] | None
+
+
+def array(value: Any, name: str, dtype: Any) -> Array:
+    """An aligned array of this type by rows. It is the value itself if that is one."""
+    if np.ma.is_masked(value):
+        place = [int(k) for k in np.argwhere(np.ma.getmaskarray(value))[0]]
+        raise ValueError(f"{name}{place} is masked; fill it in")
+    try:
+        given = np.asarray(value.toarray() if sp.issparse(value) else value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not rectangular: {error}") from None
+    except (TypeError, RuntimeError) as error:
+        raise TypeError(f"{name} is no array: {error}") from None
+    if given.dtype.kind == "O":
+        for index, entry in np.ndenumerate(given):
+            if isinstance(entry, complex) or not hasattr(entry, "__float__"):
+                raise TypeError(f"{name}{list(index) or ''} is {entry!r}, but must be a number")
+    elif given.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, but has the type {given.dtype}")
+    try:
+        return np.require(given, dtype, ["C", "A", "E"])
+    except OverflowError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def csc(matrix: Any, name: str) -> Any:
+    """A sparse matrix or vector of any format, by columns."""
+    if matrix.ndim > 2:
+        raise ValueError(f"{name} must be a matrix, but has shape {matrix.shape}")
+    if matrix.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, but has the type {matrix.dtype}")
+    # Repeated entries of a narrow integer type could overflow as they are summed.
+    entries = sp.coo_array(matrix.reshape(1, -1) if matrix.ndim == 1 else matrix)
+    return sp.csc_array((entries.data.astype(float), (entries.row, entries.col)), entries.shape)
+
+
+def is_single(first: Any, others: list[Any]) -> bool:
+    """Whether all the data is float32. Python's own numbers and None go with either type."""
+    given = (v for v in (first, *others) if v is not None and type(v) not in (int, float))
+    types = [getattr(value, "dtype", None) for value in given]
+    return bool(types) and all(str(dtype) == "float32" for dtype in types)
+
+
+def show(line: str) -> None:
+    print(line, flush=True)

@@ -1,0 +1,93 @@
+"""Problem files."""
+
+from __future__ import annotations
+
+import gzip
+import os
+import uuid
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from warnings import warn
+
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._convert import Matrix, Options, Side
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+@dataclass(eq=False, repr=False)
+class Problem:
+    """The arguments of `solve`, with names.
+
+    It is always a minimization. With `maximize`, the file holds the negative of its objective.
+    """
+
+    H: Matrix | None
+    g: ArrayLike
+    A: Matrix | None = None
+    row_lower: Side = None
+    row_upper: Side = None
+    lower: Side = None
+    upper: Side = None
+    constant: float = 0.0
+    maximize: bool = False
+    name: str = "problem"
+    column_names: list[str] = field(default_factory=list)
+    row_names: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def arguments(self) -> tuple[Any, Any, Any, Any, Any, Any, Any]:
+        """The seven that `solve` and `Solver` start with."""
+        return self.H, self.g, self.A, self.row_lower, self.row_upper, self.lower, self.upper
+
+    def solve(self, **options: Unpack[Options]) -> _native.Solution:
+        """Solves it, with its constant."""
+        options.setdefault("constant", self.constant)
+        return _native.solve(*self.arguments, **options)
+
+    def objective_in_file(self, solution: _native.Solution) -> float:
+        """The objective in the file's own sense."""
+        return 0.0 - solution.objective if self.maximize else solution.objective
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r} with A of shape {getattr(self.A, 'shape', None)}>"
+
+
+def read(path: str | os.PathLike[str], relax: bool = False) -> Problem:
+    """Reads a QPS, MPS, LP or QPLIB file, plain or gzipped. `relax` makes integers continuous.
+
+    What the author may not have meant is raised as a UserWarning, and kept in `warnings`.
+    """
+    try:
+        problem = Problem(*_native.read(path, relax))
+    except (ValueError, OSError) as error:
+        raise type(error)(f"{os.fspath(path)}: {error}") from None
+    for message in problem.warnings:
+        warn(f"{os.fspath(path)}: {message}", stacklevel=2)
+    return problem
+
+
+def write(path: str | os.PathLike[str], problem: Problem) -> None:
+    """Writes the format that the name ends in: .lp, .qps or .mps, and perhaps .gz after that.
+
+    The file appears only once it is complete.
+    """
+    target = Path(path)
+    is_packed = target.suffix.lower() == ".gz"
+    text, messages = _native.write(problem, target.with_suffix("") if is_packed else target)
+    draft = target.with_name(f".{uuid.uuid4().hex}")
+    try:
+        with draft.open("xb") as file:
+            file.write(gzip.compress(text) if is_packed else text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+    for message in messages:
+        warn(f"{target}: {message}", stacklevel=2)

@@ -1,0 +1,191 @@
+"""One problem, solved again and again."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._convert import Array, Matrix, Options, Settings, Side
+from ._native import Solution
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+#: That of a pickled Solver.
+_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """The derivative of a solution along a change of the data.
+
+    `degeneracy` is None, or says why it may be one-sided or not unique: "flat", "dependent" or
+    "weakly_active".
+    """
+
+    x: Array
+    y: Array
+    z: Array
+    degeneracy: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Gradients:
+    """The gradient of a loss with respect to each argument.
+
+    Of two equal sides, the one that the multiplier presses on gets the derivative of moving both.
+    """
+
+    g: Array
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+    _x: Array = field(repr=False)
+    _y: Array = field(repr=False)
+    degeneracy: str | None = None
+
+    @property
+    def H(self) -> Array:
+        """Dense and symmetric: changing both mirror entries gives twice one."""
+        return hessian_gradient(self.g, self._x)  # type: ignore[no-any-return]
+
+    @property
+    def A(self) -> Array:
+        """Dense."""
+        sides = self.row_lower + self.row_upper
+        return rows_gradient(self.g, sides, self._x, self._y)  # type: ignore[no-any-return]
+
+
+def hessian_gradient(of_g: Any, x: Any) -> Any:
+    """For arrays or tensors, with any leading axes."""
+    return (of_g[..., :, None] * x[..., None, :] + x[..., :, None] * of_g[..., None, :]) / 2
+
+
+def rows_gradient(of_g: Any, of_sides: Any, x: Any, y: Any) -> Any:
+    return -of_sides[..., :, None] * x[..., None, :] - y[..., :, None] * of_g[..., None, :]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Conflict:
+    """Rows, and variables' bounds, that cannot hold together. y and z are their certificate."""
+
+    rows: list[int]
+    bounds: list[int]
+    is_minimal: bool
+    y: Array
+    z: Array
+    description: str
+
+    def __repr__(self) -> str:
+        return self.description
+
+
+class Solver:
+    """Solves one problem many times as its data changes, from the last answer and its factors.
+
+    The arguments are those of `solve`, and are copied. A Solver can be pickled and copied, with its
+    data, its settings and its last answer. One thread at a time may use it.
+    """
+
+    def __init__(
+        self,
+        H: Matrix | None,
+        g: ArrayLike,
+        A: Matrix | None = None,
+        row_lower: Side = None,
+        row_upper: Side = None,
+        lower: Side = None,
+        upper: Side = None,
+        **options: Unpack[Options],
+    ) -> None:
+        self._options: dict[str, Any] = dict(options)
+        self._core = _native.Solver((H, g, A, row_lower, row_upper, lower, upper), self._options)
+        self._last: Solution | None = None
+        # After unpickling, only this side knows the last answer.
+        self._is_restored = False
+
+    def update(
+        self,
+        H: Matrix | None = None,
+        g: ArrayLike | None = None,
+        A: Matrix | None = None,
+        row_lower: Side = None,
+        row_upper: Side = None,
+        lower: Side = None,
+        upper: Side = None,
+        *,
+        constant: float | None = None,
+        **settings: Unpack[Settings],
+    ) -> None:
+        """Replaces what is given, in the same shape. A rejected update changes nothing.
+
+        None leaves an argument as it is, so give an infinity to remove a bound.
+        """
+        kept = {key: self._options[key] for key in Settings.__annotations__ if key in self._options}
+        data = (H, g, A, row_lower, row_upper, lower, upper)
+        self._core.update(data, constant, {**kept, **settings} if settings else None)
+        self._options.update(settings)
+        if constant is not None:
+            self._options["constant"] = constant
+
+    def add_rows(self, A: Matrix, row_lower: Side = None, row_upper: Side = None) -> None:
+        """Adds rows after the others."""
+        self._core.add_rows(A, row_lower, row_upper)
+        self._last = None
+
+    def remove_rows(self, rows: Iterable[int]) -> None:
+        """Removes the rows with these indices. The others stay active if they were."""
+        given = list(rows)
+        if any(isinstance(row, bool | np.bool_) or operator.index(row) < 0 for row in given):
+            raise ValueError(f"rows must be indices from zero, but is {given}")
+        self._core.remove_rows(given)
+        self._last = None
+
+    def solve(self, warm_start: Solution | ArrayLike | Literal[False] | None = None) -> Solution:
+        """Solves from the last answer, from the one or the x that is given, or cold for False."""
+        if warm_start is None and self._is_restored and self._last and self._last.is_solved:
+            warm_start = self._last
+        self._last, self._is_restored = self._core.solve(warm_start), False
+        return self._last
+
+    def forward(
+        self,
+        H: Matrix | None = None,
+        g: Side = None,
+        A: Matrix | None = None,
+        row_lower: Side = None,
+        row_upper: Side = None,
+        lower: Side = None,
+        upper: Side = None,
+    ) -> Sensitivity:
+        """The derivative of the last solution as the data moves at these rates."""
+        return Sensitivity(*self._core.forward((H, g, A, row_lower, row_upper, lower, upper)))
+
+    def adjoint(self, loss_gradient: ArrayLike) -> Gradients:
+        """From the gradient of a loss in x at the last solution, its gradients in the data."""
+        (g, row_lower, row_upper, lower, upper, x, y), note = self._core.adjoint(loss_gradient)
+        return Gradients(g, row_lower, row_upper, lower, upper, x, y, note)
+
+    def conflict(self, row_names: Sequence[str] = (), column_names: Sequence[str] = ()) -> Conflict:
+        """Why the last solve was infeasible. The names are for its description."""
+        return Conflict(*self._core.conflict((list(row_names), list(column_names))))
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return _VERSION, self._core.data(), dict(self._options), self._last
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        if state[0] != _VERSION:
+            raise ValueError(f"this Solver was pickled in version {state[0]}; upgrade orthant-qp")
+        _, data, self._options, self._last = state
+        self._core, self._is_restored = _native.Solver(data, self._options), True
+
+    def __repr__(self) -> str:
+        rows, variables = self._core.data()[2].shape
+        return f"<orthant_qp.Solver with {variables} variables and {rows} rows>"

@@ -1,0 +1,99 @@
+"""A solver for CVXPY: `problem.solve(solver=Orthant())`."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from cvxpy import settings as keys
+from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
+
+from ._batch import NAMES
+from ._solver import Solver
+from ._standard import arguments
+
+_STATUSES = {
+    "optimal": keys.OPTIMAL,
+    # Only with assume_convex=False: CVXPY takes no problem that is not meant to be convex.
+    "locally_optimal": keys.OPTIMAL_INACCURATE,
+    "stationary": keys.OPTIMAL_INACCURATE,
+    "infeasible": keys.INFEASIBLE,
+    "unbounded": keys.UNBOUNDED,
+    "iteration_limit": keys.USER_LIMIT,
+    "time_limit": keys.USER_LIMIT,
+    "interrupted": keys.USER_LIMIT,
+    "stalled": keys.SOLVER_ERROR,
+}
+
+
+def _is_same(new: Any, old: Any) -> bool:
+    return bool((new != old).nnz == 0 if sp.issparse(new) else np.array_equal(new, old))
+
+
+class Orthant(QpSolver):  # type: ignore[misc]
+    """Solves CVXPY's QPs and LPs. The keywords of `Problem.solve` are our settings.
+
+    A problem with parameters keeps its Solver, unless `warm_start=False` is given. Our own answer
+    is `problem.solver_stats.extra_stats`. If the problem is infeasible, the duals hold the proof.
+    """
+
+    MIP_CAPABLE = False
+    BOUNDED_VARIABLES = True
+
+    def name(self) -> str:
+        return "ORTHANT"
+
+    def import_solver(self) -> None:
+        """It has been imported with this module."""
+
+    def cite(self, data: Any) -> str:
+        return "@misc{orthant, title = {orthant: quadratic programming with checked answers}}"
+
+    def solve_via_data(
+        self,
+        data: dict[str, Any],
+        warm_start: bool,
+        verbose: bool,
+        solver_opts: dict[str, Any],
+        solver_cache: dict[str, Any] | None = None,
+    ) -> tuple[Any, float]:
+        start = time.perf_counter()
+        options = {"assume_convex": True, "verbose": verbose, **solver_opts}
+        options.pop("use_quad_obj", None)
+        hessian = (data[keys.P] + data[keys.P].T) / 2
+        rows = (data[key] for key in (keys.F, keys.G, keys.A, keys.B))
+        lower, upper = data.get(keys.LOWER_BOUNDS), data.get(keys.UPPER_BOUNDS)
+        bounds = (-np.inf if lower is None else lower, np.inf if upper is None else upper)
+        new = arguments(hessian, data[keys.Q], *rows, *bounds)  # type: ignore[call-arg]
+        # CVXPY may write the next values into the same arrays.
+        new = tuple(value.copy() if hasattr(value, "copy") else value for value in new)
+
+        cache = {} if solver_cache is None else solver_cache
+        solver, old, old_options = cache.get(self.name(), (None, None, None))
+        if warm_start and options == old_options and new[2].shape == old[2].shape:
+            parts = zip(NAMES, new, old, strict=True)
+            solver.update(**{name: now for name, now, was in parts if not _is_same(now, was)})
+        else:
+            solver = Solver(*new, **options)
+        cache[self.name()] = (solver, new, options)
+        return solver.solve(), time.perf_counter() - start
+
+    def invert(self, solution: tuple[Any, float], inverse_data: Any) -> Any:
+        answer, seconds = solution
+        status = _STATUSES[answer.status]
+        facts = {
+            keys.SOLVE_TIME: seconds,
+            keys.NUM_ITERS: answer.iterations,
+            keys.EXTRA_STATS: answer,
+        }
+        constraints = inverse_data[self.NEQ_CONSTR] + inverse_data[self.EQ_CONSTR]
+        weights = answer.certificate["y"] if answer.status == "infeasible" else answer.y
+        duals = utilities.get_dual_values(-weights, utilities.extract_dual_value, constraints)
+        if status not in keys.SOLUTION_PRESENT:
+            return failure_solution(status, facts, duals if status == keys.INFEASIBLE else None)
+        value = answer.objective + inverse_data[keys.OFFSET]
+        return Solution(status, value, {inverse_data[self.VAR_ID]: answer.x}, duals, facts)

@@ -1,0 +1,89 @@
+"""A differentiable, batched QP layer for PyTorch."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+
+from ._batch import NAMES, BatchSolution, Stack
+from ._convert import Options
+from ._solver import hessian_gradient, rows_gradient
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+def _plain(value: Any) -> Any:
+    if not torch.is_tensor(value):
+        return value
+    plain = value.detach().cpu()
+    return (plain if plain.dtype == torch.float64 else plain.float()).numpy()
+
+
+class _Solve(torch.autograd.Function):  # type: ignore[misc]
+    @staticmethod
+    def forward(ctx: Any, options: Any, *data: Any) -> Any:
+        stack = Stack([_plain(value) for value in data])
+        ctx.batch = stack.native(options)
+        ctx.answers = answers = BatchSolution(**ctx.batch.solve())
+        for k in np.flatnonzero(~answers.is_solved)[:1]:
+            cause = answers.errors.get(int(k), f"its status is {answers.status[k]}")
+            raise ValueError(f"problem {k} of the batch has no solution: {cause}")
+        ctx.kinds = [(v.shape, v.dtype, v.device) if torch.is_tensor(v) else None for v in data]
+        tensors = [value for value in (data[1], *data) if torch.is_tensor(value)]
+        x = torch.tensor(answers.x, device=tensors[0].device if tensors else None)
+        return x if any(stack.stacked) else x[0]
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable  # type: ignore[untyped-decorator]
+    def backward(ctx: Any, loss_gradient: Any) -> tuple[Any, ...]:
+        answers = ctx.answers
+        loss = _plain(loss_gradient).reshape(answers.x.shape)
+        found = ctx.batch.adjoint((answers.x, answers.y, answers.z, loss))
+        for k, cause in found["errors"].items():
+            raise ValueError(f"problem {k} of the batch has no derivative: {cause}")
+        needs = dict(zip(NAMES, ctx.needs_input_grad[1:], strict=True))
+        if needs["H"]:
+            found["H"] = hessian_gradient(found["g"], answers.x)
+        if needs["A"]:
+            sides = found["row_lower"] + found["row_upper"]
+            found["A"] = rows_gradient(found["g"], sides, answers.x, answers.y)
+
+        def gradient(name: str, shape: Any, dtype: Any, device: Any) -> Any:
+            return torch.from_numpy(found[name]).sum_to_size(shape).to(device, dtype)
+
+        kinds = zip(NAMES, ctx.kinds, strict=True)
+        return None, *(gradient(name, *kind) if needs[name] else None for name, kind in kinds)
+
+
+def solve(
+    H: Any,
+    g: Any,
+    A: Any = None,
+    row_lower: Any = None,
+    row_upper: Any = None,
+    lower: Any = None,
+    upper: Any = None,
+    **options: Unpack[Options],
+) -> Any:
+    """The x of `solve_batch`, as a tensor that is differentiable in each argument that is one.
+
+    A tensor H counts by its symmetric part. For equalities, give one tensor as both sides. The
+    solve is on the CPU. A problem with no solution raises ValueError.
+    """
+    if torch.is_tensor(H) and H.ndim >= 2 and H.shape[-1] == H.shape[-2]:
+        H = (H + H.mT) / 2
+    return _Solve.apply(options, H, g, A, row_lower, row_upper, lower, upper)
+
+
+class QpLayer(torch.nn.Module):  # type: ignore[misc]
+    """`solve` as a module, with its keywords fixed."""
+
+    def __init__(self, **options: Unpack[Options]) -> None:
+        super().__init__()
+        self.options = options
+
+    def forward(self, *data: Any, **named: Any) -> Any:
+        return solve(*data, **named, **self.options)

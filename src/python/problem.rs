@@ -1,0 +1,122 @@
+//! The seven arguments of a quadratic program.
+
+use super::arrays::{BOUNDS, Object, ROW_SIDES, Real, is_single, refuse, sides, vector};
+use super::matrices::{AnyHessian, Matrix};
+use super::options::Terms;
+use super::watch::{Watch, exception};
+use crate::error::Result;
+use crate::hessian::SparseHessian;
+use crate::linalg::SparseMatrix;
+use crate::problem::{Penalty, Qp};
+use crate::sets::{Constraints, Side};
+use pyo3::prelude::*;
+use std::sync::Arc;
+
+pub type AnyQp<T> = Qp<T, AnyHessian<T>>;
+
+/// The user's object for a matrix, if that is an operator.
+type Original = Option<Arc<Py<PyAny>>>;
+
+/// Those for H and A.
+pub type Operators = [Original; 2];
+
+/// A and all four sides. None is an argument that was left out.
+#[derive(Clone, Copy)]
+pub struct Linear<'a, 'py> {
+    pub rows: Option<&'a Object<'py>>,
+    pub row_sides: [Option<&'a Object<'py>>; 2],
+    pub bounds: [Option<&'a Object<'py>>; 2],
+}
+
+#[derive(Clone, Copy)]
+pub struct Arguments<'a, 'py> {
+    pub hessian: Option<&'a Object<'py>>,
+    pub gradient: &'a Object<'py>,
+    pub linear: Linear<'a, 'py>,
+}
+
+impl Linear<'_, '_> {
+    pub fn constraints<T: Real>(
+        &self,
+        n: usize,
+        watch: &Arc<Watch>,
+    ) -> PyResult<(Constraints<T>, Original)> {
+        let rows = match self.rows {
+            Some(rows) => Matrix::read(rows, "A", watch)?.checked("A", None, n)?,
+            None => Matrix::Sparse(SparseMatrix::zeros(0, n)),
+        };
+        let has_rows = rows.shape().0 > 0;
+        if has_rows && self.row_sides.iter().all(Option::is_none) {
+            return refuse("A is given, but neither row_lower nor row_upper".to_owned());
+        }
+        let (row_lower, row_upper) = sides(self.row_sides, ROW_SIDES, rows.shape().0, None)?;
+        let ((lower, upper), operator) = (sides(self.bounds, BOUNDS, n, None)?, rows.operator());
+        let mut constraints = Constraints::none(n).with_bounds(lower, upper);
+        if has_rows {
+            constraints = constraints.and_then(|c| with_rows(c, rows, (row_lower, row_upper)));
+        }
+        Ok((watch.finish(constraints.map_err(exception))?, operator))
+    }
+}
+
+pub fn with_rows<T: Real>(
+    c: Constraints<T>,
+    rows: Matrix<T>,
+    (lower, upper): (impl Side<T>, impl Side<T>),
+) -> Result<Constraints<T>> {
+    match rows.into_rows()? {
+        Ok(matrix) => c.with_rows(matrix, lower, upper),
+        Err(operator) => c.with_operator_rows(operator, lower, upper),
+    }
+}
+
+pub fn hessian<T: Real>(
+    object: Option<&Object>,
+    n: usize,
+    watch: &Arc<Watch>,
+) -> PyResult<(AnyHessian<T>, Original)> {
+    let Some(object) = object else { return Ok((Arc::new(SparseHessian::zeros(n)), None)) };
+    let matrix = Matrix::read(object, "H", watch)?;
+    if matrix.shape().0 == matrix.shape().1 && matrix.shape().0 != n {
+        return refuse(format!("H has shape {:?}, but g has length {n}", matrix.shape()));
+    }
+    let operator = matrix.operator();
+    Ok((matrix.checked("H", Some(n), n)?.into_hessian().map_err(exception)?, operator))
+}
+
+pub fn assemble<T: Real>(
+    hessian: AnyHessian<T>,
+    gradient: &[T],
+    constraints: Constraints<T>,
+    terms: Terms,
+) -> Result<AnyQp<T>> {
+    let builder =
+        Qp::with_constraints(hessian, gradient, constraints).constant(T::of(terms.constant));
+    let builder = match terms.soft_rows {
+        Some(Penalty::L1(weight)) => builder.soft_rows(Penalty::L1(T::of(weight))),
+        Some(Penalty::LInfinity(weight)) => builder.soft_rows(Penalty::LInfinity(T::of(weight))),
+        None => builder,
+    };
+    if terms.assume_convex { builder.assume_convex() } else { builder }.build()
+}
+
+impl Arguments<'_, '_> {
+    pub fn is_single(&self) -> PyResult<bool> {
+        let Linear { rows, row_sides: [a, b], bounds: [c, d] } = self.linear;
+        is_single(self.gradient, &[self.hessian, rows, a, b, c, d])
+    }
+
+    pub fn build<T: Real>(
+        &self,
+        terms: Terms,
+        watch: &Arc<Watch>,
+    ) -> PyResult<(AnyQp<T>, Operators)> {
+        let gradient = vector::<T>(self.gradient, "g", None)?;
+        let (hessian, of_hessian) = hessian(self.hessian, gradient.len(), watch)?;
+        let (constraints, of_rows) = self.linear.constraints(gradient.len(), watch)?;
+        Ok((
+            assemble(hessian, &gradient, constraints, terms).map_err(exception)?,
+            [of_hessian, of_rows],
+        ))
+    }
+}

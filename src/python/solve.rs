@@ -1,0 +1,123 @@
+//! One solve.
+
+use super::answer::Answer;
+use super::arrays::{BOUNDS, Object, Real, is_single, sides, vector};
+use super::matrices::Matrix;
+use super::options::{Guess, Keywords, Terms, settings};
+use super::problem::{Arguments, Linear};
+use super::watch::Watch;
+use crate::error::Result;
+use crate::problem::{Algorithm, QpRef, Settings, Solution};
+use crate::solver::{Worker, least_squares_matrix_free, solve_from};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use std::any::Any;
+use std::cell::Cell;
+use std::sync::Arc;
+
+/// Up to this many variables and rows, a thread keeps its workspace, whose set-up would be much of a solve.
+const SMALL: usize = 100;
+
+thread_local! {
+    /// It is taken out for a solve, so that a callback may solve too.
+    static WORKER: Cell<Option<Box<dyn Any>>> = const { Cell::new(None) };
+}
+
+/// Minimizes x.T H x / 2 + g.T x subject to row_lower <= A x <= row_upper and lower <= x <= upper.
+///
+/// H and A are arrays, sparse matrices or LinearOperators. H has both triangles, and is None for a linear program. A side
+/// is a vector, one number, or None for no bound. If all the data is float32, so are the solve and the answer.
+///
+/// warm_start is an earlier Solution, or an x. The other keywords are the fields of `Options`: constant, assume_convex,
+/// soft_rows, method, abs_tol, rel_tol, max_iterations, time_limit, threads, starts, memory_limit, verbose and callback.
+///
+/// Bad input raises ValueError or TypeError. Failure to converge is a status of the Solution.
+#[pyfunction]
+#[pyo3(signature = (H, g, A=None, row_lower=None, row_upper=None, lower=None, upper=None, *, warm_start=None, **options))]
+#[allow(non_snake_case, clippy::too_many_arguments, reason = "this is Python's signature")]
+pub fn solve<'py>(
+    H: Option<&Object<'py>>,
+    g: &Object<'py>,
+    A: Option<&Object<'py>>,
+    row_lower: Option<&Object<'py>>,
+    row_upper: Option<&Object<'py>>,
+    lower: Option<&Object<'py>>,
+    upper: Option<&Object<'py>>,
+    warm_start: Option<&Object<'py>>,
+    options: Option<&Bound<'py, PyDict>>,
+) -> PyResult<Answer> {
+    let linear = Linear { rows: A, row_sides: [row_lower, row_upper], bounds: [lower, upper] };
+    let arguments = Arguments { hessian: H, gradient: g, linear };
+    if arguments.is_single()? {
+        solve_as::<f32>(arguments, warm_start, options)
+    } else {
+        solve_as::<f64>(arguments, warm_start, options)
+    }
+}
+
+fn solve_as<T: Real>(
+    arguments: Arguments,
+    warm_start: Option<&Object>,
+    options: Keywords,
+) -> PyResult<Answer> {
+    let (watch, mut terms) = (Arc::<Watch>::default(), Terms::default());
+    let settings = settings(options, &watch, Some(&mut terms))?;
+    let (qp, _) = arguments.build::<T>(terms, &watch)?;
+    let (n, m) = qp.view().shape();
+    let guess = Guess::read(warm_start, (n, m))?;
+    let is_plain = warm_start.is_none()
+        && settings.algorithm == Algorithm::Auto
+        && settings.callback.is_none();
+    let solution = watch.run(arguments.gradient.py(), settings.threads, || {
+        match is_plain && n.max(m) <= SMALL {
+            true => solve_small(qp.view(), settings),
+            false => solve_from(&qp, &guess.view(), &settings),
+        }
+    });
+    solution.map(Answer::new)
+}
+
+fn solve_small<T: Real>(qp: QpRef<T>, settings: Settings) -> Result<Solution<T>> {
+    let kept = WORKER.take().and_then(|worker| worker.downcast::<Worker<T>>().ok());
+    let mut worker = kept.unwrap_or_else(|| Box::new(Worker::new(&settings)));
+    worker.set_settings(settings);
+    let solution = worker.solve(qp, None);
+    WORKER.set(Some(worker));
+    solution
+}
+
+/// The core of `lsq_linear`, whose names the messages have.
+#[pyfunction]
+#[pyo3(signature = (matrix, target, lower, upper, **options))]
+pub fn least_squares<'py>(
+    matrix: &Object<'py>,
+    target: &Object<'py>,
+    lower: Option<&Object<'py>>,
+    upper: Option<&Object<'py>>,
+    options: Option<&Bound<'py, PyDict>>,
+) -> PyResult<Answer> {
+    fn fit<T: Real>(
+        matrix: &Object,
+        target: &Object,
+        bounds: [Option<&Object>; 2],
+        options: Keywords,
+    ) -> PyResult<Answer> {
+        let watch = Arc::<Watch>::default();
+        let (settings, py) = (settings(options, &watch, None)?, matrix.py());
+        let matrix = Matrix::<T>::read(matrix, "A", &watch)?;
+        let (m, n) = matrix.shape();
+        let (matrix, target) = (matrix.checked("A", None, n)?, vector::<T>(target, "b", Some(m))?);
+        let (lower, upper) = sides::<T>(bounds, BOUNDS, n, None)?;
+        let solution = watch.run(py, settings.threads, || match matrix.into_rows()? {
+            Ok(matrix) => least_squares_matrix_free::<T>(matrix, target, lower, upper, &settings),
+            Err(operator) => {
+                least_squares_matrix_free::<T>(operator, target, lower, upper, &settings)
+            }
+        });
+        solution.map(Answer::new)
+    }
+    match is_single(target, &[Some(matrix), lower, upper])? {
+        true => fit::<f32>(matrix, target, [lower, upper], options),
+        false => fit::<f64>(matrix, target, [lower, upper], options),
+    }
+}

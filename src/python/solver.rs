@@ -1,0 +1,268 @@
+//! The core of the class `Solver`, whose Python side has the signatures.
+
+use super::answer::Answer;
+use super::arrays::{BOUNDS, Object, ROW_SIDES, Real, numbers, refuse, sides, to_array, vector};
+use super::matrices::{AnyHessian, explicit, to_sparse};
+use super::options::{Guess, Keywords, Terms, settings};
+use super::problem::{Arguments, Linear, Operators, hessian};
+use super::watch::{Watch, exception};
+use crate::hessian::{Structure, sparse_part};
+use crate::solver::{Change, Degeneracy, Solver};
+use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
+
+/// H, g, A and the four sides.
+type Data<'py> = [Option<Object<'py>>; 7];
+
+struct Typed<T: Real> {
+    solver: Solver<T, AnyHessian<T>>,
+    operators: Operators,
+    threads: usize,
+    watch: Arc<Watch>,
+}
+
+trait AnySolver: Send {
+    fn update(&mut self, data: &Data, constant: Option<f64>, options: Keywords) -> PyResult<()>;
+    fn add_rows(&mut self, rows: &Object, sides: [Option<&Object>; 2]) -> PyResult<()>;
+    fn remove_rows(&mut self, rows: &[usize]) -> PyResult<()>;
+    fn solve(&mut self, py: Python, warm_start: Option<&Object>) -> PyResult<Answer>;
+    fn forward<'py>(&mut self, py: Python<'py>, change: &Data) -> PyResult<Object<'py>>;
+    fn adjoint<'py>(&mut self, loss: &Object<'py>) -> PyResult<Object<'py>>;
+    fn conflict<'py>(&mut self, py: Python<'py>, names: [Vec<String>; 2]) -> PyResult<Object<'py>>;
+    fn data<'py>(&self, py: Python<'py>) -> PyResult<Vec<Object<'py>>>;
+}
+
+fn name(degeneracy: Degeneracy) -> &'static str {
+    match degeneracy {
+        Degeneracy::Flat => "flat",
+        Degeneracy::Dependent => "dependent",
+        Degeneracy::WeaklyActive => "weakly_active",
+    }
+}
+
+impl<T: Real> Typed<T> {
+    fn boxed(arguments: Arguments, options: Keywords) -> PyResult<Box<dyn AnySolver>> {
+        let (watch, mut terms) = (Arc::<Watch>::default(), Terms::default());
+        let settings = settings(options, &watch, Some(&mut terms))?;
+        let (qp, operators) = arguments.build::<T>(terms, &watch)?;
+        Ok(Box::new(Self {
+            threads: settings.threads,
+            solver: Solver::with_settings(qp, settings),
+            operators,
+            watch,
+        }))
+    }
+
+    fn shape(&self) -> (usize, usize) {
+        self.solver.qp().view().shape()
+    }
+}
+
+impl<T: Real> AnySolver for Typed<T> {
+    /// All is checked before anything is changed.
+    fn update(&mut self, data: &Data, constant: Option<f64>, options: Keywords) -> PyResult<()> {
+        let [h, g, a, row_lower, row_upper, lower, upper] = data.each_ref().map(Option::as_ref);
+        let ((n, m), c) = (self.shape(), self.solver.qp().constraints());
+        let settings =
+            options.map(|options| settings(Some(options), &self.watch, None)).transpose()?;
+        let hessian = h.map(|h| hessian::<T>(Some(h), n, &self.watch)).transpose()?;
+        let gradient = g.map(|g| vector::<T>(g, "g", Some(n))).transpose()?;
+        let rows = a.map(|a| explicit::<T>(a, "A", Some(m), n)).transpose()?;
+        let pair = |given: [Option<&Object>; 2], names, len, now| {
+            given
+                .iter()
+                .any(Option::is_some)
+                .then(|| sides::<T>(given, names, len, Some(now)))
+                .transpose()
+        };
+        let row_sides = pair([row_lower, row_upper], ROW_SIDES, m, c.row_bounds())?;
+        let bounds = pair([lower, upper], BOUNDS, n, c.bounds())?;
+        if constant.is_some_and(|constant| !T::of(constant).is_finite()) {
+            return refuse("constant must be finite".to_owned());
+        }
+        let apply = || {
+            // Only this one can still be refused.
+            rows.map_or(Ok(()), |rows| self.solver.update_rows(rows))?;
+            if let Some((hessian, operator)) = hessian {
+                (*self.solver.hessian_mut(), self.operators[0]) = (hessian, operator);
+            }
+            if let Some(settings) = settings {
+                self.threads = settings.threads;
+                self.solver.update_settings(settings);
+            }
+            gradient.map_or(Ok(()), |gradient| self.solver.update_gradient(gradient))?;
+            row_sides
+                .map_or(Ok(()), |(lower, upper)| self.solver.update_row_bounds(lower, upper))?;
+            bounds.map_or(Ok(()), |(lower, upper)| self.solver.update_bounds(lower, upper))?;
+            constant.map_or(Ok(()), |constant| self.solver.update_constant(T::of(constant)))
+        };
+        apply().map_err(exception)
+    }
+
+    fn add_rows(&mut self, rows: &Object, given: [Option<&Object>; 2]) -> PyResult<()> {
+        if self.operators[1].is_some() {
+            return refuse("rows cannot be added to an operator A".to_owned());
+        }
+        let rows = explicit::<T>(rows, "A", None, self.shape().0)?;
+        let (lower, upper) = sides::<T>(given, ROW_SIDES, rows.nrows(), None)?;
+        self.solver.add_rows(rows, lower, upper).map_err(exception)
+    }
+
+    fn remove_rows(&mut self, rows: &[usize]) -> PyResult<()> {
+        self.solver.remove_rows(rows).map_err(exception)
+    }
+
+    fn solve(&mut self, py: Python, warm_start: Option<&Object>) -> PyResult<Answer> {
+        // False asks for a cold start.
+        let is_given = |object: &&Object| !object.is(&*pyo3::types::PyBool::new(py, false));
+        let guess = warm_start
+            .map(|object| Guess::read(Some(object).filter(is_given), self.shape()))
+            .transpose()?;
+        let solve = || match &guess {
+            Some(guess) => self.solver.solve_from(&guess.view()).cloned(),
+            None => self.solver.solve().cloned(),
+        };
+        self.watch.run(py, self.threads, solve).map(Answer::new)
+    }
+
+    fn forward<'py>(&mut self, py: Python<'py>, change: &Data) -> PyResult<Object<'py>> {
+        let ([h, g, a, row_lower, row_upper, lower, upper], (n, m)) =
+            (change.each_ref().map(Option::as_ref), self.shape());
+        let read = |object: Option<&Object>, name, len| {
+            object.map_or_else(
+                || Ok(vec![T::zero(); len]),
+                |object| numbers::<T>(object, name, Some(len), true),
+            )
+        };
+        let (gradient, hessian) = (read(g, "g", n)?, hessian::<T>(h, n, &self.watch)?.0);
+        let row_sides = (read(row_lower, "row_lower", m)?, read(row_upper, "row_upper", m)?);
+        let bounds = (read(lower, "lower", n)?, read(upper, "upper", n)?);
+        let rows = a.map(|a| explicit::<T>(a, "A", Some(m), n)).transpose()?;
+        let (moved, degeneracy) = self.watch.run(py, 1, || {
+            let change = Change::default().gradient(&gradient).hessian(&hessian);
+            let change = change.row_bounds(&row_sides.0, &row_sides.1).bounds(&bounds.0, &bounds.1);
+            let mut derivatives = self.solver.derivatives()?;
+            Ok((
+                derivatives.forward(&rows.iter().fold(change, Change::rows))?,
+                derivatives.degeneracy(),
+            ))
+        })?;
+        let [x, y, z] = [moved.x, moved.y, moved.z].map(|values| to_array(py, &values));
+        (x, y, z, degeneracy.map(name)).into_bound_py_any(py)
+    }
+
+    fn adjoint<'py>(&mut self, loss: &Object<'py>) -> PyResult<Object<'py>> {
+        let (py, loss) = (loss.py(), vector::<T>(loss, "loss_gradient", Some(self.shape().0))?);
+        let (d, degeneracy) = self.watch.run(py, 1, || {
+            let mut derivatives = self.solver.derivatives()?;
+            Ok((derivatives.adjoint(&loss)?, derivatives.degeneracy()))
+        })?;
+        let parts = [&d.gradient, &d.row_lower, &d.row_upper, &d.lower, &d.upper, &d.x, &d.y];
+        (parts.map(|values| to_array(py, values)), degeneracy.map(name)).into_bound_py_any(py)
+    }
+
+    fn conflict<'py>(
+        &mut self,
+        py: Python<'py>,
+        [rows, columns]: [Vec<String>; 2],
+    ) -> PyResult<Object<'py>> {
+        let solver = &mut self.solver;
+        let conflict = self.watch.run(py, 1, move || solver.conflict())?;
+        let (text, y, z) = (
+            conflict.describe(&rows, &columns),
+            to_array(py, &conflict.y),
+            to_array(py, &conflict.z),
+        );
+        (conflict.rows, conflict.bounds, conflict.is_minimal, y, z, text).into_bound_py_any(py)
+    }
+
+    fn data<'py>(&self, py: Python<'py>) -> PyResult<Vec<Object<'py>>> {
+        let (qp, c) = (self.solver.qp(), self.solver.qp().constraints());
+        let [of_hessian, of_rows] = self
+            .operators
+            .each_ref()
+            .map(|object| object.as_ref().map(|object| object.bind(py).clone()));
+        let hessian = match (of_hessian, qp.hessian().structure()) {
+            (Some(operator), _) => operator,
+            (_, Structure::Dense(h)) => {
+                to_array(py, h).call_method1("reshape", (qp.dim(), qp.dim()))?
+            }
+            _ => to_sparse(py, &sparse_part(qp.hessian()).map_err(exception)?)?,
+        };
+        let rows = of_rows.map_or_else(|| to_sparse(py, c.rows()), Ok)?;
+        let sides =
+            [&c.row_lower, &c.row_upper, &c.lower, &c.upper].map(|values| to_array(py, values));
+        Ok([hessian, to_array(py, qp.gradient()), rows].into_iter().chain(sides).collect())
+    }
+}
+
+#[pyclass(frozen, name = "Solver", module = "orthant_qp._native")]
+pub struct Reusable(Mutex<Box<dyn AnySolver>>);
+
+impl Reusable {
+    /// Waiting would hold the interpreter's lock, which the other solve may need.
+    fn inner(&self) -> PyResult<MutexGuard<'_, Box<dyn AnySolver>>> {
+        match self.0.try_lock() {
+            Ok(inner) => Ok(inner),
+            Err(TryLockError::Poisoned(poisoned)) => Ok(poisoned.into_inner()),
+            Err(TryLockError::WouldBlock) => Err(PyRuntimeError::new_err(
+                "this Solver is in use; give each thread a copy of its own",
+            )),
+        }
+    }
+}
+
+#[pymethods]
+impl Reusable {
+    #[new]
+    fn new(data: Data, options: Keywords) -> PyResult<Self> {
+        let [hessian, gradient, rows, row_lower, row_upper, lower, upper] =
+            data.each_ref().map(Option::as_ref);
+        let Some(gradient) = gradient else {
+            return refuse("g must be a vector, but is None".to_owned());
+        };
+        let linear = Linear { rows, row_sides: [row_lower, row_upper], bounds: [lower, upper] };
+        let arguments = Arguments { hessian, gradient, linear };
+        let boxed = if arguments.is_single()? { Typed::<f32>::boxed } else { Typed::<f64>::boxed };
+        boxed(arguments, options).map(|inner| Self(Mutex::new(inner)))
+    }
+
+    fn update(&self, data: Data, constant: Option<f64>, options: Keywords) -> PyResult<()> {
+        self.inner()?.update(&data, constant, options)
+    }
+
+    fn add_rows(
+        &self,
+        rows: &Object,
+        lower: Option<&Object>,
+        upper: Option<&Object>,
+    ) -> PyResult<()> {
+        self.inner()?.add_rows(rows, [lower, upper])
+    }
+
+    fn remove_rows(&self, rows: Vec<usize>) -> PyResult<()> {
+        self.inner()?.remove_rows(&rows)
+    }
+
+    fn solve(&self, py: Python, warm_start: Option<&Object>) -> PyResult<Answer> {
+        self.inner()?.solve(py, warm_start)
+    }
+
+    fn forward<'py>(&self, py: Python<'py>, change: Data) -> PyResult<Object<'py>> {
+        self.inner()?.forward(py, &change)
+    }
+
+    fn adjoint<'py>(&self, loss: &Object<'py>) -> PyResult<Object<'py>> {
+        self.inner()?.adjoint(loss)
+    }
+
+    fn conflict<'py>(&self, py: Python<'py>, names: [Vec<String>; 2]) -> PyResult<Object<'py>> {
+        self.inner()?.conflict(py, names)
+    }
+
+    fn data<'py>(&self, py: Python<'py>) -> PyResult<Vec<Object<'py>>> {
+        self.inner()?.data(py)
+    }
+}

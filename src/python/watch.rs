@@ -1,0 +1,133 @@
+//! Running without the interpreter's lock, while Ctrl-C and the exceptions of callbacks still get through.
+
+use crate::error::{Error, Result};
+use crate::linalg::Scratch;
+use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::{Duration, Instant};
+
+/// Between two looks at Python's signals.
+const PAUSE: Duration = Duration::from_millis(100);
+/// The polls of a solve between two looks at the clock. Within a long kernel, each stands for some milliseconds.
+const POLLS: u32 = 8;
+
+thread_local! {
+    /// On a thread that came from Python: the polls so far, and the time of the next look at the signals.
+    static DUE: Cell<Option<(u32, Option<Instant>)>> = const { Cell::new(None) };
+}
+
+/// The first exception of a solve, which ends it.
+#[derive(Default)]
+pub struct Watch {
+    has_failed: AtomicBool,
+    exception: Scratch<Option<PyErr>>,
+}
+
+impl Watch {
+    /// Calls into Python, unless an earlier call has failed.
+    pub fn call<R>(&self, call: impl FnOnce(Python) -> PyResult<R>) -> Option<R> {
+        if self.has_failed.load(Ordering::Relaxed) {
+            return None;
+        }
+        let keep = |exception| {
+            self.exception.borrow().get_or_insert(exception);
+            self.has_failed.store(true, Ordering::Relaxed);
+        };
+        Python::attach(|py| call(py).map_err(keep).ok())
+    }
+
+    /// Whether to stop. Now and then this runs Python's signal handlers.
+    pub fn poll(&self) -> bool {
+        if let Some((polls, mut due)) = DUE.get() {
+            if polls % POLLS == POLLS - 1
+                && Instant::now() >= *due.get_or_insert_with(|| Instant::now() + PAUSE)
+            {
+                self.call(|py| py.check_signals());
+                due = None;
+            }
+            DUE.set(Some((polls.wrapping_add(1), due)));
+        }
+        self.has_failed.load(Ordering::Relaxed)
+    }
+
+    /// The exception that was kept, in place of the outcome.
+    pub fn finish<R>(&self, outcome: PyResult<R>) -> PyResult<R> {
+        match self.has_failed.swap(false, Ordering::Relaxed) {
+            true => self.exception.borrow().take().map_or(outcome, Err),
+            false => outcome,
+        }
+    }
+
+    /// Does the work without the lock. With several threads, the caller's might wait for the others and poll nothing, so
+    /// it only watches.
+    pub fn run<R: Send>(
+        &self,
+        py: Python,
+        threads: usize,
+        work: impl FnOnce() -> Result<R> + Send,
+    ) -> PyResult<R> {
+        let outcome = py.detach(|| {
+            if threads > 1 {
+                return std::thread::scope(|scope| {
+                    let (running, ended) = channel::<()>();
+                    let worker = std::thread::Builder::new().stack_size(STACK).spawn_scoped(
+                        scope,
+                        move || {
+                            let _running = running;
+                            work()
+                        },
+                    );
+                    while ended.recv_timeout(PAUSE) == Err(RecvTimeoutError::Timeout) {
+                        self.call(|py| py.check_signals());
+                    }
+                    worker.map_or_else(|error| Ok(Err(error.into())), |worker| worker.join())
+                });
+            }
+            let outer = DUE.replace(Some((0, None)));
+            let outcome = catch_unwind(AssertUnwindSafe(work));
+            DUE.set(outer);
+            outcome
+        });
+        self.finish(match outcome {
+            Ok(outcome) => outcome.map_err(exception),
+            Err(panic) => {
+                let text = panic
+                    .downcast_ref::<String>()
+                    .map(String::as_str)
+                    .or(panic.downcast_ref::<&str>().copied());
+                Err(PyRuntimeError::new_err(format!(
+                    "a fault in orthant; please report it: {}",
+                    text.unwrap_or("")
+                )))
+            }
+        })
+    }
+}
+
+/// That of a main thread, since callbacks run on it.
+const STACK: usize = 8 << 20;
+
+/// Our error in Python's terms.
+pub fn exception(error: Error) -> PyErr {
+    match error {
+        Error::Io(cause) if cause.kind() != std::io::ErrorKind::InvalidData => cause.into(),
+        Error::TooLarge { .. } => PyMemoryError::new_err(error.to_string()),
+        _ => PyValueError::new_err(message(&error)),
+    }
+}
+
+pub fn message(error: &Error) -> String {
+    match error {
+        Error::Asymmetric { row, column, value, mirror } => format!(
+            "H is not symmetric: H[{row}, {column}] is {value}, but H[{column}, {row}] is {mirror}; give both triangles"
+        ),
+        Error::NotAdjoint { .. } => format!("A: {error}")
+            .replace("`apply_transpose`", "`rmatvec`")
+            .replace("`apply`", "`matvec`"),
+        _ => error.to_string().replace("--relax (`Reader::relax`)", "relax=True"),
+    }
+}

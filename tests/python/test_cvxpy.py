@@ -1,0 +1,76 @@
+"""The solver for CVXPY, against Clarabel there."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from orthant_qp.cvxpy import Orthant
+from problems import problem, standard_form
+
+
+def assert_agrees(model: cp.Problem, **options: Any) -> Any:
+    def outcome(**how: Any) -> list[Any]:
+        value = model.solve(**how)
+        assert model.status == cp.OPTIMAL
+        duals = [np.copy(constraint.dual_value) for constraint in model.constraints]
+        return [value, *(variable.value.copy() for variable in model.variables()), *duals]
+
+    ours, statistics = outcome(solver=Orthant(), **options), model.solver_stats
+    # A copy, so that the model's cache stays ours.
+    model = cp.Problem(model.objective, model.constraints)
+    tight = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
+    for a, b in zip(ours, outcome(solver=cp.CLARABEL, **tight), strict=True):
+        np.testing.assert_allclose(a, b, atol=1e-5)
+    return statistics
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_values_and_duals(seed: int) -> None:
+    d, x = standard_form(problem(seed)), cp.Variable(8, bounds=[-0.6, 0.7])
+    rows = [d["G"] @ x <= d["h"], d["A"] @ x == d["b"], x[:2] >= -0.4]
+    cost = cp.quad_form(x, d["P"]) / 2 + d["q"] @ x + 3
+    assert_agrees(cp.Problem(cp.Minimize(cost), rows))
+    assert_agrees(cp.Problem(cp.Maximize(d["q"] @ x - cp.norm1(x) / 9), rows))
+    assert_agrees(cp.Problem(cp.Minimize(cost)))
+
+
+def test_a_parameter_is_solved_warm() -> None:
+    d, x = standard_form(problem(0, 30, 20)), cp.Variable(30)
+    costs, weight, scale = cp.Parameter(30), cp.Parameter(nonneg=True), cp.Parameter()
+    cost = weight * cp.quad_form(x, d["P"]) + costs @ x
+    model = cp.Problem(cp.Minimize(cost), [scale * d["G"] @ x <= d["h"], cp.abs(x) <= scale])
+    steps = []
+    for k in range(3):
+        costs.value, weight.value, scale.value = d["q"] + k / 1000, 1 + k / 1000, 1 + k / 1000
+        steps.append(assert_agrees(model).num_iters)
+    assert max(steps[1:]) < min(steps[0], assert_agrees(model, warm_start=False).num_iters)
+
+
+def test_other_statuses() -> None:
+    x = cp.Variable(2)
+    apart = cp.Problem(cp.Minimize(cp.sum_squares(x)), [cp.sum(x) >= 3, x <= 1])
+    assert apart.solve(solver=Orthant()) == np.inf and apart.status == cp.INFEASIBLE
+    total, each = (constraint.dual_value for constraint in apart.constraints)
+    assert total > 0 and np.allclose(each, total)
+
+    open_ended = cp.Problem(cp.Maximize(x[0]), [x >= 0])
+    assert open_ended.solve(solver=Orthant()) == np.inf and open_ended.status == cp.UNBOUNDED
+
+    d, x = standard_form(problem(0)), cp.Variable(8)
+    model = cp.Problem(cp.Minimize(cp.quad_form(x, d["P"]) + d["q"] @ x), [d["G"] @ x <= d["h"]])
+    with pytest.warns(UserWarning):
+        model.solve(solver=Orthant(), method="interior-point", max_iterations=1)
+    assert model.status == cp.USER_LIMIT
+    with pytest.raises(cp.SolverError):
+        model.solve(solver=Orthant(), abs_tol=1e-300, rel_tol=0)
+    with pytest.raises(TypeError, match="eps_abs"):
+        model.solve(solver=Orthant(), eps_abs=1e-3)
+
+
+def test_what_is_no_qp_is_refused() -> None:
+    x, k = cp.Variable(2), cp.Variable(integer=True)
+    for cost in (cp.norm2(x - 1), cp.square(k - 0.4)):
+        with pytest.raises(cp.SolverError):
+            cp.Problem(cp.Minimize(cost)).solve(solver=Orthant())

@@ -1,0 +1,46 @@
+"""`read` and `write`."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import orthant_qp as oq
+from problems import assert_solves, problem
+
+KNAPSACK = "Maximize\n 3 a + 2 b + 1\nSubject To\n load: 2 a + 2 b <= 3\nBinary\n a b\nEnd\n"
+
+
+@pytest.mark.filterwarnings("ignore:.*constant")
+@pytest.mark.parametrize("name", ["p.lp", "p.qps", "p.mps.gz"])
+def test_a_round_trip(tmp_path: Path, name: str) -> None:
+    p, names = problem(0), list("abcdfghk")
+    oq.write(tmp_path / name, oq.Problem(*p, constant=2, maximize=True, column_names=names))
+    back = oq.read(str(tmp_path / name))
+    assert (back.constant, back.maximize, back.column_names) == (2, True, names)
+    assert np.array_equal(back.arguments[0].toarray(), p.H)
+    assert_solves(back.solve(), p)
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+def test_the_sense_and_integers(tmp_path: Path) -> None:
+    (path := tmp_path / "knapsack.lp").write_text(KNAPSACK)
+    with pytest.raises(ValueError, match="knapsack.lp.*relax=True"):
+        oq.read(path)
+    with pytest.warns(UserWarning, match="integer"):
+        relaxed = oq.read(path, relax=True)
+    assert relaxed.objective_in_file(relaxed.solve()) == pytest.approx(5)
+
+
+def test_errors_name_the_file_and_lose_nothing(tmp_path: Path) -> None:
+    with pytest.raises(FileNotFoundError, match="absent.lp"):
+        oq.read(tmp_path / "absent.lp")
+    (path := tmp_path / "p.lp").write_text("Minimize\n x\nSubject To\n x >= \nEnd\n")
+    before = path.read_text()
+    with pytest.raises(ValueError, match="line"):
+        oq.read(path)
+    with pytest.raises(ValueError, match=r"g\[0\]"):
+        oq.write(path, oq.Problem(None, [np.nan]))
+    with pytest.raises(ValueError, match="must end in"):
+        oq.write(tmp_path / "p.txt", oq.Problem(None, [1]))
+    assert path.read_text() == before

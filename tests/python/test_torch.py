@@ -1,0 +1,51 @@
+"""The layer. `tests/python/run --torch` installs what it needs."""
+
+from typing import Any
+
+import numpy as np
+import pytest
+
+import orthant_qp as oq
+from problems import INFEASIBLE, problem, reference
+
+torch = pytest.importorskip("torch")
+
+
+def tensor(value: Any) -> Any:
+    return torch.tensor(np.array(value), requires_grad=True)
+
+
+@pytest.mark.parametrize("varying", ["", "g", "H g A lower"])
+def test_gradcheck(varying: str) -> None:
+    p, random = problem(0, 5, 4), np.random.default_rng(0)
+
+    def given(name: str) -> Any:
+        value = getattr(p, name)
+        noise = 0.01 * random.normal(size=(3, *value.shape))
+        return tensor(value + noise if name in varying.split() else value)
+
+    def layer(H: Any, g: Any, A: Any, lower: Any, upper: Any, middle: Any) -> Any:
+        widths = torch.tensor([0, 0.2, 0.2, 0.2])
+        return oq.torch.solve(H, g, A, middle - widths, middle + widths, lower, upper)
+
+    data = (*map(given, ("H", "g", "A", "lower")), tensor(0.5), tensor([0.1, 0, -0.1, 0.2]))
+    assert torch.autograd.gradcheck(layer, data)
+
+
+def test_the_layer_agrees_with_daqp_in_either_type() -> None:
+    p = problem(1)
+    for dtype, tolerance in ((torch.float64, 1e-7), (torch.float32, 1e-3)):
+        data = [torch.tensor(part, dtype=dtype, requires_grad=True) for part in p]
+        x = oq.torch.QpLayer(threads=2)(*data)
+        x.sum().backward()
+        assert x.dtype == data[0].grad.dtype == dtype
+        np.testing.assert_allclose(x.detach(), reference(p)[0], atol=tolerance)
+
+
+def test_the_answer_has_the_type_of_the_tensors() -> None:
+    assert oq.torch.solve(np.eye(2), torch.ones(2), [[1, 1]], 0, 1).dtype == torch.float32
+
+
+def test_no_solution_raises() -> None:
+    with pytest.raises(ValueError, match="problem 1 .* infeasible"):
+        oq.torch.solve(*INFEASIBLE._replace(upper=tensor([[2.0, 2.0], [1.0, 1.0]])))
