@@ -61,7 +61,7 @@ def test_other_statuses() -> None:
     d, x = standard_form(problem(0)), cp.Variable(8)
     model = cp.Problem(cp.Minimize(cp.quad_form(x, d["P"]) + d["q"] @ x), [d["G"] @ x <= d["h"]])
     with pytest.warns(UserWarning):
-        model.solve(solver=Orthant(), method="interior-point", max_iterations=1)
+        model.solve(solver=Orthant(method="interior-point"), max_iterations=1)
     assert model.status == cp.USER_LIMIT
     with pytest.raises(cp.SolverError):
         model.solve(solver=Orthant(), abs_tol=1e-300, rel_tol=0)

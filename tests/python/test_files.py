@@ -27,9 +27,11 @@ def test_the_sense_and_integers(tmp_path: Path) -> None:
     (path := tmp_path / "knapsack.lp").write_text(KNAPSACK)
     with pytest.raises(ValueError, match="knapsack.lp.*relax=True"):
         oq.read(path)
-    with pytest.warns(UserWarning, match="integer"):
-        relaxed = oq.read(path, relax=True)
+    relaxed = oq.read(path, relax=True)
     assert relaxed.objective_in_file(relaxed.solve()) == pytest.approx(5)
+    path.write_text(KNAPSACK + "more\n")
+    with pytest.warns(UserWarning, match="knapsack.lp.*line 8"):
+        assert len(oq.read(path, relax=True).warnings) == 1
 
 
 def test_errors_name_the_file_and_lose_nothing(tmp_path: Path) -> None:

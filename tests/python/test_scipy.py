@@ -18,7 +18,7 @@ ROWS = [LinearConstraint([1, 1, 1, 1], ub=1), LinearConstraint([[0, 1, -2, 1]], 
 
 
 @pytest.mark.parametrize("convert", [np.array, np.ndarray.tolist, sp.csr_array, aslinearoperator])
-@pytest.mark.parametrize("bounds", [(0, np.inf), Bounds(-0.1, 0.1), (-np.inf, [0.05] * 10)])
+@pytest.mark.parametrize("bounds", [(0, np.inf), Bounds([-0.1] * 10, 0.1), (-np.inf, [0.05] * 10)])
 def test_a_fit_agrees_with_bvls(convert: Any, bounds: Any) -> None:
     random = np.random.default_rng(0)
     A, b = random.normal(size=(30, 10)), random.normal(size=30)

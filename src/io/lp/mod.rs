@@ -166,9 +166,10 @@ impl<'a> Parser<'a> {
         };
         let is_name = match (self.place, section, after) {
             (None, ..) | (Some(Section::Minimize | Section::Maximize), Section::Rows, _) => false,
-            (_, Section::Bounds, [b':', rest @ ..]) => {
-                !self.lexer.starts_with("bounds") || (self.lexer.is_indented() && !is_blank(rest))
+            (_, Section::Bounds, [b':', rest @ ..]) if self.lexer.starts_with("bounds") => {
+                self.lexer.is_indented() && !is_blank(rest)
             }
+            (_, Section::Bounds, [b':', rest @ ..]) => self.lexer.is_indented() || !is_blank(rest),
             (_, Section::Rows, [b':', rest @ ..]) => !is_blank(rest),
             (Some(Section::Rows), Section::Bounds, [b'-' | b'+', ..]) => {
                 !self.lexer.starts_with("bounds")

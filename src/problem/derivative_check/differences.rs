@@ -7,6 +7,8 @@ use std::iter::zip;
 
 /// An entry may differ by this many times the estimated error of its difference quotient.
 const SAFETY: f64 = 10.0;
+/// Two quotients exclude each other beyond this many.
+const LIKELY: f64 = 3.0;
 /// Multiples of the textbook's step, which is the variable's scale times the cube root of epsilon. Long ones outweigh
 /// a large constant or cancellation in the value, and short ones follow a fast oscillation.
 const LADDER: [f64; 5] = [1.0, 1e2, 1e-2, 1e4, 1e-4];
@@ -24,9 +26,24 @@ pub struct Slope {
 }
 
 impl Slope {
-    fn settles<T: Scalar>(self, given: T) -> bool {
+    fn admits<T: Scalar>(self, given: T) -> bool {
         (self.value - given.wide()).abs() <= self.allowed
-            && self.allowed <= (eps_to::<T>(SETTLED) * given.abs()).wide()
+    }
+
+    fn settles<T: Scalar>(self, given: T) -> bool {
+        self.admits(given) && self.allowed <= (eps_to::<T>(SETTLED) * given.abs()).wide()
+    }
+
+    /// The sharper is believed. But if the two exclude each other, one has misjudged its error, as a step over whole
+    /// periods does, and `given` decides which.
+    fn outweighs<T: Scalar>(self, other: Self, given: T) -> bool {
+        let [a, b] = [self, other].map(|s| Self { allowed: s.allowed * LIKELY / SAFETY, ..s });
+        match (a.value - b.value).abs() > a.allowed + b.allowed
+            && a.admits(given) != b.admits(given)
+        {
+            true => a.admits(given),
+            false => !(self.allowed >= other.allowed),
+        }
     }
 }
 
@@ -63,9 +80,7 @@ impl<'a, T: Scalar> Probe<'a, T> {
             let Some(found) = self.slopes_by(j, step)? else { continue };
             let best = best.get_or_insert_with(|| found.clone());
             for (best, (found, &given)) in zip(&mut *best, zip(found, given)) {
-                if !best.settles(given)
-                    && (found.settles(given) || !(found.allowed >= best.allowed))
-                {
+                if !best.settles(given) && (found.settles(given) || found.outweighs(*best, given)) {
                     *best = found;
                 }
             }

@@ -166,16 +166,21 @@ class Solver:
         upper: Side = None,
     ) -> Sensitivity:
         """The derivative of the last solution as the data moves at these rates."""
-        return Sensitivity(*self._core.forward((H, g, A, row_lower, row_upper, lower, upper)))
+        return Sensitivity(*self._solved().forward((H, g, A, row_lower, row_upper, lower, upper)))
 
     def adjoint(self, loss_gradient: ArrayLike) -> Gradients:
         """From the gradient of a loss in x at the last solution, its gradients in the data."""
-        (g, row_lower, row_upper, lower, upper, x, y), note = self._core.adjoint(loss_gradient)
+        (g, row_lower, row_upper, lower, upper, x, y), note = self._solved().adjoint(loss_gradient)
         return Gradients(g, row_lower, row_upper, lower, upper, x, y, note)
 
     def conflict(self, row_names: Sequence[str] = (), column_names: Sequence[str] = ()) -> Conflict:
         """Why the last solve was infeasible. The names are for its description."""
-        return Conflict(*self._core.conflict((list(row_names), list(column_names))))
+        return Conflict(*self._solved().conflict((list(row_names), list(column_names))))
+
+    def _solved(self) -> _native.Solver:
+        if self._is_restored and self._last:
+            self.solve()
+        return self._core
 
     def __getstate__(self) -> tuple[Any, ...]:
         return _VERSION, self._core.data(), dict(self._options), self._last

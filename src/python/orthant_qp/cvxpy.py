@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,8 +13,12 @@ from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 
 from ._batch import NAMES
+from ._convert import Options
 from ._solver import Solver
 from ._standard import arguments
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 _STATUSES = {
     "optimal": keys.OPTIMAL,
@@ -35,14 +39,26 @@ def _is_same(new: Any, old: Any) -> bool:
 
 
 class Orthant(QpSolver):  # type: ignore[misc]
-    """Solves CVXPY's QPs and LPs. The keywords of `Problem.solve` are our settings.
+    """Solves CVXPY's QPs and LPs.
 
+    Our keywords go here or to `Problem.solve`, but `method` only here, as CVXPY has one of its own.
     A problem with parameters keeps its Solver, unless `warm_start=False` is given. Our own answer
     is `problem.solver_stats.extra_stats`. If the problem is infeasible, the duals hold the proof.
     """
 
     MIP_CAPABLE = False
     BOUNDED_VARIABLES = True
+
+    def __init__(self, **options: Unpack[Options]) -> None:
+        super().__init__()
+        self.options = options
+
+    def __eq__(self, other: object) -> bool:
+        """CVXPY keeps a problem's reduction and its Solver as long as the solver is equal."""
+        return type(other) is type(self) and other.options == self.options
+
+    def __hash__(self) -> int:
+        return hash(self.name())
 
     def name(self) -> str:
         return "ORTHANT"
@@ -62,7 +78,7 @@ class Orthant(QpSolver):  # type: ignore[misc]
         solver_cache: dict[str, Any] | None = None,
     ) -> tuple[Any, float]:
         start = time.perf_counter()
-        options = {"assume_convex": True, "verbose": verbose, **solver_opts}
+        options = {"assume_convex": True, "verbose": verbose, **self.options, **solver_opts}
         options.pop("use_quad_obj", None)
         hessian = (data[keys.P] + data[keys.P].T) / 2
         rows = (data[key] for key in (keys.F, keys.G, keys.A, keys.B))

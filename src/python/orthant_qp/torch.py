@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,7 +34,12 @@ class _Solve(torch.autograd.Function):  # type: ignore[misc]
             raise ValueError(f"problem {k} of the batch has no solution: {cause}")
         ctx.kinds = [(v.shape, v.dtype, v.device) if torch.is_tensor(v) else None for v in data]
         tensors = [value for value in (data[1], *data) if torch.is_tensor(value)]
-        x = torch.tensor(answers.x, device=tensors[0].device if tensors else None)
+        types = [value.dtype for value in tensors if value.is_floating_point()]
+        x = torch.tensor(
+            answers.x,
+            dtype=reduce(torch.promote_types, types) if types else None,
+            device=tensors[0].device if tensors else None,
+        )
         return x if any(stack.stacked) else x[0]
 
     @staticmethod
