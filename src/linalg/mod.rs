@@ -22,7 +22,9 @@ pub use saddle::factors::Kernel;
 pub use saddle::null_space::{NullSpace, least_squares_system};
 pub use saddle::{ABSENT, Role, Saddle};
 pub use sparse::balance::Balance;
-#[cfg(any(feature = "nalgebra", feature = "ndarray", feature = "python"))]
+#[cfg(feature = "python")]
+pub use sparse::into_matrix::from_columns;
+#[cfg(any(feature = "ndarray", feature = "nalgebra"))]
 pub use sparse::into_matrix::from_dense;
 pub use sparse::into_matrix::{IntoMatrix, Triplets};
 pub use sparse::pairs::Pairs;

@@ -2,9 +2,10 @@
 
 use super::arrays::{Object, Real, any_array, contiguous, helper, numbers, refuse, to_array};
 use super::watch::{Watch, exception};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::hessian::{DenseHessian, HessianOp, LinearMap, SparseHessian};
-use crate::linalg::{SparseMatrix, from_dense};
+use crate::linalg::vector::norm_inf;
+use crate::linalg::{SparseMatrix, from_columns};
 use numpy::{PyArray1, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::intern;
 use pyo3::prelude::*;
@@ -71,7 +72,13 @@ impl<T: Real> Matrix<T> {
                 rows.unwrap_or(m)
             ));
         }
+        let values = match &self {
+            Self::Dense { entries, .. } => entries,
+            Self::Sparse(matrix) => matrix.values(),
+            Self::Operator(_) => &[],
+        };
         let stray = match &self {
+            _ if norm_inf(values).is_finite() => None,
             Self::Dense { entries, by_rows, .. } => {
                 entries.iter().position(|entry| !entry.is_finite()).map(|k| {
                     if *by_rows { (k / n, k % n, entries[k]) } else { (k % m, k / m, entries[k]) }
@@ -88,35 +95,46 @@ impl<T: Real> Matrix<T> {
     /// The entries, or the operator that has none.
     pub fn into_rows(self) -> Result<Result<SparseMatrix<T>, Operator>> {
         Ok(match self {
-            Self::Dense { entries, shape, by_rows } => {
-                let (down, across) = if by_rows { (shape.1, 1) } else { (1, shape.0) };
-                Ok(from_dense(shape, |i, j| entries[i * down + j * across])?)
+            Self::Dense { entries, shape: (m, n), by_rows: true } => {
+                Ok(from_columns((n, m), &entries)?.transpose())
             }
+            Self::Dense { entries, shape, .. } => Ok(from_columns(shape, &entries)?),
             Self::Sparse(matrix) => Ok(matrix),
             Self::Operator(operator) => Err(operator),
         })
     }
 
+    /// The same with the transpose, which an array by rows gives first.
+    pub fn into_both(self) -> Result<Result<[SparseMatrix<T>; 2], Operator>> {
+        if let Self::Dense { entries, shape: (m, n), by_rows: true } = &self {
+            return from_columns((*n, *m), entries)
+                .map(|normals| Ok([normals.transpose(), normals]));
+        }
+        Ok(self.into_rows()?.map(|rows| {
+            let normals = rows.transpose();
+            [rows, normals]
+        }))
+    }
+
     /// An array that is mostly zeros is taken as the sparse matrix that it is.
     pub fn into_hessian(self) -> Result<AnyHessian<T>> {
-        match self {
-            Self::Dense { entries, shape: (n, _), by_rows }
-                if 2 * entries.iter().filter(|&&entry| entry != T::zero()).count()
-                    > entries.len() =>
-            {
-                let swapped = |error| match error {
-                    crate::Error::Asymmetric { row, column, value, mirror } if !by_rows => {
-                        crate::Error::Asymmetric { row: column, column: row, value, mirror }
-                    }
-                    other => other,
-                };
-                Ok(Arc::new(DenseHessian::full(n, entries).map_err(swapped)?))
+        let (entries, n, by_rows) = match self {
+            Self::Dense { entries, shape: (n, _), by_rows } => (entries, n, by_rows),
+            Self::Sparse(matrix) => return Ok(Arc::new(SparseHessian::full(matrix)?)),
+            Self::Operator(operator) => return Ok(Arc::new(operator)),
+        };
+        let is_dense = 2 * entries.iter().filter(|&&entry| entry != T::zero()).count() > n * n;
+        let hessian: Result<AnyHessian<T>> = match is_dense {
+            true => DenseHessian::full(n, entries).map(|h| Arc::new(h) as _),
+            false => SparseHessian::full(from_columns((n, n), &entries)?).map(|h| Arc::new(h) as _),
+        };
+        // It may have been read as its transpose, which matters only to this message.
+        hessian.map_err(|error| match error {
+            Error::Asymmetric { row, column, value, mirror } if by_rows != is_dense => {
+                Error::Asymmetric { row: column, column: row, value, mirror }
             }
-            other => Ok(match other.into_rows()? {
-                Ok(matrix) => Arc::new(SparseHessian::full(matrix)?),
-                Err(operator) => Arc::new(operator),
-            }),
-        }
+            other => other,
+        })
     }
 
     /// The user's object, if this is an operator.

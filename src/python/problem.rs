@@ -45,17 +45,24 @@ impl Linear<'_, '_> {
             Some(rows) => Matrix::read(rows, "A", watch)?.checked("A", None, n)?,
             None => Matrix::Sparse(SparseMatrix::zeros(0, n)),
         };
-        let has_rows = rows.shape().0 > 0;
-        if has_rows && self.row_sides.iter().all(Option::is_none) {
+        if rows.shape().0 > 0 && self.row_sides.iter().all(Option::is_none) {
             return refuse("A is given, but neither row_lower nor row_upper".to_owned());
         }
         let (row_lower, row_upper) = sides(self.row_sides, ROW_SIDES, rows.shape().0, None)?;
         let ((lower, upper), operator) = (sides(self.bounds, BOUNDS, n, None)?, rows.operator());
-        let mut constraints = Constraints::none(n).with_bounds(lower, upper);
-        if has_rows {
-            constraints = constraints.and_then(|c| with_rows(c, rows, (row_lower, row_upper)));
-        }
-        Ok((watch.finish(constraints.map_err(exception))?, operator))
+        let constraints = match rows.into_both().map_err(exception)? {
+            // All of it has been checked, in Python's terms.
+            Ok([rows, normals]) => {
+                let operators = Default::default();
+                Constraints { rows, normals, operators, row_lower, row_upper, lower, upper }
+            }
+            Err(map) => {
+                let bounded = Constraints::none(n).with_bounds(lower, upper);
+                let whole = bounded.and_then(|c| c.with_operator_rows(map, row_lower, row_upper));
+                watch.finish(whole.map_err(exception))?
+            }
+        };
+        Ok((constraints, operator))
     }
 }
 

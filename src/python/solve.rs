@@ -16,7 +16,7 @@ use std::cell::Cell;
 use std::sync::Arc;
 
 /// Up to this many variables and rows, a thread keeps its workspace, whose set-up would be much of a solve.
-const SMALL: usize = 100;
+const SMALL: (usize, usize) = (100, 1000);
 
 thread_local! {
     /// It is taken out for a solve, so that a callback may solve too.
@@ -69,7 +69,7 @@ fn solve_as<T: Real>(
         && settings.algorithm == Algorithm::Auto
         && settings.callback.is_none();
     let solution = watch.run(arguments.gradient.py(), settings.threads, || {
-        match is_plain && n.max(m) <= SMALL {
+        match is_plain && n <= SMALL.0 && m <= SMALL.1 {
             true => solve_small(qp.view(), settings),
             false => solve_from(&qp, &guess.view(), &settings),
         }

@@ -160,6 +160,15 @@ def test_a_solution_is_readable_and_pickles() -> None:
         assert np.array_equal(copy.x, s.x) and copy.x.dtype == s.x.dtype
 
 
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("n", [2, 9])
+def test_an_asymmetry_is_named_where_it_is(order: Any, n: int) -> None:
+    H = np.eye(n, order=order)
+    H[0, 1] = 5
+    with pytest.raises(ValueError, match=r"H\[0, 1\] is 5"):
+        oq.solve(H, np.ones(n))
+
+
 def damaged(part: str, k: int, value: int) -> Any:
     matrix = sp.csc_array(np.eye(2))
     getattr(matrix, part)[k] = value

@@ -2,6 +2,7 @@
 
 use super::{MAX_INDEX, SparseMatrix};
 use crate::error::{Error, Result, ensure_size};
+use crate::linalg::vector::vectorized;
 use crate::scalar::Scalar;
 use faer::sparse::{SparseColMat, SparseColMatRef, SparseRowMat, SparseRowMatRef};
 use std::ops::Deref;
@@ -69,33 +70,80 @@ fn from_entries<T: Scalar, E: Iterator<Item = (usize, usize, T)>>(
 }
 
 pub fn from_dense<T: Scalar>(
-    (nrows, ncols): (usize, usize),
+    shape: (usize, usize),
     entry: impl Fn(usize, usize) -> T,
 ) -> Result<SparseMatrix<T>> {
+    let mut column = Vec::new();
+    compress(shape, |j, matrix| {
+        column.clear();
+        column.extend((0..shape.0).map(|i| entry(i, j)));
+        matrix.append_nonzeros(&column);
+    })
+}
+
+/// From entries that lie column by column.
+#[cfg(feature = "python")]
+pub fn from_columns<T: Scalar>(shape: (usize, usize), entries: &[T]) -> Result<SparseMatrix<T>> {
+    compress(
+        shape,
+        #[inline(always)]
+        |j, matrix| matrix.append_nonzeros(&entries[j * shape.0..][..shape.0]),
+    )
+}
+
+fn compress<T: Scalar>(
+    (nrows, ncols): (usize, usize),
+    mut append: impl FnMut(usize, &mut SparseMatrix<T>),
+) -> Result<SparseMatrix<T>> {
     let too_large = || Error::TooLarge { what: "a sparse matrix" };
-    let (mut starts, mut indices, mut values) =
-        (Vec::with_capacity(ncols + 1), Vec::new(), Vec::new());
     if nrows.max(ncols) > MAX_INDEX {
         return Err(too_large());
     }
     // A small matrix is allocated once, and a large one grows with its nonzeros.
     let room = nrows.saturating_mul(ncols).min(1 << 12);
-    indices.reserve(room);
-    values.reserve(room);
-    starts.push(0);
-    for j in 0..ncols {
-        for (i, value) in (0..nrows).map(|i| (i, entry(i, j))).filter(|e| e.1 != T::zero()) {
-            indices.push(i as u32);
-            values.push(value);
+    let (indices, values) = (Vec::with_capacity(room), Vec::with_capacity(room));
+    let mut matrix = SparseMatrix { nrows, starts: vec![0; ncols + 1], indices, values };
+    let fits = vectorized(
+        #[inline(always)]
+        || {
+            for j in 0..ncols {
+                append(j, &mut matrix);
+                matrix.starts[j + 1] = matrix.values.len() as u32;
+                if matrix.values.len() > MAX_INDEX {
+                    return false;
+                }
+            }
+            true
+        },
+    );
+    if matrix.values.len() > room {
+        matrix.indices.shrink_to_fit();
+        matrix.values.shrink_to_fit();
+    }
+    fits.then_some(matrix).ok_or_else(too_large)
+}
+
+impl<T: Scalar> SparseMatrix<T> {
+    /// Zeros are found many at a time, so that they cost no branch.
+    #[inline(always)]
+    fn append_nonzeros(&mut self, column: &[T]) {
+        for (first, run) in (0u32..).step_by(64).zip(column.chunks(64)) {
+            let mut present = run
+                .iter()
+                .enumerate()
+                .fold(0u64, |bits, (k, &v)| bits | u64::from(v != T::zero()) << k);
+            if present.count_ones() as usize == run.len() {
+                self.indices.extend(first..first + run.len() as u32);
+                self.values.extend_from_slice(run);
+                continue;
+            }
+            while present != 0 {
+                self.indices.push(first + present.trailing_zeros());
+                self.values.push(run[present.trailing_zeros() as usize]);
+                present &= present - 1;
+            }
         }
-        starts
-            .push(Some(values.len()).filter(|&len| len <= MAX_INDEX).ok_or_else(too_large)? as u32);
     }
-    if values.len() > room {
-        indices.shrink_to_fit();
-        values.shrink_to_fit();
-    }
-    Ok(SparseMatrix { nrows, starts, indices, values })
 }
 
 impl<T: Scalar, M: IntoMatrix<T> + ?Sized> IntoMatrix<T> for &M {

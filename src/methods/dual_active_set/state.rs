@@ -88,12 +88,14 @@ impl<T: Scalar> DenseState<T> {
         (self.shifted, self.updates, self.noise) =
             (shifted, UPDATES, [eps_to(DEPENDENT), eps_to(NOISE)]);
         self.basis.factorize(n, |j, column| {
-            if let Structure::Sparse(h) = hessian.structure() {
-                h.column(j).for_each(|(i, h)| column[i] = h);
-            } else {
-                unit[j] = T::one();
-                hessian.apply(unit, column);
-                unit[j] = T::zero();
+            match hessian.structure() {
+                Structure::Sparse(h) => h.column(j).for_each(|(i, h)| column[i] = h),
+                Structure::Dense(h) => column.copy_from_slice(&h[j * n..][..n]),
+                _ => {
+                    unit[j] = T::one();
+                    hessian.apply(unit, column);
+                    unit[j] = T::zero();
+                }
             }
             column[j] += shift;
         })
