@@ -345,7 +345,8 @@ impl<'a, T: Scalar> Measured<'a, T> {
             n > 0 && product_size(self.qp.hessian.structure(), 0, &self.point.x).is_none();
         gaps.clear();
         gaps.resize(scales.block_count(), Gap::default());
-        for k in (0..n + m).filter(|&k| k < n || self.multiplier(k) != 0.0) {
+        let y = &self.point.y;
+        for k in (0..n + m).filter(|&k| k < n || y[k - n] != T::zero()) {
             let (gap, value, multiplier) =
                 (&mut gaps[scales.block(k)], self.value(k), self.multiplier(k));
             let (lower, upper) = self.qp.constraints.interval(k);
