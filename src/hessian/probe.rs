@@ -202,3 +202,19 @@ pub fn disc_deficits<T: Scalar>(hessian: &dyn HessianOp<T>) -> Option<Vec<T>> {
     }
     Some(reach.into_iter().map(|reach| reach.max(T::zero())).collect())
 }
+
+/// Whether two products show `uᵀHv` and `vᵀHu` to differ by more than an operator of finite differences would.
+#[cfg(feature = "python")]
+pub fn shows_asymmetry<T: Scalar>(hessian: &dyn HessianOp<T>) -> bool {
+    use crate::linalg::vector::norm;
+    const SHARE: f64 = 1e-3;
+    let mut random = Random::default();
+    let [u, v] = [(); 2].map(|()| (0..hessian.dim()).map(|_| random.signed()).collect::<Vec<T>>());
+    let [forward, backward] = [(&u, &v), (&v, &u)].map(|(left, right)| {
+        let mut terms = vec![T::zero(); hessian.dim()];
+        hessian.apply(right, &mut terms);
+        update(&mut terms, left, |product, left| product * left);
+        (terms.iter().copied().sum::<T>(), norm(&terms))
+    });
+    (forward.0 - backward.0).abs() > T::of(SHARE) * (forward.1 + backward.1)
+}

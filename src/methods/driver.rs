@@ -352,6 +352,9 @@ impl<T: Scalar> Driver<T> {
         (latest.status, latest.certificate, latest.shortfall) = (Status::Stalled, None, None);
         latest.starts = None;
         (latest.objective, latest.measures) = (T::nan(), Measures::unknown());
+        if self.settings.is_bounded {
+            self.candidate.primal_ray.clear();
+        }
         let suspect = problem.suspect();
         let verdict = self.record.checker.check(problem, &self.candidate, standard, latest);
         latest.shortfall.iter_mut().for_each(|shortfall| shortfall.suspect = suspect);

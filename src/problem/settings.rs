@@ -124,6 +124,8 @@ pub struct Settings {
     pub(crate) backend: Attachment,
     /// Those that a sequence of solves keeps.
     pub(crate) orderings: Attachment,
+    /// Whether the objective is known to be bounded below, so that any ray is an artefact of rounding.
+    pub(crate) is_bounded: bool,
 }
 
 impl Default for Settings {
@@ -141,6 +143,7 @@ impl Default for Settings {
             callback: None,
             backend: Attachment::default(),
             orderings: Attachment::default(),
+            is_bounded: false,
         }
     }
 }

@@ -5,15 +5,20 @@ use super::matrices::{AnyHessian, Matrix};
 use super::options::{Keywords, Terms, settings};
 use super::problem::{AnyQp, assemble, hessian, with_rows};
 use super::watch::{Watch, exception, message};
-use crate::error::Result;
-use crate::problem::{Settings, Solution, WarmStart};
+use crate::error::{Error, Result};
+use crate::problem::{Settings, WarmStart};
 use crate::sets::Constraints;
 use crate::solver::{Gradients, Solver, solve_batch_with};
 use crate::threads::share;
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList};
+use std::collections::BTreeMap;
+use std::iter::zip;
 use std::sync::Arc;
+
+/// The problems whose whole answers are held at one time.
+const PORTION: usize = 1 << 15;
 
 /// An argument that all problems share, or one that has a leading axis.
 enum Each<S, V> {
@@ -169,28 +174,32 @@ impl<T: Real> Problems<T> {
             self.terms,
         )
     }
+}
 
-    /// A row for each problem: of NaN for one that failed.
-    fn table<'py, V>(
-        &self,
-        py: Python<'py>,
-        all: &[Result<V>],
-        len: usize,
-        part: impl Fn(&V) -> &[T],
-    ) -> PyResult<Object<'py>> {
-        let (mut entries, missing) = (Vec::with_capacity(all.len() * len), vec![T::nan(); len]);
-        all.iter().for_each(|outcome| {
-            entries.extend_from_slice(outcome.as_ref().map_or(&missing[..], &part))
-        });
-        Ok(PyArray1::from_vec(py, entries).reshape([all.len(), len])?.into_any())
+/// A row for each problem: of NaN for one that failed.
+struct Table<T> {
+    entries: Vec<T>,
+    missing: Vec<T>,
+}
+
+impl<T: Real> Table<T> {
+    fn new(width: usize) -> Self {
+        Self { entries: Vec::new(), missing: vec![T::nan(); width] }
+    }
+
+    fn extend<V>(&mut self, all: &[Result<V>], part: impl Fn(&V) -> &[T]) {
+        for outcome in all {
+            self.entries.extend_from_slice(outcome.as_ref().map_or(&self.missing[..], &part));
+        }
+    }
+
+    fn into_array(self, py: Python, count: usize) -> PyResult<Object> {
+        Ok(PyArray1::from_vec(py, self.entries).reshape([count, self.missing.len()])?.into_any())
     }
 }
 
-fn errors<V>(all: &[Result<V>]) -> std::collections::BTreeMap<usize, String> {
-    all.iter()
-        .enumerate()
-        .filter_map(|(k, outcome)| Some((k, message(outcome.as_ref().err()?))))
-        .collect()
+fn errors<V>(all: &[Result<V>]) -> impl Iterator<Item = (usize, String)> {
+    all.iter().enumerate().filter_map(|(k, outcome)| Some((k, message(outcome.as_ref().err()?))))
 }
 
 trait AnyProblems: Send + Sync {
@@ -201,31 +210,36 @@ trait AnyProblems: Send + Sync {
 impl<T: Real> AnyProblems for Problems<T> {
     fn solve(&self, out: &Bound<PyDict>) -> PyResult<()> {
         let (py, n, m) = (out.py(), self.gradients.len, self.row_sides[0].len);
-        // After Ctrl-C, what is left is passed over.
-        let build = |k| if self.watch.poll() { Err(crate::Error::Stopped) } else { self.build(k) };
-        let all = self.watch.run(py, self.settings.threads, || {
-            Ok(solve_batch_with(self.count, build, &self.settings))
+        let (mut tables, mut objective) = ([n, m, n].map(Table::new), Table::new(1));
+        let (mut statuses, mut iterations, mut faults) = (Vec::new(), Vec::new(), BTreeMap::new());
+        self.watch.run(py, self.settings.threads, || {
+            for first in (0..self.count).step_by(PORTION) {
+                // After Ctrl-C, what is left is passed over.
+                let build =
+                    |k| if self.watch.poll() { Err(Error::Stopped) } else { self.build(first + k) };
+                let all = solve_batch_with(PORTION.min(self.count - first), build, &self.settings);
+                if self.watch.poll() {
+                    break;
+                }
+                tables[0].extend(&all, |s| &s.x);
+                tables[1].extend(&all, |s| &s.y);
+                tables[2].extend(&all, |s| &s.z);
+                objective.extend(&all, |s| std::slice::from_ref(&s.objective));
+                statuses
+                    .extend(all.iter().map(|s| s.as_ref().map_or("error", |s| s.status.name())));
+                iterations
+                    .extend(all.iter().map(|s| s.as_ref().map_or(0, |s| s.iterations as i64)));
+                faults.extend(errors(&all).map(|(k, message)| (first + k, message)));
+            }
+            Ok(())
         })?;
-        out.set_item("x", self.table(py, &all, n, |s| &s.x)?)?;
-        out.set_item("y", self.table(py, &all, m, |s| &s.y)?)?;
-        out.set_item("z", self.table(py, &all, n, |s| &s.z)?)?;
-        out.set_item(
-            "objective",
-            self.table(py, &all, 1, |s| std::slice::from_ref(&s.objective))?
-                .call_method0("ravel")?,
-        )?;
-        let each = || all.iter().map(Result::as_ref);
-        out.set_item(
-            "iterations",
-            PyArray1::from_iter(py, each().map(|s| s.map_or(0, |s| s.iterations as i64))),
-        )?;
-        out.set_item(
-            "status",
-            each()
-                .map(|s| s.map_or("error", |s: &Solution<T>| s.status.name()))
-                .collect::<Vec<_>>(),
-        )?;
-        out.set_item("errors", errors(&all))
+        for (name, table) in zip(["x", "y", "z"], tables) {
+            out.set_item(name, table.into_array(py, self.count)?)?;
+        }
+        out.set_item("objective", PyArray1::from_vec(py, objective.entries))?;
+        out.set_item("iterations", PyArray1::from_vec(py, iterations))?;
+        out.set_item("status", statuses)?;
+        out.set_item("errors", faults)
     }
 
     fn adjoint(&self, [x, y, z, loss]: &[Object; 4], out: &Bound<PyDict>) -> PyResult<()> {
@@ -240,19 +254,27 @@ impl<T: Real> AnyProblems for Problems<T> {
             solver.derivatives()?.adjoint(loss.get(k))
         };
         let mut all: Vec<Result<Gradients<T>>> =
-            (0..self.count).map(|_| Err(crate::Error::Stopped)).collect();
+            (0..self.count).map(|_| Err(Error::Stopped)).collect();
         let task = |(k, slot): (usize, &mut _), _: &mut ()| {
             *slot = differentiate(k);
-            if self.watch.poll() { Err(crate::Error::Stopped) } else { Ok(()) }
+            if self.watch.poll() { Err(Error::Stopped) } else { Ok(()) }
         };
         let threads = self.settings.threads;
-        self.watch.run(py, threads, || share(threads, all.iter_mut().enumerate(), || (), task))?;
-        out.set_item("g", self.table(py, &all, n, |d| &d.gradient)?)?;
-        out.set_item("row_lower", self.table(py, &all, m, |d| &d.row_lower)?)?;
-        out.set_item("row_upper", self.table(py, &all, m, |d| &d.row_upper)?)?;
-        out.set_item("lower", self.table(py, &all, n, |d| &d.lower)?)?;
-        out.set_item("upper", self.table(py, &all, n, |d| &d.upper)?)?;
-        out.set_item("errors", errors(&all))
+        self.watch.run(py, threads, || {
+            let _polled = self.watch.enforce();
+            share(threads, all.iter_mut().enumerate(), || (), task)
+        })?;
+        let give = |name, width, part: fn(&Gradients<T>) -> &[T]| {
+            let mut table = Table::new(width);
+            table.extend(&all, part);
+            out.set_item(name, table.into_array(py, self.count)?)
+        };
+        give("g", n, |d| &d.gradient)?;
+        give("row_lower", m, |d| &d.row_lower)?;
+        give("row_upper", m, |d| &d.row_upper)?;
+        give("lower", n, |d| &d.lower)?;
+        give("upper", n, |d| &d.upper)?;
+        out.set_item("errors", errors(&all).collect::<BTreeMap<_, _>>())
     }
 }
 

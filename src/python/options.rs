@@ -62,7 +62,9 @@ pub fn settings(
                 return refuse(format!("time_limit must be a number of seconds, but is {value}"));
             }
             ("verbose", _) => is_verbose = value.is_truthy()?,
-            ("callback", _) if value.is_callable() => callback = Some(value.clone().unbind()),
+            ("callback", _) if value.is_callable() => {
+                callback = Some(Arc::new(value.clone().unbind()))
+            }
             ("callback", _) => return Err(wrong("callable")),
             ("constant" | "assume_convex" | "soft_rows", Some(_)) if value.is_none() => {}
             ("constant", Some(terms)) => terms.constant = number()?,
@@ -78,9 +80,11 @@ pub fn settings(
                     _ => return Err(wrong(r#"("l1", weight) or ("linf", weight)"#)),
                 };
             }
-            _ => {
+            (_, terms) => {
+                let more =
+                    if terms.is_some() { ", constant, assume_convex, soft_rows" } else { "" };
                 return Err(PyTypeError::new_err(format!(
-                    "`{key}` is no keyword here; the settings are {SETTINGS}"
+                    "`{key}` is no keyword here; the settings are {SETTINGS}{more}"
                 )));
             }
         }
@@ -89,9 +93,10 @@ pub fn settings(
         settings.start::<f64>().map_err(exception)?;
     }
     if is_verbose || callback.is_some() {
+        watch.callback.borrow().clone_from(&callback);
         let watch = Arc::clone(watch);
         settings = settings.callback(move |progress| {
-            match watch.call(|py| report(py, progress, is_verbose, callback.as_ref())) {
+            match watch.call(|py| report(py, progress, is_verbose, callback.as_deref())) {
                 Some(false) => ControlFlow::Continue(()),
                 _ => ControlFlow::Break(()),
             }

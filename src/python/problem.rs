@@ -6,6 +6,7 @@ use super::options::Terms;
 use super::watch::{Watch, exception};
 use crate::error::Result;
 use crate::hessian::SparseHessian;
+use crate::hessian::probe::shows_asymmetry;
 use crate::linalg::SparseMatrix;
 use crate::problem::{Penalty, Qp};
 use crate::sets::{Constraints, Side};
@@ -43,12 +44,20 @@ impl Linear<'_, '_> {
     ) -> PyResult<(Constraints<T>, Original)> {
         let rows = match self.rows {
             Some(rows) => Matrix::read(rows, "A", watch)?.checked("A", None, n)?,
+            None if self
+                .row_sides
+                .iter()
+                .flatten()
+                .any(|side| !side.is_empty().unwrap_or(false)) =>
+            {
+                return refuse(
+                    "a side of the rows is given, but no A; the bounds on x are lower and upper"
+                        .to_owned(),
+                );
+            }
             None => Matrix::Sparse(SparseMatrix::zeros(0, n)),
         };
-        if rows.shape().0 > 0 && self.row_sides.iter().all(Option::is_none) {
-            return refuse("A is given, but neither row_lower nor row_upper".to_owned());
-        }
-        let (row_lower, row_upper) = sides(self.row_sides, ROW_SIDES, rows.shape().0, None)?;
+        let (row_lower, row_upper) = row_sides(self.row_sides, rows.shape().0)?;
         let ((lower, upper), operator) = (sides(self.bounds, BOUNDS, n, None)?, rows.operator());
         let constraints = match rows.into_both().map_err(exception)? {
             // All of it has been checked, in Python's terms.
@@ -64,6 +73,14 @@ impl Linear<'_, '_> {
         };
         Ok((constraints, operator))
     }
+}
+
+/// The sides of so many new rows.
+pub fn row_sides<T: Real>(given: [Option<&Object>; 2], count: usize) -> PyResult<(Vec<T>, Vec<T>)> {
+    if count > 0 && given.iter().all(Option::is_none) {
+        return refuse("A is given, but neither row_lower nor row_upper".to_owned());
+    }
+    sides(given, ROW_SIDES, count, None)
 }
 
 pub fn with_rows<T: Real>(
@@ -88,7 +105,11 @@ pub fn hessian<T: Real>(
         return refuse(format!("H has shape {:?}, but g has length {n}", matrix.shape()));
     }
     let operator = matrix.operator();
-    Ok((matrix.checked("H", Some(n), n)?.into_hessian().map_err(exception)?, operator))
+    let hessian = matrix.checked("H", Some(n), n)?.into_hessian().map_err(exception)?;
+    if operator.is_some() && watch.finish(Ok(shows_asymmetry(&hessian)))? {
+        return refuse("H is not symmetric: u @ H @ v and v @ H @ u differ".to_owned());
+    }
+    Ok((hessian, operator))
 }
 
 pub fn assemble<T: Real>(

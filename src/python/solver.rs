@@ -4,13 +4,13 @@ use super::answer::Answer;
 use super::arrays::{BOUNDS, Object, ROW_SIDES, Real, numbers, refuse, sides, to_array, vector};
 use super::matrices::{AnyHessian, explicit, to_sparse};
 use super::options::{Guess, Keywords, Terms, settings};
-use super::problem::{Arguments, Linear, Operators, hessian};
+use super::problem::{Arguments, Linear, Operators, hessian, row_sides};
 use super::watch::{Watch, exception};
 use crate::hessian::{Structure, sparse_part};
 use crate::solver::{Change, Degeneracy, Solver};
-use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
+use pyo3::{IntoPyObjectExt, PyTraverseError, PyVisit};
 use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 
 /// H, g, A and the four sides.
@@ -32,6 +32,7 @@ trait AnySolver: Send {
     fn adjoint<'py>(&mut self, loss: &Object<'py>) -> PyResult<Object<'py>>;
     fn conflict<'py>(&mut self, py: Python<'py>, names: [Vec<String>; 2]) -> PyResult<Object<'py>>;
     fn data<'py>(&self, py: Python<'py>) -> PyResult<Vec<Object<'py>>>;
+    fn traverse(&self, visit: &PyVisit) -> Result<(), PyTraverseError>;
 }
 
 fn name(degeneracy: Degeneracy) -> &'static str {
@@ -106,7 +107,7 @@ impl<T: Real> AnySolver for Typed<T> {
             return refuse("rows cannot be added to an operator A".to_owned());
         }
         let rows = explicit::<T>(rows, "A", None, self.shape().0)?;
-        let (lower, upper) = sides::<T>(given, ROW_SIDES, rows.nrows(), None)?;
+        let (lower, upper) = row_sides::<T>(given, rows.nrows())?;
         self.solver.add_rows(rows, lower, upper).map_err(exception)
     }
 
@@ -141,6 +142,7 @@ impl<T: Real> AnySolver for Typed<T> {
         let bounds = (read(lower, "lower", n)?, read(upper, "upper", n)?);
         let rows = a.map(|a| explicit::<T>(a, "A", Some(m), n)).transpose()?;
         let (moved, degeneracy) = self.watch.run(py, 1, || {
+            let _polled = self.watch.enforce();
             let change = Change::default().gradient(&gradient).hessian(&hessian);
             let change = change.row_bounds(&row_sides.0, &row_sides.1).bounds(&bounds.0, &bounds.1);
             let mut derivatives = self.solver.derivatives()?;
@@ -156,6 +158,7 @@ impl<T: Real> AnySolver for Typed<T> {
     fn adjoint<'py>(&mut self, loss: &Object<'py>) -> PyResult<Object<'py>> {
         let (py, loss) = (loss.py(), vector::<T>(loss, "loss_gradient", Some(self.shape().0))?);
         let (d, degeneracy) = self.watch.run(py, 1, || {
+            let _polled = self.watch.enforce();
             let mut derivatives = self.solver.derivatives()?;
             Ok((derivatives.adjoint(&loss)?, derivatives.degeneracy()))
         })?;
@@ -195,6 +198,11 @@ impl<T: Real> AnySolver for Typed<T> {
         let sides =
             [&c.row_lower, &c.row_upper, &c.lower, &c.upper].map(|values| to_array(py, values));
         Ok([hessian, to_array(py, qp.gradient()), rows].into_iter().chain(sides).collect())
+    }
+
+    fn traverse(&self, visit: &PyVisit) -> Result<(), PyTraverseError> {
+        let callback = self.watch.callback.borrow();
+        self.operators.iter().chain([&*callback]).flatten().try_for_each(|held| visit.call(&**held))
     }
 }
 
@@ -264,5 +272,10 @@ impl Reusable {
 
     fn data<'py>(&self, py: Python<'py>) -> PyResult<Vec<Object<'py>>> {
         self.inner()?.data(py)
+    }
+
+    /// A callback or an operator is often a method of the Solver's owner. One that is in use is no garbage.
+    fn __traverse__(&self, visit: PyVisit) -> Result<(), PyTraverseError> {
+        self.0.try_lock().map_or(Ok(()), |inner| inner.traverse(&visit))
     }
 }

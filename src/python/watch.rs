@@ -1,11 +1,13 @@
 //! Running without the interpreter's lock, while Ctrl-C and the exceptions of callbacks still get through.
 
+use crate::deadline::{Deadline, Enforced, Interrupt};
 use crate::error::{Error, Result};
 use crate::linalg::Scratch;
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
@@ -25,6 +27,8 @@ thread_local! {
 pub struct Watch {
     has_failed: AtomicBool,
     exception: Scratch<Option<PyErr>>,
+    /// The user's latest callback, for Python's collector of cycles.
+    pub callback: Scratch<Option<Arc<Py<PyAny>>>>,
 }
 
 impl Watch {
@@ -52,6 +56,13 @@ impl Watch {
             DUE.set(Some((polls.wrapping_add(1), due)));
         }
         self.has_failed.load(Ordering::Relaxed)
+    }
+
+    /// Has the long loops of this thread poll, until the result is dropped. A solve sees to that itself.
+    pub fn enforce(self: &Arc<Self>) -> Enforced {
+        let watch = Arc::clone(self);
+        Deadline { time: None, interrupt: Some(Interrupt(Arc::new(move || watch.poll()))) }
+            .enforce()
     }
 
     /// The exception that was kept, in place of the outcome.
@@ -128,6 +139,9 @@ pub fn message(error: &Error) -> String {
         Error::NotAdjoint { .. } => format!("A: {error}")
             .replace("`apply_transpose`", "`rmatvec`")
             .replace("`apply`", "`matvec`"),
-        _ => error.to_string().replace("--relax (`Reader::relax`)", "relax=True"),
+        _ => error.to_string().replace("--relax (`Reader::relax`)", "relax=True").replace(
+            "; see `Derivatives::degeneracy`",
+            ": it is not unique, or its active rows are dependent",
+        ),
     }
 }

@@ -68,7 +68,9 @@ fn fit<T: Scalar>(
     bounds: Bounds<T>,
     settings: &Settings,
 ) -> Result<Solution<T>> {
-    let mut gradient = zeros(map.shape().1);
+    let (mut settings, mut gradient) = (settings.clone(), zeros(map.shape().1));
+    settings.is_bounded = true;
+    let settings = &settings;
     map.apply_transpose(target, &mut gradient);
     scale(&mut gradient, -T::one());
     let (gram, (lower, upper)) = (Gram::new(map), bounds.constraints().bounds());

@@ -44,12 +44,20 @@ def test_each_problem_has_its_own_fate() -> None:
     assert list(oq.solve_batch(None, [[1], [-1]], lower=0).status) == ["optimal", "unbounded"]
 
 
+def test_a_long_batch_keeps_its_order() -> None:
+    g = np.arange(40_000.0)[:, None]
+    g[35_000] = np.nan
+    batch = oq.solve_batch([[[1]]], g, threads=2)
+    np.testing.assert_allclose(batch.x, -g)
+    assert list(batch.errors) == [35_000]
+
+
 def test_shapes() -> None:
     assert oq.solve_batch(np.eye(2), np.empty((0, 2))).x.shape == (0, 2)
     assert oq.solve_batch(np.float32([[1]]), np.float32([[1], [2]])).x.dtype == np.float32
     with pytest.raises(ValueError, match="leading axes differ"):
         oq.solve_batch(STACKED.H, STACKED.g[:3])
-    with pytest.raises(ValueError, match=r"lower has shape \[12, 5\]"):
+    with pytest.raises(ValueError, match=r"lower has shape \(12, 5\)"):
         oq.solve_batch(STACKED.H, STACKED.g, lower=STACKED.row_lower)
 
 

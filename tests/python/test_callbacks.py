@@ -1,7 +1,9 @@
 """Callbacks, their exceptions, signals and threads."""
 
+import gc
 import signal
 import threading
+import weakref
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -93,3 +95,21 @@ def test_answers_depend_neither_on_the_thread_nor_on_earlier_solves() -> None:
         answers = list(pool.map(lambda p: oq.solve(*p).x, problems))
     for p, x in reversed(list(zip(problems, answers, strict=True))):
         assert np.array_equal(oq.solve(*p).x, x)
+
+
+def test_a_solver_that_calls_its_owner_is_collected() -> None:
+    class Owner:
+        def __init__(self) -> None:
+            H = LinearOperator((2, 2), self.product, dtype=float)
+            self.solver = oq.Solver(H, [1, 1], callback=self.watch)
+            assert self.solver.solve().is_solved
+
+        def product(self, v: Any) -> Any:
+            return 2 * v
+
+        def watch(self, _: oq.Step) -> None:
+            gc.collect()
+
+    owner = weakref.ref(Owner())
+    gc.collect()
+    assert owner() is None

@@ -55,6 +55,10 @@ def test_other_statuses() -> None:
     total, each = (constraint.dual_value for constraint in apart.constraints)
     assert total > 0 and np.allclose(each, total)
 
+    least = cp.Parameter(2, value=[0, 2])
+    crossed = cp.Problem(cp.Minimize(cp.sum(cp.Variable(2, bounds=[least, 1]))))
+    assert crossed.solve(solver=Orthant()) == np.inf and crossed.status == cp.INFEASIBLE
+
     open_ended = cp.Problem(cp.Maximize(x[0]), [x >= 0])
     assert open_ended.solve(solver=Orthant()) == np.inf and open_ended.status == cp.UNBOUNDED
 

@@ -28,6 +28,12 @@ def test_a_fit_agrees_with_bvls(convert: Any, bounds: Any) -> None:
         np.testing.assert_allclose(ours[name], theirs[name], atol=1e-6)
 
 
+@pytest.mark.parametrize(("dtype", "small"), [(np.float32, 1e-4), (np.float64, 1e-8)])
+def test_a_fit_follows_a_weak_row(dtype: Any, small: float) -> None:
+    A = np.array([[1, -1], [0, small]], dtype)
+    assert oq.lsq_linear(A, np.ones(2, dtype), (0, np.inf)).cost < 1e-5
+
+
 @pytest.mark.parametrize(
     "derivatives",
     [

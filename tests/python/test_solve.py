@@ -113,6 +113,7 @@ def test_float32_throughout_stays_float32() -> None:
     assert s.x.dtype == s.y.dtype == np.float32
     assert_solves(s, p, 1e-3)
     assert oq.solve(sp.csr_array(single.H), single.g, lower=0.0).x.dtype == np.float32
+    assert oq.solve(None, np.float32([1]), lower=-1e39).x == -1e39
     assert oq.solve(*single._replace(A=p.A)).x.dtype == np.float64
 
 
@@ -181,6 +182,8 @@ def damaged(part: str, k: int, value: int) -> Any:
         ({"H": [[1, 0], [0, np.nan]]}, ValueError, r"H\[1, 1\] is NaN"),
         ({"H": [[1, 2], [0, 1]]}, ValueError, "H is not symmetric"),
         ({"H": sp.csr_array([[1.0, 2], [0, 1]])}, ValueError, "H is not symmetric"),
+        ({"H": aslinearoperator(np.triu(np.ones((2, 2))))}, ValueError, "H is not symmetric"),
+        ({"A": None, "row_lower": 0, "row_upper": 1}, ValueError, "but no A"),
         ({"H": np.eye(3)}, ValueError, "H has shape .3, 3., but g has length 2"),
         ({"H": np.ones((2, 2, 2))}, ValueError, "H must be a matrix"),
         ({"H": [[1, 0], [1]]}, ValueError, "H is not rectangular"),

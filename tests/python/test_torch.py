@@ -49,3 +49,25 @@ def test_the_answer_has_the_type_of_the_tensors() -> None:
 def test_no_solution_raises() -> None:
     with pytest.raises(ValueError, match="problem 1 .* infeasible"):
         oq.torch.solve(*INFEASIBLE._replace(upper=tensor([[2.0, 2.0], [1.0, 1.0]])))
+
+
+def test_tensors_in_lists_and_axes_of_length_one_get_their_gradients() -> None:
+    def layer(H: Any, w: Any, cap: Any) -> Any:
+        return oq.torch.solve([H, 2 * H], w[None], lower=[w[0], -9], upper=cap)
+
+    assert torch.autograd.gradcheck(
+        layer, (tensor(np.eye(2)), tensor([0.1, -3]), tensor([[2.0], [4]]))
+    )
+
+
+@pytest.mark.parametrize(("dtype", "size"), [("bool", 1), ("int8", 100), ("float16", 40000)])
+def test_narrow_types_are_widened_first(dtype: str, size: int) -> None:
+    x = oq.torch.solve((size * torch.eye(2)).to(getattr(torch, dtype)), tensor([1.0, 1.0]))
+    np.testing.assert_allclose(x.mul_(size).detach(), -1)
+
+
+def test_what_cannot_be_done_raises() -> None:
+    with pytest.raises(RuntimeError, match="second derivative"):
+        torch.autograd.functional.hessian(lambda g: oq.torch.solve([[1]], g) ** 2, torch.ones(1))
+    with pytest.raises(TypeError, match="g must hold real"):
+        oq.torch.solve([[1]], torch.tensor([1j]))

@@ -170,7 +170,8 @@ fn large_operators_and_outputs_that_are_added_to() {
                 && (check.passes() || (check.row, check.column) == (40_000, Some(123)))
         );
     }
-    let faults: [fn(&[f64], &mut [f64]); 3] = [
+    type Fault = fn(&[f64], &mut [f64]);
+    let faults: [Fault; 3] = [
         |v, out| (out[0], out[1]) = (v[0], out[1] + v[1]),
         |v, out| out[0] = v[0],
         |v, out| (out[0], out[1]) = (v[0] + v[0] * v[1], v[1]),

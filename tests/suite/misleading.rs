@@ -371,3 +371,17 @@ fn a_rule_with_nan_is_refused() {
     let rule = StepCount(3).or(Proportionality::fixed(f64::NAN));
     assert_says(method().leave_face(rule).solve(&settings), "`Proportionality`");
 }
+
+#[test]
+fn a_polynomial_in_years_is_not_unbounded() {
+    for degree in 2..6 {
+        let years = || (2000..2021).map(f64::from);
+        let powers: Vec<Vec<f64>> =
+            years().map(|t| (0..=degree).map(|k| t.powi(k)).collect()).collect();
+        let target: Vec<f64> = years().map(|t| (t / 3.0).sin()).collect();
+        let open = f64::INFINITY;
+        let fit =
+            orthant::least_squares(powers, &target, -open, open, &Settings::default()).unwrap();
+        assert!(matches!(fit.status, Status::Optimal | Status::Stalled), "degree {degree}: {fit}");
+    }
+}

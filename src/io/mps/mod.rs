@@ -120,7 +120,9 @@ impl<'a> Parser<'a> {
                 section = Section::Preamble;
             }
         }
-        let message = "the file ends without ENDATA; it may have been cut short".to_owned();
+        let cause =
+            if text.trim().is_empty() { "it is empty" } else { "it may have been cut short" };
+        let message = format!("the file ends without ENDATA; {cause}");
         Err(Failure { reached: self.line, line: self.line.max(1), message })
     }
 

@@ -9,6 +9,7 @@ and are imported when they are first used.
 
 from importlib import import_module
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from ._batch import BatchSolution, solve_batch
 from ._convert import Options, Settings, Step
@@ -40,7 +41,13 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
-    if name in ("cvxpy", "qpsolvers", "torch"):
-        return import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+if TYPE_CHECKING:
+    from . import cvxpy as cvxpy
+    from . import qpsolvers as qpsolvers
+    from . import torch as torch
+else:
+
+    def __getattr__(name: str) -> ModuleType:
+        if name in ("cvxpy", "qpsolvers", "torch"):
+            return import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -53,7 +53,7 @@ class BatchSolution:
 
 
 def _is_opaque(value: Any) -> bool:
-    return bool(sp.issparse(value)) or hasattr(value, "matvec")
+    return bool(sp.issparse(value) and value.ndim < 3) or hasattr(value, "matvec")
 
 
 def _is_listed(value: Any) -> bool:
@@ -78,16 +78,34 @@ class Stack:
             self.data.append(value)
             self.stacked.append(isinstance(value, list) or getattr(value, "ndim", 0) > axes)
         counts = {NAMES[k]: len(self.data[k]) for k in range(7) if self.stacked[k]}
-        if len(set(counts.values())) > 1:
+        if len(set(counts.values()) - {1}) > 1:
             raise ValueError(f"the leading axes differ in length: {counts}")
-        self.count = next(iter(counts.values()), 1)
-        gradient, rows = self.data[1:3]
+        self.count = next((count for count in counts.values() if count != 1), 1)
+        gradient, rows, *sides = self.data[1:5]
         if gradient.ndim == 0:
             raise ValueError("g must be a vector or a stack of them, but is one number")
-        if rows is not None and self.data[3] is None and self.data[4] is None:
-            raise ValueError("A is given, but neither row_lower nor row_upper")
         shape = np.shape(rows[0] if isinstance(rows, list) else rows)
-        self.shape = (gradient.shape[-1], shape[-2] if len(shape) > 1 else len(shape))
+        self.shape = n, m = gradient.shape[-1], shape[-2] if len(shape) > 1 else len(shape)
+        if m > 0 and all(side is None for side in sides):
+            raise ValueError("A is given, but neither row_lower nor row_upper")
+        if rows is None and any(side is not None and side.size for side in sides):
+            raise ValueError("a side of the rows is given, but no A")
+        for k, wanted in enumerate(((n, n), (n,), (m, n), (m,), (m,), (n,), (n,))):
+            self._broadcast(k, wanted)
+
+    def _broadcast(self, k: int, wanted: tuple[int, ...]) -> None:
+        """An axis of length one counts for all problems, or for all the entries of a side."""
+        value, name = self.data[k], NAMES[k]
+        if len(wanted) == 1 and np.shape(value)[-1:] == (1,):
+            value = np.broadcast_to(value, value.shape[:-1] + wanted)
+        if isinstance(value, list):
+            for i in (i for i, matrix in enumerate(value) if np.shape(matrix) != wanted):
+                raise ValueError(f"{name}[{i}] has shape {np.shape(value[i])}, not {wanted}")
+        elif self.stacked[k] and value.shape[1:] != wanted:
+            raise ValueError(f"{name} has shape {value.shape}, not {(len(value), *wanted)}")
+        if self.stacked[k] and len(value) != self.count:
+            value, self.stacked[k] = value[0], False
+        self.data[k] = value
 
     def native(self, options: Any) -> _native.Batch:
         sizes, stacked = (self.count, *self.shape), (self.stacked[0], self.stacked[2])

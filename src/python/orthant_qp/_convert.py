@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict
+from typing import Any, Literal, NamedTuple, SupportsIndex, TypeAlias, TypedDict
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +14,8 @@ Array: TypeAlias = NDArray[np.floating[Any]]
 Matrix: TypeAlias = Any
 #: A vector, one number for all entries, or None for no bound.
 Side: TypeAlias = ArrayLike | None
+
+_LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
 class Step(NamedTuple):
@@ -33,11 +35,11 @@ class Settings(TypedDict, total=False):
     method: str | None
     abs_tol: float | None
     rel_tol: float | None
-    max_iterations: int | None
+    max_iterations: SupportsIndex | None
     time_limit: float | None
-    threads: int | None
-    starts: int | None
-    memory_limit: int | None
+    threads: SupportsIndex | None
+    starts: SupportsIndex | None
+    memory_limit: SupportsIndex | None
     verbose: bool | None
     callback: Callable[[Step], object] | None
 
@@ -85,8 +87,12 @@ def csc(matrix: Any, name: str) -> Any:
 
 
 def is_single(first: Any, others: list[Any]) -> bool:
-    """Whether all the data is float32. Python's own numbers and None go with either type."""
-    given = (v for v in (first, *others) if v is not None and type(v) not in (int, float))
+    """Whether all the data is float32. None goes with it, and so does a Python number that fits."""
+
+    def fits(value: Any) -> bool:
+        return type(value) in (int, float) and not _LARGEST_SINGLE < abs(value) < np.inf
+
+    given = (value for value in (first, *others) if value is not None and not fits(value))
     types = [getattr(value, "dtype", None) for value in given]
     return bool(types) and all(str(dtype) == "float32" for dtype in types)
 

@@ -63,10 +63,13 @@ def read(path: str | os.PathLike[str], relax: bool = False) -> Problem:
 
     What the author may not have meant is raised as a UserWarning, and kept in `warnings`.
     """
+    # Python's own error has the number and the name.
+    if not os.access(path, os.R_OK) or os.path.isdir(path):
+        open(path, "rb").close()
     try:
         problem = Problem(*_native.read(path, relax))
-    except (ValueError, OSError) as error:
-        raise type(error)(f"{os.fspath(path)}: {error}") from None
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(path)}: {error}") from None
     for message in problem.warnings:
         warn(f"{os.fspath(path)}: {message}", stacklevel=2)
     return problem
@@ -87,6 +90,8 @@ def write(path: str | os.PathLike[str], problem: Problem) -> None:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     finally:
         draft.unlink(missing_ok=True)
     for message in messages:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._convert import Array, Matrix, Step, array
+from ._convert import Array, Matrix, Step, array, is_single
 from ._standard import stack_rows
 
 #: Central differences have about ten digits, which a value's constant part can halve.
@@ -51,14 +51,20 @@ def lsq_linear(
     """As in SciPy: minimizes |A x - b|² / 2 within the bounds, without forming A.T A.
 
     SciPy's own methods and the options of its linear solvers are accepted, and ignored. The result
-    has SciPy's fields, and our own answer as `solution`.
+    has SciPy's fields but `unbounded_sol`, and our own answer as `solution`. `tol` is relative. By
+    default it is 1e-10, or 1e-5 in float32, and that of `solve` if this is out of reach.
     """
     if not hasattr(bounds, "lb") and len(bounds) != 2:
         raise ValueError(f"bounds must be (lower, upper), but has length {len(bounds)}")
     lower, upper = _sides(bounds) if hasattr(bounds, "lb") else bounds
     ours = "auto" if method in ("trf", "bvls") else method
     defaults = {"method": ours, "rel_tol": tol, "max_iterations": max_iter, "verbose": verbose > 1}
-    solution = _native.least_squares(A, b, lower, upper, **{**defaults, **settings})
+    given = {**defaults, **settings}
+    may_sharpen = given["rel_tol"] is None and given.get("abs_tol") is None
+    sharp = {"rel_tol": 1e-5 if is_single(b, [A, lower, upper]) else 1e-10} if may_sharpen else {}
+    solution = _native.least_squares(A, b, lower, upper, **{**given, **sharp})
+    if may_sharpen and solution.status == "stalled":
+        solution = _native.least_squares(A, b, lower, upper, **given)
     if verbose:
         print(solution)
     x = solution.x

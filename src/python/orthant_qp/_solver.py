@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from operator import index
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -143,7 +143,7 @@ class Solver:
     def remove_rows(self, rows: Iterable[int]) -> None:
         """Removes the rows with these indices. The others stay active if they were."""
         given = list(rows)
-        if any(isinstance(row, bool | np.bool_) or operator.index(row) < 0 for row in given):
+        if any(isinstance(row, bool | np.bool_) or not 0 <= index(row) < 2**63 for row in given):
             raise ValueError(f"rows must be indices from zero, but is {given}")
         self._core.remove_rows(given)
         self._last = None

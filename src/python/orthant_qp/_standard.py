@@ -21,7 +21,11 @@ def stack_rows(blocks: Sequence[tuple[str, Any, Any, Any]], n: int, dtype: Any) 
     matrices: list[Any] = []
     sides: tuple[list[Array], list[Array]] = ([], [])
     for name, matrix, *own in blocks:
-        matrix = matrix if sp.issparse(matrix) else np.atleast_2d(array(matrix, name, dtype))
+        if hasattr(matrix, "matvec"):
+            raise TypeError(f"{name} must have entries here; `solve` takes an operator")
+        matrix = matrix if sp.issparse(matrix) else array(matrix, name, dtype)
+        if matrix.ndim < 2:
+            matrix = matrix.reshape((0, n) if matrix.shape == (0,) else (1, -1))
         if matrix.ndim != 2 or matrix.shape[1] != n:
             raise ValueError(f"{name} has shape {matrix.shape}, but must have {n} columns")
         matrices.append(matrix)

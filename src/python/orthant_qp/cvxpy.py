@@ -87,6 +87,8 @@ class Orthant(QpSolver):  # type: ignore[misc]
         new = arguments(hessian, data[keys.Q], *rows, *bounds)  # type: ignore[call-arg]
         # CVXPY may write the next values into the same arrays.
         new = tuple(value.copy() if hasattr(value, "copy") else value for value in new)
+        if np.any(bounds[0] > bounds[1]):
+            return None, time.perf_counter() - start
 
         cache = {} if solver_cache is None else solver_cache
         solver, old, old_options = cache.get(self.name(), (None, None, None))
@@ -100,6 +102,9 @@ class Orthant(QpSolver):  # type: ignore[misc]
 
     def invert(self, solution: tuple[Any, float], inverse_data: Any) -> Any:
         answer, seconds = solution
+        if answer is None:
+            # The bounds of a variable cross, which is no error in CVXPY.
+            return failure_solution(keys.INFEASIBLE, {keys.SOLVE_TIME: seconds})
         status = _STATUSES[answer.status]
         facts = {
             keys.SOLVE_TIME: seconds,

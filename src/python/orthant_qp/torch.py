@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import reduce
+from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,10 +17,22 @@ if TYPE_CHECKING:
 
 
 def _plain(value: Any) -> Any:
+    return value.detach().cpu().numpy() if torch.is_tensor(value) else value
+
+
+def _gathered(value: Any, name: str) -> Any:
+    """Tensors in a list as one tensor, where autograd sees them, and in a type that we solve in."""
+    if isinstance(value, list | tuple):
+        parts = [_gathered(part, name) for part in value]
+        for like in filter(torch.is_tensor, parts):
+            as_like = partial(torch.tensor, dtype=like.dtype, device=like.device)
+            return torch.stack([p if torch.is_tensor(p) else as_like(p) for p in parts])
     if not torch.is_tensor(value):
         return value
-    plain = value.detach().cpu()
-    return (plain if plain.dtype == torch.float64 else plain.float()).numpy()
+    if value.is_complex():
+        raise TypeError(f"{name} must hold real numbers, but has the type {value.dtype}")
+    is_narrow = value.is_floating_point() and value.dtype != torch.float64
+    return value.to(torch.float32 if is_narrow else torch.float64)
 
 
 class _Solve(torch.autograd.Function):  # type: ignore[misc]
@@ -34,17 +46,13 @@ class _Solve(torch.autograd.Function):  # type: ignore[misc]
             raise ValueError(f"problem {k} of the batch has no solution: {cause}")
         ctx.kinds = [(v.shape, v.dtype, v.device) if torch.is_tensor(v) else None for v in data]
         tensors = [value for value in (data[1], *data) if torch.is_tensor(value)]
-        types = [value.dtype for value in tensors if value.is_floating_point()]
-        x = torch.tensor(
-            answers.x,
-            dtype=reduce(torch.promote_types, types) if types else None,
-            device=tensors[0].device if tensors else None,
-        )
-        return x if any(stack.stacked) else x[0]
+        x = answers.x if any(stack.stacked) else answers.x[0]
+        return torch.tensor(x, device=tensors[0].device if tensors else None)
 
     @staticmethod
-    @torch.autograd.function.once_differentiable  # type: ignore[untyped-decorator]
     def backward(ctx: Any, loss_gradient: Any) -> tuple[Any, ...]:
+        if torch.is_grad_enabled():
+            raise RuntimeError("the QP layer has no second derivative; leave out create_graph")
         answers = ctx.answers
         loss = _plain(loss_gradient).reshape(answers.x.shape)
         found = ctx.batch.adjoint((answers.x, answers.y, answers.z, loss))
@@ -79,9 +87,13 @@ def solve(
     A tensor H counts by its symmetric part. For equalities, give one tensor as both sides. The
     solve is on the CPU. A problem with no solution raises ValueError.
     """
+    given = (H, g, A, row_lower, row_upper, lower, upper)
+    types = [value.dtype for value in given if torch.is_tensor(value) and value.is_floating_point()]
+    H, *rest = map(_gathered, given, NAMES)
     if torch.is_tensor(H) and H.ndim >= 2 and H.shape[-1] == H.shape[-2]:
         H = (H + H.mT) / 2
-    return _Solve.apply(options, H, g, A, row_lower, row_upper, lower, upper)
+    x = _Solve.apply(options, H, *rest)
+    return x.to(reduce(torch.promote_types, types)) if types else x
 
 
 class QpLayer(torch.nn.Module):  # type: ignore[misc]
