@@ -14,12 +14,10 @@ use std::time::{Duration, Instant};
 
 /// Between two looks at Python's signals.
 const PAUSE: Duration = Duration::from_millis(100);
-/// The polls of a solve between two looks at the clock. Within a long kernel, each stands for some milliseconds.
-const POLLS: u32 = 8;
 
 thread_local! {
-    /// On a thread that came from Python: the polls so far, and the time of the next look at the signals.
-    static DUE: Cell<Option<(u32, Option<Instant>)>> = const { Cell::new(None) };
+    /// On a thread that came from Python: the time of the next look at the signals, which the first poll sets.
+    static DUE: Cell<Option<Option<Instant>>> = const { Cell::new(None) };
 }
 
 /// The first exception of a solve, which ends it.
@@ -45,15 +43,16 @@ impl Watch {
     }
 
     /// Whether to stop. Now and then this runs Python's signal handlers.
+    ///
+    /// Each poll reads the clock, since on a large problem they can be a tenth of a second apart.
     pub fn poll(&self) -> bool {
-        if let Some((polls, mut due)) = DUE.get() {
-            if polls % POLLS == POLLS - 1
-                && Instant::now() >= *due.get_or_insert_with(|| Instant::now() + PAUSE)
-            {
+        if let Some(due) = DUE.get()
+            && due.is_none_or(|due| Instant::now() >= due)
+        {
+            if due.is_some() {
                 self.call(|py| py.check_signals());
-                due = None;
             }
-            DUE.set(Some((polls.wrapping_add(1), due)));
+            DUE.set(Some(Some(Instant::now() + PAUSE)));
         }
         self.has_failed.load(Ordering::Relaxed)
     }
@@ -98,7 +97,7 @@ impl Watch {
                     worker.map_or_else(|error| Ok(Err(error.into())), |worker| worker.join())
                 });
             }
-            let outer = DUE.replace(Some((0, None)));
+            let outer = DUE.replace(Some(None));
             let outcome = catch_unwind(AssertUnwindSafe(work));
             DUE.set(outer);
             outcome
