@@ -140,7 +140,7 @@ def test_keywords_reach_the_solve() -> None:
 def test_a_warm_start_saves_steps() -> None:
     p = problem(7, 30, 20)
     cold = oq.solve(*p)
-    assert oq.solve(*p, warm_start=cold).iterations < cold.iterations / 4
+    assert oq.solve(*p, warm_start=cold).iterations <= 2 < cold.iterations / 4
     assert_solves(oq.solve(*p, warm_start=reference(p)[0]), p)
 
 
