@@ -16,8 +16,8 @@ use std::time::{Duration, Instant};
 const PAUSE: Duration = Duration::from_millis(100);
 
 thread_local! {
-    /// On a thread that came from Python: the time of the next look at the signals, which the first poll sets.
-    static DUE: Cell<Option<Option<Instant>>> = const { Cell::new(None) };
+    /// On a thread that came from Python: the time of the next look at the signals.
+    static DUE: Cell<Option<Instant>> = const { Cell::new(None) };
 }
 
 /// The first exception of a solve, which ends it.
@@ -46,13 +46,9 @@ impl Watch {
     ///
     /// Each poll reads the clock, since on a large problem they can be a tenth of a second apart.
     pub fn poll(&self) -> bool {
-        if let Some(due) = DUE.get()
-            && due.is_none_or(|due| Instant::now() >= due)
-        {
-            if due.is_some() {
-                self.call(|py| py.check_signals());
-            }
-            DUE.set(Some(Some(Instant::now() + PAUSE)));
+        if DUE.get().is_some_and(|due| Instant::now() >= due) {
+            self.call(|py| py.check_signals());
+            DUE.set(Some(Instant::now() + PAUSE));
         }
         self.has_failed.load(Ordering::Relaxed)
     }
@@ -97,7 +93,7 @@ impl Watch {
                     worker.map_or_else(|error| Ok(Err(error.into())), |worker| worker.join())
                 });
             }
-            let outer = DUE.replace(Some(None));
+            let outer = DUE.replace(Some(Instant::now() + PAUSE));
             let outcome = catch_unwind(AssertUnwindSafe(work));
             DUE.set(outer);
             outcome

@@ -99,8 +99,9 @@ class Stack:
         if len(wanted) == 1 and np.shape(value)[-1:] == (1,):
             value = np.broadcast_to(value, value.shape[:-1] + wanted)
         if isinstance(value, list):
-            for i in (i for i, matrix in enumerate(value) if np.shape(matrix) != wanted):
-                raise ValueError(f"{name}[{i}] has shape {np.shape(value[i])}, not {wanted}")
+            for i, shape in enumerate(map(np.shape, value)):
+                if shape != wanted:
+                    raise ValueError(f"{name}[{i}] has shape {shape}, not {wanted}")
         elif self.stacked[k] and value.shape[1:] != wanted:
             raise ValueError(f"{name} has shape {value.shape}, not {(len(value), *wanted)}")
         if self.stacked[k] and len(value) != self.count:
