@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod allowance;
+mod check;
 mod compiled;
 mod deadline;
 mod error;

@@ -1,9 +1,10 @@
 //! What both solvers share: the driver, advanced one step for each of argmin's iterations.
 
 use super::parameter::{Parameter, ParameterState};
+use crate::check::Observed;
 use crate::error::{Error, Result};
 use crate::methods::{Driver, Method};
-use crate::problem::{Observed, Settings, Solution, Status, WarmStart};
+use crate::problem::{Settings, Solution, Status, WarmStart};
 use crate::scalar::Scalar;
 use ::argmin::core::{ArgminFloat, KV, State, TerminationReason};
 use ::argmin::kv;

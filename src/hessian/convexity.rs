@@ -90,6 +90,17 @@ pub(super) fn has_indefinite_pair<T: Scalar>(hessian: &dyn HessianOp<T>) -> bool
     h.entries().any(|(i, j, entry)| !(entry.abs() <= T::of(CLEARLY) * diagonal[i] * diagonal[j]))
 }
 
+/// Whether the diagonal of H, or a pair of variables of a sparse one, contradicts a claim that it is convex.
+pub fn is_plainly_indefinite<T: Scalar>(hessian: &dyn HessianOp<T>) -> bool {
+    let mut diagonal = zeros(hessian.dim());
+    let least = if hessian.diagonal(&mut diagonal) {
+        -eps_to::<T>(CONVEX) * norm_inf(&diagonal)
+    } else {
+        T::neg_infinity()
+    };
+    diagonal.iter().any(|&entry| entry < least) || has_indefinite_pair(hessian)
+}
+
 /// H without rows, and without the variables that it does not depend on.
 pub(super) fn alone<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Saddle<T>> {
     let none = SparseMatrix::zeros(0, hessian.dim());

@@ -23,7 +23,7 @@ mod spectrum;
 pub(crate) use assemble::{is_explicit, saddle, saddle_of_part};
 pub use closure::FnHessian;
 pub use convert::{AsMatrix, AsOperator, IntoHessian};
-pub(crate) use convexity::{is_nearly_convex, verify_definiteness};
+pub(crate) use convexity::{is_nearly_convex, is_plainly_indefinite, verify_definiteness};
 pub use dense::DenseHessian;
 pub use diagonal::DiagonalHessian;
 pub use factorized::Factorized;
@@ -209,6 +209,13 @@ pub enum Structure<'a, T: Scalar> {
         /// C, positive definite.
         inner: &'a dyn HessianOp<T>,
     },
+}
+
+impl<T: Scalar> Structure<'_, T> {
+    /// Whether each entry of H is stored.
+    pub(crate) fn has_plain_entries(&self) -> bool {
+        matches!(self, Self::Diagonal(_) | Self::Dense(_) | Self::Sparse(_))
+    }
 }
 
 macro_rules! forward_hessian_op {

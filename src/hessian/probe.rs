@@ -1,9 +1,9 @@
 //! What products can tell of a Hessian whose entries are not at hand.
 
-use super::{HessianOp, SparseHessian, Structure, parts};
+use super::{HessianOp, ROUNDING, SparseHessian, Structure, parts};
 use crate::error::Result;
 use crate::linalg::dense::columns;
-use crate::linalg::vector::{larger, norm_inf, reset, update};
+use crate::linalg::vector::{dot, larger, norm_inf, reset, update, zeros};
 use crate::linalg::{Emit, Random, SparseMatrix};
 use crate::scalar::Scalar;
 use std::iter::zip;
@@ -154,6 +154,29 @@ pub fn product_sizes<T: Scalar>(hessian: &dyn HessianOp<T>, v: &[T]) -> Vec<T> {
     let exact: Option<Vec<T>> =
         (0..v.len()).map(|j| product_size(hessian.structure(), j, v)).collect();
     exact.unwrap_or_else(|| ProductSizes::default().estimate(hessian, v, PROBES).to_vec())
+}
+
+/// `Hd` and `|H| |d|`, and their products with d and |d|.
+pub struct Bending<T> {
+    pub product: Vec<T>,
+    pub sizes: Vec<T>,
+    pub curvature: T,
+    pub terms: T,
+}
+
+impl<T: Scalar> Bending<T> {
+    pub fn along(hessian: &dyn HessianOp<T>, d: &[T]) -> Self {
+        let mut product = zeros(d.len());
+        hessian.apply(d, &mut product);
+        let sizes = product_sizes(hessian, d);
+        let terms = zip(d, &sizes).map(|(&d, &size)| d.abs() * size).sum();
+        Self { curvature: dot(d, &product), product, sizes, terms }
+    }
+
+    /// Whether H bends down by more than its entries' rounding to single precision, or the product's own, explains.
+    pub fn is_negative_beyond_rounding(&self) -> bool {
+        self.curvature < -T::of(ROUNDING).max(T::epsilon().sqrt()) * self.terms
+    }
 }
 
 /// The symmetric part of an operator as a matrix, unless it is too large to read or not finite.

@@ -166,6 +166,10 @@ impl<T: Scalar> Method<T> for CoordinateDescent<'_, T> {
         }
     }
 
+    fn descends(&self) -> bool {
+        true
+    }
+
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
         assign(&mut out.x, &self.x);
         assign(&mut out.z, &self.z);

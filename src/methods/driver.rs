@@ -1,11 +1,13 @@
 //! The one loop that runs every method.
 
+use super::record::Record;
 use super::{Method, Problem, Step};
+use crate::check::{Units, Verdict};
 use crate::error::{Error, Result};
 use crate::linalg::vector::assign;
 use crate::problem::{
-    Candidate, Checker, Ending, Limits, Measures, Progress, QpRef, Settings, Solution, StageReport,
-    Standard, Status, Tolerances, Units, Verdict, WarmStart,
+    Candidate, Ending, Limits, Measures, Progress, QpRef, Settings, Solution, StageReport,
+    Standard, Status, Tolerances, WarmStart,
 };
 use crate::scalar::Scalar;
 
@@ -34,23 +36,9 @@ pub(crate) struct Driver<T> {
     spare: Option<Solution<T>>,
 }
 
-/// All that has been learnt of one problem.
-#[derive(Default)]
-struct Record<T> {
-    checker: Checker<T>,
-    best: Option<(Solution<T>, Verdict<T>)>,
-    /// The objective at the lowest saddle, and a point below it unless that has been taken.
-    saddle: Option<(f64, Option<Vec<T>>)>,
-}
-
-/// Lower is better.
-fn rank<T>(solution: &Solution<T>, verdict: &Verdict<T>) -> (bool, bool, f64) {
-    (!solution.status.is_conclusive(), verdict.provisional.is_none(), verdict.excess)
-}
-
 #[cfg(all(feature = "argmin", feature = "serde"))]
 impl<T> Driver<T> {
-    pub fn observed(&self) -> &crate::problem::Observed {
+    pub fn observed(&self) -> &crate::check::Observed {
         &self.record.checker.observed
     }
 }
@@ -118,8 +106,7 @@ impl<T: Scalar> Driver<T> {
         self.limits = self.settings.start::<T>()?;
         (self.iterations, self.stopped) = (0, false);
         self.stages.clear();
-        self.record.checker.tries_plain_sums = true;
-        (self.record.best, self.record.saddle) = (None, None);
+        self.record.restart();
         Ok(())
     }
 
@@ -130,19 +117,16 @@ impl<T: Scalar> Driver<T> {
 
     /// The problem's own units.
     pub fn units(&mut self, qp: &QpRef<T>) -> &Units<T> {
-        self.record.checker.units.fit(qp);
+        self.record.checker.units.fit(qp, false);
         &self.record.checker.units
     }
 
     /// Takes the memory of an answer that is no longer needed, and readies enough for a next solve like this
     /// one to allocate nothing.
-    pub fn recycle(&mut self, old: Option<Solution<T>>, (n, m): (usize, usize)) {
-        self.record.checker.reserve((n, m));
+    pub fn recycle(&mut self, old: Option<Solution<T>>, shape: (usize, usize)) {
+        self.record.reserve(shape);
         for solution in [self.spare.insert(old.unwrap_or_else(Solution::blank)), &mut self.latest] {
-            for (vector, len) in [(&mut solution.x, n), (&mut solution.y, m), (&mut solution.z, n)]
-            {
-                vector.resize(len, T::zero());
-            }
+            solution.resize(shape);
             solution.stages.clear();
             solution.stages.reserve(self.stages.len().max(1));
         }
@@ -150,7 +134,7 @@ impl<T: Scalar> Driver<T> {
 
     /// Goes on from the steps of an earlier run, and from the sizes that it saw.
     #[cfg(feature = "argmin")]
-    pub fn after(mut self, iterations: usize, observed: crate::problem::Observed) -> Self {
+    pub fn after(mut self, iterations: usize, observed: crate::check::Observed) -> Self {
         self.record.checker.observed = observed;
         Self { iterations, ..self }
     }
@@ -169,41 +153,46 @@ impl<T: Scalar> Driver<T> {
         let mut ending = self.start(method, from)?;
         loop {
             match ending {
-                Some(status) => return Ok(status),
+                Some(status) => {
+                    let name = method.name();
+                    return self.fall_back_on(from, method.problem(), name).map(|()| status);
+                }
                 None => ending = self.advance(method)?,
             }
         }
     }
 
-    /// Lets `solve` work under the deadline, also between methods. If that passes before any point has been
-    /// checked, the guess is the answer.
+    /// Lets `solve` work under the deadline, also between methods. The guess is the answer if nothing better is found.
     pub fn supervise(
         &mut self,
         qp: QpRef<T>,
         from: &WarmStart<T>,
         solve: impl FnOnce(&mut Self) -> Result<Status>,
     ) -> Result<Status> {
-        let _limits = self.limits.enforce();
-        match solve(self) {
-            Err(Error::Stopped) => {
-                self.fall_back_on(from, Problem::Quadratic(qp), self.settings.algorithm.name())
-            }
-            other => other,
-        }
+        let (_limits, name) = (self.limits.enforce(), self.settings.algorithm.name());
+        let ending = match solve(self) {
+            Err(Error::Stopped) => self.exhausted().unwrap_or(Status::Interrupted),
+            other => other?,
+        };
+        self.fall_back_on(from, Problem::Quadratic(qp), name)?;
+        Ok(ending)
     }
 
-    /// Lets `solve` work on an auxiliary problem, to its own standard but under the same limits.
+    /// Lets `solve` work on an auxiliary problem, to its own standard but under the same limits. Gives the point that is
+    /// nearest to an answer and, unless that is one, the lowest feasible point.
     pub fn aside(
         &mut self,
         standard: Standard,
         solve: impl FnOnce(&mut Self) -> Result<Status>,
-    ) -> Result<Solution<T>> {
+    ) -> Result<(Solution<T>, Option<Solution<T>>)> {
         let ours = (std::mem::take(&mut self.record), self.limits.standard());
         self.limits.hold_to(standard);
-        let solution = solve(self).map(|ending| self.take_best(ending));
-        self.record = ours.0;
+        let outcome = solve(self);
+        let mut record = std::mem::replace(&mut self.record, ours.0);
         self.limits.hold_to(ours.1);
-        solution
+        let nearest = record.nearest.take().map_or_else(Solution::blank, |nearest| nearest.0);
+        let lowest = record.lowest().filter(|_| !nearest.status.is_conclusive()).cloned();
+        outcome.map(|_| (nearest, lowest))
     }
 
     /// The callback is to see `factor · objective + constant`.
@@ -211,20 +200,15 @@ impl<T: Scalar> Driver<T> {
         self.objective_units = (factor, constant);
     }
 
-    /// The best checked answer so far.
+    /// The checked point that is nearest to being an answer.
     pub fn best(&self) -> Option<&Solution<T>> {
-        self.record.best.as_ref().map(|(solution, _)| solution)
-    }
-
-    /// Whether that is conclusive in the problem's own units, and only there.
-    pub fn is_provisional(&self) -> bool {
-        self.record.best.as_ref().is_some_and(|(_, verdict)| verdict.provisional.is_some())
+        self.record.nearest.as_ref().map(|(solution, _)| solution)
     }
 
     /// Whether the best answer is a solution to about half the digits, if not to those asked for.
     pub fn is_near_solution(&self) -> bool {
         let half = Tolerances { absolute: 0.0, relative: T::epsilon().wide().sqrt() };
-        self.record.best.as_ref().is_some_and(|(best, verdict)| {
+        self.record.nearest.as_ref().is_some_and(|(best, verdict)| {
             best.measures.within(half) && verdict.excess * self.limits.tolerances.relative < 1e-4
         })
     }
@@ -244,11 +228,11 @@ impl<T: Scalar> Driver<T> {
     /// A point below the saddle that a solve has ended on, to go on from. The saddle is given up, since its
     /// small residuals would outrank all later points. Each saddle must be lower than the last.
     pub fn leave_saddle(&mut self, ending: Status) -> Option<Vec<T>> {
-        if !self.can_go_on(ending) || self.is_provisional() {
+        if !self.can_go_on(ending) {
             return None;
         }
         let below = self.record.saddle.as_mut()?.1.take()?;
-        self.record.best = None;
+        self.record.nearest = None;
         Some(below)
     }
 
@@ -265,7 +249,8 @@ impl<T: Scalar> Driver<T> {
             Err(Error::Stopped) => {
                 self.stopped |= self.exhausted().is_none();
                 let name = method.name();
-                return self.fall_back_on(from, method.problem(), name).map(Some);
+                self.fall_back_on(from, method.problem(), name)?;
+                return Ok(self.exhausted());
             }
             started => started?,
         }
@@ -302,7 +287,7 @@ impl<T: Scalar> Driver<T> {
         if ending.is_none() && step == Step::Continue {
             self.pause = self.pause.saturating_sub(1);
             if self.pause > 0 || !method.estimate().within(self.limits.tolerances) {
-                return Ok(None);
+                return self.watch(method).map(|()| None);
             }
             self.refusals += 1;
             self.pause = self.refusals / REFUSALS_PER_PAUSE;
@@ -316,24 +301,52 @@ impl<T: Scalar> Driver<T> {
         self.check_at(method, false)
     }
 
-    /// A probe of a smooth objective costs evaluations, so it is made only where it may decide: at a settled
-    /// point that is within tolerance in the user's units, or at the `last` one.
-    fn check_at(&mut self, method: &mut dyn Method<T>, last: bool) -> Result<&Solution<T>> {
-        let _limits = self.limits.enforce();
+    /// Once a limit may end the solve, each point that may be feasible is measured, unless the next is sure to be lower.
+    fn watch(&mut self, method: &mut dyn Method<T>) -> Result<()> {
+        let is_limited = self.settings.limits_steps() || self.limits.is_late();
+        if !is_limited || method.descends() || !matches!(method.problem(), Problem::Quadratic(_)) {
+            return Ok(());
+        }
+        // Moving x into its bounds makes it feasible if there are no rows.
+        let has_rows = method.problem().shape().1 > 0;
+        if !has_rows || method.estimate().primal.excess(self.limits.tolerances) <= 1.0 {
+            self.fetch(method)?;
+            self.candidate.dual_ray.clear();
+            self.candidate.primal_ray.clear();
+            let verdict = self.judge(method.problem())?;
+            self.latest.method = method.name();
+            self.record.note(&self.latest, &verdict);
+        }
+        Ok(())
+    }
+
+    /// If the deadline passes meanwhile, what has been written by then is the candidate.
+    fn fetch(&mut self, method: &mut dyn Method<T>) -> Result<()> {
         self.candidate.reset(method.problem().shape());
         match method.candidate(&mut self.candidate) {
-            // What has been written by then is checked.
-            Err(Error::Stopped) => {}
-            written => written?,
+            Err(Error::Stopped) => Ok(()),
+            written => written,
         }
+    }
+
+    /// A probe of a smooth objective costs evaluations, so it is made only where it may decide: at a settled
+    /// point whose residuals are small, or at the `last` one.
+    fn check_at(&mut self, method: &mut dyn Method<T>, last: bool) -> Result<&Solution<T>> {
+        let _limits = self.limits.enforce();
+        self.fetch(method)?;
         let mut verdict = self.judge(method.problem())?;
         if !verdict.excess.is_finite() && self.candidate.clear_non_finite() {
             verdict = self.judge(method.problem())?;
         }
-        let observed = &mut self.record.checker.observed;
-        let may_decide = last || (verdict.in_given_units && observed.has_settled);
-        if verdict.could_probe && may_decide && !self.latest.status.is_conclusive() {
-            let Problem::Smooth(smooth) = method.problem() else { return Ok(&self.latest) };
+        let Problem::Smooth(smooth) = method.problem() else {
+            self.latest.method = method.name();
+            self.record.note(&self.latest, &verdict);
+            return Ok(self.keep(method.name(), verdict, false));
+        };
+        let (observed, standard) = (&mut self.record.checker.observed, self.limits.standard());
+        let is_small = observed.has_settled && self.latest.measures.within(standard.tolerances);
+        let is_open = !self.latest.status.is_conclusive() && observed.terms.is_empty();
+        if standard.follows_data && is_open && (last || is_small) {
             let gradient = smooth.point.gradient().to_vec();
             match observed.probe(&gradient, &mut |x, out| method.gradient_near(x, out)) {
                 Err(Error::Stopped) => {}
@@ -342,8 +355,7 @@ impl<T: Scalar> Driver<T> {
             verdict = self.judge(method.problem())?;
         }
         // A smooth method only descends, so that its latest point is its best.
-        let descends = matches!(method.problem(), Problem::Smooth(_));
-        Ok(self.keep(method.name(), verdict, descends))
+        Ok(self.keep(method.name(), verdict, true))
     }
 
     /// Checks the candidate into `latest`. If the deadline passes meanwhile, it is no answer.
@@ -373,45 +385,51 @@ impl<T: Scalar> Driver<T> {
         mut verdict: Verdict<T>,
         preferred: bool,
     ) -> &Solution<T> {
-        let (latest, Record { best, saddle, .. }) = (&mut self.latest, &mut self.record);
-        (latest.method, latest.iterations) = (name, self.iterations);
-
+        (self.latest.method, self.latest.iterations) = (name, self.iterations);
+        let is_kept = preferred || self.record.is_nearer(&self.latest, &verdict);
+        let (latest, Record { nearest: best, saddle, .. }) = (&mut self.latest, &mut self.record);
         let objective = latest.measures.objective;
         if verdict.way_down.is_some() && saddle.as_ref().is_none_or(|lowest| objective < lowest.0) {
             *saddle = Some((objective, verdict.way_down.take()));
         }
-        if !preferred && best.as_ref().is_some_and(|b| rank(&b.0, &b.1) <= rank(latest, &verdict)) {
+        if !is_kept {
             return latest;
         }
         let spare = best.take().map(|(old, _)| old).or_else(|| self.spare.take());
         &best.insert((std::mem::replace(latest, spare.unwrap_or_else(Solution::blank)), verdict)).0
     }
 
-    /// Ends a solve whose deadline passed while a method was being set up.
+    /// Unless a solve has an answer, makes sure that it returns a point, and none that is worse than its start.
     pub fn fall_back_on(
         &mut self,
         from: &WarmStart<T>,
         problem: Problem<T>,
         name: &'static str,
-    ) -> Result<Status> {
-        if self.record.best.is_none() {
-            self.candidate.reset(problem.shape());
-            from.x.inspect(|x| assign(&mut self.candidate.x, x));
-            if let Some((y, z)) = from.multipliers {
-                assign(&mut self.candidate.y, y);
-                assign(&mut self.candidate.z, z);
-            }
-            let verdict = if let Problem::Smooth(_) = problem {
-                // The objective has not been evaluated, and may be only at a feasible point.
-                let Candidate { x, y, z, .. } = self.candidate.clone();
-                self.latest = Solution { x, y, z, ..Solution::blank() };
-                Verdict::undecided(f64::INFINITY)
-            } else {
-                self.judge(problem)?
-            };
+    ) -> Result<()> {
+        let is_quadratic = matches!(problem, Problem::Quadratic(_));
+        if self.best().is_some_and(|best| best.status.is_conclusive() || !is_quadratic) {
+            return Ok(());
+        }
+        self.candidate.reset(problem.shape());
+        from.x.inspect(|x| assign(&mut self.candidate.x, x));
+        if let Some((y, z)) = from.multipliers {
+            assign(&mut self.candidate.y, y);
+            assign(&mut self.candidate.z, z);
+        }
+        let verdict = if let Problem::Smooth(_) = problem {
+            // The objective has not been evaluated, and may be only at a feasible point.
+            let Candidate { x, y, z, .. } = self.candidate.clone();
+            self.latest = Solution { x, y, z, ..Solution::blank() };
+            Verdict::undecided(f64::INFINITY)
+        } else {
+            self.judge(problem)?
+        };
+        self.latest.method = name;
+        self.record.note(&self.latest, &verdict);
+        if self.best().is_none() || self.latest.status.is_conclusive() {
             self.keep(name, verdict, true);
         }
-        Ok(self.exhausted().unwrap_or(Status::Interrupted))
+        Ok(())
     }
 
     /// The best answer, with the stages that led to it. A method on its own is the only one.
@@ -431,14 +449,7 @@ impl<T: Scalar> Driver<T> {
 
     /// The best answer. Unless it is conclusive, its status is the reason for ending.
     fn take_best(&mut self, ending: Status) -> Solution<T> {
-        let (mut solution, provisional) = match self.record.best.take() {
-            Some((solution, verdict)) => (solution, verdict.provisional),
-            None => (Solution::blank(), None),
-        };
-        if let Some((status, certificate)) = provisional {
-            (solution.status, solution.certificate, solution.shortfall) =
-                (status, certificate, None);
-        }
+        let mut solution = self.record.take_best(self.limits.tolerances);
         if !solution.status.is_conclusive() && !ending.is_conclusive() {
             solution.status = self.exhausted().unwrap_or(ending);
         }

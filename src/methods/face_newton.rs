@@ -6,11 +6,12 @@
 //! undetermined the correction is the least one, so an interior point's margins are kept. The guess
 //! is then repaired: violated constraints join, and those with a multiplier of the wrong sign leave.
 
+use crate::check::Meter;
 use crate::error::Result;
 use crate::linalg::vector::{assign, axpy, clip, norm_inf, reset, zeros};
 use crate::linsolve::{AnySolver, FaceStep, Outcome, Subproblem};
 use crate::methods::{Candidate, Method, Problem, Step};
-use crate::problem::{Limits, Measures, Meter, QpRef, WarmStart};
+use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, ulps};
 use crate::sets::ratio_test::{first_blocking, step_to_bound};
 use crate::sets::{Activity, Face};

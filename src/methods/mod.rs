@@ -12,6 +12,7 @@ mod face_newton;
 mod interior;
 mod newton;
 mod projected_gradient;
+mod record;
 mod smooth;
 mod two_phase;
 mod watchdog;
@@ -76,6 +77,12 @@ pub trait Method<T: Scalar> {
     /// # Errors
     /// If a part fails.
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()>;
+
+    /// Whether no step takes a feasible point to a worse one. Otherwise, under a limit, the driver measures the points on the
+    /// way so that it can return the best, at a product with H each.
+    fn descends(&self) -> bool {
+        false
+    }
 
     /// For a smooth objective: moves x to the nearest feasible point, and writes the gradient there. False
     /// if it cannot. From such points the check learns the size of the terms that cancel in the gradient.
@@ -154,6 +161,9 @@ impl<T: Scalar, M: Method<T> + ?Sized> Method<T> for Box<M> {
     }
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
         (**self).candidate(out)
+    }
+    fn descends(&self) -> bool {
+        (**self).descends()
     }
     fn gradient_near(&mut self, x: &mut [T], gradient: &mut [T]) -> Result<bool> {
         (**self).gradient_near(x, gradient)

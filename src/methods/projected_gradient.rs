@@ -8,7 +8,7 @@ use crate::linalg::AsVector;
 use crate::linalg::vector::{assign, axpy, dot, norm, reset, scale, update};
 use crate::problem::{Limits, Measures, OverSet, WarmStart};
 use crate::scalar::Scalar;
-use crate::search::{ArcSearch, Found, Line, SpectralStep};
+use crate::search::{ArcSearch, Bend, Found, Line, SpectralStep};
 use crate::sets::FeasibleSet;
 
 /// Minimizes `½xᵀHx + gᵀx` over a set that has only a projection, such as a ball or a cone.
@@ -49,6 +49,7 @@ pub struct ProjectedGradient<T, H, S> {
     spectral: SpectralStep<T>,
     search: ArcSearch<T>,
     estimate: Measures,
+    bend: Bend<T>,
     watchdog: Watchdog,
 }
 
@@ -66,6 +67,7 @@ impl<T: Scalar, H: HessianOp<T>, S: FeasibleSet<T>> ProjectedGradient<T, H, S> {
             spectral: SpectralStep::adaptive(),
             search: ArcSearch::default(),
             estimate: Measures::unknown(),
+            bend: Bend::default(),
             watchdog: Watchdog::default(),
         }
     }
@@ -155,6 +157,7 @@ impl<T: Scalar, H: HessianOp<T>, S: FeasibleSet<T>> Method<T> for ProjectedGradi
             None => reset(&mut self.x, n),
         }
         (self.spectral, self.watchdog) = (SpectralStep::adaptive(), Watchdog::default());
+        self.bend = Bend::default();
         self.set.project(&mut self.x)?;
         self.measure()
     }
@@ -176,6 +179,7 @@ impl<T: Scalar, H: HessianOp<T>, S: FeasibleSet<T>> Method<T> for ProjectedGradi
             {
                 let (s, y) = (self.search.step(), self.search.gradient_change());
                 self.spectral.record(dot(s, s), dot(s, y), dot(y, y));
+                self.bend.observe(s, y);
                 self.x.copy_from_slice(self.search.point());
                 gain = decrease;
             }
@@ -193,6 +197,7 @@ impl<T: Scalar, H: HessianOp<T>, S: FeasibleSet<T>> Method<T> for ProjectedGradi
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
         assign(&mut out.x, &self.x);
         assign(&mut out.z, &self.normal);
+        assign(&mut out.bend, &self.bend.direction);
         Ok(())
     }
 }

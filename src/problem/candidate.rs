@@ -1,11 +1,11 @@
 //! What a method hands to the check: its problem, and its answer.
 
-use super::Suspect;
-use super::{Measures, Meter, OverSet, Qp, QpRef, Smooth, Solution};
+use super::{Certificate, Evaluation, QpRef, Solution, Suspect};
 use crate::error::{Result, ensure_size};
 use crate::hessian::{HessianOp, Structure};
 use crate::linalg::vector::{assign, reset};
 use crate::scalar::Scalar;
+use crate::sets::{Constraints, FeasibleSet};
 
 /// The problem that a method's answers are checked against.
 #[non_exhaustive]
@@ -18,8 +18,34 @@ pub enum Problem<'a, T: Scalar> {
     Smooth(Smooth<'a, T>),
 }
 
+/// Minimize `½xᵀHx + gᵀx` over any closed convex set.
+pub struct OverSet<'a, T: Scalar> {
+    /// H.
+    pub hessian: &'a dyn HessianOp<T>,
+    /// g.
+    pub gradient: &'a [T],
+    /// The set.
+    pub set: &'a mut dyn FeasibleSet<T>,
+}
+
+/// A smooth objective at one point, and where it is minimized.
+pub struct Smooth<'a, T: Scalar> {
+    /// The point.
+    pub point: &'a Evaluation<T>,
+    /// The feasible set.
+    pub region: Region<'a, T>,
+}
+
+/// The feasible set of a [`Smooth`] problem.
+#[non_exhaustive]
+pub enum Region<'a, T: Scalar> {
+    /// Linear constraints, for which the candidate holds multipliers.
+    Linear(&'a Constraints<T>),
+    /// A set that has only a projection. The check computes z itself.
+    Set(&'a mut dyn FeasibleSet<T>),
+}
+
 impl<T: Scalar> Problem<'_, T> {
-    /// The numbers of variables and of rows.
     /// The user's code in the problem, if there is any.
     pub(crate) fn suspect(&self) -> Option<Suspect> {
         let hessian = match self {
@@ -30,11 +56,13 @@ impl<T: Scalar> Problem<'_, T> {
         matches!(hessian.structure(), Structure::Opaque).then_some(Suspect::Hessian)
     }
 
+    /// The numbers of variables and of rows.
     pub(crate) fn shape(&self) -> (usize, usize) {
         match self {
             Self::Quadratic(qp) => qp.shape(),
             Self::OverSet(problem) => (problem.hessian.dim(), 0),
-            Self::Smooth(problem) => problem.shape(),
+            Self::Smooth(Smooth { region: Region::Linear(c), .. }) => (c.dim(), c.row_count()),
+            Self::Smooth(Smooth { region: Region::Set(set), .. }) => (set.dim(), 0),
         }
     }
 }
@@ -53,6 +81,9 @@ pub struct Candidate<T> {
     pub dual_ray: Vec<T>,
     /// A direction from x that may prove unboundedness, or nothing.
     pub primal_ray: Vec<T>,
+    /// A direction in which the method has met negative curvature, or nothing. If H does bend down there, a declaration
+    /// that it is convex no longer counts.
+    pub bend: Vec<T>,
 }
 
 impl<T: Scalar> Candidate<T> {
@@ -70,12 +101,24 @@ impl<T: Scalar> Candidate<T> {
         reset(&mut self.z, n);
         self.dual_ray.clear();
         self.primal_ray.clear();
+        self.bend.clear();
     }
 
     /// The vectors of an answer, without its proof.
     pub(crate) fn at(solution: &Solution<T>) -> Self {
         let Solution { x, y, z, .. } = solution;
         Self { x: x.clone(), y: y.clone(), z: z.clone(), ..Self::default() }
+    }
+
+    /// The same with its proof.
+    pub(crate) fn with_proof(solution: &Solution<T>) -> Self {
+        match (Self::at(solution), solution.certificate.clone()) {
+            (point, Some(Certificate::Infeasible { y, .. })) => Self { dual_ray: y, ..point },
+            (point, Some(Certificate::Unbounded { direction })) => {
+                Self { primal_ray: direction, ..point }
+            }
+            (point, None) => point,
+        }
     }
 
     /// Becomes a copy of `other`, in its own memory.
@@ -85,6 +128,7 @@ impl<T: Scalar> Candidate<T> {
         assign(&mut self.z, &other.z);
         assign(&mut self.dual_ray, &other.dual_ray);
         assign(&mut self.primal_ray, &other.primal_ray);
+        assign(&mut self.bend, &other.bend);
     }
 
     /// Puts zero for each entry of x, y and z that is no number, so that an answer is always a point. True if
@@ -100,19 +144,7 @@ impl<T: Scalar> Candidate<T> {
         ensure_size("the length of a method's y", m, self.y.len())?;
         ensure_size("the length of a method's z", n, self.z.len())?;
         ensure_size("the length of the dual ray", m, optional(&self.dual_ray, m))?;
+        ensure_size("the length of the bend", n, optional(&self.bend, n))?;
         ensure_size("the length of the primal ray", n, optional(&self.primal_ray, n))
-    }
-}
-
-impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
-    /// The objective and the residuals of any point with multipliers, as the check computes them.
-    ///
-    /// # Errors
-    /// If a vector has the wrong length.
-    pub fn measure(&self, x: &[T], y: &[T], z: &[T]) -> Result<Measures> {
-        let (x, y, z) = (x.to_vec(), y.to_vec(), z.to_vec());
-        let point = Candidate { x, y, z, ..Candidate::default() };
-        point.ensure_shape(self.view().shape())?;
-        Ok(Meter::default().measure(&self.view(), &point.x, &point.y, &point.z))
     }
 }

@@ -19,6 +19,21 @@ impl Tolerances {
     }
 }
 
+/// The tolerances, and how they are meant.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Standard {
+    pub tolerances: Tolerances,
+    /// Whether the absolute tolerance is the default one, which follows the data's units and rounding.
+    pub follows_data: bool,
+}
+
+impl Standard {
+    /// Tolerances that mean just what they say.
+    pub fn given(tolerances: Tolerances) -> Self {
+        Self { tolerances, follows_data: false }
+    }
+}
+
 /// An error in the infinity norm, with the size of the terms that it is made of.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Residual {

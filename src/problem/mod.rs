@@ -1,60 +1,36 @@
-//! Problems, settings, answers, and the check that gives an answer its status.
+//! What a user states and gets back: problems, settings and answers.
 
-mod accuracy;
 mod attachment;
 mod candidate;
 mod certificate;
-mod check;
 mod conflict;
-mod curvature;
 mod derivative_check;
-mod equilibration;
-mod error_scales;
 mod measures;
 mod objective;
-mod observed;
-mod over_set;
-mod plain_sums;
 mod progress;
 mod qp;
-mod ray_refinement;
-mod residuals;
 mod settings;
 mod shortfall;
-mod smooth;
 mod solution;
 mod stage_report;
-mod standard;
 #[cfg(feature = "serde")]
 mod stored;
 mod summary;
-mod units;
 mod warm_start;
 
 pub(crate) use attachment::Attachment;
-pub use candidate::{Candidate, Problem};
+pub use candidate::{Candidate, OverSet, Problem, Region, Smooth};
 pub use certificate::Certificate;
-pub(crate) use certificate::{exact_dual_ray, exact_primal_ray, verified_farkas};
-pub(crate) use check::{Checker, Verdict};
 pub use conflict::Conflict;
-pub(crate) use curvature::definiteness;
 pub use derivative_check::{DerivativeCheck, check_gradient, check_hessian, check_hessian_product};
-pub(crate) use equilibration::{Equilibrium, operator_column_lengths, row_lengths};
+pub(crate) use measures::Standard;
 pub use measures::{Measures, Residual, Tolerances};
 pub use objective::{Evaluation, Objective, ObjectiveValue, WithHessian};
-#[cfg(feature = "argmin")]
-pub(crate) use observed::Observed;
-pub use over_set::OverSet;
 pub use progress::{Progress, print_steps};
 pub use qp::{Penalty, Qp, QpBuilder, QpRef};
-pub(crate) use ray_refinement::{refine_dual_ray, refine_recession};
-pub(crate) use residuals::Meter;
 pub use settings::{Algorithm, Limits, Settings};
 pub use shortfall::{Condition, Shortfall, Suspect};
-pub use smooth::{Region, Smooth};
 pub use solution::{Solution, Starts, Status};
 pub use stage_report::{Ending, StageReport};
-pub(crate) use standard::Standard;
 pub use summary::Summary;
-pub(crate) use units::Units;
 pub use warm_start::WarmStart;

@@ -5,12 +5,13 @@ use crate::error::{
 };
 use crate::hessian::{
     Definiteness, HessianOp, IntoHessian, LinearMap, Rounding, SparseHessian, Structure,
-    is_explicit, verify_definiteness,
+    is_explicit, is_plainly_indefinite, verify_definiteness,
 };
 use crate::linalg::{AsVector, IntoMatrix, product_seconds};
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, Side};
 use std::marker::PhantomData;
+use std::sync::OnceLock;
 
 /// Minimize `½xᵀHx + gᵀx + f` subject to `cl ≤ Ax ≤ cu` and `xl ≤ x ≤ xu`.
 ///
@@ -35,6 +36,8 @@ pub struct Qp<T = f64, H = SparseHessian<T>, Vector = T> {
     pub(crate) constraints: Constraints<T>,
     pub(super) penalty: Option<Penalty<T>>,
     pub(super) convex: bool,
+    /// Whether the entries of H contradict a claim that it is convex, once they have been looked at.
+    pub(crate) is_contradicted: OnceLock<bool>,
     vector: PhantomData<Vector>,
 }
 
@@ -93,6 +96,7 @@ impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
             constraints,
             penalty: None,
             convex: false,
+            is_contradicted: OnceLock::new(),
             vector: PhantomData,
         }))
     }
@@ -139,6 +143,12 @@ impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
         (view.constant, view.penalty) = (self.constant, self.penalty);
         if self.convex && !view.definiteness.is_convex() {
             view.definiteness = Definiteness::Semidefinite;
+        }
+        let is_claimed =
+            view.definiteness.is_convex() && (self.convex || !view.has_explicit_hessian());
+        if is_claimed && *self.is_contradicted.get_or_init(|| is_plainly_indefinite(&self.hessian))
+        {
+            view.definiteness = Definiteness::Indefinite;
         }
         view
     }

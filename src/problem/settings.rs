@@ -1,10 +1,9 @@
 //! What a caller may ask of a solve.
 
 use super::attachment::Attachment;
-use super::measures::Tolerances;
+use super::measures::{Standard, Tolerances};
 use super::progress::Progress;
 use super::solution::Status;
-use super::standard::Standard;
 use crate::allowance::{Allowance, Granted};
 use crate::deadline::{Deadline, Enforced, Interrupt};
 use crate::error::{Error, Result, ensure_setting};
@@ -99,6 +98,8 @@ type StoredSettings = (Option<f64>, Option<f64>, usize, Option<Duration>, usize)
 /// `Instant::now` panics on WebAssembly without an operating system.
 const HAS_CLOCK: bool = !cfg!(all(target_family = "wasm", target_os = "unknown"));
 
+const MOST_STEPS: usize = 1_000_000;
+
 type Callback = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
 
 /// The method, the tolerances and the limits of a solve.
@@ -134,7 +135,7 @@ impl Default for Settings {
             algorithm: Algorithm::Auto,
             abs_tol: None,
             rel_tol: None,
-            max_iterations: 1_000_000,
+            max_iterations: MOST_STEPS,
             time_limit: None,
             threads: 1,
             starts: 1,
@@ -233,6 +234,11 @@ impl Settings {
         Self { abs_tol, rel_tol, max_iterations, time_limit, threads, ..Self::default() }
     }
 
+    /// Whether the caller may end the solve after any step.
+    pub(crate) fn limits_steps(&self) -> bool {
+        self.max_iterations < MOST_STEPS || self.callback.is_some()
+    }
+
     /// Checks the settings and starts the clock.
     pub(crate) fn start<T: Scalar>(&self) -> Result<Limits> {
         let default = T::epsilon().wide().sqrt();
@@ -248,6 +254,9 @@ impl Settings {
             "the time limit",
             "left out on this target, which has no clock; limit the steps, or give a clock to `interrupt_when`",
         )?;
+        let after = |share: u32| {
+            self.time_limit.and_then(|limit| Instant::now().checked_add(limit / share))
+        };
         Ok(Limits {
             tolerances: Tolerances { absolute, relative },
             threads: self.threads,
@@ -257,10 +266,8 @@ impl Settings {
                 bytes: self.memory_limit.map_or(f64::INFINITY, |bytes| bytes as f64),
                 ..Allowance::UNLIMITED
             },
-            deadline: Deadline {
-                time: self.time_limit.and_then(|limit| Instant::now().checked_add(limit)),
-                interrupt: self.interrupt.clone(),
-            },
+            deadline: Deadline { time: after(1), interrupt: self.interrupt.clone() },
+            late: after(4),
             backend: self.backend.clone(),
             orderings: self.orderings.clone(),
         })
@@ -293,6 +300,8 @@ pub struct Limits {
     pub threads: usize,
     follows_data: bool,
     pub(crate) deadline: Deadline,
+    /// When a quarter of the time is up.
+    late: Option<Instant>,
     pub(crate) allowance: Allowance,
     pub(crate) backend: Attachment,
     pub(crate) orderings: Attachment,
@@ -306,6 +315,11 @@ impl Limits {
             return Some(Status::Interrupted);
         }
         self.deadline.is_overdue().then_some(Status::TimeLimit)
+    }
+
+    /// Whether the time limit is near enough to reckon with.
+    pub(crate) fn is_late(&self) -> bool {
+        self.late.is_some_and(|late| Instant::now() >= late)
     }
 
     /// Puts the deadline and the allowance in force on this thread, until the result is dropped.
@@ -338,6 +352,7 @@ impl Default for Limits {
             threads: 1,
             follows_data: false,
             deadline,
+            late: None,
             allowance,
             backend,
             orderings,

@@ -109,6 +109,13 @@ pub struct Starts {
 }
 
 impl<T: Scalar> Solution<T> {
+    /// Gives the vectors the lengths for a problem of this shape.
+    pub(crate) fn resize(&mut self, (n, m): (usize, usize)) {
+        for (vector, len) in [(&mut self.x, n), (&mut self.y, m), (&mut self.z, n)] {
+            vector.resize(len, T::zero());
+        }
+    }
+
     /// A place for the check to write into.
     pub(crate) fn blank() -> Self {
         Self {

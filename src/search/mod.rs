@@ -3,6 +3,7 @@
 
 mod arc;
 mod arc_search;
+mod bend;
 mod spectral;
 mod split_step;
 mod walk;
@@ -39,3 +40,4 @@ pub enum Reach {
     /// Up to the first bound. The minimizer is then known, and no arc is searched.
     FirstBound,
 }
+pub(crate) use bend::Bend;

@@ -4,6 +4,7 @@
 //! largest violation are instead a vertex of the set of certificates, which is a small conflict (Gleeson and Ryan). From
 //! there, constraints are left out in groups for as long as a solve proves the rest infeasible.
 
+use crate::check::verified_farkas;
 use crate::compiled::compiled;
 use crate::error::{Result, ensure_size, not_applicable};
 use crate::hessian::SparseHessian;
@@ -12,7 +13,6 @@ use crate::linalg::{SparseMatrix, SparseQr};
 use crate::methods::Driver;
 use crate::problem::{
     Algorithm, Certificate, Conflict, Penalty, QpRef, Settings, Solution, WarmStart,
-    verified_farkas,
 };
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;

@@ -123,6 +123,7 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
     /// H, to change in place, as a quasi-Newton update does. Its dimension must stay.
     pub fn hessian_mut(&mut self) -> &mut H {
         self.sequence.hessian_changed();
+        self.qp.is_contradicted.take();
         &mut self.qp.hessian
     }
 

@@ -74,14 +74,11 @@ impl<T: Scalar> Attempt<'_, T> {
         let opening = &mut |run: &mut Run<T>| (self.follow)(&self.stage.opening, run);
         let mut reached = run.aside(Standard::given(rough), run.qp, opening)?;
         reached.x.iter_mut().filter(|x| !x.is_finite()).for_each(|x| *x = T::zero());
-        let Some(limit) = run.driver.exhausted() else {
-            return self.iterate(run, method, WarmStart::point(&reached.x));
-        };
-        let status = run.offer(
-            reached.method,
-            Candidate { x: reached.x, ..Candidate::zeros(run.qp.shape()) },
-        )?;
-        run.ending = if status.is_conclusive() { status } else { limit };
+        let status = run.offer(reached.method, Candidate::at(&reached))?;
+        match Some(status).filter(|status| status.is_conclusive()).or(run.driver.exhausted()) {
+            Some(ending) => run.ending = ending,
+            None => self.iterate(run, method, WarmStart::point(&reached.x))?,
+        }
         Ok(())
     }
 
@@ -141,7 +138,7 @@ impl<T: Scalar> Attempt<'_, T> {
         if ending == Ending::Paused && run.is_open() {
             (self.follow)(interlude, run)?;
             run.last = None;
-            if run.is_open() && !run.driver.is_provisional() {
+            if run.is_open() {
                 ending = steps(run, restated, budget - patience, &mut monitor)?;
                 run.end(name, ending);
             }

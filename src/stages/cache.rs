@@ -1,10 +1,11 @@
 //! What one solve of a sequence leaves to the next.
 
+use crate::check::definiteness;
 use crate::error::{Error, Result};
 use crate::hessian::{Definiteness, is_explicit};
 use crate::linsolve::{AnySolver, Cg, Metric, SchurUpdated};
 use crate::methods::{DenseState, DualActiveSet};
-use crate::problem::{QpRef, definiteness};
+use crate::problem::QpRef;
 use crate::scalar::Scalar;
 
 /// After shortcuts that failed, twice as many solves each time go without one, up to this many.

@@ -118,7 +118,9 @@ impl<T: Scalar> Reformulation<T> for Elastic<'_, T> {
         zip(m.., &self.copies).for_each(|(k, &i)| candidate.y[i] = candidate.y[i] + candidate.y[k]);
         candidate.y.truncate(m);
         candidate.dual_ray.clear();
-        for vector in [&mut candidate.x, &mut candidate.z, &mut candidate.primal_ray] {
+        for vector in
+            [&mut candidate.x, &mut candidate.z, &mut candidate.primal_ray, &mut candidate.bend]
+        {
             vector.truncate(n);
         }
     }

@@ -3,7 +3,9 @@
 use super::attempt::Attempt;
 use super::cache::Cache;
 use super::run::{Run, supervised};
-use super::{Chain, Link, Stage, builtin, elastic, polish, presolve, proof, rounding, scaling};
+use super::{
+    Chain, Link, Stage, builtin, elastic, far_bounds, polish, presolve, proof, rounding, scaling,
+};
 use crate::allowance::Allowance;
 use crate::error::{Error, Result};
 use crate::methods::{Driver, Method, Problem};
@@ -43,7 +45,9 @@ pub fn follow<T: Scalar>(links: &[Link<T>], run: &mut Run<T>) -> Result<()> {
             Link::Prove => proof::run(run, &mut solve_linear_program)?,
             Link::Presolve => return presolve::around(run, rest),
             Link::SoftRows => return elastic::around(run, rest),
-            Link::OwnUnits => return scaling::around(run, rest),
+            Link::OwnUnits => {
+                return far_bounds::around(run, &mut |run| scaling::around(run, rest));
+            }
             Link::Cold => return run.with_guess(WarmStart::default(), rest),
         }
     }

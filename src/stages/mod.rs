@@ -4,6 +4,7 @@ mod attempt;
 mod builtin;
 mod cache;
 mod elastic;
+mod far_bounds;
 mod links;
 mod monitor;
 mod polish;

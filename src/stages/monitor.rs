@@ -1,8 +1,9 @@
 //! Showing any method's steps to a [`PhaseSwitch`].
 
+use crate::check::Meter;
 use crate::error::Result;
 use crate::methods::{Candidate, Method};
-use crate::problem::{Meter, QpRef, WarmStart};
+use crate::problem::{QpRef, WarmStart};
 use crate::scalar::Scalar;
 use crate::sets::Face;
 use crate::switch::{GradientSplit, PhaseSwitch, View};

@@ -3,11 +3,12 @@
 use super::attempt::steps;
 use super::reformulation::Restated;
 use super::run::{Handover, Run};
+use crate::check::refine_dual_ray;
 use crate::error::Result;
 use crate::hessian::is_explicit;
 use crate::linsolve::Fredholm;
 use crate::methods::{FaceNewton, Method, WorkingSet};
-use crate::problem::{Ending, Tolerances, WarmStart, refine_dual_ray};
+use crate::problem::{Ending, Tolerances, WarmStart};
 use crate::scalar::{Scalar, eps_to};
 
 const NAME: &str = "polish";

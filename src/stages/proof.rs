@@ -6,15 +6,13 @@
 use super::elastic::Elastic;
 use super::reformulation::{Offer, Reformulation};
 use super::run::{Handover, Run, Stages};
+use crate::check::{refine_dual_ray, refine_recession};
 use crate::error::Result;
 use crate::hessian::SparseHessian;
 use crate::hessian::probe::null_rows;
 use crate::linalg::vector::{norm_inf, power_of_two, zeros};
 use crate::methods::Candidate;
-use crate::problem::{
-    Ending, Penalty, QpRef, Solution, Standard, Status, Tolerances, WarmStart, refine_dual_ray,
-    refine_recession,
-};
+use crate::problem::{Ending, Penalty, QpRef, Solution, Standard, Status, Tolerances, WarmStart};
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
 use std::iter::zip;

@@ -83,6 +83,10 @@ impl<T: Scalar> Method<T> for Restated<'_, T> {
         self.method.estimate()
     }
 
+    fn descends(&self) -> bool {
+        self.method.descends()
+    }
+
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
         let shape = self.method.problem().shape();
         out.reset(shape);

@@ -5,12 +5,13 @@
 
 use super::Chain;
 use super::cache::Cache;
+use crate::check::definiteness;
 use crate::error::Result;
 use crate::hessian::{DenseHessian, DiagonalHessian, HessianOp, SparseHessian, Structure};
 use crate::linalg::Random;
 use crate::linalg::vector::{clip, largest_difference, norm_inf};
 use crate::methods::Driver;
-use crate::problem::{Measures, QpRef, Solution, Starts, Status, WarmStart, definiteness};
+use crate::problem::{Measures, QpRef, Solution, Starts, Status, WarmStart};
 use crate::scalar::{Scalar, eps_to, ulps};
 use crate::threads::share;
 use std::sync::atomic::{AtomicBool, Ordering};

@@ -7,11 +7,12 @@
 
 use super::reformulation::Offer;
 use super::run::Run;
+use crate::check::Meter;
 use crate::error::Result;
 use crate::hessian::Structure;
 use crate::linalg::vector::zeros;
 use crate::methods::Candidate;
-use crate::problem::{Ending, Meter, QpRef, Solution, Status};
+use crate::problem::{Ending, QpRef, Solution, Status};
 use crate::scalar::Scalar;
 
 /// A gap is rounding error up to this many units in the last place of its terms.

@@ -2,11 +2,12 @@
 
 use super::cache::Cache;
 use super::reformulation::{Guess, Offer, Reformulation, Scope};
+use crate::check::definiteness;
 use crate::error::{Error, Result, not_applicable};
 use crate::hessian::Definiteness;
 use crate::kkt::System;
 use crate::methods::{Candidate, Driver};
-use crate::problem::{Ending, QpRef, Solution, Standard, Status, WarmStart, definiteness};
+use crate::problem::{Ending, QpRef, Solution, Standard, Status, WarmStart};
 use crate::scalar::Scalar;
 use crate::sets::Face;
 use std::ptr;
@@ -208,8 +209,27 @@ impl<'a, T: Scalar> Run<'a, T> {
         qp: QpRef<T>,
         stages: Stages<T>,
     ) -> Result<Solution<T>> {
-        self.driver.aside(standard, |driver| {
+        let solve = |driver: &mut Driver<T>| {
             Run::new(driver, &mut Cache::default(), qp, WarmStart::default()).conclude(stages)
-        })
+        };
+        Ok(self.driver.aside(standard, solve)?.0)
+    }
+
+    /// Lets `solve` work on a problem with the same H whose answers, once restored, may be the present one's. Gives the nearest.
+    pub fn solve_equivalent(
+        &mut self,
+        standard: Standard,
+        solve: impl FnOnce(&mut Driver<T>) -> Result<Status>,
+        restore: impl Fn(&Solution<T>) -> Candidate<T>,
+    ) -> Result<Solution<T>> {
+        self.last = None;
+        let (nearest, lowest) = self.driver.aside(standard, solve)?;
+        if nearest.status == Status::Optimal {
+            self.learn(Definiteness::Semidefinite);
+        }
+        for point in lowest.iter().chain([&nearest]) {
+            self.ending = self.offer(point.method, restore(point))?;
+        }
+        Ok(nearest)
     }
 }

@@ -5,12 +5,13 @@
 
 use super::cache::Cache;
 use super::run::{Run, Stages, supervised};
+use crate::check::Units;
 use crate::error::Result;
-use crate::hessian::{Definiteness, Scaled};
+use crate::hessian::Scaled;
 use crate::linalg::vector::{norm_inf, power_of_two};
 use crate::methods::Candidate;
 use crate::problem::{
-    Certificate, Ending, Penalty, QpRef, Solution, Standard, Status, Tolerances, Units, WarmStart,
+    Certificate, Ending, Penalty, QpRef, Solution, Standard, Tolerances, WarmStart,
 };
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
@@ -27,14 +28,13 @@ const SHARPER: f64 = 0.8;
 /// Runs the stages in the units that promise more, and in the others if that settles nothing. Tolerances
 /// that are given are in the user's units, which therefore come first.
 pub fn around<T: Scalar>(run: &mut Run<T>, stages: Stages<T>) -> Result<()> {
-    let is_open = |run: &Run<T>| run.is_open() && !run.driver.is_provisional();
     let early = run.driver.limits().standard().follows_data.then(|| Scales::of(run));
     if let Some(scales) = early.as_ref().filter(|s| s.span > eps_to::<T>(-BADLY_SCALED).wide()) {
         scales.solve(run, stages)?;
-        return if is_open(run) { stages(run) } else { Ok(()) };
+        return if run.is_open() { stages(run) } else { Ok(()) };
     }
     stages(run)?;
-    if !is_open(run) || run.driver.best().is_none() {
+    if !run.is_open() || run.driver.best().is_none() {
         return Ok(());
     }
     match early.unwrap_or_else(|| Scales::of(run)) {
@@ -56,21 +56,20 @@ struct Scales {
 impl Scales {
     /// The check has the units of the original already.
     fn of<T: Scalar>(run: &mut Run<T>) -> Self {
-        if run.scope.0.is_none() {
-            return Self::new(run.driver.units(&run.qp), &run.qp);
+        match run.scope.0 {
+            None => Self::new(run.driver.units(&run.qp), &run.qp),
+            Some(_) => Self::new(&Units::of(&run.qp), &run.qp),
         }
-        let mut units = Units::default();
-        units.fit(&run.qp);
-        Self::new(&units, &run.qp)
     }
 
     fn new<T: Scalar>(units: &Units<T>, qp: &QpRef<T>) -> Self {
         let (n, m) = qp.shape();
-        let levels: Vec<(f64, f64)> = (units.levels.iter().enumerate())
-            .map(|(block, level)| {
+        let levels: Vec<(f64, f64)> = (units.levels.iter())
+            .map(|level| {
+                let sizes = [level.forced.max(level.reach()), level.nearest[1]];
                 let primal =
-                    if level.primal.is_normal() { power_of_two(level.primal) } else { 1.0 };
-                let dual = level.dual.max(if units.is_curved(block) { primal } else { 0.0 });
+                    sizes.into_iter().find(|size| size.is_normal()).map_or(1.0, power_of_two);
+                let dual = level.slope.max(if level.is_curved { primal } else { 0.0 });
                 // The root of the objective's factor goes on either side of H.
                 let root = power_of_two((dual / primal).sqrt());
                 (primal, if root.is_normal() { primal * root * root } else { primal })
@@ -103,23 +102,19 @@ impl Scales {
             .multipliers
             .map(|(y, z)| (divided(&y, &self.multipliers[n..]), divided(&z, &self.multipliers)));
         let guess = Some(guess.view()).filter(WarmStart::is_finite).unwrap_or_default();
-        run.last = None;
 
         let (standard, default) = (run.driver.limits().standard(), T::epsilon().wide().sqrt());
         let relative = if standard.follows_data { standard.tolerances.relative } else { default };
         let mut attempt = |run: &mut Run<T>, guess: &WarmStart<T>, tolerances| -> Result<_> {
             run.driver.report("own-units", Ending::Applied);
             run.driver.show_objective_as(self.objective, qp.constant.wide());
-            let answer = run.driver.aside(Standard { tolerances, follows_data: true }, |driver| {
-                supervised(driver, &mut Cache::default(), scaled.view(), guess, stages)
-            });
+            let answer = run.solve_equivalent(
+                Standard { tolerances, follows_data: true },
+                |driver| supervised(driver, &mut Cache::default(), scaled.view(), guess, stages),
+                |answer| self.restore(answer),
+            );
             run.driver.show_objective_as(1.0, 0.0);
-            let answer = answer?;
-            if answer.status == Status::Optimal {
-                run.learn(Definiteness::Semidefinite);
-            }
-            run.ending = run.offer(answer.method, self.restore(&answer))?;
-            Ok(answer)
+            answer
         };
         let answer = attempt(run, &guess, Tolerances { absolute: default, relative })?;
         if run.is_open() && answer.status.is_solved() {

@@ -1,7 +1,8 @@
 //! The weights in which steps and violations are measured. They stand in for a scaling of the problem.
 
+use crate::check::{Equilibrium, row_lengths};
 use crate::linalg::vector::clip;
-use crate::problem::{Equilibrium, QpRef, row_lengths};
+use crate::problem::QpRef;
 use crate::scalar::Scalar;
 use std::iter::zip;
 

@@ -14,13 +14,12 @@ mod subproblem;
 pub use hessian::AugmentedHessian;
 
 use super::{Candidate, Method, Problem, Step};
+use crate::check::{Equilibrium, definiteness};
 use crate::error::{Result, not_applicable};
 use crate::hessian::Definiteness;
 use crate::linalg::SparseMatrix;
 use crate::linsolve::{self, Cg, FaceStep, LinearSolver, Outcome};
-use crate::problem::{
-    Equilibrium, Limits, Measures, Penalty, QpRef, Residual, Tolerances, WarmStart, definiteness,
-};
+use crate::problem::{Limits, Measures, Penalty, QpRef, Residual, Tolerances, WarmStart};
 use crate::scalar::Scalar;
 use crate::sets::Face;
 use pace::Pace;
@@ -76,6 +75,8 @@ struct State<'a, T: Scalar> {
     face: Face,
     no_rows: SparseMatrix<T>,
     direction: FaceStep<T>,
+    /// The last direction of negative curvature.
+    bend: Vec<T>,
 }
 
 impl<'a, T: Scalar> AugmentedLagrangian<'a, T> {
@@ -112,6 +113,7 @@ impl<'a, T: Scalar> AugmentedLagrangian<'a, T> {
             face: Face::free(qp.dim(), 0),
             no_rows: SparseMatrix::zeros(0, qp.dim()),
             direction: FaceStep::default(),
+            bend: Vec::new(),
         };
         Ok(Self { state, solver: Cg::default().max_iterations(MOST_PRODUCTS) })
     }
@@ -207,6 +209,9 @@ impl<'a, T: Scalar> State<'a, T> {
 
         let outcome = solver.solve(&system, &mut self.direction)?;
         self.hessian.count_products(OVERHEAD);
+        if outcome == Outcome::NegativeCurvature {
+            self.bend.clone_from(&self.direction.direction);
+        }
         if outcome == Outcome::NegativeCurvature && !self.sub.qp.definiteness.is_convex() {
             self.schedule.convexify(&mut self.sub);
             self.sub.recentre();
@@ -275,6 +280,7 @@ impl<'a, T: Scalar, L: LinearSolver<T, AugmentedHessian<'a, T>>> Method<T>
         self.state.sub.write(out);
         out.dual_ray.clone_from(&self.state.rays.dual);
         out.primal_ray.clone_from(&self.state.rays.primal);
+        out.bend.clone_from(&self.state.bend);
         Ok(())
     }
 }

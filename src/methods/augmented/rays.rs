@@ -4,9 +4,9 @@
 //! Themelis and Patrinos, section 5). One that is right to a few digits is refined to all.
 
 use super::subproblem::Subproblem;
+use crate::check::{exact_dual_ray, exact_primal_ray};
 use crate::error::Result;
 use crate::linalg::vector::{dot, zeros};
-use crate::problem::{exact_dual_ray, exact_primal_ray};
 use crate::scalar::Scalar;
 use std::iter::zip;
 

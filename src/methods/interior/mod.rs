@@ -17,10 +17,11 @@ mod termination;
 pub use form::Equilibration;
 
 use super::{Candidate, Method, Problem, Step};
+use crate::check::definiteness;
 use crate::error::{Result, not_applicable};
 use crate::hessian::{Definiteness, is_explicit, is_nearly_convex, saddle_of_part};
 use crate::kkt::{Backend, Factorization, System};
-use crate::problem::{Limits, Measures, QpRef, WarmStart, definiteness};
+use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Face;
 use form::Form;

@@ -293,6 +293,7 @@ where
             Some(x) => assign(&mut core.iterate.x, x),
             None => reset(&mut core.iterate.x, core.linear.len()),
         }
+        self.core.bend = Default::default();
         self.restart();
         self.core.settle()
     }
@@ -332,6 +333,10 @@ where
         self.core.iterate.estimate
     }
 
+    fn descends(&self) -> bool {
+        true
+    }
+
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
         assign(&mut out.x, &self.core.iterate.x);
         self.core.refresh();
@@ -340,6 +345,7 @@ where
         assign(&mut out.y, &iterate.y);
         assign(&mut out.z, &iterate.z);
         assign(&mut out.primal_ray, &self.core.ray);
+        assign(&mut out.bend, &self.core.bend.direction);
         Ok(())
     }
 

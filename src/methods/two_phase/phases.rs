@@ -8,7 +8,7 @@ use crate::linalg::vector::{assign, axpy, dot, norm, norm_inf, reset, scale, upd
 use crate::linsolve::{FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::problem::Limits;
 use crate::scalar::{Scalar, eps_to, ulps};
-use crate::search::{ArcSearch, BoxArc, Found, Line, Reach, Search, SpectralStep};
+use crate::search::{ArcSearch, Bend, BoxArc, Found, Line, Reach, Search, SpectralStep};
 use crate::sets::{Face, Polyhedral};
 use crate::switch::GradientSplit;
 use std::iter::zip;
@@ -47,6 +47,7 @@ pub struct Core<T, H, S> {
     pub iterate: Iterate<T>,
     /// Empty unless the last step met a ray.
     pub ray: Vec<T>,
+    pub bend: Bend<T>,
     arc_search: ArcSearch<T>,
     face_step: FaceStep<T>,
     previous_face: Face,
@@ -73,6 +74,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
             spectral: SpectralStep::default(),
             iterate: Iterate::default(),
             ray: Vec::new(),
+            bend: Bend::default(),
             arc_search: ArcSearch::default(),
             face_step: FaceStep::default(),
             previous_face: Face::default(),
@@ -301,6 +303,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
             Found::Ray { .. } => assign(&mut self.ray, self.arc_search.ray()),
             Found::Point { .. } => {}
         }
+        self.bend.observe(self.arc_search.step(), self.arc_search.gradient_change());
         let iterate = &mut self.iterate;
         iterate.x.copy_from_slice(self.arc_search.point());
         axpy(&mut iterate.gradient, T::one(), self.arc_search.gradient_change());

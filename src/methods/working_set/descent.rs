@@ -11,6 +11,7 @@ use crate::linsolve::{FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::methods::{Candidate, Step};
 use crate::problem::{Limits, Measures, QpRef, Residual, WarmStart};
 use crate::scalar::{Scalar, eps_to, ulps};
+use crate::search::Bend;
 use crate::sets::{Activity, Face};
 
 /// ρ grows by this factor, up to its first value times epsilon to this power.
@@ -53,6 +54,7 @@ pub struct Descent<'a, T: Scalar> {
     refinements: usize,
     /// Whether the last direction is on offer as a ray.
     on_ray: bool,
+    bend: Bend<T>,
 }
 
 impl<'a, T: Scalar> Descent<'a, T> {
@@ -72,6 +74,7 @@ impl<'a, T: Scalar> Descent<'a, T> {
             first_penalty: zero,
             perturbation: eps_to(PERTURBATION),
             random: Random::default(),
+            bend: Bend::default(),
             idle: 0,
             refinements: 0,
             on_ray: false,
@@ -166,6 +169,7 @@ impl<'a, T: Scalar> Descent<'a, T> {
         let (iterate, d) = (&mut self.iterate, &self.step.direction);
         let (n, size, refused) = (d.len(), norm_inf(d), std::mem::take(&mut self.on_ray));
         self.qp.hessian.apply(d, &mut self.product);
+        self.bend.observe(d, &self.product);
         let (mut slope, mut curvature) = (dot(&self.multipliers[..n], d), dot(d, &self.product));
         let least = ulps::<T>(16.0) * self.hessian_norm * size * size;
         let flat = curvature <= least;
@@ -373,6 +377,7 @@ impl<'a, T: Scalar> Descent<'a, T> {
         for (k, out) in out.z.iter_mut().chain(&mut out.y).enumerate() {
             *out = iterate.activity(k).admissible(self.multipliers[k]);
         }
+        assign(&mut out.bend, &self.bend.direction);
         if self.on_ray {
             assign(&mut out.primal_ray, &self.step.direction);
         } else if !iterate.is_feasible() {

@@ -4,12 +4,13 @@
 //! and Stability of Numerical Algorithms*, section 3.1). The tests add these bounds to each error. So a point that
 //! passes them also passes in twice the precision, and only one that fails has to be measured again.
 
+use super::Meter;
 use super::residuals::Uncertainty;
-use super::{Measures, Meter, QpRef, Residual};
 use crate::hessian::Structure;
 use crate::linalg::dense::add_combination;
 use crate::linalg::vector::compensated::Sum;
 use crate::linalg::vector::{at_least, dot, largest, norm_inf, reset, update};
+use crate::problem::{Measures, QpRef, Residual};
 use crate::scalar::Scalar;
 use std::iter::zip;
 
@@ -100,7 +101,7 @@ impl<T: Scalar> PlainSums<T> {
 
         let (quadratic, linear) = (dot(x, &self.hx).wide(), dot(x, qp.gradient).wide());
         meter.signed_gap = quadratic + linear - rows.value - bounds.value;
-        meter.overdrawn = 0.0;
+        (meter.overdrawn, meter.objective_terms) = (0.0, [quadratic, linear]);
         let mut gap = Residual::default();
         gap.include(meter.signed_gap.abs(), [quadratic, linear, rows.value, bounds.value]);
         let primal = self.violation(qp, x, meter);
@@ -160,6 +161,8 @@ impl<T: Scalar> PlainSums<T> {
             let computed = at_least(hx.abs(), aty.abs()).wide();
             at_least(at_least(g.abs(), z.abs()).wide(), computed - uncertainty)
         }));
+        meter.curvatures.clear();
+        meter.curvatures.extend(self.hx.iter().map(|hx| hx.wide().abs() - uncertainty));
         let value = largest(&meter.stationarity, T::abs).wide();
         Residual { value, scale: largest(&meter.largest_terms, f64::abs) }
     }

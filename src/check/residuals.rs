@@ -1,10 +1,11 @@
 //! The residuals of a point, in twice the working precision.
 
-use super::{Measures, Penalty, QpRef};
-use crate::hessian::Structure;
+use crate::error::Result;
 use crate::hessian::probe::ProductSizes;
+use crate::hessian::{HessianOp, Structure};
 use crate::linalg::vector::compensated::Sum;
 use crate::linalg::vector::{at_least, larger, reset, vectorized};
+use crate::problem::{Candidate, Measures, Penalty, Qp, QpRef};
 use crate::scalar::Scalar;
 use std::iter::zip;
 
@@ -39,8 +40,11 @@ pub(crate) struct Meter<T> {
     pulls: Vec<Sum>,
     /// `Hx + g − Aᵀy − z` of the last point.
     pub stationarity: Vec<T>,
-    /// The largest of those four terms.
+    /// The largest of those four terms, and the magnitude of the first.
     pub largest_terms: Vec<f64>,
+    pub(super) curvatures: Vec<f64>,
+    /// `xᵀHx` and `gᵀx`.
+    pub(super) objective_terms: [f64; 2],
     /// `Ax` of the last point.
     pub activities: Vec<Sum>,
     /// Its duality gap, with the sign.
@@ -61,9 +65,9 @@ impl<T: Scalar> Meter<T> {
         self.uncertainty = Uncertainty::default();
         reset(&mut self.stationarity, x.len());
         self.largest_terms.resize(x.len(), 0.0);
+        self.curvatures.resize(x.len(), 0.0);
         self.activities.resize(y.len(), Sum::default());
-        if !matches!(structure, Structure::Diagonal(_) | Structure::Dense(_) | Structure::Sparse(_))
-        {
+        if !structure.has_plain_entries() {
             reset(&mut self.product, x.len());
             qp.hessian.apply(x, &mut self.product);
         }
@@ -80,6 +84,11 @@ impl<T: Scalar> Meter<T> {
             #[inline(always)]
             || self.accumulate(qp, structure, x, y, z),
         )
+    }
+
+    /// Whether `xᵀHx` is negative at the last point, and not merely by the rounding of the objective.
+    pub(super) fn bends_down(&self, measures: &Measures) -> bool {
+        self.objective_terms[0] < -T::epsilon().wide().sqrt() * measures.gap.scale
     }
 
     #[inline(always)]
@@ -110,6 +119,7 @@ impl<T: Scalar> Meter<T> {
             self.stationarity[j] = T::of(error.value());
             let terms = [hx.value(), g.wide(), aty.value(), z[j].wide()];
             self.largest_terms[j] = terms.map(f64::abs).into_iter().fold(0.0, at_least);
+            self.curvatures[j] = terms[0].abs();
             m.dual.include(error.value().abs(), [self.largest_terms[j]]);
             m.primal.include(larger(c.lower[j] - x[j], x[j] - c.upper[j]).wide(), [x[j].wide()]);
             quadratic.add_scaled(x[j], hx);
@@ -148,7 +158,7 @@ impl<T: Scalar> Meter<T> {
         gap.add(price);
         let terms = [quadratic.value(), linear.value(), rows.value(), bounds.value(), price];
         self.signed_gap = gap.value();
-        self.overdrawn = overdrawn;
+        (self.overdrawn, self.objective_terms) = (overdrawn, [terms[0], terms[1]]);
         m.gap.include(gap.value().abs(), terms);
         linear.add_scaled(0.5, quadratic);
         linear.add(qp.constant);
@@ -166,5 +176,18 @@ impl<T: Scalar> Meter<T> {
             _ => sum.add(self.product[j]),
         }
         sum
+    }
+}
+
+impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
+    /// The objective and the residuals of any point with multipliers, as the check computes them.
+    ///
+    /// # Errors
+    /// If a vector has the wrong length.
+    pub fn measure(&self, x: &[T], y: &[T], z: &[T]) -> Result<Measures> {
+        let (x, y, z) = (x.to_vec(), y.to_vec(), z.to_vec());
+        let point = Candidate { x, y, z, ..Candidate::default() };
+        point.ensure_shape(self.view().shape())?;
+        Ok(Meter::default().measure(&self.view(), &point.x, &point.y, &point.z))
     }
 }

@@ -1,11 +1,13 @@
 //! A quadratic over a set that is known only by its projection.
 
-use super::Measures;
-use super::shortfall::{Condition, Worst};
-use super::standard::Standard;
-use crate::error::Result;
-use crate::hessian::HessianOp;
+use super::Meter;
+use super::conditions::Grade;
+use super::observed::Observed;
+use super::rule::{Gauge, Rule, Worst};
+use crate::error::{Result, ensure_size};
+use crate::hessian::probe::product_sizes;
 use crate::linalg::vector::{assign, axpy, largest_difference, norm_inf, power_of_two, update};
+use crate::problem::{Condition, Measures, OverSet, Solution};
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::FeasibleSet;
 use std::iter::zip;
@@ -13,16 +15,6 @@ use std::iter::zip;
 /// As powers of epsilon: a short step beside x, and the share of the gradient that it shows plainly.
 const SHORT_STEP: f64 = 0.6;
 const PLAIN: f64 = 0.15;
-
-/// Minimize `½xᵀHx + gᵀx` over any closed convex set.
-pub struct OverSet<'a, T: Scalar> {
-    /// H.
-    pub hessian: &'a dyn HessianOp<T>,
-    /// g.
-    pub gradient: &'a [T],
-    /// The set.
-    pub set: &'a mut dyn FeasibleSet<T>,
-}
 
 impl<T: Scalar> OverSet<'_, T> {
     /// Forms the gradient at x, and measures x by [`split_by_projection`]. Also gives the variable that is
@@ -41,6 +33,34 @@ impl<T: Scalar> OverSet<'_, T> {
         let mut measures = Measures::at_feasible_point(x, gradient, self.gradient, z, residual);
         measures.primal.value = outside.wide();
         Ok((measures, furthest))
+    }
+
+    /// The set has no data to read, so the largest x and gradient of the solve stand in.
+    pub(super) fn grade(
+        &mut self,
+        meter: &mut Meter<T>,
+        observed: &mut Observed,
+        rule: &Rule,
+        out: &mut Solution<T>,
+    ) -> Result<Grade> {
+        ensure_size("the length of the gradient", out.x.len(), self.gradient.len())?;
+        let (mut gradient, residual) = (Vec::new(), &mut meter.stationarity);
+        let point = (&out.x[..], T::of(observed.size_of_x()));
+        let (measures, furthest) = self.measure(point, &mut gradient, &mut out.z, residual)?;
+        observed.observe(&out.x, &gradient);
+        add_narrow_part(self.set, point, &gradient, residual)?;
+        (out.measures, out.objective) = (measures, T::of(measures.objective));
+
+        let size = observed.size_of_x();
+        let slope = measures.dual.scale.max(norm_inf(&observed.largest_gradient));
+        let terms = product_sizes(self.hessian, &out.x);
+        let entry = |j: usize| {
+            (rule.gauge(measures.dual.scale, slope), (terms[j] + self.gradient[j].abs()).wide())
+        };
+        let mut grade = grade_split(rule, out, (furthest, size), residual, entry);
+        let gauge = rule.gauge(measures.gap.scale, (slope * size).max(measures.gap.scale));
+        grade.worst.include(Condition::Gap, measures.gap.value, rule.allowed(gauge, gauge.scale));
+        Ok(grade)
     }
 }
 
@@ -101,49 +121,23 @@ pub(super) fn add_narrow_part<T: Scalar>(
     Ok(())
 }
 
-/// The parts of a gradient that [`split_by_projection`] has found, and the measures of its point.
-pub(super) struct Split<'a, T> {
-    pub gradient: &'a [T],
-    pub z: &'a [T],
-    pub residual: &'a [T],
-    pub furthest: usize,
-    pub measures: Measures,
-    pub standard: Standard,
-}
-
-impl<T: Scalar> Split<'_, T> {
-    /// Whether the projection has changed entry j, and so given it some of the others' rounding error.
-    pub fn is_tied(&self, j: usize) -> bool {
-        self.z[j] != T::zero()
+/// Holds the parts that [`split_by_projection`] has found to the rule, given the size of x, and each entry's gauge and
+/// terms. A projection mixes the entries that it changes, so their terms are the whole gradient.
+pub(super) fn grade_split<T: Scalar>(
+    rule: &Rule,
+    point: &Solution<T>,
+    (furthest, size): (usize, f64),
+    residual: &[T],
+    entry: impl Fn(usize) -> (Gauge, f64),
+) -> Grade {
+    let (Measures { primal, dual, .. }, mut worst) = (point.measures, Worst::default());
+    let allowed = rule.allowed(rule.gauge(primal.scale, size.max(primal.scale)), primal.scale);
+    worst.include(Condition::Bound(furthest), primal.value, allowed);
+    let is_feasible = worst.is_met();
+    for (j, error) in residual.iter().enumerate() {
+        let (gauge, terms) = entry(j);
+        let terms = if point.z[j] == T::zero() { terms } else { terms.max(dual.scale) };
+        worst.include(Condition::Gradient(j), error.wide().abs(), rule.allowed(gauge, terms));
     }
-
-    /// What entry j may err by as a last resort. A set may tie an entry to the others so loosely that the
-    /// objective's last digit does not show it, as a ball does one whose slope is zero.
-    pub fn slack(&self, j: usize) -> f64 {
-        if self.is_tied(j) {
-            self.standard.tolerances.relative * self.measures.dual.scale
-        } else {
-            0.0
-        }
-    }
-
-    /// The worst condition, given the floors of the distance to the set, of each entry of the gradient, and
-    /// of the gap.
-    pub fn worst(&self, primal: f64, dual: impl Fn(usize) -> f64, gap: f64) -> Worst {
-        let (m, relative) = (self.measures, self.standard.tolerances.relative);
-        let noise = self.standard.rounding::<T>() * norm_inf(self.gradient).wide();
-        let mut worst = Worst::default();
-        let allowed = primal + relative * m.primal.scale;
-        worst.include(Condition::Bound(self.furthest), m.primal.value, allowed);
-        for (j, error) in self.residual.iter().enumerate() {
-            let size = (self.gradient[j].abs() + self.z[j].abs()).wide().min(m.dual.scale);
-            worst.include(
-                Condition::Gradient(j),
-                error.wide().abs(),
-                dual(j) + relative * size + if self.is_tied(j) { noise } else { 0.0 },
-            );
-        }
-        worst.include(Condition::Gap, m.gap.value, gap + relative * m.gap.scale);
-        worst
-    }
+    Grade { worst, is_feasible }
 }

@@ -1,10 +1,10 @@
-//! Convexity of H, on the whole space or on a face, from the inertia of a factorization.
+//! Negative curvature of H on a face, from the inertia of a factorization.
 
-use super::QpRef;
 use crate::error::Result;
-use crate::hessian::{Definiteness, saddle_of_part, verify_definiteness};
+use crate::hessian::saddle_of_part;
 use crate::linalg::vector::{axpy, dot, norm, scale, zeros};
 use crate::linalg::{FaceSystem, Saddle, drop_dependent};
+use crate::problem::QpRef;
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::{Activity, Face};
 
@@ -19,14 +19,6 @@ const FACES: (usize, usize) = (4, 256);
 
 /// A direction is parallel to a constraint if their product is below its terms times epsilon to this power.
 const PARALLEL: f64 = 0.5;
-
-/// What is declared of H or, failing that, what its entries show.
-pub(crate) fn definiteness<T: Scalar>(qp: &QpRef<T>) -> Result<Definiteness> {
-    match qp.definiteness {
-        Definiteness::Unknown => verify_definiteness(qp.hessian),
-        known => Ok(known),
-    }
-}
 
 /// Negative curvature at a stationary point.
 pub(super) struct Saddlepoint<T> {

@@ -1,6 +1,5 @@
 //! From a ray that is right to a few digits to one that is right to all.
 
-use super::QpRef;
 use crate::allowance::Allowance;
 use crate::deadline::Poll;
 use crate::error::Result;
@@ -9,6 +8,7 @@ use crate::linalg::vector::{axpy, dot, norm, norm_inf, update, vectorized, zeros
 use crate::linalg::{
     LsqrIteration, Products, Random, Refiner, SparseMatrix, least_squares_system, product_seconds,
 };
+use crate::problem::QpRef;
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
 use std::iter::zip;
@@ -31,6 +31,9 @@ const REDUCTION: f64 = 1e-8;
 
 /// An operator's sums can be brought to epsilon to this power of their terms.
 pub(super) const OPAQUE_ROUNDING: f64 = 0.8;
+
+/// A ray is worth refining if its sums are within epsilon to this power of their terms.
+pub(super) const PROMISING: f64 = 0.6;
 
 /// Adds a product to its second argument.
 pub(super) type AddProduct<'a, T> = &'a dyn Fn(&[T], &mut [T]);
@@ -86,26 +89,31 @@ impl<T: Scalar> Sums<'_, T> {
     }
 }
 
-/// `Aᵀy` may be nonzero only where a bound can take it up.
+/// `Aᵀy` may be nonzero only where a bound can take it up. A bound that would cost some of the margin is not asked to take
+/// up an entry that all but vanishes: it may be a huge one.
 pub fn refine_dual_ray<T: Scalar>(c: &Constraints<T>, y: &mut [T]) -> Result<()> {
-    let allows = |j: usize, sum: f64| if sum > 0.0 { c.upper[j] } else { c.lower[j] }.is_finite();
+    let allows = |j: usize, (sum, size): (f64, f64)| {
+        let bound = if sum > 0.0 { c.upper[j] } else { c.lower[j] }.wide();
+        let is_slight = sum.abs() <= eps_to::<T>(PROMISING).wide() * size;
+        bound.is_finite() && !(is_slight && sum * bound > 0.0)
+    };
     Sums::of_columns(c, |sums| refine_ray(sums, y, allows))
 }
 
 /// `Ad` may be nonzero only toward an infinite side.
 pub fn refine_recession<T: Scalar>(c: &Constraints<T>, d: &mut [T]) -> Result<()> {
-    let allows = |i: usize, drift: f64| {
+    let allows = |i: usize, (drift, _): (f64, f64)| {
         if drift > 0.0 { c.row_upper[i] } else { c.row_lower[i] }.is_infinite()
     };
     Sums::of_rows(c, |sums| refine_ray(sums, d, allows))
 }
 
-/// Changes each entry of `ray` by the least share of itself that makes `allows(k, sum)` hold for every sum k, or else
+/// Changes each entry of `ray` by the least share of itself that makes `allows(k, (sum, terms))` hold for every sum k, or else
 /// makes that vanish. No entry changes sign, and those that were only noise become zero.
 pub(super) fn refine_ray<T: Scalar>(
     sums: Sums<T>,
     ray: &mut [T],
-    allows: impl Fn(usize, f64) -> bool,
+    allows: impl Fn(usize, (f64, f64)) -> bool,
 ) -> Result<()> {
     let rounding = (ROUNDING * T::epsilon().wide()).max(sums.vanishing(0.0) / (GOOD_ENOUGH + 1.0));
     let mut is_direct = sums.operator.is_none();
@@ -114,7 +122,7 @@ pub(super) fn refine_ray<T: Scalar>(
         let products = sums.at(ray);
         let per_size = |k: usize| products[k].1.max(f64::MIN_POSITIVE).recip();
         let offences = || {
-            let barred = products.iter().enumerate().filter(|&(k, p)| !allows(k, p.0));
+            let barred = products.iter().enumerate().filter(|&(k, &p)| !allows(k, p));
             barred.map(|(k, p)| (k, p.0.abs() * per_size(k)))
         };
         offences().for_each(|(k, _)| held[k] = true);

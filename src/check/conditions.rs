@@ -1,0 +1,252 @@
+//! The first-order conditions at a measured point: the error and the terms of each, which the rule then judges.
+//!
+//! Bounds and rows are numbered together, in that order.
+
+use super::Meter;
+use super::rule::{Gauge, Rule, Worst};
+use crate::hessian::probe::{ProductSizes, product_size};
+use crate::linalg::vector::{at_least, larger};
+use crate::problem::{Condition, Measures, QpRef, Residual, Solution};
+use crate::scalar::Scalar;
+use crate::sets::{Activity, Face};
+use std::cell::RefCell;
+
+/// The products that stand in for `|H| |x|` if H is opaque.
+const PROBES: usize = 3;
+
+/// The sizes around the value and the multiplier of each constraint, and around the gap.
+pub(super) trait Gauges<T: Scalar> {
+    fn primal(&self, point: &Measured<T>, k: usize) -> Gauge;
+    fn dual(&self, point: &Measured<T>, k: usize) -> Gauge;
+    fn gap(&self, point: &Measured<T>) -> Gauge;
+}
+
+/// How a point stands to the conditions.
+#[derive(Clone, Copy)]
+pub(super) struct Grade {
+    pub worst: Worst,
+    pub is_feasible: bool,
+}
+
+/// A point that the meter has just measured.
+pub(super) struct Measured<'a, T: Scalar> {
+    pub qp: &'a QpRef<'a, T>,
+    pub measures: Measures,
+    pub meter: &'a Meter<T>,
+    pub rule: Rule,
+    point: &'a Solution<T>,
+    /// `|H| |x|` for an opaque H, and whether it has been probed at this point.
+    probes: RefCell<(&'a mut ProductSizes<T>, bool)>,
+}
+
+impl<'a, T: Scalar> Measured<'a, T> {
+    pub fn new(
+        qp: &'a QpRef<'a, T>,
+        point: &'a Solution<T>,
+        (meter, workspace): (&'a Meter<T>, &'a mut ProductSizes<T>),
+        rule: Rule,
+    ) -> Self {
+        let probes = RefCell::new((workspace, false));
+        Self { qp, measures: point.measures, meter, rule, point, probes }
+    }
+
+    pub fn grade(&self, gauges: &impl Gauges<T>) -> Grade {
+        let mut worst = self.rows(gauges, &self.rule);
+        let is_feasible = worst.is_met();
+        self.gradient(gauges, &mut worst);
+        self.multipliers(gauges, &mut worst);
+        self.gap(gauges, &mut worst);
+        Grade { worst, is_feasible }
+    }
+
+    /// Whether all three residuals are within an absolute tolerance that was given, which then no entry can miss.
+    pub fn is_within_absolute(&self) -> bool {
+        let (Measures { primal, dual, gap, .. }, margin) = (self.measures, self.meter.uncertainty);
+        let is_within = |(residual, margin): (Residual, f64)| {
+            residual.value + margin <= self.rule.absolute && residual.scale.is_finite()
+        };
+        let residuals = [(primal, margin.primal), (dual, margin.dual), (gap, margin.gap)];
+        !self.rule.follows_data && residuals.into_iter().all(is_within)
+    }
+
+    /// The bounds and the hard rows.
+    pub fn rows(&self, gauges: &impl Gauges<T>, rule: &Rule) -> Worst {
+        let ((n, m), mut worst) = (self.qp.shape(), Worst::default());
+        for k in 0..if self.qp.penalty.is_none() { n + m } else { n } {
+            let (error, side) = self.violation(k);
+            if error <= 0.0 {
+                continue;
+            }
+            let mut gauge = gauges.primal(self, k).with_datum(side);
+            if rule.follows_data {
+                gauge.scale = gauge.scale.min(side.abs() + rule.without_offset(gauge.data));
+            }
+            gauge.data = gauge.data.max(side.abs());
+            let condition = k.checked_sub(n).map_or(Condition::Bound(k), Condition::Row);
+            worst.judge((condition, error), (rule, gauge), self.value(k).abs(), || self.terms(k));
+        }
+        worst
+    }
+
+    /// The entries of `Hx + g − Aᵀy − z`.
+    fn gradient(&self, gauges: &impl Gauges<T>, worst: &mut Worst) {
+        let (meter, is_opaque) = (self.meter, self.is_opaque());
+        for (j, &z) in self.point.z.iter().enumerate() {
+            let stray = if self.side(j).is_finite() { T::zero() } else { z.abs() };
+            let mut error =
+                larger(meter.stationarity[j].abs(), stray).wide() + meter.uncertainty.dual;
+            let gauge = gauges.dual(self, j).with_datum(self.qp.gradient[j].wide());
+            // Far out on a ray, the rounding of an operator's product can cancel the whole gradient.
+            if is_opaque && worst.is_met() {
+                let blur = T::epsilon().wide() * self.gradient_terms(j);
+                error += if blur > self.rule.ceiling * gauge.data { blur } else { 0.0 };
+            }
+            let (condition, least) = (Condition::Gradient(j), meter.largest_terms[j]);
+            worst.judge((condition, error), (&self.rule, gauge), least, || self.gradient_terms(j));
+        }
+    }
+
+    /// No multiplier may press on an infinite side, or exceed the price of a soft row. The gap sums the products of
+    /// multipliers and slacks, and a large objective hides the small ones, so by default each is judged by itself too.
+    fn multipliers(&self, gauges: &impl Gauges<T>, worst: &mut Worst) {
+        let ((n, m), rule, meter) = (self.qp.shape(), &self.rule, self.meter);
+        let name = |k: usize| {
+            k.checked_sub(n).map_or(Condition::BoundMultiplier(k), Condition::RowMultiplier)
+        };
+        for k in (0..n + m).filter(|&k| self.multiplier(k) != 0.0) {
+            let (multiplier, value, side) = (self.multiplier(k), self.value(k), self.side(k));
+            let uncertainty = if k < n { 0.0 } else { meter.uncertainty.primal };
+            let slack = (value - side) * multiplier.signum() + uncertainty;
+            if k >= n && side.is_infinite() {
+                let dual = gauges.dual(self, k);
+                worst.include(name(k), multiplier.abs(), rule.allowed(dual, dual.scale));
+            } else if rule.follows_data && slack.is_finite() && slack > rule.relative * value.abs()
+            {
+                let (primal, dual) = (gauges.primal(self, k).data, gauges.dual(self, k).data);
+                let pull = meter.largest_terms.get(k).copied().unwrap_or(multiplier.abs());
+                let product = |terms: f64| {
+                    (terms + rule.without_offset(primal)) * (pull + rule.without_offset(dual))
+                };
+                let gauge = rule.gauge(f64::MAX, primal * dual);
+                let (error, least) = (slack * multiplier.abs(), product(value.abs()));
+                worst.judge((name(k), error), (rule, gauge), least, || product(self.terms(k)));
+            }
+        }
+        if let Some(penalty) = self.qp.penalty.filter(|_| meter.overdrawn > 0.0) {
+            let size = |k: &usize| self.multiplier(*k).abs();
+            let k = (n..n + m).max_by(|a, b| size(a).total_cmp(&size(b))).unwrap_or(n);
+            let price = penalty.weight().wide();
+            worst.include(name(k), meter.overdrawn, rule.allowed(rule.gauge(price, price), price));
+        }
+    }
+
+    /// The terms of the gap are what a relative change of each entry of the answer does to it. An operator's products
+    /// add their own errors, with random signs.
+    fn gap(&self, gauges: &impl Gauges<T>, worst: &mut Worst) {
+        let ((n, m), Residual { value, scale }) = (self.qp.shape(), self.measures.gap);
+        let terms = || {
+            let pull = |k| self.meter.largest_terms.get(k).copied().unwrap_or(self.multiplier(k));
+            let exact: f64 = (0..n + m).map(|k| (self.value(k) * pull(k)).abs()).sum();
+            let blurred = (0..if self.is_opaque() { n } else { 0 })
+                .map(|j| (self.value(j) * self.gradient_terms(j)).powi(2));
+            scale.max(exact + blurred.sum::<f64>().sqrt())
+        };
+        let error = value + self.meter.uncertainty.gap;
+        worst.judge((Condition::Gap, error), (&self.rule, gauges.gap(self)), scale, terms);
+    }
+
+    /// The constraints that a point within tolerance meets, and those among them whose multiplier is as good as zero.
+    pub fn face(&self, gauges: &impl Gauges<T>) -> (Face, Vec<usize>) {
+        let ((n, m), c, rule) = (self.qp.shape(), self.qp.constraints, &self.rule);
+        let (mut face, mut weak) = (Face::free(n, m), Vec::new());
+        for k in 0..n + m {
+            let (data, share) = (gauges.primal(self, k).data, rule.relative.max(rule.noise));
+            let near = match (rule.follows_data, self.multiplier(k) == 0.0) {
+                (false, _) => rule.absolute + share * self.terms(k),
+                (true, true) => share * (self.terms(k) + data.min(1.0)),
+                (true, false) => share * (self.terms(k) + data),
+            };
+            // A soft row that is violated holds nothing in place.
+            if k >= n && self.qp.penalty.is_some() && self.violation(k).0 > near {
+                continue;
+            }
+            // However large its offset, an interval has an inside.
+            let (lower, upper) = (c.interval(k).0.wide(), c.interval(k).1.wide());
+            let near = if lower < upper { near.min(0.25 * (upper - lower)) } else { near };
+            *face.activity_mut(k) = Activity::at(self.value(k), lower, upper, near);
+            let is_lost = |(j, entry): (usize, T)| {
+                let allowed = rule.allowed(gauges.dual(self, j), self.gradient_terms(j));
+                (self.multiplier(k) * entry.wide()).abs() <= allowed
+            };
+            if matches!(face.activity(k), Activity::Lower | Activity::Upper)
+                && if k < n { is_lost((k, T::one())) } else { c.normals.column(k - n).all(is_lost) }
+            {
+                weak.push(k);
+            }
+        }
+        (face, weak)
+    }
+
+    #[inline(always)]
+    pub fn value(&self, k: usize) -> f64 {
+        let x = &self.point.x;
+        x.get(k).map_or_else(|| self.meter.activities[k - x.len()].value(), |x| x.wide())
+    }
+
+    #[inline(always)]
+    pub fn multiplier(&self, k: usize) -> f64 {
+        let z = &self.point.z;
+        z.get(k).unwrap_or_else(|| &self.point.y[k - z.len()]).wide()
+    }
+
+    /// The side that constraint k's multiplier presses on.
+    #[inline(always)]
+    pub fn side(&self, k: usize) -> f64 {
+        let (lower, upper) = self.qp.constraints.interval(k);
+        if self.multiplier(k) > 0.0 { lower } else { upper }.wide()
+    }
+
+    /// The most by which constraint k may be violated, and the side that it is nearer to violating.
+    #[inline(always)]
+    fn violation(&self, k: usize) -> (f64, f64) {
+        let ((lower, upper), x) = (self.qp.constraints.interval(k), &self.point.x);
+        let (below, above, uncertainty) = match x.get(k) {
+            Some(&x) => ((lower - x).wide(), (x - upper).wide(), 0.0),
+            None => {
+                let activity = self.meter.activities[k - x.len()];
+                (-activity.minus(lower), activity.minus(upper), self.meter.uncertainty.primal)
+            }
+        };
+        (larger(below, above) + uncertainty, if below > above { lower } else { upper }.wide())
+    }
+
+    /// Entry k of `|x|`, and then of `|A| |x|`.
+    fn terms(&self, k: usize) -> f64 {
+        let (x, normals) = (&self.point.x, &self.qp.constraints.normals);
+        let of_row = |i: usize| normals.column_dot_with_size(i, x).1 + self.operator_terms(0, i);
+        x.get(k).map_or_else(|| of_row(k - x.len()), |x| x.abs()).wide()
+    }
+
+    /// Entry j of `|H| |x| + |g| + |Aᵀ| |y| + |z|`.
+    fn gradient_terms(&self, j: usize) -> f64 {
+        let (qp, Solution { x, y, z, .. }) = (self.qp, self.point);
+        let curvature = product_size(qp.hessian.structure(), j, x).unwrap_or_else(|| {
+            let (sizes, is_probed) = &mut *self.probes.borrow_mut();
+            if !std::mem::replace(is_probed, true) {
+                sizes.afresh(qp.hessian, x, PROBES);
+            }
+            sizes.last()[j]
+        });
+        let rows = qp.constraints.rows.column_dot_with_size(j, y).1 + self.operator_terms(1, j);
+        let sum = [curvature, qp.gradient[j].abs(), rows, z[j].abs()].map(T::wide).iter().sum();
+        at_least(sum, self.meter.largest_terms[j])
+    }
+
+    fn operator_terms(&self, product: usize, index: usize) -> T {
+        self.meter.operator_sizes[product].last().get(index).copied().unwrap_or_default()
+    }
+
+    fn is_opaque(&self) -> bool {
+        !self.qp.hessian.structure().has_plain_entries()
+    }
+}

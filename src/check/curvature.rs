@@ -1,0 +1,120 @@
+//! What is known of the curvature of H, and the status that it gives to a stationary point.
+
+use super::saddles::{find_saddle, is_convex_on};
+use crate::error::{Error, Result};
+use crate::hessian::probe::{Bending, read_entries};
+use crate::hessian::{Definiteness, HessianOp, Rounding, is_explicit, verify_definiteness};
+use crate::problem::{Condition, QpRef, Shortfall, Status};
+use crate::scalar::Scalar;
+use crate::sets::Face;
+
+/// What is declared of H or, failing that, what its entries show.
+pub(crate) fn definiteness<T: Scalar>(qp: &QpRef<T>) -> Result<Definiteness> {
+    match qp.definiteness {
+        Definiteness::Unknown => verify_definiteness(qp.hessian),
+        known => Ok(known),
+    }
+}
+
+/// What has been learnt of one H.
+#[derive(Default)]
+pub(crate) struct Curvature {
+    /// Whether a method has met more negative curvature than rounding explains.
+    is_bent: bool,
+    /// Once it is known: whether only rounding makes H indefinite.
+    rounding: Option<Option<Rounding>>,
+}
+
+/// What the curvature makes of a stationary point. A saddle has no status.
+#[derive(Default)]
+pub(super) struct Shape<T> {
+    pub status: Option<Status>,
+    pub saddle: Option<Shortfall>,
+    /// A feasible direction of negative curvature, which may be a ray, and a lower point along it.
+    pub direction: Vec<T>,
+    pub way_down: Option<Vec<T>>,
+}
+
+impl Curvature {
+    /// Tries a claim that H is convex on a direction in which it may bend down.
+    pub(super) fn meet<T: Scalar>(
+        &mut self,
+        hessian: &dyn HessianOp<T>,
+        claim: Definiteness,
+        direction: &[T],
+    ) {
+        self.is_bent |= self.trust(claim).is_convex()
+            && !direction.is_empty()
+            && Bending::along(hessian, direction).is_negative_beyond_rounding();
+    }
+
+    /// A claim of convexity stands until it is contradicted.
+    pub fn trust(&self, claim: Definiteness) -> Definiteness {
+        if self.is_bent && claim.is_convex() { Definiteness::Indefinite } else { claim }
+    }
+
+    /// The negative curvature of an H that has been found indefinite by rounding alone.
+    pub(super) fn of_rounding(&self) -> Option<f64> {
+        self.rounding.flatten().map(|rounding| rounding.curvature)
+    }
+
+    pub(super) fn look_for_rounding<T: Scalar>(&mut self, qp: &QpRef<T>) -> Result<()> {
+        let is_due = qp.definiteness == Definiteness::Indefinite && is_explicit(qp.hessian);
+        if is_due && self.rounding.is_none() {
+            self.rounding = Some(match Rounding::of(qp.hessian) {
+                Err(Error::TooLarge { .. }) => None,
+                found => found?,
+            });
+        }
+        Ok(())
+    }
+
+    /// `face` gives the constraints that x meets, and those among them that have no multiplier.
+    pub(super) fn examine<T: Scalar>(
+        &mut self,
+        qp: &QpRef<T>,
+        x: &[T],
+        face: impl FnOnce() -> (Face, Vec<usize>),
+    ) -> Result<Shape<T>> {
+        let with = |status| Shape { status: Some(status), ..Shape::default() };
+        let (known, is_explicit) = (self.trust(definiteness(qp)?), is_explicit(qp.hessian));
+        if known.is_convex() {
+            return Ok(with(Status::Optimal));
+        }
+        let read = if is_explicit { None } else { read_entries(qp.hessian)? };
+        let has_entries = (is_explicit || read.is_some()) && qp.constraints.has_explicit_rows();
+        if known == Definiteness::Undecided || !has_entries {
+            return Ok(with(Status::Stationary));
+        }
+        self.look_for_rounding(&QpRef { definiteness: Definiteness::Indefinite, ..*qp })?;
+        let (qp, (face, weak)) =
+            (&QpRef { hessian: read.as_ref().map_or(qp.hessian, |h| h), ..*qp }, face());
+        let found = match self.rounding.flatten() {
+            // Curvature that is only noise is not followed.
+            Some(rounding) => is_convex_on(qp, &face, &weak, rounding.negatives).map(|is_convex| {
+                with(if is_convex { Status::LocallyOptimal } else { Status::Stationary })
+            }),
+            None => search(qp, x, &face, &weak),
+        };
+        match found {
+            Err(Error::TooLarge { .. }) => Ok(with(Status::Stationary)),
+            // An operator is not sure to be the matrix that its products suggest. They can only lead on.
+            Ok(shape) if !is_explicit && shape.way_down.is_none() => Ok(with(Status::Stationary)),
+            found => found,
+        }
+    }
+}
+
+fn search<T: Scalar>(qp: &QpRef<T>, x: &[T], face: &Face, weak: &[usize]) -> Result<Shape<T>> {
+    let minimizer = Shape { status: Some(Status::LocallyOptimal), ..Shape::default() };
+    let Some(saddle) = find_saddle(qp, face, weak)? else { return Ok(minimizer) };
+    let way_down = saddle.way_down(qp, x);
+    // Across a constraint whose multiplier is merely small, the way may end before it leads down.
+    if way_down.is_none() && saddle.face != *face {
+        return Ok(minimizer);
+    }
+    let error = -saddle.curvature;
+    let shortfall =
+        Shortfall { condition: Condition::Curvature, error, allowed: 0.0, suspect: None };
+    Ok(Shape { status: None, saddle: Some(shortfall), direction: saddle.direction, way_down })
+}

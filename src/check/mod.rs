@@ -1,0 +1,30 @@
+//! The verdict on an answer: the tolerance, certificates and curvature. `design/statuses.md` states what is asked.
+//!
+//! [`verdict`] gives the status. [`conditions`] holds each optimality condition to the one [`rule`], at the [`sizes`]
+//! of the problem's data.
+
+mod conditions;
+mod curvature;
+mod equilibration;
+mod observed;
+mod over_set;
+mod plain_sums;
+mod proofs;
+mod ray_refinement;
+mod residuals;
+mod rule;
+mod saddles;
+mod sizes;
+mod smooth;
+mod units;
+mod verdict;
+
+pub(crate) use curvature::definiteness;
+pub(crate) use equilibration::{Equilibrium, operator_column_lengths, row_lengths};
+#[cfg(feature = "argmin")]
+pub(crate) use observed::Observed;
+pub(crate) use proofs::{exact_dual_ray, exact_primal_ray, verified_farkas};
+pub(crate) use ray_refinement::{refine_dual_ray, refine_recession};
+pub(crate) use residuals::Meter;
+pub(crate) use units::{Units, is_far};
+pub(crate) use verdict::{Checker, Verdict};

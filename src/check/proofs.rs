@@ -1,0 +1,289 @@
+//! Proofs that a problem has no solution, and their verification.
+//!
+//! A sum that should vanish must do so to the rounding of its own terms. The proof is then exact for a
+//! problem whose every entry is within a few units in the last place of the user's, in whatever units.
+//! A ray that is merely near to that is refined first. A test against the margin alone would accept
+//! any problem whose feasible points are merely large.
+
+use super::curvature::definiteness;
+use super::ray_refinement::{
+    AddProduct, OPAQUE_ROUNDING, PROMISING, Sums, flatten, refine_dual_ray, refine_ray,
+};
+use super::residuals::support;
+use super::units::Units;
+use crate::error::Result;
+use crate::hessian::SparseHessian;
+use crate::hessian::probe::{Bending, has_rows, null_rows};
+use crate::linalg::SparseMatrix;
+use crate::linalg::vector::{axpy, dot, larger, norm_inf, power_of_two, scale, zeros};
+use crate::problem::{Certificate, Penalty, QpRef};
+use crate::scalar::{Scalar, eps_to, ulps};
+use crate::sets::Constraints;
+use std::cell::LazyCell;
+use std::iter::zip;
+use std::ops::Deref;
+
+/// A sum vanishes if it is below this many units of rounding in its terms.
+const VANISHING: f64 = 16.0;
+
+/// As powers of epsilon: the least margin of a proof beside its own terms, and beside all that cancelled.
+const MARGIN: f64 = 0.6;
+const CANCELLED: f64 = 0.75;
+
+/// In the user's units, what is left of `Aᵀy + z` should be below the margin times epsilon to this power: 5e-7.
+const DECISIVE: f64 = 0.4;
+
+/// Entries of a ray below its largest times epsilon to these powers are tried as zeros, in turn.
+const NOISE_LEVELS: [f64; 6] = [f64::INFINITY, 0.9, 0.75, 0.6, 0.45, 0.3];
+
+/// A certificate that holds on its own terms, and whether its errors are small in the user's units too.
+type Proof<T> = (Certificate<T>, bool);
+
+/// Tries the ray at each level of noise removal. One that is promising is refined if it must be. `test` takes the share
+/// of its terms at which a sum vanishes. A proof that is decisive is preferred, or else required.
+fn prove<T: Scalar>(
+    (mut ray, must_be_decisive): (Vec<T>, bool),
+    test: impl Fn(&[T], f64) -> Option<Proof<T>>,
+    refine_ray: impl Fn(&mut [T]) -> Result<()>,
+) -> Result<Option<Certificate<T>>> {
+    let size = norm_inf(&ray);
+    if !size.is_normal() {
+        return Ok(None);
+    }
+    scale(&mut ray, power_of_two(size).recip());
+    let (vanishing, mut fallback) = (ulps::<T>(VANISHING).wide(), None);
+    for (attempt, &power) in NOISE_LEVELS.iter().enumerate() {
+        let noise = eps_to::<T>(power);
+        let small = ray.iter_mut().filter(|v| **v != T::zero() && v.abs() < noise);
+        let dropped = small.map(|v| *v = T::zero()).count();
+        if (attempt > 0 && dropped == 0) || test(&ray, eps_to::<T>(PROMISING).wide()).is_none() {
+            continue;
+        }
+        let mut proof = test(&ray, vanishing);
+        if !matches!(proof, Some((_, true))) {
+            let mut refined = ray.clone();
+            refine_ray(&mut refined)?;
+            proof = test(&refined, vanishing).or(proof);
+        }
+        match proof {
+            Some((certificate, true)) => return Ok(Some(certificate)),
+            proof => fallback = fallback.or(proof.map(|proof| proof.0)),
+        }
+    }
+    Ok(fallback.filter(|_| !must_be_decisive))
+}
+
+/// What the rounding of a ray's large entries could add to its margin, by way of the largest datum that it meets. Without
+/// this, weights that cancel exactly would make a proof of any speck of noise beside them. Each entry comes as its block,
+/// its weight and its datum, in the problem's own units.
+fn doubt<T: Scalar>(units: &Units<T>, entries: impl Iterator<Item = (usize, f64, f64)>) -> f64 {
+    let mut blocks = vec![(0.0, 0.0); units.levels.len()];
+    for (k, weight, datum) in entries.filter(|entry| entry.1 != 0.0) {
+        let (weights, largest) = &mut blocks[units.block(k)];
+        (*weights, *largest) = (*weights + weight.abs(), larger(*largest, datum.abs()));
+    }
+    eps_to::<T>(CANCELLED).wide() * blocks.iter().map(|(weights, data)| weights * data).sum::<f64>()
+}
+
+/// The side of a constraint that a weight of this sign presses on.
+fn side<T: Scalar>(weight: T, (lower, upper): (T, T)) -> T {
+    if weight > T::zero() { lower } else { upper }
+}
+
+/// The certificate that the row weights y lead to, if they do. z follows from them.
+pub(super) fn prove_infeasible<T: Scalar>(
+    c: &Constraints<T>,
+    y: &[T],
+    must_be_decisive: bool,
+) -> Result<Option<Certificate<T>>> {
+    let backed = |(k, &y)| if side(y, c.interval(k)).is_finite() { y } else { T::zero() };
+    let units =
+        LazyCell::new(|| Units::of(&QpRef::of(&SparseHessian::zeros(c.dim()), &zeros(c.dim()), c)));
+    let test = |y: &[T], vanishing| farkas(c, y, vanishing, &units);
+    let y = zip(c.dim().., y).map(backed).collect();
+    prove((y, must_be_decisive), test, |y| refine_dual_ray(c, y))
+}
+
+/// The weights of a certificate that is near to these, which need be right to a few digits only.
+pub(crate) fn exact_dual_ray<T: Scalar>(c: &Constraints<T>, rough: &[T]) -> Result<Option<Vec<T>>> {
+    let mut y = rough.to_vec();
+    refine_dual_ray(c, &mut y)?;
+    Ok(prove_infeasible(c, &y, false)?.map(|_| y))
+}
+
+/// The weights y and z of the certificate that these weights of the rows lead to, if they do.
+pub(crate) fn verified_farkas<T: Scalar>(
+    c: &Constraints<T>,
+    y: &[T],
+) -> Result<Option<(Vec<T>, Vec<T>)>> {
+    Ok(match prove_infeasible(c, y, false)? {
+        Some(Certificate::Infeasible { y, z }) => Some((y, z)),
+        _ => None,
+    })
+}
+
+/// The same for a direction without curvature, which is a proof from any feasible point.
+pub(crate) fn exact_primal_ray<T: Scalar>(qp: &QpRef<T>, rough: &[T]) -> Result<Option<Vec<T>>> {
+    let mut d = within_bounds(qp.constraints, rough);
+    keep_to_rows(qp, &mut d, true)?;
+    Ok(prove_unbounded(qp, (&zeros(d.len()), &d), false)?.map(|_| d))
+}
+
+/// A sum that vanishes needs no bound, however large one it has.
+fn farkas<T: Scalar>(
+    c: &Constraints<T>,
+    y: &[T],
+    vanishing: f64,
+    units: &impl Deref<Target = Units<T>>,
+) -> Option<Proof<T>> {
+    let (mut z, mut error) = (zeros::<T>(c.dim()), 0.0);
+    let (sums, vanishing) = Sums::of_columns(c, |sums| (sums.at(y), sums.vanishing(vanishing)));
+    for (z, (sum, size)) in zip(&mut z, sums) {
+        *z = if sum.abs() <= vanishing * size { T::zero() } else { T::of(-sum) };
+        error = larger(error, (sum + z.wide()).abs().max(0.5 * (T::epsilon() * *z).wide().abs()));
+    }
+    let (mut margin, _) = support(y, &c.row_lower, &c.row_upper);
+    let (of_bounds, stray) = support(&z, &c.lower, &c.upper);
+    margin.add_scaled(1.0, of_bounds);
+    let weights = || z.iter().chain(y).enumerate().filter(|(_, w)| **w != T::zero());
+    let pressed = || weights().map(|(k, &w)| (k, w.wide(), side(w, c.interval(k)).wide()));
+    let terms: f64 = pressed().map(|(_, w, side)| (w * side).abs()).sum();
+    let spare = margin.value() - eps_to::<T>(MARGIN).wide() * terms;
+    let in_own_units = pressed().map(|(k, w, side)| (k, w * units.unit(k), side / units.unit(k)));
+    (stray == 0.0 && spare > 0.0 && spare > doubt(units, in_own_units)).then(|| {
+        let is_decisive = error <= eps_to::<T>(DECISIVE).wide() * margin.value();
+        (Certificate::Infeasible { y: y.to_vec(), z: z.clone() }, is_decisive)
+    })
+}
+
+/// Whether constraint k lets its value go on for ever at this rate.
+fn is_open<T: Scalar>(c: &Constraints<T>, k: usize, rate: f64) -> bool {
+    let (lower, upper) = c.interval(k);
+    if rate > 0.0 { upper } else { lower }.is_infinite()
+}
+
+/// The certificate that `direction` leads to from x, if it does. x must be feasible.
+pub(super) fn prove_unbounded<T: Scalar>(
+    qp: &QpRef<T>,
+    (x, direction): (&[T], &[T]),
+    must_be_decisive: bool,
+) -> Result<Option<Certificate<T>>> {
+    let refine = |d: &mut [T]| {
+        let bending = Bending::along(qp.hessian, d);
+        keep_to_rows(qp, d, bending.curvature.abs() <= eps_to::<T>(MARGIN) * bending.terms)
+    };
+    let units = LazyCell::new(|| Units::of(qp));
+    let test = |d: &[T], vanishing| {
+        let (price, error) = drift(qp, d, vanishing)?;
+        falls_without_end(qp, (x, d), (price, vanishing), &units).then(|| {
+            (Certificate::Unbounded { direction: d.to_vec() }, error <= T::epsilon().wide().sqrt())
+        })
+    };
+    prove((within_bounds(qp.constraints, direction), must_be_decisive), test, refine)
+}
+
+/// Without the entries that lead to a bound.
+fn within_bounds<T: Scalar>(c: &Constraints<T>, direction: &[T]) -> Vec<T> {
+    let inside = |(j, &d): (usize, &T)| if is_open(c, j, d.wide()) { d } else { T::zero() };
+    direction.iter().enumerate().map(inside).collect()
+}
+
+/// Makes the ray keep to the hard rows and, if it `is_flat`, to the null space of H.
+fn keep_to_rows<T: Scalar>(qp: &QpRef<T>, d: &mut [T], is_flat: bool) -> Result<()> {
+    let (c, (n, m)) = (qp.constraints, qp.shape());
+    let flat = if is_flat { null_rows(qp.hessian)? } else { None };
+    let mut is_opaque = is_flat && flat.is_none();
+    if is_opaque && c.has_explicit_rows() {
+        flatten(qp, d)?;
+        is_opaque = false;
+    }
+    let count = m + flat.as_ref().map_or(if is_opaque { n } else { 0 }, SparseMatrix::nrows);
+    let matrix = &SparseMatrix::collect(n, count, |emit| {
+        c.normals.entries().for_each(|(j, i, a)| emit(j, i, a));
+        flat.iter().flat_map(SparseMatrix::entries).for_each(|(i, j, h)| emit(j, m + i, h));
+    })?;
+    let add_curvature = |v: &[T], out: &mut [T]| {
+        if is_opaque {
+            let mut product = zeros(n);
+            qp.hessian.apply(v, &mut product);
+            axpy(out, T::one(), &product);
+        }
+    };
+    let forward: AddProduct<T> = &|v, out| {
+        c.operators.add_product(v, out);
+        add_curvature(v, &mut out[m..]);
+    };
+    let backward: AddProduct<T> = &|u, out| {
+        c.operators.add_transposed(u, out);
+        add_curvature(&u[m..], out);
+    };
+    let sums = Sums { matrix, operator: (!c.has_explicit_rows()).then_some([forward, backward]) };
+    refine_ray(sums, d, |i, (drift, _)| i < m && (qp.penalty.is_some() || is_open(c, n + i, drift)))
+}
+
+/// The price of leaving the soft rows along d, and the largest rate at which it leaves a hard one. Nothing unless those
+/// rates vanish.
+fn drift<T: Scalar>(qp: &QpRef<T>, d: &[T], vanishing: f64) -> Option<(T, f64)> {
+    let c = qp.constraints;
+    let (mut total, mut worst, mut error) = (0.0, 0.0, 0.0);
+    let (drifts, share) = Sums::of_rows(c, |sums| (sums.at(d), sums.vanishing(vanishing)));
+    for (i, (drift, size)) in drifts.into_iter().enumerate() {
+        if is_open(c, c.dim() + i, drift) {
+            continue;
+        }
+        if qp.penalty.is_some() {
+            (total, worst) = (total + drift.abs(), larger(worst, drift.abs()));
+        } else if drift.abs() <= share * size {
+            error = larger(error, drift.abs());
+        } else {
+            return None;
+        }
+    }
+    let price = qp.penalty.map_or(T::zero(), |penalty| match penalty {
+        Penalty::L1(sigma) => sigma * T::of(total),
+        Penalty::LInfinity(sigma) => sigma * T::of(worst),
+    });
+    Some((price, error))
+}
+
+/// Whether the curvature along d is negative, or zero with a slope below `−price`.
+fn falls_without_end<T: Scalar>(
+    qp: &QpRef<T>,
+    (x, d): (&[T], &[T]),
+    (price, vanishing): (T, f64),
+    units: &impl Deref<Target = Units<T>>,
+) -> bool {
+    let (bending, margin) = (Bending::along(qp.hessian, d), eps_to::<T>(MARGIN));
+    let Bending { curvature, terms, .. } = bending;
+    // One who declares H convex has disowned the curvature that rounding explains.
+    let is_noise = qp.definiteness.is_convex() && !bending.is_negative_beyond_rounding();
+    if curvature < -margin * terms && !is_noise {
+        return true;
+    }
+    // Zero curvature of a convex H means `Hd = 0`, which can be tested to more digits.
+    let share = match has_rows(qp.hessian) && qp.constraints.has_explicit_rows() {
+        true => vanishing,
+        false => vanishing.max(eps_to::<T>(OPAQUE_ROUNDING).wide()),
+    };
+    let annihilated = zip(&bending.product, &bending.sizes)
+        .all(|(hd, size)| hd.wide().abs() <= share * size.wide());
+    // The curvature is second order in the error of d, and so shows a promising ray first.
+    let is_trial = vanishing > ulps::<T>(VANISHING).wide();
+    if is_trial
+        && curvature <= eps_to::<T>(OPAQUE_ROUNDING) * terms
+        && dot(qp.gradient, d) + price < T::zero()
+    {
+        return true;
+    }
+    let convex = || definiteness(qp).map_or(true, |known| known.is_convex());
+    let flat = annihilated || (curvature <= ulps::<T>(4.0) * terms && !convex());
+    let linear: T = zip(qp.gradient, d).map(|(&g, &d)| (g * d).abs()).sum();
+    let coupling = dot(x, &bending.product);
+    let slope =
+        dot(qp.gradient, d) + price + if annihilated { coupling.max(T::zero()) } else { coupling };
+    let spare = (-slope - margin * (linear + coupling.abs())).wide();
+    let in_own_units = zip(d, qp.gradient)
+        .enumerate()
+        .map(|(j, (d, g))| (j, d.wide() / units.unit(j), g.wide() * units.unit(j)));
+    flat && spare > 0.0 && spare > doubt(units, in_own_units)
+}

@@ -1,0 +1,108 @@
+//! The size of the data around each equation, which neither the answer nor a bound that plays no part can inflate.
+//!
+//! A point shows only what all solutions of a convex problem share: `Hx`, `gᵀx`, and the sides that hold it in place.
+//! Moving along a flat direction changes none of these, nor does adding multipliers that cancel.
+
+use super::conditions::{Gauges, Measured};
+use super::rule::Gauge;
+use super::units::{Level, Units, is_far};
+use crate::linalg::vector::at_least;
+use crate::scalar::Scalar;
+
+/// The sizes in one block of the problem, in its own units.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Block {
+    /// Those of the variables and of the gradient.
+    primal: f64,
+    dual: f64,
+    /// The terms that H makes of the sides. They may cancel, and leave only their noise in the gradient.
+    bend: f64,
+    /// `‖x‖` and `gᵀx`, and whether a far bound holds the point.
+    length: f64,
+    linear: f64,
+    is_far_out: bool,
+}
+
+pub(super) struct Sizes<'a, T> {
+    units: &'a Units<T>,
+    blocks: &'a [Block],
+    /// The size of the objective.
+    energy: f64,
+}
+
+impl<'a, T: Scalar> Sizes<'a, T> {
+    /// Those of the data, and of what the point shows if one is given. `blocks` is workspace.
+    pub fn new(
+        units: &'a Units<T>,
+        point: Option<&Measured<T>>,
+        blocks: &'a mut Vec<Block>,
+    ) -> Self {
+        let of_data = |level: &Level| Block {
+            primal: level.least_size(),
+            dual: level.slope,
+            ..Block::default()
+        };
+        blocks.clear();
+        blocks.extend(units.levels.iter().map(of_data));
+        point.inspect(|point| take_in(point, units, blocks));
+        let mut energy = 0.0;
+        for (block, level) in blocks.iter_mut().zip(&units.levels) {
+            block.bend = if level.is_curved { block.primal } else { 0.0 };
+            let share = if level.slope > 0.0 { T::epsilon().wide().sqrt() } else { 1.0 };
+            block.dual = block.dual.max(share * block.bend);
+            if block.dual > 0.0 && !block.is_far_out {
+                let shown = block.length.min(block.linear.abs() / block.dual);
+                block.primal = at_least(block.primal, shown);
+            }
+            energy += block.primal * block.dual;
+            if block.dual == 0.0 {
+                block.dual = level.least_unit;
+            }
+        }
+        Self { units, blocks, energy: if energy > 0.0 { energy } else { 1.0 } }
+    }
+}
+
+/// Raises the sizes to `Hx`, and to the sides that the point is on and that bear a share of the gradient.
+fn take_in<T: Scalar>(point: &Measured<T>, units: &Units<T>, blocks: &mut [Block]) {
+    let (n, m) = point.qp.shape();
+    for j in 0..n {
+        let (block, unit, x) = (&mut blocks[units.block(j)], units.unit(j), point.value(j));
+        block.dual = at_least(block.dual, point.meter.curvatures[j] * unit);
+        block.length = at_least(block.length, x.abs() / unit);
+        block.linear += point.qp.gradient[j].wide() * x;
+    }
+    for k in (0..n + m).filter(|&k| point.multiplier(k) != 0.0) {
+        let (side, unit, level) = (point.side(k), units.unit(k), &units.levels[units.block(k)]);
+        let block = &mut blocks[units.block(k)];
+        if !(side.abs() <= 2.0 * point.value(k).abs()) {
+            continue;
+        }
+        // Out there, rounding could hide that the constraints which force x away from zero contradict each other.
+        if is_far(side) && side * point.multiplier(k) < 0.0 && level.forced > 0.0 {
+            block.is_far_out = true;
+        } else if point.multiplier(k).abs() * unit > T::epsilon().wide().sqrt() * block.dual {
+            block.primal = at_least(block.primal, side.abs() / unit);
+        }
+    }
+}
+
+impl<T: Scalar> Gauges<T> for Sizes<'_, T> {
+    #[inline(always)]
+    fn primal(&self, point: &Measured<T>, k: usize) -> Gauge {
+        let data = self.blocks[self.units.block(k)].primal * self.units.unit(k);
+        point.rule.gauge(point.measures.primal.scale, data)
+    }
+
+    #[inline(always)]
+    fn dual(&self, point: &Measured<T>, k: usize) -> Gauge {
+        let (block, per_unit) = (&self.blocks[self.units.block(k)], self.units.unit(k).recip());
+        let noise = point.rule.noise * block.dual.max(block.bend) * per_unit;
+        Gauge { noise, ..point.rule.gauge(point.measures.dual.scale, block.dual * per_unit) }
+    }
+
+    fn gap(&self, point: &Measured<T>) -> Gauge {
+        let [quadratic, linear] = point.meter.objective_terms.map(f64::abs);
+        point.rule.gauge(point.measures.gap.scale, self.energy.max(quadratic).max(linear))
+    }
+}

@@ -1,0 +1,117 @@
+//! The check of a point of a smooth objective.
+
+use super::Meter;
+use super::conditions::{Gauges, Grade, Measured};
+use super::observed::Observed;
+use super::over_set::{add_narrow_part, grade_split, split_by_projection};
+use super::rule::{Gauge, Rule};
+use crate::error::{Result, ensure_size};
+use crate::hessian::FnHessian;
+use crate::hessian::probe::ProductSizes;
+use crate::linalg::vector::{assign, dot, larger, norm_inf};
+use crate::problem::{Condition, Measures, QpRef, Region, Residual, Smooth, Solution};
+use crate::scalar::Scalar;
+
+impl<T: Scalar> Smooth<'_, T> {
+    /// Measures the point as a solution of the problem linearized there. There is no dual function,
+    /// so the gap is complementarity alone.
+    pub(super) fn grade(
+        self,
+        meter: &mut Meter<T>,
+        observed: &mut Observed,
+        rule: Rule,
+        out: &mut Solution<T>,
+    ) -> Result<Grade> {
+        let (x, gradient) = (self.point.x(), self.point.gradient());
+        ensure_size("the length of the evaluated point", out.x.len(), x.len())?;
+        assign(&mut out.x, x);
+        observed.observe(x, gradient);
+        let seen = Seen::new(observed);
+        let mut grade = match self.region {
+            Region::Linear(c) => {
+                let flat = FnHessian::new(x.len(), |_: &[T], out: &mut [T]| out.fill(T::zero()));
+                let (qp, probes) = (&QpRef::of(&flat, gradient, c), &mut ProductSizes::default());
+                out.measures = meter.measure(qp, x, &out.y, &out.z);
+                out.measures.gap.value =
+                    (meter.signed_gap - dot(x, &meter.stationarity).wide()).abs();
+                Measured::new(qp, out, (meter, probes), rule).grade(&seen)
+            }
+            Region::Set(set) => {
+                let (point, residual) = ((x, T::of(seen.x)), &mut meter.stationarity);
+                let (furthest, outside) =
+                    split_by_projection(set, point, gradient, &mut out.z, residual)?;
+                add_narrow_part(set, point, gradient, residual)?;
+                let primal = Residual { value: outside.wide(), scale: norm_inf(x).wide() };
+                let scale = larger(norm_inf(gradient), norm_inf(&out.z)).wide();
+                let dual = Residual { value: norm_inf(residual).wide(), scale };
+                out.measures = Measures::new(0.0, primal, dual, Residual::default());
+                let entry = |j: usize| {
+                    let terms = (gradient[j].abs() + out.z[j].abs()).wide();
+                    (seen.entry(&rule, scale, j, out.z[j] != T::zero()), terms)
+                };
+                grade_split(&rule, out, (furthest, seen.x), residual, entry)
+            }
+        };
+        out.objective = self.point.value();
+        out.measures.objective = out.objective.wide();
+        if !out.objective.is_finite() {
+            grade.worst.include(Condition::Gap, f64::NAN, 0.0);
+        }
+        Ok(grade)
+    }
+}
+
+/// The sizes that the solve has seen, which stand in for those of the data.
+struct Seen<'a> {
+    observed: &'a Observed,
+    x: f64,
+    /// The largest entry of any gradient so far, and the largest of the terms that a probe has shown.
+    earlier: f64,
+    terms: f64,
+}
+
+impl<'a> Seen<'a> {
+    fn new(observed: &'a Observed) -> Self {
+        let [earlier, terms] = [&observed.largest_gradient, &observed.terms].map(|v| norm_inf(v));
+        Self { observed, x: observed.size_of_x(), earlier, terms }
+    }
+
+    /// The terms of the gradient cannot be seen, so by default they are in the floor. Those that a probe has shown count in
+    /// full. The largest size that the entry has had may be far too large, and counts only up to the absolute tolerance. An
+    /// entry that a row or a projection `couples` to the others has some of their error.
+    fn entry(&self, rule: &Rule, scale: f64, j: usize, couples: bool) -> Gauge {
+        let gauge = rule.gauge(scale, self.earlier.max(self.terms));
+        if !rule.follows_data {
+            return gauge;
+        }
+        let shared = if couples { rule.floor.max(rule.noise) } else { 0.0 };
+        let part = |sizes: &[f64], largest: f64| {
+            rule.relative.max(rule.noise) * sizes.get(j).unwrap_or(&0.0) + shared * largest
+        };
+        let remembered = part(&self.observed.largest_gradient, self.earlier).min(rule.absolute);
+        Gauge { floor: remembered + part(&self.observed.terms, self.terms), noise: 0.0, ..gauge }
+    }
+}
+
+impl<T: Scalar> Gauges<T> for Seen<'_> {
+    fn primal(&self, point: &Measured<T>, k: usize) -> Gauge {
+        let c = point.qp.constraints;
+        let length = k.checked_sub(c.dim()).map_or(1.0, |i| c.row_length(i).wide());
+        point.rule.gauge(point.measures.primal.scale, self.x * length)
+    }
+
+    fn dual(&self, point: &Measured<T>, k: usize) -> Gauge {
+        let (c, scale) = (point.qp.constraints, point.measures.dual.scale);
+        let Some(i) = k.checked_sub(c.dim()) else {
+            return self.entry(&point.rule, scale, k, c.rows.column(k).len() > 0);
+        };
+        let length = c.row_length(i).wide().max(f64::MIN_POSITIVE.sqrt());
+        point.rule.gauge(scale, self.earlier.max(self.terms) / length)
+    }
+
+    /// Each product of a slack and a multiplier has been judged at its own sizes.
+    fn gap(&self, point: &Measured<T>) -> Gauge {
+        let gauge = point.rule.gauge(point.measures.gap.scale, f64::MAX);
+        Gauge { floor: point.rule.absolute, noise: 0.0, ..gauge }
+    }
+}

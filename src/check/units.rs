@@ -1,0 +1,175 @@
+//! The problem's own units: those in which its matrices have entries near one.
+//!
+//! They change with the user's units, so whatever is measured in them does not. The matrices fix them
+//! up to two factors for each block of the problem that no entry joins to another: the size of x
+//! there, and that of the gradient.
+
+use super::Equilibrium;
+use super::rule::NOISE;
+use crate::hessian::probe::{READABLE, estimate_diagonal, visit_entries};
+use crate::linalg::Balance;
+use crate::linalg::vector::{at_least, reset};
+use crate::problem::QpRef;
+use crate::scalar::{Scalar, ulps};
+
+/// Modellers write numbers from this one up for a bound that they do not mean to reach.
+const FAR: f64 = 1e10;
+
+/// Whether a side that zero meets may stand for infinity.
+pub fn is_far(side: f64) -> bool {
+    side.abs() >= FAR
+}
+
+/// What the vectors of one block say of its sizes, in its own units.
+#[derive(Clone, Copy, Debug)]
+pub struct Level {
+    /// The furthest side that zero violates.
+    pub forced: f64,
+    /// The nearest side that zero meets with room to spare: of those that are not far, and of those that are.
+    pub nearest: [f64; 2],
+    /// The largest entry of g.
+    pub slope: f64,
+    /// Whether H has an entry in the block.
+    pub is_curved: bool,
+    /// Of its constraints. Where the data gives no size, one in the user's units stands in.
+    pub least_unit: f64,
+    largest_unit: f64,
+}
+
+impl Level {
+    /// How far g pushes x before curvature or a side can stop it: zero if nothing does.
+    pub fn reach(&self) -> f64 {
+        let curved = if self.is_curved && self.slope > 0.0 { self.slope } else { f64::INFINITY };
+        Some(self.nearest[0].min(curved)).filter(|reach| reach.is_finite()).unwrap_or(0.0)
+    }
+
+    /// The size of x that the data vouches for. A side that may not be reached counts only if nothing else does.
+    pub(super) fn least_size(&self) -> f64 {
+        let counts = self.forced == 0.0 || (self.is_curved && self.slope > 0.0);
+        let size = self.forced.max(if counts { self.reach() } else { 0.0 });
+        if size > 0.0 { size } else { self.largest_unit.recip() }
+    }
+}
+
+/// Bounds and rows are numbered together, in that order.
+#[derive(Default)]
+pub struct Units<T> {
+    balance: Balance,
+    /// The shape of the problem whose matrices were balanced.
+    shape: Option<(usize, usize)>,
+    /// Whether the user's units are taken instead, with the whole problem as one block.
+    are_given: bool,
+    pub levels: Vec<Level>,
+    diagonal: Vec<T>,
+    work: Vec<T>,
+}
+
+impl<T: Scalar> Units<T> {
+    pub fn of(qp: &QpRef<T>) -> Self {
+        let mut units = Self::default();
+        units.fit(qp, false);
+        units
+    }
+
+    /// To be called when H or A has changed.
+    pub fn forget(&mut self) {
+        self.shape = None;
+    }
+
+    /// Balances the matrices unless that has been done or the units `are_given`, and takes the levels from the vectors.
+    pub fn fit(&mut self, qp: &QpRef<T>, are_given: bool) {
+        self.are_given = are_given;
+        if !are_given && self.shape.replace(qp.shape()) != Some(qp.shape()) {
+            self.balance(qp);
+        }
+        self.find_levels(qp);
+    }
+
+    /// An entry beside the diagonal of H counts only if it outweighs the two on it, as none of a convex
+    /// H does. Smaller ones say nothing of the units.
+    fn balance(&mut self, qp: &QpRef<T>) {
+        let Self { balance, diagonal, work, .. } = self;
+        let (n, m) = qp.shape();
+        if !qp.constraints.has_explicit_rows() && n > READABLE {
+            let Equilibrium { scales, curvatures } = Equilibrium::of(qp);
+            return balance.adopt(&scales, curvatures.iter().any(|&h| h != T::zero()));
+        }
+        balance.reset(n + m);
+        qp.constraints.visit_entries(|i, j, a| balance.add(n + i, j, a));
+        reset(diagonal, n);
+        let known = qp.hessian.diagonal(diagonal);
+        // The entries come column by column, so both of the diagonal are known at one above it.
+        let visited = visit_entries(qp.hessian, work, |i, j, h, corner| {
+            diagonal[j] = corner;
+            if i <= j {
+                balance.link(i, j);
+                if i == j || h.wide().powi(2) > (diagonal[i].wide() * corner.wide()).abs() {
+                    balance.add(i, j, h);
+                }
+            }
+        });
+        if !visited {
+            if !known {
+                *diagonal = estimate_diagonal(qp.hessian);
+            }
+            for j in (0..n).filter(|&j| diagonal[j] != T::zero()) {
+                balance.add(j, j, diagonal[j]);
+            }
+            (1..n).for_each(|j| balance.link(0, j));
+        }
+        if qp.penalty.is_some() {
+            (1..n + m).for_each(|k| balance.link(0, k));
+        }
+        balance.fit(|k| k >= n);
+    }
+
+    fn find_levels(&mut self, qp: &QpRef<T>) {
+        let (Self { balance, levels, are_given, .. }, (n, m)) = (&mut *self, qp.shape());
+        let blank = |block: usize| Level {
+            forced: 0.0,
+            nearest: [f64::INFINITY; 2],
+            slope: 0.0,
+            is_curved: !*are_given && balance.is_curved(block),
+            least_unit: f64::INFINITY,
+            largest_unit: 0.0,
+        };
+        levels.clear();
+        levels.extend((0..if *are_given { 1 } else { balance.block_count() }).map(blank));
+        for k in 0..n + m {
+            let (block, unit, c) = (self.block(k), self.unit(k), qp.constraints);
+            let (level, (lower, upper)) = (&mut self.levels[block], c.interval(k));
+            level.least_unit = level.least_unit.min(unit);
+            level.largest_unit = level.largest_unit.max(unit);
+            // In a row without entries, so small a miss is the rounding of the model, and no contradiction in tiny units.
+            let is_empty = |i| !c.operators.holds(i) && c.row_length(i) == T::zero();
+            if k >= n && lower.max(-upper) <= ulps(NOISE) && is_empty(k - n) {
+                continue;
+            }
+            for beyond in [lower.wide(), -upper.wide()] {
+                level.forced = at_least(level.forced, beyond / unit);
+                if beyond < 0.0 {
+                    let nearest = &mut level.nearest[usize::from(is_far(beyond))];
+                    *nearest = nearest.min(-beyond / unit);
+                }
+            }
+            if k < n {
+                level.slope = at_least(level.slope, qp.gradient[k].wide().abs() * unit);
+            }
+        }
+    }
+
+    /// The value of constraint k that is one in these units. That of its multiplier is the reciprocal.
+    #[inline]
+    pub fn unit(&self, k: usize) -> f64 {
+        match self.shape.filter(|_| !self.are_given) {
+            Some((n, _)) if k < n => self.balance.scale(k),
+            Some(_) => self.balance.scale(k).recip(),
+            None => 1.0,
+        }
+    }
+
+    #[inline]
+    pub fn block(&self, k: usize) -> usize {
+        if self.are_given { 0 } else { self.balance.block(k) }
+    }
+}

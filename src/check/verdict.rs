@@ -1,0 +1,211 @@
+//! The one place where an answer gets its status.
+
+use super::Meter;
+use super::conditions::{Grade, Measured};
+use super::curvature::{Curvature, Shape};
+use super::observed::Observed;
+use super::plain_sums::PlainSums;
+use super::proofs::{prove_infeasible, prove_unbounded};
+use super::rule::{Rule, Worst};
+use super::sizes::{Block, Sizes};
+use super::units::Units;
+use crate::error::Result;
+use crate::hessian::probe::ProductSizes;
+use crate::hessian::verify_definiteness;
+use crate::linalg::vector::{assign, vectorized};
+use crate::problem::{Candidate, Problem, QpRef, Solution, Standard, Status};
+use crate::scalar::Scalar;
+
+/// What the check has found, besides the status.
+pub(crate) struct Verdict<T> {
+    /// The worst error, as a multiple of what is allowed.
+    pub excess: f64,
+    /// Whether the point meets the constraints within tolerance.
+    pub is_feasible: bool,
+    /// A lower point, if this one is a saddle.
+    pub way_down: Option<Vec<T>>,
+}
+
+impl<T> Verdict<T> {
+    /// Of a point that has been measured at most.
+    pub fn undecided(excess: f64) -> Self {
+        Self { excess, is_feasible: false, way_down: None }
+    }
+}
+
+/// Checks candidates against the user's unscaled data. All that it sees must be for one problem.
+#[derive(Default)]
+pub(crate) struct Checker<T> {
+    pub units: Units<T>,
+    pub observed: Observed,
+    pub curvature: Curvature,
+    /// Whether to try plain sums first. That pays where nearly every candidate is exact, as in a re-solve.
+    tries_plain_sums: bool,
+    /// Whether a point has met the constraints exactly, which refutes any proof that none can.
+    has_witness: bool,
+    plain_sums: PlainSums<T>,
+    meter: Meter<T>,
+    blocks: Vec<Block>,
+    probes: ProductSizes<T>,
+}
+
+impl<T: Scalar> Checker<T> {
+    /// To be called before another solve with the same H and A.
+    pub fn restart(&mut self) {
+        (self.tries_plain_sums, self.has_witness) = (true, false);
+    }
+
+    /// To be called when H or A has changed.
+    pub fn forget_matrices(&mut self) {
+        self.units.forget();
+        self.plain_sums.forget();
+        self.curvature = Curvature::default();
+    }
+
+    /// Takes the memory that later checks may need, though the last did not.
+    pub fn reserve(&mut self, shape: (usize, usize)) {
+        self.plain_sums.reserve(shape);
+        self.units.levels.reserve(usize::from(self.units.levels.is_empty()));
+        self.blocks.clear();
+        self.blocks.reserve(self.units.levels.capacity());
+    }
+
+    /// Writes the candidate into `out` with its measures and its status, which is `Stalled` unless
+    /// it is a solution or a proof. x is first moved into its bounds.
+    pub fn check(
+        &mut self,
+        problem: Problem<T>,
+        candidate: &Candidate<T>,
+        standard: Standard,
+        out: &mut Solution<T>,
+    ) -> Result<Verdict<T>> {
+        candidate.ensure_shape(problem.shape())?;
+        assign(&mut out.x, &candidate.x);
+        assign(&mut out.y, &candidate.y);
+        assign(&mut out.z, &candidate.z);
+        (out.status, out.certificate, out.shortfall) = (Status::Stalled, None, None);
+        let (rule, mut way_down) = (Rule::new::<T>(standard), None);
+        let Grade { worst, is_feasible } = match problem {
+            Problem::Quadratic(qp) => self.examine(&qp, candidate, rule, (out, &mut way_down))?,
+            // Without the set's faces, curvature is known only if H is convex.
+            Problem::OverSet(mut problem) => {
+                let grade = problem.grade(&mut self.meter, &mut self.observed, &rule, out)?;
+                self.curvature.meet(
+                    problem.hessian,
+                    problem.hessian.definiteness(),
+                    &candidate.bend,
+                );
+                if grade.worst.is_met() {
+                    let known = self.curvature.trust(verify_definiteness(problem.hessian)?);
+                    out.status =
+                        if known.is_convex() { Status::Optimal } else { Status::Stationary };
+                }
+                grade
+            }
+            Problem::Smooth(problem) => {
+                let grade = problem.grade(&mut self.meter, &mut self.observed, rule, out)?;
+                out.status =
+                    if grade.worst.is_met() { Status::Stationary } else { Status::Stalled };
+                grade
+            }
+        };
+        out.shortfall = out.shortfall.or(worst.shortfall).filter(|_| !out.status.is_conclusive());
+        out.rounding_curvature = self.curvature.of_rounding();
+        let excess = match worst.is_met() {
+            true => out.measures.excess(standard.tolerances).min(1.0),
+            false => worst.excess,
+        };
+        Ok(Verdict { excess, is_feasible, way_down })
+    }
+
+    /// A solution if the point is one, and otherwise a proof if a ray leads to one.
+    fn examine(
+        &mut self,
+        qp: &QpRef<T>,
+        candidate: &Candidate<T>,
+        rule: Rule,
+        (out, way_down): (&mut Solution<T>, &mut Option<Vec<T>>),
+    ) -> Result<Grade> {
+        qp.constraints.clip(&mut out.x);
+        self.curvature.meet(qp.hessian, qp.definiteness, &candidate.bend);
+        if let Some(grade) = self.pass_by_plain_sums(qp, rule, out) {
+            out.status = Status::Optimal;
+            return Ok(grade);
+        }
+        out.measures = self.meter.measure(qp, &out.x, &out.y, &out.z);
+        out.objective = T::of(out.measures.objective);
+        if self.meter.bends_down(&out.measures) {
+            self.curvature.meet(qp.hessian, qp.definiteness, &out.x);
+        }
+        let qp = &QpRef { definiteness: self.curvature.trust(qp.definiteness), ..*qp };
+        self.has_witness |= out.measures.primal.value == 0.0 && qp.constraints.has_explicit_rows();
+        let measured = Measured::new(qp, out, (&self.meter, &mut self.probes), rule);
+        let grade = grade(&measured, &mut self.units, &mut self.blocks);
+
+        let mut shape = Shape::default();
+        if grade.worst.is_met() {
+            let face = || {
+                self.units.fit(qp, !rule.follows_data);
+                measured.face(&Sizes::new(&self.units, Some(&measured), &mut self.blocks))
+            };
+            shape = self.curvature.examine(qp, &out.x, face)?;
+        }
+        let (mut status, mut certificate) = (shape.status, None);
+        let may_be_empty = qp.penalty.is_none() && !self.has_witness;
+        if status.is_none() && may_be_empty && !candidate.dual_ray.is_empty() {
+            certificate =
+                prove_infeasible(qp.constraints, &candidate.dual_ray, !rule.follows_data)?;
+            status = certificate.as_ref().map(|_| Status::Infeasible);
+        }
+        for ray in [&candidate.primal_ray, &shape.direction] {
+            if status.is_some() || ray.is_empty() {
+                continue;
+            }
+            self.units.fit(qp, !rule.follows_data);
+            let of_data = Sizes::new(&self.units, None, &mut self.blocks);
+            if measured.rows(&of_data, &rule.on_a_ray()).is_met() {
+                certificate = prove_unbounded(qp, (&out.x, ray), !rule.follows_data)?;
+                status = certificate.as_ref().map(|_| Status::Unbounded);
+            }
+        }
+        if status == Some(Status::Unbounded) {
+            self.curvature.look_for_rounding(qp)?;
+        }
+        (out.status, out.certificate) = (status.unwrap_or(Status::Stalled), certificate);
+        (out.shortfall, *way_down) = (shape.saddle, shape.way_down);
+        Ok(grade)
+    }
+
+    /// The grade of a convex problem's solution, if plain sums are enough to show that it is one.
+    fn pass_by_plain_sums(
+        &mut self,
+        qp: &QpRef<T>,
+        rule: Rule,
+        out: &mut Solution<T>,
+    ) -> Option<Grade> {
+        if !self.tries_plain_sums
+            || !self.curvature.trust(qp.definiteness).is_convex()
+            || rule.relative > 0.25
+        {
+            return None;
+        }
+        out.measures = vectorized(
+            #[inline(always)]
+            || self.plain_sums.measure(qp, [&out.x, &out.y, &out.z], &mut self.meter),
+        )
+        .filter(|measures| !self.meter.bends_down(measures))?;
+        out.objective = T::of(out.measures.objective);
+        let measured = Measured::new(qp, out, (&self.meter, &mut self.probes), rule);
+        Some(grade(&measured, &mut self.units, &mut self.blocks))
+            .filter(|grade| grade.worst.is_met())
+    }
+}
+
+/// Holds a point to the first-order conditions. The data is sized in the units that the tolerances are meant in.
+fn grade<T: Scalar>(point: &Measured<T>, units: &mut Units<T>, blocks: &mut Vec<Block>) -> Grade {
+    if point.is_within_absolute() {
+        return Grade { worst: Worst::default(), is_feasible: true };
+    }
+    units.fit(point.qp, !point.rule.follows_data);
+    point.grade(&Sizes::new(units, Some(point), blocks))
+}
