@@ -32,7 +32,7 @@ fn by_hand<T: Scalar>() -> Chain<T> {
         .then(Chain::new().soft_rows().then(rescaled.start(Start::Cold)).polish())
         .then(Chain::new().round())
         .optional(Stage::dual_gradient().budget(200));
-    Chain::new().then(Chain::new().own_units().then(methods)).round()
+    Chain::new().then(Chain::new().own_units_if_needed().then(methods)).round()
 }
 
 /// With rows that presolve takes, a singular H, and by the seed: units far apart, soft rows, or no solution.

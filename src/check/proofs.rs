@@ -7,7 +7,7 @@
 
 use super::curvature::definiteness;
 use super::ray_refinement::{
-    AddProduct, OPAQUE_ROUNDING, PROMISING, Sums, flatten, refine_dual_ray, refine_ray,
+    AddProduct, OPAQUE_ROUNDING, PROMISING, Sums, flatten, refine_dual_ray, refine_ray, takes_up,
 };
 use super::residuals::support;
 use super::units::Units;
@@ -26,9 +26,8 @@ use std::ops::Deref;
 /// A sum vanishes if it is below this many units of rounding in its terms.
 const VANISHING: f64 = 16.0;
 
-/// As powers of epsilon: the least margin of a proof beside its own terms, and beside all that cancelled.
+/// The margin of a proof must exceed its own terms times epsilon to this power.
 const MARGIN: f64 = 0.6;
-const CANCELLED: f64 = 0.75;
 
 /// In the user's units, what is left of `Aᵀy + z` should be below the margin times epsilon to this power: 5e-7.
 const DECISIVE: f64 = 0.4;
@@ -76,13 +75,17 @@ fn prove<T: Scalar>(
 /// What the rounding of a ray's large entries could add to its margin, by way of the largest datum that it meets. Without
 /// this, weights that cancel exactly would make a proof of any speck of noise beside them. Each entry comes as its block,
 /// its weight and its datum, in the problem's own units.
-fn doubt<T: Scalar>(units: &Units<T>, entries: impl Iterator<Item = (usize, f64, f64)>) -> f64 {
+fn doubt<T: Scalar>(
+    (units, has_entries): (&Units<T>, bool),
+    entries: impl Iterator<Item = (usize, f64, f64)>,
+) -> f64 {
     let mut blocks = vec![(0.0, 0.0); units.levels.len()];
     for (k, weight, datum) in entries.filter(|entry| entry.1 != 0.0) {
         let (weights, largest) = &mut blocks[units.block(k)];
         (*weights, *largest) = (*weights + weight.abs(), larger(*largest, datum.abs()));
     }
-    eps_to::<T>(CANCELLED).wide() * blocks.iter().map(|(weights, data)| weights * data).sum::<f64>()
+    let hidden: T = if has_entries { ulps(VANISHING) } else { eps_to(OPAQUE_ROUNDING) };
+    VANISHING * hidden.wide() * blocks.iter().map(|(weights, data)| weights * data).sum::<f64>()
 }
 
 /// The side of a constraint that a weight of this sign presses on.
@@ -129,28 +132,34 @@ pub(crate) fn exact_primal_ray<T: Scalar>(qp: &QpRef<T>, rough: &[T]) -> Result<
     Ok(prove_unbounded(qp, (&zeros(d.len()), &d), false)?.map(|_| d))
 }
 
-/// A sum that vanishes needs no bound, however large one it has.
+/// Each sum of `Aᵀy` is taken up by a bound, or else must vanish.
 fn farkas<T: Scalar>(
     c: &Constraints<T>,
     y: &[T],
     vanishing: f64,
     units: &impl Deref<Target = Units<T>>,
 ) -> Option<Proof<T>> {
-    let (mut z, mut error) = (zeros::<T>(c.dim()), 0.0);
+    let (mut z, mut error, mut is_exact) = (zeros::<T>(c.dim()), 0.0, c.has_explicit_rows());
     let (sums, vanishing) = Sums::of_columns(c, |sums| (sums.at(y), sums.vanishing(vanishing)));
-    for (z, (sum, size)) in zip(&mut z, sums) {
-        *z = if sum.abs() <= vanishing * size { T::zero() } else { T::of(-sum) };
+    for (j, (z, (sum, size))) in zip(&mut z, sums).enumerate() {
+        if takes_up(c, j, (sum, size), vanishing) {
+            *z = T::of(-sum);
+        } else if sum.abs() <= vanishing * size {
+            is_exact &= sum == 0.0;
+        } else {
+            return None;
+        }
         error = larger(error, (sum + z.wide()).abs().max(0.5 * (T::epsilon() * *z).wide().abs()));
     }
-    let (mut margin, _) = support(y, &c.row_lower, &c.row_upper);
-    let (of_bounds, stray) = support(&z, &c.lower, &c.upper);
-    margin.add_scaled(1.0, of_bounds);
+    let mut margin = support(y, &c.row_lower, &c.row_upper).0;
+    margin.add_scaled(1.0, support(&z, &c.lower, &c.upper).0);
     let weights = || z.iter().chain(y).enumerate().filter(|(_, w)| **w != T::zero());
     let pressed = || weights().map(|(k, &w)| (k, w.wide(), side(w, c.interval(k)).wide()));
     let terms: f64 = pressed().map(|(_, w, side)| (w * side).abs()).sum();
     let spare = margin.value() - eps_to::<T>(MARGIN).wide() * terms;
     let in_own_units = pressed().map(|(k, w, side)| (k, w * units.unit(k), side / units.unit(k)));
-    (stray == 0.0 && spare > 0.0 && spare > doubt(units, in_own_units)).then(|| {
+    let is_sure = || is_exact || spare > doubt((units, c.has_explicit_rows()), in_own_units);
+    (spare > 0.0 && is_sure()).then(|| {
         let is_decisive = error <= eps_to::<T>(DECISIVE).wide() * margin.value();
         (Certificate::Infeasible { y: y.to_vec(), z: z.clone() }, is_decisive)
     })
@@ -261,7 +270,8 @@ fn falls_without_end<T: Scalar>(
         return true;
     }
     // Zero curvature of a convex H means `Hd = 0`, which can be tested to more digits.
-    let share = match has_rows(qp.hessian) && qp.constraints.has_explicit_rows() {
+    let has_entries = has_rows(qp.hessian) && qp.constraints.has_explicit_rows();
+    let share = match has_entries {
         true => vanishing,
         false => vanishing.max(eps_to::<T>(OPAQUE_ROUNDING).wide()),
     };
@@ -285,5 +295,5 @@ fn falls_without_end<T: Scalar>(
     let in_own_units = zip(d, qp.gradient)
         .enumerate()
         .map(|(j, (d, g))| (j, d.wide() / units.unit(j), g.wide() * units.unit(j)));
-    flat && spare > 0.0 && spare > doubt(units, in_own_units)
+    flat && spare > 0.0 && spare > doubt((units, has_entries), in_own_units)
 }

@@ -1,5 +1,6 @@
 //! From a ray that is right to a few digits to one that is right to all.
 
+use super::units::is_far;
 use crate::allowance::Allowance;
 use crate::deadline::Poll;
 use crate::error::Result;
@@ -89,14 +90,21 @@ impl<T: Scalar> Sums<'_, T> {
     }
 }
 
-/// `Aᵀy` may be nonzero only where a bound can take it up. A bound that would cost some of the margin is not asked to take
-/// up an entry that all but vanishes: it may be a huge one.
+/// Whether a bound of variable j takes up its entry of `Aᵀy`, given with its terms. A far one is not asked to if the entry is
+/// within this share of them: that would cost a proof its margin, where an infinite bound would not.
+pub(super) fn takes_up<T: Scalar>(
+    c: &Constraints<T>,
+    j: usize,
+    (sum, size): (f64, f64),
+    share: f64,
+) -> bool {
+    let bound = if sum > 0.0 { c.upper[j] } else { c.lower[j] }.wide();
+    bound.is_finite() && !(is_far(bound) && sum.abs() <= share * size)
+}
+
+/// `Aᵀy` may be nonzero only where a bound takes it up.
 pub fn refine_dual_ray<T: Scalar>(c: &Constraints<T>, y: &mut [T]) -> Result<()> {
-    let allows = |j: usize, (sum, size): (f64, f64)| {
-        let bound = if sum > 0.0 { c.upper[j] } else { c.lower[j] }.wide();
-        let is_slight = sum.abs() <= eps_to::<T>(PROMISING).wide() * size;
-        bound.is_finite() && !(is_slight && sum * bound > 0.0)
-    };
+    let allows = |j, sum| takes_up(c, j, sum, eps_to::<T>(PROMISING).wide());
     Sums::of_columns(c, |sums| refine_ray(sums, y, allows))
 }
 

@@ -74,11 +74,20 @@ impl<T: Scalar> Units<T> {
     /// To be called when H or A has changed.
     pub fn forget(&mut self) {
         self.shape = None;
+        self.forget_vectors();
     }
 
-    /// Balances the matrices unless that has been done or the units `are_given`, and takes the levels from the vectors.
+    /// To be called when g or a side has changed.
+    pub fn forget_vectors(&mut self) {
+        self.levels.clear();
+    }
+
+    /// Balances the matrices unless the units `are_given`, and takes the levels from the vectors. Each is done once.
     pub fn fit(&mut self, qp: &QpRef<T>, are_given: bool) {
-        self.are_given = are_given;
+        if std::mem::replace(&mut self.are_given, are_given) == are_given && !self.levels.is_empty()
+        {
+            return;
+        }
         if !are_given && self.shape.replace(qp.shape()) != Some(qp.shape()) {
             self.balance(qp);
         }
@@ -141,7 +150,8 @@ impl<T: Scalar> Units<T> {
             level.least_unit = level.least_unit.min(unit);
             level.largest_unit = level.largest_unit.max(unit);
             // In a row without entries, so small a miss is the rounding of the model, and no contradiction in tiny units.
-            let is_empty = |i| !c.operators.holds(i) && c.row_length(i) == T::zero();
+            let is_empty =
+                |i| !c.operators.holds(i) && c.normals.column(i).all(|(_, a)| a == T::zero());
             if k >= n && lower.max(-upper) <= ulps(NOISE) && is_empty(k - n) {
                 continue;
             }

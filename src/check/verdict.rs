@@ -53,6 +53,7 @@ impl<T: Scalar> Checker<T> {
     /// To be called before another solve with the same H and A.
     pub fn restart(&mut self) {
         (self.tries_plain_sums, self.has_witness) = (true, false);
+        self.units.forget_vectors();
     }
 
     /// To be called when H or A has changed.

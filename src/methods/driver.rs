@@ -309,14 +309,19 @@ impl<T: Scalar> Driver<T> {
         }
         // Moving x into its bounds makes it feasible if there are no rows.
         let has_rows = method.problem().shape().1 > 0;
-        if !has_rows || method.estimate().primal.excess(self.limits.tolerances) <= 1.0 {
-            self.fetch(method)?;
-            self.candidate.dual_ray.clear();
-            self.candidate.primal_ray.clear();
-            let verdict = self.judge(method.problem())?;
-            self.latest.method = method.name();
-            self.record.note(&self.latest, &verdict);
-        }
+        let may_be_feasible =
+            !has_rows || method.estimate().primal.excess(self.limits.tolerances) <= 1.0;
+        if may_be_feasible { self.note(method) } else { Ok(()) }
+    }
+
+    /// Keeps the method's point if it is the lowest feasible one, in case no answer is found. The solve goes on as without it.
+    pub fn note(&mut self, method: &mut dyn Method<T>) -> Result<()> {
+        self.fetch(method)?;
+        self.candidate.dual_ray.clear();
+        self.candidate.primal_ray.clear();
+        let verdict = self.judge(method.problem())?;
+        self.latest.method = method.name();
+        self.record.note(&self.latest, &verdict);
         Ok(())
     }
 
@@ -340,7 +345,9 @@ impl<T: Scalar> Driver<T> {
         }
         let Problem::Smooth(smooth) = method.problem() else {
             self.latest.method = method.name();
-            self.record.note(&self.latest, &verdict);
+            if !self.latest.status.is_conclusive() {
+                self.record.note(&self.latest, &verdict);
+            }
             return Ok(self.keep(method.name(), verdict, false));
         };
         let (observed, standard) = (&mut self.record.checker.observed, self.limits.standard());

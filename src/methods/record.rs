@@ -2,7 +2,7 @@
 
 use crate::check::{Checker, Verdict};
 use crate::linalg::vector::assign;
-use crate::problem::{Solution, Tolerances};
+use crate::problem::{Solution, Status, Tolerances};
 use crate::scalar::Scalar;
 
 /// All that has been learnt of one problem.
@@ -13,7 +13,7 @@ pub(super) struct Record<T> {
     pub nearest: Option<(Solution<T>, Verdict<T>)>,
     /// The objective at the lowest saddle, and a point below it unless that has been taken.
     pub saddle: Option<(f64, Option<Vec<T>>)>,
-    /// The lowest feasible point that was no answer, if `has_lowest`. Its memory outlasts a solve.
+    /// The lowest feasible point, if `has_lowest`. Its memory outlasts a solve.
     lowest: Option<Solution<T>>,
     has_lowest: bool,
 }
@@ -42,14 +42,15 @@ impl<T: Scalar> Record<T> {
     pub fn note(&mut self, point: &Solution<T>, verdict: &Verdict<T>) {
         let objective = point.measures.objective;
         let is_lower = self.lowest().is_none_or(|lowest| objective < lowest.measures.objective);
-        if verdict.is_feasible && is_lower && objective.is_finite() && !point.status.is_conclusive()
-        {
+        if verdict.is_feasible && is_lower && objective.is_finite() {
             let lowest = self.lowest.get_or_insert_with(Solution::blank);
             assign(&mut lowest.x, &point.x);
             assign(&mut lowest.y, &point.y);
             assign(&mut lowest.z, &point.z);
             (lowest.objective, lowest.measures) = (point.objective, point.measures);
             (lowest.method, lowest.shortfall) = (point.method, point.shortfall);
+            // One that is an answer, but was only noted on the way, stays one.
+            lowest.status = if point.status.is_solved() { point.status } else { Status::Stalled };
             self.has_lowest = true;
         }
     }

@@ -60,8 +60,16 @@ pub fn named<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
         // The others would start from the inside again.
         _ => working_set(),
     });
+    let is_direct = matches!(algorithm, Algorithm::Auto | Algorithm::InteriorPoint);
     Chain::new()
-        .then(Chain::new().own_units().then(method(algorithm)).leave_saddles(below_saddles))
+        .choose(move |qp, _| {
+            let has_entries = qp.has_explicit_hessian() && qp.constraints().has_explicit_rows();
+            let units = match is_direct && has_entries {
+                true => Chain::new().own_units_if_needed(),
+                false => Chain::new().own_units(),
+            };
+            units.then(method(algorithm)).leave_saddles(below_saddles.clone())
+        })
         .then(rounded())
         .round()
 }

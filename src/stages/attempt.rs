@@ -2,7 +2,7 @@
 
 use super::Chain;
 use super::monitor::Monitor;
-use super::reformulation::{Guess, Restated};
+use super::reformulation::{Guess, Offer, Reformulation, Restated};
 use super::run::{Handover, Run};
 use super::stage::{Stage, Start};
 use crate::error::{Error, Result, ensure_size};
@@ -74,11 +74,14 @@ impl<T: Scalar> Attempt<'_, T> {
         let opening = &mut |run: &mut Run<T>| (self.follow)(&self.stage.opening, run);
         let mut reached = run.aside(Standard::given(rough), run.qp, opening)?;
         reached.x.iter_mut().filter(|x| !x.is_finite()).for_each(|x| *x = T::zero());
-        let status = run.offer(reached.method, Candidate::at(&reached))?;
-        match Some(status).filter(|status| status.is_conclusive()).or(run.driver.exhausted()) {
-            Some(ending) => run.ending = ending,
-            None => self.iterate(run, method, WarmStart::point(&reached.x))?,
-        }
+        let mut candidate = Candidate::at(&reached);
+        let Some(limit) = run.driver.exhausted() else {
+            run.scope.restore(&mut candidate);
+            run.driver.note(&mut Offer { qp: run.original, name: reached.method, candidate })?;
+            return self.iterate(run, method, WarmStart::point(&reached.x));
+        };
+        let status = run.offer(reached.method, candidate)?;
+        run.ending = if status.is_conclusive() { status } else { limit };
         Ok(())
     }
 

@@ -45,8 +45,10 @@ pub fn follow<T: Scalar>(links: &[Link<T>], run: &mut Run<T>) -> Result<()> {
             Link::Prove => proof::run(run, &mut solve_linear_program)?,
             Link::Presolve => return presolve::around(run, rest),
             Link::SoftRows => return elastic::around(run, rest),
-            Link::OwnUnits => {
-                return far_bounds::around(run, &mut |run| scaling::around(run, rest));
+            &Link::OwnUnits { equilibrates } => {
+                return far_bounds::around(run, &mut |run| {
+                    scaling::around(run, equilibrates, rest)
+                });
             }
             Link::Cold => return run.with_guess(WarmStart::default(), rest),
         }

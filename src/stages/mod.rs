@@ -79,7 +79,7 @@ enum Link<T: Scalar> {
     VerifyConvexity,
     Presolve,
     SoftRows,
-    OwnUnits,
+    OwnUnits { equilibrates: bool },
     Cold,
     Polish,
     Prove,
@@ -175,9 +175,15 @@ impl<T: Scalar> Chain<T> {
     }
 
     /// Runs the later stages on the problem in its own units if it is badly scaled. If they settle nothing in one
-    /// set of units, they run again in the other.
+    /// set of units, they run again in the other. Bounds of 1e10 and more are left out at first.
     pub fn own_units(self) -> Self {
-        self.with(Link::OwnUnits)
+        self.with(Link::OwnUnits { equilibrates: false })
+    }
+
+    /// The same for stages that equilibrate the problem themselves, as the direct methods do. They start in your units
+    /// unless those are further apart than the number type has digits.
+    pub fn own_units_if_needed(self) -> Self {
+        self.with(Link::OwnUnits { equilibrates: true })
     }
 
     /// Hides the solve's guess from the later stages.

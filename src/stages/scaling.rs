@@ -17,9 +17,10 @@ use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
 use std::iter::zip;
 
-/// A problem is scaled from the start if its factors span more than one over epsilon to this power: 8192 in
-/// `f64`. Above the next span, scaling is a second attempt.
+/// A problem is scaled from the start if its factors span more than one over epsilon to this power: 8192 in `f64`. The
+/// second is for stages that equilibrate by themselves. Above the last span, scaling is a second attempt.
 const BADLY_SCALED: f64 = 0.25;
+const BEYOND_EQUILIBRATION: f64 = 1.0;
 const WORTH_A_TRY: f64 = 8.0;
 
 /// An answer that falls short only in the user's units is improved to epsilon to this power.
@@ -27,9 +28,10 @@ const SHARPER: f64 = 0.8;
 
 /// Runs the stages in the units that promise more, and in the others if that settles nothing. Tolerances
 /// that are given are in the user's units, which therefore come first.
-pub fn around<T: Scalar>(run: &mut Run<T>, stages: Stages<T>) -> Result<()> {
+pub fn around<T: Scalar>(run: &mut Run<T>, equilibrates: bool, stages: Stages<T>) -> Result<()> {
     let early = run.driver.limits().standard().follows_data.then(|| Scales::of(run));
-    if let Some(scales) = early.as_ref().filter(|s| s.span > eps_to::<T>(-BADLY_SCALED).wide()) {
+    let widest = eps_to::<T>(if equilibrates { -BEYOND_EQUILIBRATION } else { -BADLY_SCALED });
+    if let Some(scales) = early.as_ref().filter(|scales| scales.span > widest.wide()) {
         scales.solve(run, stages)?;
         return if run.is_open() { stages(run) } else { Ok(()) };
     }
@@ -76,11 +78,9 @@ impl Scales {
             })
             .collect();
         // Soft rows share one price, and so one unit.
-        let typical = (n..n + m).map(|k| units.unit(k).log2()).sum::<f64>() / m.max(1) as f64;
-        let unit = |k: usize| match qp.penalty {
-            Some(_) if k >= n => typical.round().exp2(),
-            _ => units.unit(k),
-        };
+        let mean = || (n..n + m).map(|k| units.unit(k).log2()).sum::<f64>() / m.max(1) as f64;
+        let typical = qp.penalty.map(|_| mean().round().exp2());
+        let unit = |k: usize| typical.filter(|_| k >= n).unwrap_or_else(|| units.unit(k));
         let values: Vec<f64> = (0..n + m).map(|k| levels[units.block(k)].0 * unit(k)).collect();
         let multipliers = (0..n + m).map(|k| levels[units.block(k)].1 / unit(k)).collect();
         let energies = levels.iter().map(|(primal, dual)| primal * dual);

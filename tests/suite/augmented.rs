@@ -255,7 +255,7 @@ fn both_matrices_may_be_operators_and_the_solver_may_be_replaced() {
 fn threads_change_no_bit_of_the_products() {
     let (qp, settings) = (scattered_qp(70_000, 1.0), named().max_iterations(3));
     let qp = Qp::builder(qp.hessian(), qp.gradient())
-        .equalities(qp.constraints().rows(), 0.0)
+        .equalities(qp.constraints().rows(), 1.0)
         .assume_convex()
         .build()
         .unwrap();

@@ -55,7 +55,7 @@ fn the_callback_sees_every_step_and_results_repeat() {
 }
 
 /// A method that claims whatever it is told to.
-struct Boaster<'a>(&'a Qp, &'a dyn Fn(&mut Candidate<f64>));
+pub struct Boaster<'a>(pub &'a Qp, pub &'a dyn Fn(&mut Candidate<f64>));
 
 impl Method<f64> for Boaster<'_> {
     fn name(&self) -> &'static str {
@@ -132,7 +132,7 @@ fn only_true_rays_are_certificates() {
 fn a_stalled_answer_names_what_is_short() {
     let qp = Qp::builder([[1.0, 0.0], [0.0, 1.0]], [-1e9, -3.0]).rows(
         [[1.0, 0.0], [0.0, 1.0]],
-        0.0,
+        [1.0, 0.0],
         [2e9, 1.0],
     );
     let qp = qp.build().unwrap();

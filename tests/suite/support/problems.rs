@@ -3,6 +3,7 @@
 use super::dense::{self, Matrix, dot, largest, plus, times, transpose_times};
 use super::{Rng, eps, narrow, widen};
 use orthant::{Certificate, HessianOp, Qp, QpBuilder, Scalar, Solution, Status};
+use std::iter::zip;
 
 #[derive(Clone, Debug)]
 pub struct Dense {
@@ -129,14 +130,22 @@ impl Dense {
         (0..w.len()).filter(|&k| w[k] != 0.0).map(|k| w[k] * side(k)).sum()
     }
 
-    /// Verifies whatever the status claims, at a few times the default tolerances.
+    /// Verifies whatever the status claims, at a few times the default tolerances: each row and each entry of the gradient
+    /// on its own terms, and on no more than the scale of its kind.
     #[track_caller]
     pub fn assert_truthful<T: Scalar>(&self, solution: &Solution<T>) {
         let (x, tolerance, m) = (widen(&solution.x), 4.0 * eps::<T>(0.5), self.a.nrows());
         let (hx, violations) = (times(&self.h, &x), self.violations(&x));
         assert_eq!(largest(&violations[m..]), 0.0, "x is outside its bounds");
-        let feasible =
-            largest(&violations) <= tolerance * (1.0 + largest(&x) + largest(&times(&self.a, &x)));
+        let magnitudes = |v: &[f64]| v.iter().map(|v| v.abs()).collect::<Vec<_>>();
+        let [h, a] = [&self.h, &self.a]
+            .map(|of| Matrix::from_fn(of.nrows(), of.ncols(), |i, j| of[(i, j)].abs()));
+        let all_within = |errors: &[f64], terms: &[f64], scale: f64| {
+            zip(errors, terms)
+                .all(|(error, terms)| error.abs() <= tolerance * (1.0 + terms.min(scale)))
+        };
+        let scale = largest(&x).max(largest(&times(&self.a, &x)));
+        let feasible = all_within(&violations[..m], &times(&a, &magnitudes(&x)), scale);
         match (solution.status, &solution.certificate) {
             (Status::Infeasible, Some(Certificate::Infeasible { y, z })) => {
                 let (y, z) = (widen(y), widen(z));
@@ -165,9 +174,12 @@ impl Dense {
             (status, None) if status.is_solved() => {
                 let (y, z) = (widen(&solution.y), widen(&solution.z));
                 let aty = transpose_times(&self.a, &y);
-                let error = largest(&plus(&plus(&hx, 1.0, &self.g), -1.0, &plus(&aty, 1.0, &z)));
-                let scale = [&hx, &self.g, &aty, &z].map(|v| largest(v));
-                assert!(feasible && error <= tolerance * (1.0 + largest(&scale)), "{solution:?}");
+                let errors = plus(&plus(&hx, 1.0, &self.g), -1.0, &plus(&aty, 1.0, &z));
+                let pulls = plus(&transpose_times(&a, &magnitudes(&y)), 1.0, &magnitudes(&z));
+                let slopes = plus(&times(&h, &magnitudes(&x)), 1.0, &magnitudes(&self.g));
+                let scale = largest(&[&hx, &self.g, &aty, &z].map(|v| largest(v)));
+                let is_stationary = all_within(&errors, &plus(&pulls, 1.0, &slopes), scale);
+                assert!(feasible && is_stationary, "{solution:?}");
                 let (rows, bounds) =
                     ([&y[..], &vec![0.0; z.len()]].concat(), [&vec![0.0; m], &z[..]].concat());
                 let terms =
