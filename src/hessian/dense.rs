@@ -1,6 +1,6 @@
 //! A dense Hessian.
 
-use super::sparse::ensure_mirrored;
+use super::symmetry::check_symmetry;
 use super::{HessianOp, Structure};
 use crate::error::{Error, Result, ensure_size, not_finite};
 use crate::linalg::dense::add_combination;
@@ -22,7 +22,7 @@ pub struct DenseHessian<T = f64> {
 
 impl<T: Scalar> DenseHessian<T> {
     /// From all `dim × dim` entries, without a copy if they come as a `Vec`. Mirror entries that
-    /// differ by rounding are averaged.
+    /// differ by rounding are averaged, as in [`SparseHessian::full`](super::SparseHessian::full).
     ///
     /// # Errors
     /// If their number is wrong, or they are not finite and symmetric.
@@ -32,15 +32,11 @@ impl<T: Scalar> DenseHessian<T> {
         if let Some(k) = entries.iter().position(|v| !v.is_finite()) {
             return Err(not_finite(format!("entry ({}, {}) of H", k / dim, k % dim), entries[k]));
         }
-        for i in 0..dim {
-            for j in 0..i {
+        let lower = || (0..dim).flat_map(|i| (0..=i).map(move |j| (i, j)));
+        let pair = |(i, j)| (i, j, entries[i * dim + j], entries[j * dim + i]);
+        if !check_symmetry(dim, || lower().map(pair))? {
+            for (i, j) in lower() {
                 let (value, mirror) = (entries[i * dim + j], entries[j * dim + i]);
-                ensure_mirrored(
-                    (i, j),
-                    value,
-                    mirror,
-                    (entries[i * dim + i], entries[j * dim + j]),
-                )?;
                 let mean = value + T::of(0.5) * (mirror - value);
                 (entries[i * dim + j], entries[j * dim + i]) = (mean, mean);
             }

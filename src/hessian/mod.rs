@@ -19,6 +19,7 @@ mod scaled;
 mod shifted;
 mod sparse;
 mod spectrum;
+mod symmetry;
 
 pub(crate) use assemble::{is_explicit, saddle, saddle_of_part};
 pub use closure::FnHessian;

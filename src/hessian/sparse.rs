@@ -1,9 +1,10 @@
 //! A sparse Hessian.
 
+use super::symmetry::check_symmetry;
 use super::{HessianOp, Structure};
 use crate::error::{Error, Result, ensure_size};
 use crate::linalg::{IntoMatrix, SparseMatrix};
-use crate::scalar::{Scalar, eps_to};
+use crate::scalar::Scalar;
 
 /// A sparse symmetric matrix. It keeps its own copy, with both triangles and 32-bit indices.
 ///
@@ -22,7 +23,8 @@ impl<T: Scalar> SparseHessian<T> {
         Self(SparseMatrix::zeros(dim, dim))
     }
 
-    /// From a matrix that holds both triangles. Mirror entries that differ by rounding are averaged.
+    /// From a matrix that holds both triangles. Mirror entries that differ by rounding are averaged: they may
+    /// differ by 3.5e-4 of the largest entries in their columns, as those of an inverse or of a product in `f32` do.
     ///
     /// # Errors
     /// If it is not square, finite and symmetric.
@@ -32,12 +34,9 @@ impl<T: Scalar> SparseHessian<T> {
         if mirror == matrix {
             return Ok(Self(matrix));
         }
-        for (i, j, value) in matrix.entries() {
-            let diagonals = (matrix.get(i, i), matrix.get(j, j));
-            ensure_mirrored((i, j), value, mirror.get(i, j), diagonals)?;
-        }
-        let halves = || matrix.entries().chain(mirror.entries());
         let n = matrix.ncols();
+        check_symmetry(n, || matrix.entries().map(|(i, j, v)| (i, j, v, mirror.get(i, j))))?;
+        let halves = || matrix.entries().chain(mirror.entries());
         SparseMatrix::collect(n, n, |emit| {
             halves().for_each(|(i, j, v)| emit(i, j, T::of(0.5) * v))
         })
@@ -90,9 +89,8 @@ impl<T: Scalar> SparseHessian<T> {
         let matrix = &self.0;
         crate::error::ensure_vector("the values of H", matrix.nnz(), values)?;
         let new = |i: usize, j: usize| matrix.locate(i, j).map_or(T::zero(), |k| values[k]);
-        for (i, j, _) in matrix.entries().filter(|&(i, j, _)| new(i, j) != new(j, i)) {
-            ensure_mirrored((i, j), new(i, j), new(j, i), (new(i, i), new(j, j)))?;
-        }
+        let pairs = || matrix.entries().map(|(i, j, _)| (i, j, new(i, j), new(j, i)));
+        check_symmetry(self.dim(), pairs)?;
         for j in 0..self.dim() {
             for k in self.0.span(j) {
                 let mirror = self
@@ -116,21 +114,6 @@ fn square<T: Scalar>(matrix: impl IntoMatrix<T>) -> Result<SparseMatrix<T>> {
     ensure_size("the number of columns of H", matrix.nrows(), matrix.ncols())?;
     matrix.ensure_finite("H")?;
     Ok(matrix)
-}
-
-/// Accepts a difference between mirror entries only if rounding explains it. An entry that came
-/// from cancellation has an error in proportion to the two diagonal entries.
-pub(super) fn ensure_mirrored<T: Scalar>(
-    (row, column): (usize, usize),
-    value: T,
-    mirror: T,
-    (first, second): (T, T),
-) -> Result<()> {
-    let size = || value.abs().max(first.abs().sqrt() * second.abs().sqrt());
-    if value == mirror || (value - mirror).abs() <= eps_to::<T>(0.75) * size() {
-        return Ok(());
-    }
-    Err(Error::Asymmetric { row, column, value: value.wide(), mirror: mirror.wide() })
 }
 
 impl<T: Scalar> HessianOp<T> for SparseHessian<T> {

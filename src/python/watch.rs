@@ -129,7 +129,8 @@ pub fn exception(error: Error) -> PyErr {
 pub fn message(error: &Error) -> String {
     match error {
         Error::Asymmetric { row, column, value, mirror } => format!(
-            "H is not symmetric: H[{row}, {column}] is {value}, but H[{column}, {row}] is {mirror}; give both triangles"
+            "H is not symmetric: H[{row}, {column}] is {value}, but H[{column}, {row}] is {mirror}; give both triangles, \
+             or (H + H.T) / 2 if they differ by error"
         ),
         Error::NotAdjoint { .. } => format!("A: {error}")
             .replace("`apply_transpose`", "`rmatvec`")

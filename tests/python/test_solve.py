@@ -212,3 +212,15 @@ def damaged(part: str, k: int, value: int) -> Any:
 def test_bad_input_is_named(change: dict[str, Any], error: type[Exception], words: str) -> None:
     with pytest.raises(error, match=words):
         oq.solve(**{**INFEASIBLE._asdict(), **change})
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+def test_a_computed_matrix_is_taken_as_its_symmetric_part(form: Any) -> None:
+    random = np.random.default_rng(0)
+    Q, B = np.linalg.qr(random.normal(size=(30, 30)))[0], random.random((90, 30), np.float32)
+    inverse = np.linalg.inv(Q * np.logspace(0, -8, 30) @ Q.T)
+    for H in (inverse, (B.T @ (B[:, :1] * B)).astype(float)):
+        ours, mean = (oq.solve(form(h), Q[0], lower=-1, upper=1) for h in (H, (H + H.T) / 2))
+        assert ours.is_solved and ours.objective == pytest.approx(mean.objective)
+        with pytest.raises(ValueError, match="not symmetric"):
+            oq.solve(form(np.triu(H)), Q[0])

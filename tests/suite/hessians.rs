@@ -193,3 +193,40 @@ fn triangles_and_rounded_mirrors_give_a_symmetric_matrix() {
         full
     );
 }
+
+/// Whether the sparse and the dense kind take a matrix, and then as its symmetric part.
+fn is_taken<const N: usize>(h: [[f64; N]; N]) -> bool {
+    let mean: [[f64; N]; N] =
+        std::array::from_fn(|i| std::array::from_fn(|j| (h[i][j] + h[j][i]) / 2.0));
+    let (sparse, full) = (SparseHessian::full(h), DenseHessian::full(N, h.concat()));
+    assert_eq!(sparse.is_ok(), full.is_ok());
+    let (Ok(sparse), Ok(full)) = (sparse, full) else { return false };
+    assert_eq!(sparse, SparseHessian::full(mean).unwrap());
+    assert_eq!(full, DenseHessian::full(N, mean.concat()).unwrap());
+    true
+}
+
+#[test]
+fn the_rounding_of_its_making_is_allowed_for_and_a_mistake_is_not() {
+    let [single, double] = [-20, -52].map(|power| 2f64.powi(power));
+    assert!(is_taken([[2.0, 1.0 + single], [1.0, 3.0]]));
+    assert!(is_taken([[0.0, 1.0, single], [1.0, 0.0, 1.0], [0.0, 1.0, 0.0]]), "no diagonal");
+    assert!(
+        is_taken([[1.0, 0.0, 0.0], [0.0, double, double], [0.0, -3.0 * double, 0.0]]),
+        "cancelled"
+    );
+    assert!(is_taken([[1.0, double], [0.0, 1.0]]));
+
+    assert!(!is_taken([[2.0, 1.01], [1.0, 3.0]]));
+    assert!(!is_taken([[1e8, 0.0, 0.0], [0.0, 2.0, 1.0], [0.0, 0.5, 2.0]]), "beside a large entry");
+    assert!(!is_taken([[1.0, single], [0.0, 1.0]]) && !is_taken([[1.0, 0.0], [single, 1.0]]));
+}
+
+#[test]
+fn new_values_may_be_rounded_too() {
+    let qp = orthant::Qp::builder([[2.0, 1.0], [1.0, 3.0]], [0.0; 2]).build().unwrap();
+    let mut solver = orthant::Solver::new(qp);
+    assert!(solver.update_hessian_values(&[2.0, 0.0, 1e-6, 3.0]).is_err());
+    solver.update_hessian_values(&[2.0, 1.0 - 2f64.powi(-20), 1.0 + 2f64.powi(-20), 3.0]).unwrap();
+    assert_eq!(solver.qp().hessian(), &SparseHessian::full([[2.0, 1.0], [1.0, 3.0]]).unwrap());
+}
