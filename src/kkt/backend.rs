@@ -1,6 +1,7 @@
 //! Which back end a solve uses: a part's own, else that of the settings, else the sparse one.
 
 use super::{Factorization, KktMatrix, Orderings, SparseLdlt, System};
+use crate::deadline::Poll;
 use crate::error::{Error, Result, not_applicable};
 use crate::linalg::Saddle;
 use crate::problem::{Attachment, Limits, Settings};
@@ -55,6 +56,9 @@ impl<T: Scalar> Backend<T> {
 
     /// Puts a matrix in the order that the back end wants.
     pub fn order(&self, saddle: Saddle<T>, limits: &Limits) -> Result<System<T>> {
+        // Assembling a dense matrix takes a while, and so does permuting it.
+        let mut poll = Poll::default();
+        poll.after(saddle.matrix.nnz())?;
         let factorization = self.under(limits).instance()?;
         let find = || {
             let mut matrix = KktMatrix::of(&saddle.matrix, &saddle.roles);
@@ -69,7 +73,10 @@ impl<T: Scalar> Backend<T> {
             Some(known) if self.is_default() => known.get(&saddle, find),
             _ => find(),
         }?;
-        Ok(System::new(saddle.permuted(order), factorization))
+        poll.after(saddle.matrix.nnz())?;
+        let saddle = saddle.permuted(order);
+        poll.after(saddle.matrix.nnz())?;
+        Ok(System::new(saddle, factorization))
     }
 
     fn instance(&self) -> Result<Box<dyn Factorization<T>>> {

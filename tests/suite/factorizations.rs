@@ -9,7 +9,7 @@ use orthant::linsolve::Fredholm;
 use orthant::methods::{InteriorPoint, TrustRegion, WorkingSet};
 use orthant::{Algorithm, Error, Method, Qp, Result, Scalar, Settings, Solver, Status, Triplets};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 in_both_precisions!(back_ends_conform, a_faulty_back_end_gives_an_error_or_a_true_status);
 
@@ -305,4 +305,36 @@ fn a_faulty_back_end_gives_an_error_or_a_true_status<T: Scalar>() {
     };
     let failure = orthant::minimize_by(&mut method, flat, &[3.0, 0.0], &Settings::default());
     assert!(matches!(failure, Err(Error::ProjectionFailed)), "{failure:?}");
+}
+
+/// Says that it has been asked for its order, and must get no further.
+#[derive(Clone)]
+struct Interrupting(Arc<AtomicBool>);
+
+impl Factorization<f64> for Interrupting {
+    fn estimate(&self, _: &KktMatrix<f64>) -> Result<Estimate> {
+        self.0.store(true, Ordering::SeqCst);
+        Ok(Estimate::default())
+    }
+
+    fn analyse(&mut self, _: &KktMatrix<f64>) -> Result<()> {
+        panic!("the set-up went on after the interruption")
+    }
+
+    fn factorize(&mut self, _: &KktMatrix<f64>, _: usize) -> Result<bool> {
+        Ok(false)
+    }
+
+    fn solve(&mut self, _: &mut [f64]) {}
+}
+
+#[test]
+fn the_set_up_of_a_large_dense_matrix_can_be_stopped() {
+    let (n, flag) = (1500, Arc::<AtomicBool>::default());
+    let h = orthant::hessian::DenseHessian::from_fn(n, |i, j| if i == j { 2.0 } else { 1.0 });
+    let qp =
+        Qp::builder(h.unwrap(), vec![1.0; n]).bounds(-1.0, 1.0).assume_convex().build().unwrap();
+    let mut method = InteriorPoint::new(&qp).unwrap().factorization(Interrupting(flag.clone()));
+    let solution = method.solve(&Settings::default().interrupt_on(flag)).unwrap();
+    assert_eq!(solution.status, Status::Interrupted);
 }
