@@ -4,6 +4,8 @@
 //! vector is kept in the order of the factorization, so that an iteration permutes nothing. The
 //! unknowns of low-rank terms are simply further equations. Fixed variables and free rows are left out.
 
+use crate::deadline::Poll;
+use crate::error::Result;
 use crate::linalg::vector::{at_least, power_of_two, zeros};
 use crate::linalg::{ABSENT, Pairs, Saddle};
 use crate::problem::QpRef;
@@ -88,7 +90,7 @@ pub struct Form<T> {
 }
 
 impl<T: Scalar> Form<T> {
-    pub fn new(qp: &QpRef<T>, saddle: Saddle<T>, scaling: Equilibration) -> Self {
+    pub fn new(qp: &QpRef<T>, saddle: Saddle<T>, scaling: Equilibration) -> Result<Self> {
         let (c, (n, m)) = (qp.constraints, qp.shape());
         let value = |(&lower, &upper): (&T, &T)| if lower == upper { lower } else { T::zero() };
         let fixed: Vec<T> = zip(&c.lower, &c.upper).map(value).collect();
@@ -150,8 +152,8 @@ impl<T: Scalar> Form<T> {
             fixed,
             fixed_objective,
         };
-        form.equilibrate(scaling);
-        form
+        form.equilibrate(scaling)?;
+        Ok(form)
     }
 
     pub fn dim(&self) -> usize {
@@ -184,15 +186,18 @@ impl<T: Scalar> Form<T> {
 
     /// Scales rows and columns by Ruiz's iteration, and the objective so that the multipliers will
     /// be about as large as the variables. Powers of two keep all of it exact.
-    fn equilibrate(&mut self, scaling: Equilibration) {
+    fn equilibrate(&mut self, scaling: Equilibration) -> Result<()> {
         let geometric = if scaling == Equilibration::Geometric { GEOMETRIC_PASSES } else { 0 };
         let mut cost = self.balancing_cost();
+        let mut poll = Poll::default();
         for pass in 0..PASSES {
+            poll.after(self.saddle.matrix.nnz())?;
             if pass == geometric && pass > 0 {
                 cost = self.balancing_cost();
             }
             self.scaling_pass(pass < geometric, cost);
         }
+        poll.after(self.saddle.matrix.nnz())?;
         self.scales.iter_mut().for_each(|s| *s = power_of_two(*s));
         self.cost = power_of_two(self.balancing_cost());
 
@@ -208,6 +213,7 @@ impl<T: Scalar> Form<T> {
         }
         self.units = scales.iter().map(|scale| scale.recip()).collect();
         self.scales = scales;
+        Ok(())
     }
 
     /// Brings the largest entry of each row and column toward one. A geometric pass instead centres

@@ -113,7 +113,7 @@ impl<'a, T: Scalar> InteriorPoint<'a, T> {
         })?;
         let System { saddle, factorization, .. } = self.backend.order(saddle, limits)?;
         Path::new(
-            Form::new(&self.qp, saddle, self.equilibration),
+            Form::new(&self.qp, saddle, self.equilibration)?,
             factorization.0,
             self.is_indefinite,
         )
