@@ -7,6 +7,7 @@ mod error;
 #[cfg(any(feature = "nalgebra", feature = "ndarray"))]
 mod foreign;
 mod linalg;
+mod printable;
 mod problem;
 #[cfg(feature = "python")]
 mod python;

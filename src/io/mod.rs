@@ -12,11 +12,13 @@ mod text;
 mod warning;
 mod write;
 
+pub use crate::printable::printable;
 pub use model::Model;
 pub use warning::{Warning, WarningKind};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::hessian::HessianOp;
+use crate::printable::printable_words;
 use crate::problem::Qp;
 use crate::scalar::Scalar;
 use std::io::{Read, Write};
@@ -59,13 +61,24 @@ impl Reader {
     pub fn read<T: Scalar>(&self, mut source: impl Read) -> Result<Model<T>> {
         let mut warnings = Warnings::default();
         let text = text::read(&mut source, &mut warnings)?;
-        if lp::recognizes(&text) {
-            lp::parse(&lp::normalized(&text), self.relax)?.into_model(warnings)
+        let model = if lp::recognizes(&text) {
+            lp::parse(&lp::normalized(&text), self.relax)
+                .and_then(|tables| tables.into_model(warnings))
         } else if qplib::recognizes(&text) {
             qplib::parse(&text, self.relax, warnings)
         } else {
-            mps::parse(&text, self.relax)?.into_model(warnings)
-        }
+            mps::parse(&text, self.relax).and_then(|tables| tables.into_model(warnings))
+        };
+        let hint = || match text.contains("\x1b[") {
+            true => " (the file holds a terminal's colour codes; remove them)",
+            false => "",
+        };
+        model.map_err(|error| match error {
+            Error::Parse { line, message } => {
+                Error::Parse { line, message: printable_words(&message) + hint() }
+            }
+            other => other,
+        })
     }
 }
 

@@ -1,5 +1,6 @@
 //! What a file's author may not have meant.
 
+use crate::printable::printable_words;
 use std::fmt;
 
 /// Something that was read or written in a way that may surprise. All of one kind make one warning.
@@ -32,7 +33,7 @@ pub enum WarningKind {
     RepeatedEntry,
     /// A column first appears among the bounds or the quadratic terms, as a misspelt one would.
     LateColumn,
-    /// A negative upper bound has freed the lower one.
+    /// A negative upper bound has no lower one. In MPS it frees that, and in LP it makes the problem infeasible.
     NegativeUpperBound,
     /// An integer column with no bound lies between 0 and 1.
     ImplicitBinary,
@@ -73,7 +74,10 @@ impl Warnings {
     ) {
         match self.0.iter_mut().find(|warning| warning.kind == kind) {
             Some(first) => first.count += 1,
-            None => self.0.push(Warning { kind, line: line.into(), message: message(), count: 1 }),
+            None => {
+                let message = printable_words(&message());
+                self.0.push(Warning { kind, line: line.into(), message, count: 1 });
+            }
         }
     }
 

@@ -1,6 +1,7 @@
 //! An answer, for a person.
 
 use super::{Certificate, Solution, Status};
+use crate::printable::{printable_name, printable_words};
 use crate::scalar::Scalar;
 use std::fmt;
 
@@ -123,7 +124,7 @@ impl<T: Scalar> fmt::Display for Summary<'_, T> {
             )?;
         }
         if let Some(shortfall) = solution.shortfall {
-            line("short", &shortfall.describe(self.rows, self.variables))?;
+            line("short", &printable_words(&shortfall.describe(self.rows, self.variables)))?;
         }
         let time =
             self.seconds.map_or(String::new(), |seconds| format!(", {:.3} ms", 1e3 * seconds));
@@ -151,7 +152,7 @@ pub(super) struct Names<'a>(pub &'a [String], pub &'a str);
 
 impl Names<'_> {
     pub fn of(&self, k: usize) -> String {
-        self.0.get(k).cloned().unwrap_or_else(|| format!("{}{k}", self.1))
+        self.0.get(k).map_or_else(|| format!("{}{k}", self.1), |name| printable_name(name))
     }
 }
 
