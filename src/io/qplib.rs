@@ -12,8 +12,11 @@ use super::warning::{WarningKind, Warnings};
 use crate::error::{Error, Result};
 use crate::scalar::Scalar;
 
-/// The most variables, and the most rows. Defaults let a short file claim any number.
+/// The most variables, and the most rows.
 const MAX_COUNT: usize = 20_000_000;
+
+/// The most of either that no line mentions. Defaults let a short file claim any number, and each takes memory.
+const MAX_UNMENTIONED: usize = 100_000;
 
 /// The lines that are not comments, with their numbers.
 fn items(text: &str) -> impl Iterator<Item = (usize, &str)> {
@@ -47,10 +50,38 @@ struct Listed<V> {
 }
 
 impl<V: Copy> Listed<V> {
+    fn indices(&self) -> impl Iterator<Item = usize> {
+        self.others.iter().map(|other| other.0)
+    }
+
     fn expand(&self, len: usize) -> Vec<(V, usize)> {
         let mut all = vec![(self.default, self.line); len];
         self.others.iter().for_each(|&(k, value, line)| all[k] = (value, line));
         all
+    }
+}
+
+/// A number in the header.
+#[derive(Default)]
+struct Dimension {
+    what: &'static str,
+    count: usize,
+    line: usize,
+}
+
+impl Dimension {
+    fn ensure_mentioned(&self, indices: impl Iterator<Item = usize>) -> Result<()> {
+        let Self { what, count, line } = *self;
+        let mut is_new = vec![true; count];
+        let mentioned = indices.filter(|&k| std::mem::take(&mut is_new[k])).count();
+        if count - mentioned <= MAX_UNMENTIONED {
+            return Ok(());
+        }
+        let message = format!(
+            "the file declares {count} {what}, but mentions {mentioned}; at most {MAX_UNMENTIONED} may have only \
+             defaults, so check the header"
+        );
+        Err(Error::Parse { line, message })
     }
 }
 
@@ -90,10 +121,13 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn dimension(&mut self, what: &str) -> Result<usize, Fault> {
-        Some(self.count(what)?).filter(|&count| count <= MAX_COUNT).ok_or_else(|| {
-            format!("the number of {what} exceeds the limit of {MAX_COUNT}; check the header")
-        })
+    fn dimension(&mut self, what: &'static str) -> Result<Dimension, Fault> {
+        match self.count(what)? {
+            count @ ..=MAX_COUNT => Ok(Dimension { what, count, line: self.line }),
+            _ => Err(format!(
+                "the number of {what} exceeds the limit of {MAX_COUNT}; check the header"
+            )),
+        }
     }
 
     fn entries(&mut self, what: &str, (m, n): (usize, usize)) -> Result<Vec<Entry>, Fault> {
@@ -148,17 +182,18 @@ impl<'a> Parser<'a> {
             }
         };
         let has_rows = constraints == b'L';
-        let (n, m) = (
-            self.dimension("variables")?,
-            if has_rows { self.dimension("constraints")? } else { 0 },
-        );
+        c.variables = self.dimension("variables")?;
+        if has_rows {
+            c.rows = self.dimension("constraints")?;
+        }
+        let (n, m) = (c.variables.count, c.rows.count);
         if objective != b'L' {
             let (line, heading) = self.items.peek().copied().unwrap_or_default();
             c.tables.triangle = self.entries("the quadratic terms", (n, n))?;
             let is_of_h = title.contains("CUTEst") || heading.contains("triangle of H");
             scale_quadratic_terms(&mut c.tables, is_of_h, line);
         }
-        (c.shape, c.costs) = ((n, m), self.listed("the linear terms", n, coefficient)?);
+        c.costs = self.listed("the linear terms", n, coefficient)?;
         c.tables.constant = coefficient(self.fields::<1>("the constant")?[0])?;
         if has_rows {
             c.tables.entries = self.entries("the constraints' terms", (m, n))?;
@@ -229,12 +264,26 @@ fn scale_quadratic_terms(tables: &mut Tables, is_of_h: bool, line: usize) {
 #[derive(Default)]
 struct Contents<'a> {
     tables: Tables<'a>,
-    shape: (usize, usize),
+    variables: Dimension,
+    rows: Dimension,
     costs: Listed<f64>,
     bounds: [Listed<f64>; 2],
     sides: [Listed<f64>; 2],
     kinds: Listed<f64>,
     names: [Vec<(usize, &'a str, usize)>; 2],
+}
+
+impl Contents<'_> {
+    fn ensure_mentioned(&self) -> Result<()> {
+        let Tables { triangle, entries, .. } = &self.tables;
+        let [of_columns, of_rows] = self.names.each_ref().map(|all| all.iter().map(|name| name.0));
+        let terms = triangle.iter().flat_map(|e| [e.0, e.1]).chain(entries.iter().map(|e| e.1));
+        let lists = self.bounds.iter().chain([&self.costs, &self.kinds]).flat_map(Listed::indices);
+        self.variables
+            .ensure_mentioned(terms.map(|j| j as usize).chain(lists).chain(of_columns))?;
+        let sides = self.sides.iter().flat_map(Listed::indices);
+        self.rows.ensure_mentioned(entries.iter().map(|e| e.0 as usize).chain(sides).chain(of_rows))
+    }
 }
 
 pub fn parse<T: Scalar>(text: &str, relax: bool, warnings: Warnings) -> Result<Model<T>> {
@@ -245,7 +294,8 @@ pub fn parse<T: Scalar>(text: &str, relax: bool, warnings: Warnings) -> Result<M
     };
     let c =
         parser.contents(relax).map_err(|message| Error::Parse { line: parser.line, message })?;
-    let (n, m) = c.shape;
+    c.ensure_mentioned()?;
+    let (n, m) = (c.variables.count, c.rows.count);
     let [column_names, row_names] = [(0, 'x', n), (1, 'c', m)].map(|(kind, letter, len)| {
         let mut names: Vec<String> = (1..=len).map(|k| format!("{letter}{k}")).collect();
         c.names[kind].iter().for_each(|&(k, name, _)| name.clone_into(&mut names[k]));

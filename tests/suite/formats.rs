@@ -85,6 +85,27 @@ fn faults_in_qplib_name_their_line() {
 }
 
 #[test]
+fn a_count_in_qplib_must_be_borne_out_by_its_lines() {
+    let declaring = |from: &str, count: usize| read(QPLIB.replace(from, &format!("{count}\n")));
+    assert_says(
+        declaring("2 # variables\n", 20_000_000),
+        "line 5: the file declares 20000000 variables, but mentions 2",
+    );
+    assert_says(
+        declaring("3 # constraints\n", 20_000_000),
+        "line 6: the file declares 20000000 constraints",
+    );
+    assert_eq!(declaring("2 # variables\n", 1000).unwrap().qp.dim(), 1000);
+
+    let wide = |index: fn(usize) -> usize| {
+        let costs: String = (1..=150_000).map(|j| format!("{} 1\n", index(j))).collect();
+        read(format!("w\nLCB\nminimize\n150000\n0\n150000\n{costs}0\n1e20\n0\n0\n1\n0\n"))
+    };
+    assert_eq!(wide(|j| j).unwrap().qp.dim(), 150_000);
+    assert_says(wide(|_| 1), "but mentions 1;");
+}
+
+#[test]
 fn endless_input_is_refused() {
     assert_says(
         Reader::default().read::<f64>("NAME\n".as_bytes().chain(std::io::repeat(b'a'))),
