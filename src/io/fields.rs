@@ -34,6 +34,11 @@ pub fn widened(bound: f64) -> f64 {
     if bound.abs() >= INFINITE { bound * f64::INFINITY } else { bound }
 }
 
+/// For a place where other programs do not know `inf`.
+pub fn finite(bound: f64) -> f64 {
+    if bound.is_infinite() { 1e30f64.copysign(bound) } else { bound }
+}
+
 /// Integer and semicontinuous variables are refused unless they are to be relaxed.
 pub fn allow_discrete(relax: bool, kind: &str) -> Result<(), Fault> {
     match relax {

@@ -1,7 +1,23 @@
 //! Names that a format can hold, no two of them alike.
 
 use super::warning::{WarningKind, Warnings};
+use crate::printable::printable_name;
 use std::collections::{HashMap, HashSet};
+
+/// CPLEX and Gurobi take 255 bytes. The rest is for a prefix and a suffix.
+const LONGEST: usize = 235;
+
+/// How a format makes a name fit. A column's name stands in more places than a row's.
+#[derive(Clone, Copy)]
+pub struct Spelling {
+    pub column: fn(&str) -> String,
+    pub row: fn(&str) -> String,
+}
+
+/// As much of a name as other programs take.
+pub fn shortened(name: &str) -> &str {
+    (0..=LONGEST).rev().find_map(|end| name.get(..end)).unwrap_or_default()
+}
 
 /// Gives out each name once.
 #[derive(Default)]
@@ -28,6 +44,12 @@ impl Register {
         name
     }
 
+    /// The wanted name, or else it with a number, so that it is none of these.
+    pub fn apart_from<'a>(names: impl IntoIterator<Item = &'a String>, wanted: &str) -> String {
+        let taken = names.into_iter().filter(|name| name.starts_with(wanted)).cloned().collect();
+        Self { taken, ..Self::default() }.unique(wanted)
+    }
+
     /// `len` names: the given ones as `mend` makes them fit, and else the letter with an index. One that fits is kept.
     pub fn adapt(
         &mut self,
@@ -36,6 +58,7 @@ impl Register {
         mend: fn(&str) -> String,
         warnings: &mut Warnings,
     ) -> Vec<String> {
+        let mend = |name: &str| mend(shortened(name));
         let given = |k: usize| given.get(k).filter(|name| !name.is_empty());
         let kept: Vec<_> = (0..len)
             .map(|k| given(k).filter(|name| mend(name) == **name && self.take(name)))
@@ -46,6 +69,7 @@ impl Register {
             (None, Some(old)) => {
                 let new = self.unique(&mend(old));
                 let message = || {
+                    let old = printable_name(old);
                     format!(
                         "the format cannot hold the name `{old}`, or it is taken, so it became `{new}`"
                     )

@@ -1,6 +1,6 @@
 //! What the writers share.
 
-use super::names::Register;
+use super::names::{Register, Spelling, shortened};
 use super::warning::Warnings;
 use crate::error::{Result, not_applicable, not_finite};
 use crate::hessian::SparseVector;
@@ -39,7 +39,7 @@ impl<'a, T: Scalar> Source<'a, T> {
     pub fn named(
         self,
         format: &'static str,
-        mend: fn(&str) -> String,
+        spelling: Spelling,
         warnings: &mut Warnings,
     ) -> Result<Named<'a, T>> {
         self.qp.constraints.ensure_entries(format)?;
@@ -52,9 +52,14 @@ impl<'a, T: Scalar> Source<'a, T> {
         let ((n, m), mut register) = (self.qp.shape(), Register::default());
         Ok(Named {
             qp: self.qp,
-            name: self.name.replace(char::is_control, " "),
-            columns: Register::default().adapt(self.column_names, ('x', n), mend, warnings),
-            rows: register.adapt(self.row_names, ('r', m), mend, warnings),
+            name: shortened(self.name).replace(char::is_control, " "),
+            columns: Register::default().adapt(
+                self.column_names,
+                ('x', n),
+                spelling.column,
+                warnings,
+            ),
+            rows: register.adapt(self.row_names, ('r', m), spelling.row, warnings),
             objective: register.unique("objective"),
             register,
             sense: if self.maximize { -1.0 } else { 1.0 },

@@ -105,15 +105,31 @@ fn every_form_of_bound_has_its_meaning() {
         ("-1 <= oats", -1.0, INF),
         ("-Infinity <= oats <= -1", -INF, -1.0),
         ("oats free\n oats <= 3", -INF, 3.0),
+        ("oats <= -1\n oats >= -3", -3.0, -1.0),
+        ("oats <= -1\nSemi-Continuous\n oats", 0.0, 0.0),
         ("oats <= 4\nGenerals\n oats rye", 0.0, 4.0),
         ("oats free\nBinaries\n oats", 0.0, 1.0),
         ("2 <= oats <= 4\nSemi-Continuous\n oats", 0.0, 4.0),
     ] {
         assert_eq!(bounds(lines), (lower, upper, vec![]), "{lines}");
     }
-    assert_eq!(bounds("oats <= -1"), (-INF, -1.0, vec![WarningKind::NegativeUpperBound]));
+    assert_eq!(bounds("oats <= -1"), (0.0, INF, vec![WarningKind::NegativeUpperBound]));
     assert_eq!(bounds("oats <= 1\n oats <= 2"), (0.0, 2.0, vec![WarningKind::RepeatedValue]));
     assert_eq!(bounds("oots <= 1"), (0.0, INF, vec![WarningKind::LateColumn]));
+}
+
+#[test]
+fn a_negative_upper_bound_leaves_the_lower_one_at_zero() {
+    for (row, added) in [("land", "oats"), ("oats", "c4")] {
+        let model = read(LP.replace("<= 4", "<= -1").replace("land", row).replace("2 oats", "rye"))
+            .unwrap();
+        assert_eq!(model.row_names, [row, "feed", "crew", added]);
+        let solution = orthant::solve(&model.qp).unwrap();
+        assert_eq!(solution.status, orthant::Status::Infeasible);
+        let conflict = orthant::conflict(&model.qp, &solution, &Default::default()).unwrap();
+        assert_eq!((conflict.rows, conflict.bounds), (vec![3], vec![0]));
+    }
+    assert_says(read(LP.replace("<= 4", "<= -inf")), "line 9: no value of `oats`");
 }
 
 #[test]
@@ -198,11 +214,63 @@ fn names_that_do_not_fit_are_changed_without_collisions() {
     }
 }
 
+fn written(model: &Model, format: Format) -> String {
+    let mut file = Vec::new();
+    model.write(format, &mut file).unwrap();
+    String::from_utf8(file).unwrap()
+}
+
+#[test]
+fn names_that_other_programs_misread_are_changed() {
+    let long = "é".repeat(200);
+    let names = ["eel", "Name", "OBJSENSE", "qsection", "st", &long].map(String::from);
+    let qp = orthant::Qp::builder(orthant::hessian::SparseHessian::zeros(6), [1.0; 6]);
+    let mut model = Model::new(qp.rows([[2.0; 6]; 2], 1.0, INF).build().unwrap());
+    (model.column_names, model.row_names) = (names.to_vec(), names[..2].to_vec());
+    for (format, expected) in [
+        (Format::Lp, ["_eel", "Name", "OBJSENSE", "qsection", "_st"]),
+        (Format::Qps, ["eel", "_Name", "_OBJSENSE", "_qsection", "st"]),
+    ] {
+        let again = read(written(&model, format)).unwrap();
+        assert_eq!(again.column_names[..5], expected);
+        assert!(again.column_names[5].len() < 255 && again.row_names == model.row_names);
+    }
+}
+
+#[test]
+fn a_free_row_has_a_finite_side_and_stays_free() {
+    for upper in [1.0, 1e30] {
+        let qp = orthant::Qp::builder([[1.0]], [1.0]).rows([[1.0]; 2], [-INF, -upper], INF);
+        let model = Model::new(qp.bounds(0.0, upper).build().unwrap());
+        let text = written(&model, Format::Lp);
+        assert!(text.contains("r0: + x0 >= -1e30\n"), "{text}");
+        assert_eq!(read(text).unwrap().qp.constraints(), model.qp.constraints());
+    }
+}
+
+#[test]
+fn the_constant_is_a_fixed_column_unless_that_was_edited() {
+    let text = written(&read(FARM.replace("rye", "Constant")).unwrap(), Format::Lp);
+    assert!(text.contains("+ 7 Constant_2 ") && text.contains(" Constant_2 = 1\n"), "{text}");
+    assert_is_farm(&read(&text).unwrap());
+    for (from, to) in [("Constant_2 = 1", "Constant_2 = 2"), ("feed:", "feed: Constant_2")] {
+        assert_eq!(read(text.replace(from, to)).unwrap().qp.dim(), 3);
+    }
+}
+
+#[test]
+fn the_first_form_of_written_files_is_still_read() {
+    let text = "\\ Problem name: p\n\\ orthant 1 only inf is infinite\nMinimize\n objective: + eel + 7\nSubject To\n \
+                r0: + eel >= -inf\n r1: + eel >= -1e30\nBounds\n -inf <= eel <= -1\nEnd\n";
+    let qp = read(text).unwrap().qp;
+    let c = qp.constraints();
+    assert_eq!((qp.constant(), c.bounds()), (7.0, (&[-INF][..], &[-1.0][..])));
+    assert_eq!(c.row_bounds().0, [-INF, -1e30]);
+}
+
 #[test]
 fn a_range_that_was_edited_stays_two_rows() {
-    let mut file = Vec::new();
-    read(FARM).unwrap().write(Format::Lp, &mut file).unwrap();
-    let text = String::from_utf8(file).unwrap();
+    let text = written(&read(FARM).unwrap(), Format::Lp);
     assert_is_farm(&read(&text).unwrap());
     assert_eq!(
         read(text.replace("crew_upper: + rye", "crew_upper: + 2 rye")).unwrap().row_names.len(),

@@ -79,6 +79,8 @@ fn spellings_of_one_problem_agree() {
             .replace("crew      1.0\nRHS", "crew 1 spare 9\nRHS"),
         FARM.replace("oats      rye ", "rye oats"),
         FARM.replace("QUADOBJ", "QSECTION profit"),
+        FARM.replace("ROWS", "REFROW\n    land\nROWS"),
+        FARM.replace("ROWS", "REFROW land\nROWS"),
         FARM.replace("QUADOBJ", "QMATRIX\n rye oats 0.5"),
         FARM.replace("BOUNDS", "BOUNDS\n UP caps rye 1e20"),
         FARM.replace("ROWS", "OBJSENSE\n    MIN\nOBJNAME\n    profit\nROWS\n N other"),
@@ -161,6 +163,7 @@ fn faults_name_their_line_and_cause() {
     fault("QUADOBJ", "QMATRIX", "line 19: QMATRIX is not symmetric");
     fault("QUADOBJ", "QCMATRIX land", "line 19: this is a quadratic constraint");
     fault("RANGES", "RANGERS", "line 15: found `RANGERS`");
+    fault("ROWS", "\x1b[32mROWS\x1b[0m", "colour codes");
     assert_says(read(""), "line 1");
 }
 
@@ -173,5 +176,32 @@ fn integer_variables_need_relaxing() {
     ] {
         assert_says(read(&text), "integer variables");
         assert_is_farm(&Reader::default().relax(true).read(text.as_bytes()).unwrap());
+    }
+}
+
+#[test]
+fn messages_show_names_short_and_without_control_characters() {
+    for name in ["a\x1b[2Jb\u{9b}\x7f\u{202e}".to_owned(), "q".repeat(100_000)] {
+        let refusals = [
+            FARM.replace("rye       crew", &format!("rye {name}")),
+            FARM.replace("1.5", &name),
+            format!("min\n x\nst\n x + ({}\nend", name.replace(['\x1b', '['], "")),
+            crate::formats::QPLIB.replace("minimize", &name),
+        ];
+        let model = read(FARM.replace("QUADOBJ", &format!(" UP caps {name} 1\nQUADOBJ"))).unwrap();
+        assert_eq!(model.column_names[2], name);
+        let solution = orthant::solve(&model.qp).unwrap();
+        let others = [
+            model.warnings[0].clone(),
+            model.write(orthant::io::Format::Lp, Vec::new()).unwrap()[0].to_string(),
+            solution.summary().names(&[], &model.column_names).to_string().replace('\n', " "),
+        ];
+        let refusals = refusals.map(|text| read(text).unwrap_err().to_string());
+        for text in refusals.iter().chain(&others) {
+            assert!(
+                text.len() < 600 && !text.contains(|c: char| c.is_control() || c == '\u{202e}'),
+                "{text:?}"
+            );
+        }
     }
 }

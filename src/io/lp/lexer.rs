@@ -1,7 +1,7 @@
 //! The words, numbers and signs of an LP file. What a word is depends on its place, so the parser asks for each kind.
 
 use super::keywords::{Section, keyword};
-use super::{ALL_FINITE, JOINED};
+use super::notes::Notes;
 use crate::io::fields::{Fault, excerpt, number};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -48,9 +48,7 @@ pub struct Lexer<'a> {
     is_spaced: bool,
     /// Whether a name was seen that only makes sense so.
     pub wants_spaces: bool,
-    /// What our own comments have said. The first is taken by the row that it follows.
-    pub joins_rows: bool,
-    pub is_all_finite: bool,
+    pub notes: Notes,
     /// The objective's constant, which GLPK writes as a comment.
     pub constant: Option<f64>,
     /// Whether a name may start like a number, as those of HiGHS do, which gives each term a coefficient.
@@ -59,8 +57,7 @@ pub struct Lexer<'a> {
 
 impl<'a> Lexer<'a> {
     pub fn new(text: &'a str, is_spaced: bool) -> Self {
-        let (wants_spaces, joins_rows, is_all_finite, constant, allows_numerals) =
-            Default::default();
+        let (wants_spaces, notes, constant, allows_numerals) = Default::default();
         let mut lexer = Self {
             text,
             at: 0,
@@ -68,8 +65,7 @@ impl<'a> Lexer<'a> {
             last_line: 0,
             is_spaced,
             wants_spaces,
-            joins_rows,
-            is_all_finite,
+            notes,
             constant,
             allows_numerals,
         };
@@ -123,9 +119,9 @@ impl<'a> Lexer<'a> {
         let end =
             if start > 0 { start + 1 } else { memchr::memchr(b'\n', body).unwrap_or(body.len()) };
         self.line += memchr::memchr_iter(b'\n', &body[..start]).count();
-        self.joins_rows |= body[..end].trim_ascii_end() == JOINED.as_bytes();
-        self.is_all_finite |= body[..end].trim_ascii_end() == ALL_FINITE.as_bytes();
-        let words = self.text[self.at + 1..][..end].trim_matches(['*', '\\', ' ']);
+        let comment = &self.text[self.at + 1..][..end];
+        self.notes.read(comment);
+        let words = comment.trim_matches(['*', '\\', ' ']);
         self.constant =
             self.constant.or_else(|| words.strip_prefix("constant term = ")?.parse().ok());
         self.at += 1 + end;

@@ -4,6 +4,8 @@ mod doubts;
 mod expression;
 mod keywords;
 mod lexer;
+mod negative_bounds;
+mod notes;
 mod write;
 
 pub use write::write;
@@ -17,10 +19,6 @@ use expression::{Extent, Target};
 use keywords::Section;
 use lexer::{Lexer, Relation};
 use std::borrow::Cow;
-
-/// Our own comments, with their version: the last two rows are the sides of one range; no number stands for infinity.
-const JOINED: &str = " orthant 1 the last two rows are one range";
-const ALL_FINITE: &str = " orthant 1 only inf is infinite";
 
 /// In the comments at the top of the files of HiGHS and Gurobi.
 const HIGHS: &str = "File written by HiGHS";
@@ -153,6 +151,8 @@ impl<'a> Parser<'a> {
             self.tables.warnings.add(WarningKind::ConstantConvention, None, message);
         }
         doubts::warn(&mut self.tables, &self.strays);
+        self.lexer.notes.apply_at_end(&mut self.tables);
+        negative_bounds::restate(&mut self.tables);
         Ok(())
     }
 
@@ -239,7 +239,7 @@ impl<'a> Parser<'a> {
     fn side(&self, value: f64) -> Result<f64, Fault> {
         match value {
             _ if value.is_nan() => Err("infinities cancel here; give one at most".to_owned()),
-            _ if self.lexer.is_all_finite => Ok(value),
+            _ if self.lexer.notes.is_all_finite => Ok(value),
             _ => Ok(widened(value)),
         }
     }
@@ -310,30 +310,8 @@ impl<'a> Parser<'a> {
         }
         let relation = tables::Relation::Between(interval.0, interval.1);
         self.tables.rows.push(Row::new(self.label, relation, self.lexer.last_line));
-        if std::mem::take(&mut self.lexer.joins_rows) {
-            self.join_rows(first);
-        }
+        self.lexer.notes.apply_to_row(&mut self.tables, first);
         Ok(())
-    }
-
-    /// Makes one row of the last two, unless somebody has changed them. The entries of the last start at `first`.
-    fn join_rows(&mut self, first: usize) {
-        let Tables { rows, entries, .. } = &mut self.tables;
-        let (count, (earlier, last)) = (rows.len(), entries.split_at(first));
-        let twin = &earlier[earlier.partition_point(|entry| entry.0 as usize + 2 < count)..];
-        if let [.., lower, upper] = &mut rows[..]
-            && let ((least, f64::INFINITY), (f64::NEG_INFINITY, most)) =
-                (lower.interval(), upper.interval())
-            && least <= most
-            && twin
-                .iter()
-                .map(|entry| (entry.1, entry.2))
-                .eq(last.iter().map(|entry| (entry.1, entry.2)))
-        {
-            lower.relation = tables::Relation::Between(least, most);
-            rows.pop();
-            entries.truncate(first);
-        }
     }
 
     fn signed_number(&mut self) -> Result<Option<f64>, Fault> {

@@ -1,9 +1,10 @@
 //! Writing LP files that other programs read, and that read back to the same bits.
 
 use super::keywords::is_reserved;
-use super::{ALL_FINITE, JOINED};
+use super::notes::{ALL_FINITE, CONSTANT, FREE, JOINED};
 use crate::error::Result;
-use crate::io::fields::INFINITE;
+use crate::io::fields::{INFINITE, finite};
+use crate::io::names::{Register, Spelling};
 use crate::io::warning::{WarningKind, Warnings};
 use crate::io::write::{Named, Source};
 use crate::scalar::Scalar;
@@ -12,8 +13,14 @@ use std::io::{self, BufWriter, Write};
 
 /// A line is broken before it passes this column.
 const WIDTH: usize = 100;
-/// CPLEX and Gurobi take 255 characters. The rest is for a suffix.
-const LONGEST_NAME: usize = 235;
+
+const SPELLING: Spelling = Spelling { column: mend_column, row: mend };
+
+/// A column's name follows a coefficient, and there CPLEX may take an `e` for the start of an exponent.
+fn mend_column(name: &str) -> String {
+    let name = mend(name);
+    if name.starts_with(['e', 'E']) { format!("_{name}") } else { name }
+}
 
 /// A name of only the characters that CPLEX, Gurobi and HiGHS all take, which none mistakes for a number or a keyword.
 fn mend(name: &str) -> String {
@@ -23,7 +30,7 @@ fn mend(name: &str) -> String {
         _ if c.is_ascii_alphanumeric() || "\"#$%&(),.?@_{}~".contains(c) => c,
         _ => '_',
     };
-    let mut name: String = name.chars().take(LONGEST_NAME).map(character).collect();
+    let mut name: String = name.chars().map(character).collect();
     if !super::lexer::is_balanced(&name) {
         name = name.replace(['(', ')'], "_");
     }
@@ -31,9 +38,6 @@ fn mend(name: &str) -> String {
     let name = stem.replace(',', "_") + indices;
     let lower = name.to_ascii_lowercase();
     let is_like_number = lower.starts_with(|c: char| c.is_ascii_digit() || ".(".contains(c))
-        || lower
-            .strip_prefix('e')
-            .is_some_and(|rest| rest.chars().next().is_none_or(|c| c.is_ascii_digit()))
         || lower.starts_with("inf")
         || lower.starts_with("nan");
     if is_like_number || is_reserved(&lower) { format!("_{name}") } else { name }
@@ -90,22 +94,21 @@ pub fn write<T: Scalar>(
     out: &mut dyn Write,
     warnings: &mut Warnings,
 ) -> Result<()> {
-    let mut problem = source.named("the LP format", mend, warnings)?;
+    let mut problem = source.named("the LP format", SPELLING, warnings)?;
     let (c, page) = (
         problem.qp.constraints,
         &mut Page { out: BufWriter::new(out), column: 0, piece: String::new() },
     );
     writeln!(page.out, "\\ Problem name: {}", problem.name.replace('\\', "/"))?;
     let sides = [&c.lower, &c.upper, &c.row_lower, &c.row_upper];
-    if sides.into_iter().flatten().any(|side| side.is_finite() && side.abs().wide() >= INFINITE) {
+    let is_all_finite =
+        sides.into_iter().flatten().any(|side| side.is_finite() && side.abs().wide() >= INFINITE);
+    if is_all_finite {
         writeln!(page.out, "\\{ALL_FINITE}")?;
     }
-    write_objective(&problem, page)?;
-    if problem.qp.constant != T::zero() {
-        let message = "Gurobi reads the objective's constant in an LP file as a variable, and GLPK refuses it; write MPS for Gurobi";
-        warnings.add(WarningKind::ConstantConvention, None, || message.to_owned());
-    }
-    write_rows(&mut problem, page)?;
+    let constant = constant_column(&problem, warnings);
+    write_objective(&problem, constant.as_deref(), page)?;
+    write_rows(&mut problem, is_all_finite, page)?;
     writeln!(page.out, "Bounds")?;
     for (j, name) in problem.columns.iter().enumerate() {
         match (c.lower[j].wide(), c.upper[j].wide()) {
@@ -120,17 +123,38 @@ pub fn write<T: Scalar>(
             }
         }
     }
+    if let Some(name) = constant {
+        writeln!(page.out, " {name} = 1\n\\{CONSTANT}")?;
+    }
     writeln!(page.out, "End")?;
     Ok(page.out.flush()?)
 }
 
+/// Gurobi would read a lone number as a variable's name. So the constant is the cost of a fixed column, as Gurobi writes it.
+fn constant_column<T: Scalar>(problem: &Named<T>, warnings: &mut Warnings) -> Option<String> {
+    (problem.qp.constant != T::zero()).then(|| {
+        let name = Register::apart_from(&problem.columns, "Constant");
+        warnings.add(WarningKind::ConstantConvention, None, || {
+            format!("the objective's constant is written as the cost of `{name}`, which is fixed at 1; other programs may list that as a variable")
+        });
+        name
+    })
+}
+
 /// Every column is listed, which keeps their order.
-fn write_objective<T: Scalar>(problem: &Named<T>, page: &mut Page) -> Result<()> {
+fn write_objective<T: Scalar>(
+    problem: &Named<T>,
+    constant: Option<&str>,
+    page: &mut Page,
+) -> Result<()> {
     let Named { qp, columns, sense, .. } = problem;
     writeln!(page.out, "{}", if *sense < 0.0 { "Maximize" } else { "Minimize" })?;
     page.put(format_args!("{}:", problem.objective))?;
     for (name, cost) in columns.iter().zip(qp.gradient) {
         page.term(sense * cost.wide(), format_args!("{name}"))?;
+    }
+    if let Some(name) = constant {
+        page.term(sense * qp.constant.wide(), format_args!("{name}"))?;
     }
     let mut is_open = false;
     problem.visit_hessian(|i, j, h| {
@@ -148,19 +172,15 @@ fn write_objective<T: Scalar>(problem: &Named<T>, page: &mut Page) -> Result<()>
     if is_open {
         page.put(format_args!("] / 2"))?;
     }
-    let constant = sense * qp.constant.wide();
-    if constant != 0.0 {
-        page.put(format_args!(
-            "{} {}",
-            if constant.is_sign_negative() { '-' } else { '+' },
-            Number(constant.abs())
-        ))?;
-    }
     Ok(page.end_line()?)
 }
 
 /// Programs agree on no form for a range, so it becomes two rows, and a comment that joins them.
-fn write_rows<T: Scalar>(problem: &mut Named<T>, page: &mut Page) -> io::Result<()> {
+fn write_rows<T: Scalar>(
+    problem: &mut Named<T>,
+    is_all_finite: bool,
+    page: &mut Page,
+) -> io::Result<()> {
     let Named { qp, columns, rows, register, .. } = problem;
     writeln!(page.out, "Subject To")?;
     for (i, name) in rows.iter().enumerate() {
@@ -178,7 +198,13 @@ fn write_rows<T: Scalar>(problem: &mut Named<T>, page: &mut Page) -> io::Result<
         };
         match (qp.constraints.row_lower[i].wide(), qp.constraints.row_upper[i].wide()) {
             (lower, upper) if lower.to_bits() == upper.to_bits() => row(name, "=", lower)?,
-            (lower, f64::INFINITY) => row(name, ">=", lower)?,
+            (lower, f64::INFINITY) => {
+                // CPLEX takes `inf` only among the bounds.
+                row(name, ">=", finite(lower))?;
+                if lower.is_infinite() && is_all_finite {
+                    writeln!(page.out, "\\{FREE}")?;
+                }
+            }
             (f64::NEG_INFINITY, upper) => row(name, "<=", upper)?,
             (lower, upper) => {
                 row(name, ">=", lower)?;

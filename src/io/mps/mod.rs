@@ -23,6 +23,8 @@ enum Section {
     Preamble,
     Sense,
     ObjectiveName,
+    /// It names the row that orders special ordered sets, and means nothing without those.
+    ReferenceRow,
     Rows,
     Columns,
     Sides,
@@ -228,6 +230,7 @@ impl<'a> Parser<'a> {
             (_, []) => {}
             (Section::Sense, [sense]) => self.sense(sense)?,
             (Section::ObjectiveName, [name]) => self.objective = Some(name),
+            (Section::ReferenceRow, [_]) => return Ok(Section::Preamble),
             (Section::Rows, &[kind, name]) => self.row(kind, name)?,
             (Section::Rows, &[kind @ ("N" | "n"), name, ref ranks @ ..]) => {
                 self.ranked_row(kind, name, ranks)?
@@ -277,6 +280,8 @@ impl<'a> Parser<'a> {
                 (self.objective, self.objective_line) = (argument, Some(self.line));
                 Section::ObjectiveName
             }
+            "REFROW" if bare => Section::ReferenceRow,
+            "REFROW" if short && self.rows.is_empty() => Section::Preamble,
             "ROWS" | "LAZYCONS" | "USERCUTS" if bare => Section::Rows,
             "COLUMNS" if bare => {
                 if !std::mem::replace(&mut self.has_columns, true) {
@@ -329,7 +334,7 @@ fn unexpected(line: &str, section: Section) -> Fault {
             "NAME or ROWS, as an MPS or QPS file starts, or Minimize or Maximize, as an LP file does"
         }
         Section::Sense => "MIN or MAX",
-        Section::ObjectiveName => "the name of a row",
+        Section::ObjectiveName | Section::ReferenceRow => "the name of a row",
         Section::Rows => "a row type and a name",
         Section::Columns => "a column, then one or two pairs of a row and a value",
         Section::Sides | Section::Ranges => {

@@ -1,8 +1,8 @@
 //! Writing free-format QPS that reads back to the same bits.
 
 use crate::error::Result;
-use crate::io::fields::INFINITE;
-use crate::io::names::Register;
+use crate::io::fields::{INFINITE, finite};
+use crate::io::names::{Register, Spelling};
 use crate::io::warning::Warnings;
 use crate::io::write::{Named, Source};
 use crate::scalar::Scalar;
@@ -11,6 +11,17 @@ use std::io::{BufWriter, Write};
 /// Starts a comment with a row's or a column's bounds, where a range would round them or they would be
 /// read as infinite. The number is the version of this form.
 pub const EXACT: &str = "* orthant 1 exact ";
+
+const SPELLING: Spelling = Spelling { column: mend_column, row: mend };
+
+/// The headings that more may follow on their line. HiGHS takes them for headings even where they are indented.
+const HEADINGS: [&str; 6] = ["NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"];
+
+/// A column's name starts its lines.
+fn mend_column(name: &str) -> String {
+    let is_heading = HEADINGS.iter().any(|heading| heading.eq_ignore_ascii_case(name));
+    if is_heading { format!("_{name}") } else { mend(name) }
+}
 
 /// A name without blanks, that starts no comment and no marker.
 fn mend(name: &str) -> String {
@@ -32,18 +43,13 @@ fn encode(lower: f64, upper: f64) -> (char, f64, Option<f64>, bool) {
     }
 }
 
-/// Other readers do not know `inf`.
-fn finite(bound: f64) -> f64 {
-    if bound.is_infinite() { 1e30f64.copysign(bound) } else { bound }
-}
-
 pub fn write<T: Scalar>(
     source: Source<T>,
     out: &mut dyn Write,
     warnings: &mut Warnings,
 ) -> Result<()> {
     let (problem, out) =
-        (source.named("the QPS format", mend, warnings)?, &mut BufWriter::new(out));
+        (source.named("the QPS format", SPELLING, warnings)?, &mut BufWriter::new(out));
     writeln!(
         out,
         "NAME {}{}",
@@ -70,13 +76,7 @@ pub fn write<T: Scalar>(
 impl<T: Scalar> Named<'_, T> {
     /// Readers for which it is optional tell a set's name by its being no other.
     fn set_name(&self, wanted: &str) -> String {
-        let mut register = Register::default();
-        self.rows
-            .iter()
-            .chain(&self.columns)
-            .filter(|name| name.starts_with(wanted))
-            .for_each(|name| _ = register.take(name));
-        register.unique(wanted)
+        Register::apart_from(self.rows.iter().chain(&self.columns), wanted)
     }
 
     fn write_linear(&self, out: &mut impl Write) -> Result<()> {
