@@ -111,6 +111,22 @@ fn both_output_formats_start_the_next_solve() {
 }
 
 #[test]
+fn a_table_that_a_spreadsheet_saved_starts_a_solve() {
+    let (folder, text) = (tempfile::tempdir().unwrap(), FARM.replace("8.0", "4.0"));
+    let path = folder.path().join("answer.csv");
+    let steps = |flag| {
+        json(&text, &["--method", "dual-gradient", flag, path.to_str().unwrap()]).1["iterations"]
+            .clone()
+    };
+    assert_ne!(steps("--output"), 0);
+    let table = std::fs::read_to_string(&path).unwrap().replace("kind", "Kind");
+    for separator in [";", "\t", " , "] {
+        std::fs::write(&path, table.replace(',', separator).replace('\n', "\r\n \r\n")).unwrap();
+        assert_eq!(steps("--warm-start"), 0);
+    }
+}
+
+#[test]
 fn a_closed_pipe_is_no_panic() {
     let mut command = Command::new(env!("CARGO_BIN_EXE_orthant"));
     command
@@ -203,4 +219,39 @@ fn warnings_are_in_the_report() {
     let (_, out, said) = run(&FARM.replace("RHS", "RHS\n limits land 1"), &["-", "--json"]);
     let report: Value = serde_json::from_str(&out).unwrap();
     assert!(said.contains(report["warnings"][0].as_str().unwrap()) && said.contains("twice"));
+}
+
+#[test]
+fn no_control_character_reaches_the_terminal() {
+    let text = FARM.replace("farm", &"\x1b[2J".repeat(1000)).replace("oats", "o\x07\u{9b}s");
+    let infeasible = text.replace("land      8.0", "land      1.0");
+    for (input, arguments) in [
+        (&text, &["-"][..]),
+        (&text, &["-", "--max-iterations", "0"]),
+        (&infeasible, &["-", "--explain"]),
+        (&text, &["no\x1bfile"]),
+    ] {
+        let (_, out, said) = run(input, arguments);
+        let all = out + &said;
+        assert!(
+            all.len() < 1000 && !all.contains(|c: char| c.is_control() && c != '\n'),
+            "{all:?}"
+        );
+    }
+    assert!(!run(&text, &["-", "--json"]).1.trim_end().contains(char::is_control));
+    assert_eq!(json(&text, &[]).1["column_names"][0], "o\x07\u{9b}s");
+}
+
+#[test]
+fn what_is_no_report_is_refused_in_few_words() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let refusal = || {
+        let (code, _, said) = run(FARM, &["-", "--warm-start", file.path().to_str().unwrap()]);
+        assert!(code == 2 && said.len() < 500, "{code} {said}");
+        said
+    };
+    std::fs::write(&file, format!(r#"{{"x": "{}"}}"#, "q".repeat(100_000))).unwrap();
+    assert!(refusal().contains("not a report"));
+    file.as_file().set_len(1 << 28).unwrap();
+    assert!(refusal().contains("too long for a report"));
 }

@@ -32,6 +32,8 @@ mod lp_format;
 mod misleading;
 mod newton;
 mod nonconvex;
+#[cfg(all(feature = "cli", unix))]
+mod overwriting;
 mod pairings;
 mod plain_sums;
 mod preconditioners;

@@ -1,28 +1,27 @@
 //! The `orthant` command.
 
 mod arguments;
-mod draft;
+mod destination;
+mod earlier;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod heap;
 mod memory;
 mod progress;
 mod report;
+mod signals;
 mod summary;
 
 use arguments::{Cli, Command, Convert, Precision, Solve};
 use clap::Parser;
-use draft::Draft;
-use orthant::io::{Format, Model, Reader};
-use orthant::{Scalar, Settings, Status, WarmStart};
+use destination::Destination;
+use earlier::EarlierReport;
+use orthant::io::{Format, Model, Reader, printable};
+use orthant::{Scalar, Settings, Solution, Status, WarmStart};
 use progress::Display;
-use report::{EarlierReport, Report};
-use signal_hook::consts::SIGINT;
-use signal_hook::flag::{register, register_conditional_shutdown};
+use report::Report;
 use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 /// The exit status of an answer that is no solution, and that of bad usage or input.
@@ -55,7 +54,7 @@ fn note(line: &str) {
 }
 
 fn about(path: &Path, error: impl std::fmt::Display) -> Failure {
-    format!("{}: {error}", path.display())
+    format!("{}: {error}", printable(&path.to_string_lossy(), usize::MAX))
 }
 
 fn solve<T: Scalar>(arguments: &Solve) -> Result<ExitCode, Failure> {
@@ -72,23 +71,23 @@ fn solve<T: Scalar>(arguments: &Solve) -> Result<ExitCode, Failure> {
     let start = earlier.as_ref().map_or_else(WarmStart::default, EarlierReport::warm_start);
 
     let display = Display::new(arguments.verbose);
-    let quiet = arguments.settings().interrupt_on(interrupt_flag());
-    let settings = display.attach(quiet.clone());
-    let clock = Instant::now();
-    let solution = orthant::solve_from(&model.qp, &start, &settings);
-    let solving = clock.elapsed().as_secs_f64();
-    let conflict = match &solution {
-        Ok(answer) if arguments.explain && answer.status == Status::Infeasible => {
+    let (solution, conflict, solving, seconds) = signals::interruptible(|flag| {
+        let quiet = arguments.settings().interrupt_on(flag);
+        let clock = Instant::now();
+        let solution = orthant::solve_from(&model.qp, &start, &display.attach(quiet.clone()));
+        let solving = clock.elapsed().as_secs_f64();
+        let is_wanted =
+            |answer: &&Solution<T>| arguments.explain && answer.status == Status::Infeasible;
+        let conflict = solution.as_ref().ok().filter(is_wanted).map(|answer| {
             let left = arguments.time_limit().map(|limit| limit.saturating_sub(clock.elapsed()));
-            Some(orthant::conflict(
+            orthant::conflict(
                 &model.qp,
                 answer,
                 &left.into_iter().fold(quiet, Settings::time_limit),
-            ))
-        }
-        _ => None,
-    };
-    let seconds = clock.elapsed().as_secs_f64();
+            )
+        });
+        (solution, conflict, solving, clock.elapsed().as_secs_f64())
+    });
     display.finish();
     let solution = solution.map_err(|error| about(&arguments.file, error))?;
     let conflict = conflict
@@ -124,15 +123,18 @@ fn convert(Convert { input, output, relax }: &Convert) -> Result<(), Failure> {
                     "the name must end in .lp, .qps or .mps, and perhaps in .gz after that",
                 )
             })?;
-    let (draft, model) = (Draft::create(output)?, read::<f64>(input, *relax)?);
-    let warnings = draft.save(|file| {
+    let (destination, model) = (Destination::new(output)?, read::<f64>(input, *relax)?);
+    let mut text = Vec::new();
+    let mut write = || {
         if !is_packed {
-            return model.write(format, file);
+            return model.write(format, &mut text);
         }
-        let mut packer = flate2::write::GzEncoder::new(file, flate2::Compression::default());
+        let mut packer = flate2::write::GzEncoder::new(&mut text, flate2::Compression::default());
         let warnings = model.write(format, &mut packer)?;
         Ok(packer.finish().map(|_| warnings)?)
-    })?;
+    };
+    let warnings = write().map_err(|error| about(output, error))?;
+    destination.save(&text)?;
     warnings.iter().for_each(|warning| note(&format!("warning: {}", about(output, warning))));
     Ok(())
 }
@@ -144,14 +146,4 @@ fn read<T: Scalar>(path: &Path, relax: bool) -> Result<Model<T>, Failure> {
     let model: Model<T> = model.map_err(|error| about(path, error))?;
     model.warnings.iter().for_each(|warning| note(&format!("warning: {}", about(path, warning))));
     Ok(model)
-}
-
-/// The first Ctrl-C ends the solve with its best point; a second ends the program.
-fn interrupt_flag() -> Arc<AtomicBool> {
-    const BY_SIGINT: i32 = 130;
-    let flag = Arc::new(AtomicBool::new(false));
-    // Without a handler, Ctrl-C simply keeps its usual meaning.
-    let _ = register_conditional_shutdown(SIGINT, BY_SIGINT, Arc::clone(&flag))
-        .and_then(|_| register(SIGINT, Arc::clone(&flag)));
-    flag
 }

@@ -1,17 +1,16 @@
-//! The answer, for a program: JSON and CSV, and reading either back.
+//! The answer, for a program: JSON and CSV.
 
-use crate::draft::Draft;
+use crate::destination::Destination;
 use crate::{Failure, about};
 use orthant::io::Model;
-use orthant::{Certificate, Conflict, Scalar, Solution, WarmStart};
+use orthant::{Certificate, Conflict, Scalar, Solution};
 use serde::{Deserialize, Serialize};
-use std::collections::HashMap;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::iter::zip;
 use std::path::Path;
 
 /// The version of both formats.
-const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 1;
 
 /// A spreadsheet takes a cell that starts with one of these for a formula, unless an apostrophe
 /// comes first.
@@ -88,11 +87,29 @@ enum Proof {
 
 /// One line of the CSV form.
 #[derive(Serialize, Deserialize)]
-struct Record {
-    kind: String,
-    name: String,
-    value: Option<f64>,
-    multiplier: Option<f64>,
+pub struct Record {
+    pub kind: String,
+    pub name: String,
+    pub value: Option<f64>,
+    pub multiplier: Option<f64>,
+}
+
+/// JSON itself lets the control characters from DEL on stand, and a terminal obeys those too.
+struct AllControlsEscaped;
+
+impl serde_json::ser::Formatter for AllControlsEscaped {
+    fn write_string_fragment<W: Write + ?Sized>(
+        &mut self,
+        out: &mut W,
+        text: &str,
+    ) -> io::Result<()> {
+        let mut start = 0;
+        for (at, control) in text.char_indices().filter(|(_, c)| c.is_control()) {
+            write!(out, "{}\\u{:04x}", &text[start..at], u32::from(control))?;
+            start = at + control.len_utf8();
+        }
+        out.write_all(&text.as_bytes()[start..])
+    }
 }
 
 fn wide<T: Scalar>(values: &[T]) -> Vec<f64> {
@@ -157,7 +174,7 @@ impl<'a> Report<'a> {
     }
 
     pub fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
-        serde_json::to_writer(&mut *out, self)?;
+        self.serialize(&mut serde_json::Serializer::with_formatter(&mut *out, AllControlsEscaped))?;
         writeln!(out)
     }
 
@@ -187,7 +204,7 @@ impl<'a> Report<'a> {
 
 /// The file of `--output`.
 pub struct Output<'a> {
-    draft: Draft<'a>,
+    destination: Destination<'a>,
     csv: bool,
 }
 
@@ -198,99 +215,14 @@ impl<'a> Output<'a> {
         if !has_extension("json") && !has_extension("csv") {
             return Err(about(path, "the name given to --output must end in .json or .csv"));
         }
-        Ok(Self { draft: Draft::create(path)?, csv: has_extension("csv") })
+        Ok(Self { destination: Destination::new(path)?, csv: has_extension("csv") })
     }
 
     pub fn save(self, report: &Report) -> Result<(), Failure> {
-        self.draft.save(|file| {
-            let mut out = BufWriter::new(file);
-            if self.csv { report.write_csv(&mut out) } else { report.write_json(&mut out) }?;
-            out.flush()
-        })
+        let mut text = Vec::new();
+        let written =
+            if self.csv { report.write_csv(&mut text) } else { report.write_json(&mut text) };
+        written.map_err(|error| error.to_string())?;
+        self.destination.save(&text)
     }
-}
-
-/// What a report holds of use to a warm start.
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct Stored {
-    format_version: u32,
-    x: Option<Vec<f64>>,
-    y: Option<Vec<f64>>,
-    z: Option<Vec<f64>>,
-    column_names: Vec<String>,
-    row_names: Vec<String>,
-}
-
-impl Stored {
-    fn from_csv(bytes: &[u8]) -> csv::Result<Self> {
-        let mut stored = Self { y: Some(Vec::new()), ..Self::default() };
-        for record in csv::Reader::from_reader(bytes).deserialize() {
-            let Record { kind, name, value, multiplier } = record?;
-            let name = name.strip_prefix('\'').unwrap_or(&name).to_owned();
-            let (value, multiplier) = (value.unwrap_or(0.0), multiplier.unwrap_or(0.0));
-            match kind.as_str() {
-                "format_version" => stored.format_version = value as u32,
-                "column" => {
-                    stored.column_names.push(name);
-                    stored.x.get_or_insert_default().push(value);
-                    stored.z.get_or_insert_default().push(multiplier);
-                }
-                "row" => {
-                    stored.row_names.push(name);
-                    stored.y.get_or_insert_default().push(multiplier);
-                }
-                _ => {}
-            }
-        }
-        Ok(stored)
-    }
-}
-
-/// An earlier report, in the order of the present problem.
-pub struct EarlierReport<T> {
-    x: Option<Vec<T>>,
-    multipliers: Option<(Vec<T>, Vec<T>)>,
-}
-
-impl<T: Scalar> EarlierReport<T> {
-    pub fn read(path: &Path, model: &Model<T>) -> Result<Self, Failure> {
-        let bytes = std::fs::read(path).map_err(|error| about(path, error))?;
-        let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).trim_ascii_start();
-        let stored = match bytes.first() {
-            Some(b'{') => serde_json::from_slice(bytes).map_err(|error| error.to_string()),
-            _ => Stored::from_csv(bytes).map_err(|error| error.to_string()),
-        };
-        let stored = stored
-            .map_err(|error| about(path, format!("not a report of --json or --output: {error}")))?;
-        if stored.format_version > FORMAT_VERSION {
-            return Err(about(
-                path,
-                "the report is from a later version of orthant; upgrade to read it",
-            ));
-        }
-        if stored.x.is_none() && (stored.y.is_none() || stored.z.is_none()) {
-            return Err(about(path, "the report holds neither x, nor y and z"));
-        }
-        let columns = |values: Vec<f64>| align(&values, &stored.column_names, &model.column_names);
-        let x = stored.x.map(columns);
-        let y = stored.y.map(|y| align(&y, &stored.row_names, &model.row_names));
-        Ok(Self { x, multipliers: y.zip(stored.z.map(columns)) })
-    }
-
-    pub fn warm_start(&self) -> WarmStart<'_, T> {
-        let mut start = WarmStart::default();
-        start.x = self.x.as_deref();
-        start.multipliers = self.multipliers.as_ref().map(|(y, z)| (y.as_slice(), z.as_slice()));
-        start
-    }
-}
-
-/// Matches by name, with zero for a new name. A report without names is taken in order.
-fn align<T: Scalar>(values: &[f64], names: &[String], wanted: &[String]) -> Vec<T> {
-    if names.len() != values.len() {
-        return values.iter().map(|&v| T::of(v)).collect();
-    }
-    let by_name: HashMap<_, _> = zip(names, values).collect();
-    wanted.iter().map(|name| by_name.get(name).map_or(T::zero(), |&&v| T::of(v))).collect()
 }

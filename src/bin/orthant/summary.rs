@@ -1,6 +1,6 @@
 //! The answer, for a person.
 
-use orthant::io::Model;
+use orthant::io::{Model, printable};
 use orthant::{Conflict, Scalar, Solution, Status};
 use std::io::{self, Write};
 
@@ -8,6 +8,8 @@ use std::io::{self, Write};
 const FEW: usize = 12;
 /// The most members of a conflict that are listed.
 const MEMBERS: usize = 250;
+/// The most characters of the problem's name.
+const TITLE: usize = 64;
 
 pub fn write<T: Scalar>(
     out: &mut impl Write,
@@ -16,7 +18,8 @@ pub fn write<T: Scalar>(
     seconds: f64,
 ) -> io::Result<()> {
     let (rows, columns) = (&model.row_names, &model.column_names);
-    writeln!(out, "problem     {} ({} variables, {} rows)", model.name, columns.len(), rows.len())?;
+    let name = printable(&model.name, TITLE);
+    writeln!(out, "problem     {name} ({} variables, {} rows)", columns.len(), rows.len())?;
     let mut summary = solution
         .summary()
         .names(rows, columns)
