@@ -1,11 +1,14 @@
 //! Vectors from Python. An array of the right type is read here, and anything else goes through `_convert.py` first.
 
 use crate::scalar::Scalar;
-use numpy::{Element, PyArray1, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
+use numpy::{Element, PyArray1, PyArrayDyn, PyArrayMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::call::PyCallArgs;
 use pyo3::exceptions::PyValueError;
+use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::PyFloat;
+use pyo3::types::{PyFloat, PyList, PyString, PyTuple};
+
+pyo3::import_exception!(orthant_qp._convert, EmptyInterval);
 
 pub type Object<'py> = Bound<'py, PyAny>;
 
@@ -25,6 +28,21 @@ pub fn helper<'py>(
 
 pub fn refuse<R>(message: String) -> PyResult<R> {
     Err(PyValueError::new_err(message))
+}
+
+/// Whether an object has this attribute. An array's labels, which pandas and xarray offer as attributes, do not count.
+pub fn offers(object: &Object, name: &Bound<PyString>) -> PyResult<bool> {
+    let class = object.get_type();
+    Ok(object.hasattr(name)?
+        && (class.hasattr(name)? || !class.hasattr(intern!(object.py(), "__array__"))?))
+}
+
+/// Whether this is of pandas, or is a list and so may hold what is.
+pub fn may_have_labels(object: &Object) -> bool {
+    !(object.is_instance_of::<PyUntypedArray>() || object.is_instance_of::<PyFloat>())
+        && (object.is_instance_of::<PyList>()
+            || object.is_instance_of::<PyTuple>()
+            || object.hasattr(intern!(object.py(), "iloc")).unwrap_or(false))
 }
 
 /// Whether all of these that are arrays or matrices are float32, and some are.
@@ -102,22 +120,21 @@ pub fn sides<T: Real>(
             return Ok(now.map_or_else(|| vec![open; len], <[T]>::to_vec));
         };
         let values = numbers::<T>(object, names[k], Some(len), true)?;
-        match values.iter().position(|&value| value.is_nan() || value == -open) {
-            Some(i) => {
-                refuse(format!("{}[{i}] is {}; for no bound, give {open}", names[k], values[i]))
-            }
+        match values.iter().position(|value| value.is_nan()) {
+            Some(i) => refuse(format!("{}[{i}] is NaN; for no bound, give {open}", names[k])),
             None => Ok(values),
         }
     };
-    let lower = side(0, now.map(|now| now.0), T::neg_infinity())?;
-    let upper = side(1, now.map(|now| now.1), T::infinity())?;
-    match (0..len).find(|&i| lower[i] > upper[i]) {
-        Some(i) => refuse(format!(
-            "{}[{i}] is {}, which is above {}[{i}], {}",
-            names[0], lower[i], names[1], upper[i]
-        )),
-        None => Ok((lower, upper)),
-    }
+    let (inf, [low, high]) = (T::infinity(), names);
+    let (lower, upper) =
+        (side(0, now.map(|now| now.0), -inf)?, side(1, now.map(|now| now.1), inf)?);
+    let is_empty = |&i: &usize| lower[i] > upper[i] || lower[i] == inf || upper[i] == -inf;
+    let Some(i) = (0..len).find(is_empty) else { return Ok((lower, upper)) };
+    Err(EmptyInterval::new_err(match (lower[i], upper[i]) {
+        (lower, _) if lower == inf => format!("{low}[{i}] is inf; for no bound, give -inf"),
+        (_, upper) if upper == -inf => format!("{high}[{i}] is -inf; for no bound, give inf"),
+        (lower, upper) => format!("{low}[{i}] is {lower}, which is above {high}[{i}], {upper}"),
+    }))
 }
 
 pub fn to_array<'py, T: Real>(py: Python<'py>, values: &[T]) -> Object<'py> {

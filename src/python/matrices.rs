@@ -1,6 +1,8 @@
 //! Matrices and operators from Python, and back.
 
-use super::arrays::{Object, Real, any_array, contiguous, helper, numbers, refuse, to_array};
+use super::arrays::{
+    Object, Real, any_array, contiguous, helper, numbers, offers, refuse, to_array,
+};
 use super::watch::{Watch, exception};
 use crate::error::{Error, Result};
 use crate::hessian::{DenseHessian, HessianOp, LinearMap, SparseHessian};
@@ -30,10 +32,10 @@ impl<T: Real> Matrix<T> {
         }
         let py = object.py();
         if !object.is_instance_of::<PyUntypedArray>() {
-            if object.hasattr(intern!(py, "tocsc"))? {
+            if offers(object, intern!(py, "tocsc"))? {
                 return compressed(object, name).map(Self::Sparse);
             }
-            if object.hasattr(intern!(py, "matvec"))? {
+            if offers(object, intern!(py, "matvec"))? {
                 let shape = object.getattr("shape")?.extract()?;
                 let object = Arc::new(object.clone().unbind());
                 return Ok(Self::Operator(Operator {

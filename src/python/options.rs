@@ -1,6 +1,6 @@
 //! The keyword arguments.
 
-use super::arrays::{Object, Real, helper, refuse, vector};
+use super::arrays::{Object, Real, helper, offers, refuse, vector};
 use super::watch::{Watch, exception};
 use crate::problem::{Penalty, Progress, Settings, WarmStart};
 use pyo3::exceptions::PyTypeError;
@@ -143,7 +143,7 @@ pub struct Guess<T> {
 impl<T: Real> Guess<T> {
     pub fn read(object: Option<&Object>, (n, m): (usize, usize)) -> PyResult<Self> {
         let Some(object) = object else { return Ok(Self::default()) };
-        if !object.hasattr("z")? {
+        if !offers(object, pyo3::intern!(object.py(), "z"))? {
             return Ok(Self { x: Some(vector(object, "warm_start", Some(n))?), multipliers: None });
         }
         let part = |name: &str, len| {

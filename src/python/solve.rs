@@ -1,7 +1,7 @@
 //! One solve.
 
 use super::answer::Answer;
-use super::arrays::{BOUNDS, Object, Real, is_single, sides, vector};
+use super::arrays::{BOUNDS, Object, Real, is_single, may_have_labels, sides, vector};
 use super::matrices::Matrix;
 use super::options::{Guess, Keywords, Terms, settings};
 use super::problem::{Arguments, Linear};
@@ -46,6 +46,10 @@ pub fn solve<'py>(
     warm_start: Option<&Object<'py>>,
     options: Option<&Bound<'py, PyDict>>,
 ) -> PyResult<Answer> {
+    let all = [H, Some(g), A, row_lower, row_upper, lower, upper, warm_start];
+    if all.into_iter().flatten().any(may_have_labels) {
+        g.py().import("orthant_qp._labels")?.call_method1("of_problem", (all,))?;
+    }
     let linear = Linear { rows: A, row_sides: [row_lower, row_upper], bounds: [lower, upper] };
     let arguments = Arguments { hessian: H, gradient: g, linear };
     if arguments.is_single()? {

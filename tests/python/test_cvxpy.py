@@ -73,6 +73,16 @@ def test_other_statuses() -> None:
         model.solve(solver=Orthant(), eps_abs=1e-3)
 
 
+def test_a_side_at_the_wrong_infinity_is_infeasible() -> None:
+    x, cap = cp.Variable(2), cp.Parameter(2)
+    cost = cp.Minimize(cp.sum_squares(x - 2))
+    for row in (x <= -np.inf, cp.sum(x) >= np.inf):
+        assert cp.Problem(cost, [row]).solve(solver=Orthant()) == np.inf
+    model = cp.Problem(cost, [x <= cap])
+    for cap.value, value in (([1, 1], 2), ([1, -np.inf], np.inf), ([1, 2], 1)):
+        assert model.solve(solver=Orthant()) == pytest.approx(value)
+
+
 def test_what_is_no_qp_is_refused() -> None:
     x, k = cp.Variable(2), cp.Variable(integer=True)
     for cost in (cp.norm2(x - 1), cp.square(k - 0.4)):

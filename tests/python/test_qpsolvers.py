@@ -1,5 +1,7 @@
 """`solve_qp` and the place in qpsolvers, against DAQP there."""
 
+from typing import Any
+
 import numpy as np
 import pytest
 import qpsolvers
@@ -30,6 +32,25 @@ def test_no_solution_is_none() -> None:
     for data in (infeasible, (np.zeros((1, 1)), np.ones(1), np.ones((1, 1)), np.ones(1))):
         assert oq.solve_qp(*data) is None
         assert qpsolvers.solve_qp(*data, solver="orthant") is None
+
+
+@pytest.mark.parametrize(
+    "empty",
+    [
+        {"lb": [0.0, 2.0], "ub": [1.0, 1.0]},
+        {"ub": [1.0, -np.inf]},
+        {"lb": [np.inf, 0.0]},
+        {"G": [[1.0, 0.0]], "h": [-np.inf]},
+        {"A": [[1.0, 0.0]], "b": [np.inf]},
+    ],
+)
+def test_sides_that_leave_no_value_are_infeasible(empty: dict[str, Any]) -> None:
+    data = {"P": np.eye(2), "q": np.ones(2), **{k: np.array(v) for k, v in empty.items()}}
+    solution = qpsolvers.solve_problem(qpsolvers.Problem(**data), "orthant")
+    assert (solution.found, solution.x, solution.extras["status"]) == (False, None, "infeasible")
+    assert oq.solve_qp(**data) is None
+    with pytest.raises(ValueError, match="NaN"):
+        oq.solve_qp(**{**data, "q": [np.nan, 0]})
 
 
 def test_bad_input_is_named() -> None:

@@ -12,13 +12,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from . import _native
-from ._convert import Array, Matrix, Options, Side, array, is_single
+from . import _labels, _native
+from ._convert import NAMES, Array, Matrix, Options, Side, array, is_operator, is_single
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
-
-NAMES = ("H", "g", "A", "row_lower", "row_upper", "lower", "upper")
 
 #: By default each thread of a cluster gets so many chunks, so that a lost one costs little.
 _CHUNKS_PER_THREAD = 4
@@ -53,7 +51,7 @@ class BatchSolution:
 
 
 def _is_opaque(value: Any) -> bool:
-    return bool(sp.issparse(value) and value.ndim < 3) or hasattr(value, "matvec")
+    return bool(sp.issparse(value) and value.ndim < 3) or is_operator(value)
 
 
 def _is_listed(value: Any) -> bool:
@@ -64,6 +62,7 @@ class Stack:
     """The seven arguments, and which of them have a leading axis."""
 
     def __init__(self, given: Sequence[Any]) -> None:
+        _labels.compare(dict(zip(NAMES, given, strict=True)), is_batch=True)
         parts = [part for value in given for part in (value if _is_listed(value) else [value])]
         self.is_single = is_single(None, parts)
         dtype = np.float32 if self.is_single else np.float64

@@ -15,7 +15,13 @@ Matrix: TypeAlias = Any
 #: A vector, one number for all entries, or None for no bound.
 Side: TypeAlias = ArrayLike | None
 
+NAMES = ("H", "g", "A", "row_lower", "row_upper", "lower", "upper")
+
 _LARGEST_SINGLE = float(np.finfo(np.float32).max)
+
+
+class EmptyInterval(ValueError):
+    """No number lies between two sides. To qpsolvers and CVXPY that is a status, and no error."""
 
 
 class Step(NamedTuple):
@@ -52,6 +58,15 @@ class Options(Settings, total=False):
     soft_rows: tuple[Literal["l1", "linf"], float] | None
 
 
+def is_array(value: Any) -> bool:
+    """Whether NumPy reads it. Its attributes then prove nothing: pandas makes one of each label."""
+    return hasattr(type(value), "__array__")
+
+
+def is_operator(value: Any) -> bool:
+    return hasattr(type(value) if is_array(value) else value, "matvec")
+
+
 def array(value: Any, name: str, dtype: Any) -> Array:
     """An aligned array of this type by rows. It is the value itself if that is one."""
     if np.ma.is_masked(value):
@@ -86,6 +101,12 @@ def csc(matrix: Any, name: str) -> Any:
     return sp.csc_array((entries.data.astype(float), (entries.row, entries.col)), entries.shape)
 
 
+def _types(value: Any) -> list[Any]:
+    """A DataFrame has one for each column."""
+    is_table = hasattr(type(value), "dtypes") and not hasattr(type(value), "dtype")
+    return list(set(value.dtypes)) if is_table else [getattr(value, "dtype", None)]
+
+
 def is_single(first: Any, others: list[Any]) -> bool:
     """Whether all the data is float32. None goes with it, and so does a Python number that fits."""
 
@@ -93,7 +114,7 @@ def is_single(first: Any, others: list[Any]) -> bool:
         return type(value) in (int, float) and not _LARGEST_SINGLE < abs(value) < np.inf
 
     given = (value for value in (first, *others) if value is not None and not fits(value))
-    types = [getattr(value, "dtype", None) for value in given]
+    types = [dtype for value in given for dtype in _types(value)]
     return bool(types) and all(str(dtype) == "float32" for dtype in types)
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _native
-from ._convert import Array, Matrix, Step, array, is_single
+from . import _labels, _native
+from ._convert import Array, Matrix, Step, array, is_array, is_single
 from ._standard import stack_rows
 
 #: Central differences have about ten digits, which a value's constant part can halve.
@@ -30,8 +30,13 @@ def _result(solution: _native.Solution, **fields: Any) -> Any:
 
 def _sides(bounds: Any) -> tuple[Any, Any]:
     """Those of a Bounds, which holds one number for all as an array."""
-    lower, upper = (side.flat[0] if side.size == 1 else side for side in (bounds.lb, bounds.ub))
+    lower, upper = (np.ravel(s)[0] if np.size(s) == 1 else s for s in (bounds.lb, bounds.ub))
     return lower, upper
+
+
+def _listed(bounds: Any) -> list[Any]:
+    """A DataFrame by its rows, and not by the labels of its columns."""
+    return list(np.asarray(bounds) if is_array(bounds) else bounds)
 
 
 def lsq_linear(
@@ -56,7 +61,8 @@ def lsq_linear(
     """
     if not hasattr(bounds, "lb") and len(bounds) != 2:
         raise ValueError(f"bounds must be (lower, upper), but has length {len(bounds)}")
-    lower, upper = _sides(bounds) if hasattr(bounds, "lb") else bounds
+    lower, upper = _sides(bounds) if hasattr(bounds, "lb") else _listed(bounds)
+    _labels.compare({"A": A, "b": b, "lower": lower, "upper": upper})
     ours = "auto" if method in ("trf", "bvls") else method
     defaults = {"method": ours, "rel_tol": tol, "max_iterations": max_iter, "verbose": verbose > 1}
     given = {**defaults, **settings}
@@ -68,8 +74,9 @@ def lsq_linear(
     if verbose:
         print(solution)
     x = solution.x
-    product = A @ x if hasattr(A, "shape") else np.asarray(A) @ x
-    residual = np.ravel(product) - np.ravel(b)
+    is_dense = is_array(A) or not hasattr(A, "shape")
+    product = (array(A, "A", x.dtype) if is_dense else A) @ x
+    residual = np.ravel(product) - array(b, "b", x.dtype).ravel()
     at = [0 if s is None else x == np.ravel(np.asarray(s, x.dtype)) for s in (lower, upper)]
     return _result(
         solution,
@@ -86,7 +93,7 @@ def _bounds(bounds: Any, n: int) -> tuple[Any, Any]:
         return -np.inf, np.inf
     if hasattr(bounds, "lb"):
         return _sides(bounds)
-    pairs = list(bounds)
+    pairs = _listed(bounds)
     if len(pairs) not in (1, n) or any(np.size(pair) != 2 for pair in pairs):
         raise ValueError(f"bounds must be a Bounds, or {n} pairs (lower, upper)")
     pairs *= n // len(pairs)
@@ -210,6 +217,7 @@ def minimize(
     The result has SciPy's fields, and our own answer, with the multipliers, as `solution`.
     """
     args = args if isinstance(args, tuple) else (args,)
+    _labels.compare({"x0": x0, "bounds": bounds})
     start = np.atleast_1d(array(x0, "x0", float))
     sides = _bounds(bounds, start.size)
     objective = _Objective(fun, jac, hess, args, sides)

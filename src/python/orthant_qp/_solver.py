@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _native
-from ._convert import Array, Matrix, Options, Settings, Side
+from . import _labels, _native
+from ._convert import NAMES, Array, Matrix, Options, Settings, Side
 from ._native import Solution
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-#: That of a pickled Solver.
-_VERSION = 1
+#: That of a pickled Solver. The first had no labels.
+_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,9 @@ class Solver:
         **options: Unpack[Options],
     ) -> None:
         self._options: dict[str, Any] = dict(options)
-        self._core = _native.Solver((H, g, A, row_lower, row_upper, lower, upper), self._options)
+        data = (H, g, A, row_lower, row_upper, lower, upper)
+        self._axes = _labels.of_problem(data)
+        self._core = _native.Solver(data, self._options)
         self._last: Solution | None = None
         # After unpickling, only this side knows the last answer.
         self._is_restored = False
@@ -130,15 +132,20 @@ class Solver:
         """
         kept = {key: self._options[key] for key in Settings.__annotations__ if key in self._options}
         data = (H, g, A, row_lower, row_upper, lower, upper)
+        axes = [axis for axis in self._axes if data[NAMES.index(axis.argument)] is None]
+        axes += _labels.of_problem(data, axes)
         self._core.update(data, constant, {**kept, **settings} if settings else None)
+        self._axes = axes
         self._options.update(settings)
         if constant is not None:
             self._options["constant"] = constant
 
     def add_rows(self, A: Matrix, row_lower: Side = None, row_upper: Side = None) -> None:
         """Adds rows after the others."""
+        axes = self._variable_axes()
+        _labels.compare({"A": A, "row_lower": row_lower, "row_upper": row_upper}, axes)
         self._core.add_rows(A, row_lower, row_upper)
-        self._last = None
+        self._last, self._axes = None, axes
 
     def remove_rows(self, rows: Iterable[int]) -> None:
         """Removes the rows with these indices. The others stay active if they were."""
@@ -146,11 +153,13 @@ class Solver:
         if any(isinstance(row, bool | np.bool_) or not 0 <= index(row) < 2**63 for row in given):
             raise ValueError(f"rows must be indices from zero, but is {given}")
         self._core.remove_rows(given)
-        self._last = None
+        self._last, self._axes = None, self._variable_axes()
 
     def solve(self, warm_start: Solution | ArrayLike | Literal[False] | None = None) -> Solution:
         """Solves from the last answer, from the one or the x that is given, or cold for False."""
-        if warm_start is None and self._is_restored and self._last and self._last.is_solved:
+        if warm_start is not None:
+            _labels.compare({"warm_start": warm_start}, self._axes)
+        elif self._is_restored and self._last and self._last.is_solved:
             warm_start = self._last
         self._last, self._is_restored = self._core.solve(warm_start), False
         return self._last
@@ -166,10 +175,13 @@ class Solver:
         upper: Side = None,
     ) -> Sensitivity:
         """The derivative of the last solution as the data moves at these rates."""
-        return Sensitivity(*self._solved().forward((H, g, A, row_lower, row_upper, lower, upper)))
+        rates = (H, g, A, row_lower, row_upper, lower, upper)
+        _labels.of_problem(rates, self._axes)
+        return Sensitivity(*self._solved().forward(rates))
 
     def adjoint(self, loss_gradient: ArrayLike) -> Gradients:
         """From the gradient of a loss in x at the last solution, its gradients in the data."""
+        _labels.compare({"loss_gradient": loss_gradient}, self._axes)
         (g, row_lower, row_upper, lower, upper, x, y), note = self._solved().adjoint(loss_gradient)
         return Gradients(g, row_lower, row_upper, lower, upper, x, y, note)
 
@@ -177,18 +189,28 @@ class Solver:
         """Why the last solve was infeasible. The names are for its description."""
         return Conflict(*self._solved().conflict((list(row_names), list(column_names))))
 
+    def _variable_axes(self) -> list[_labels.Axis]:
+        return [axis for axis in self._axes if axis.kind == _labels.VARIABLES]
+
     def _solved(self) -> _native.Solver:
         if self._is_restored and self._last:
             self.solve()
         return self._core
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return _VERSION, self._core.data(), dict(self._options), self._last
+        return (
+            _VERSION,
+            self._core.data(),
+            dict(self._options),
+            self._last,
+            *map(tuple, self._axes),
+        )
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        if state[0] != _VERSION:
+        if state[0] not in (1, _VERSION):
             raise ValueError(f"this Solver was pickled in version {state[0]}; upgrade orthant-qp")
-        _, data, self._options, self._last = state
+        _, data, self._options, self._last, *axes = state
+        self._axes = list(map(_labels.Axis._make, axes))
         self._core, self._is_restored = _native.Solver(data, self._options), True
 
     def __repr__(self) -> str:

@@ -9,11 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ._convert import Array, Matrix, Options, Side, array, is_single
-from ._native import solve
+from . import _labels
+from ._convert import Array, EmptyInterval, Matrix, Options, Side, array, is_operator, is_single
+from ._native import Solution, solve
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+
+_NAMES = ("P", "q", "G", "h", "A", "b", "lb", "ub", "initvals")
 
 
 def stack_rows(blocks: Sequence[tuple[str, Any, Any, Any]], n: int, dtype: Any) -> tuple[Any, ...]:
@@ -21,7 +25,7 @@ def stack_rows(blocks: Sequence[tuple[str, Any, Any, Any]], n: int, dtype: Any) 
     matrices: list[Any] = []
     sides: tuple[list[Array], list[Array]] = ([], [])
     for name, matrix, *own in blocks:
-        if hasattr(matrix, "matvec"):
+        if is_operator(matrix):
             raise TypeError(f"{name} must have entries here; `solve` takes an operator")
         matrix = matrix if sp.issparse(matrix) else array(matrix, name, dtype)
         if matrix.ndim < 2:
@@ -52,6 +56,21 @@ def arguments(P: Any, q: Any, G: Any, h: Any, A: Any, b: Any, lb: Any, ub: Any) 
     return P, q, *stack_rows(blocks, q.size, dtype), lb, ub
 
 
+def solve_standard(given: Sequence[Any], initvals: Any, options: Any) -> Solution | None:
+    """From P, q, G, h, A, b, lb and ub. None if a bound or a side leaves no value, so no point."""
+    _labels.compare(dict(zip(_NAMES, (*given, initvals), strict=True)))
+    data = arguments(*given)
+    try:
+        return solve(*data, warm_start=initvals, **options)
+    except ValueError as error:
+        # A callback's own exception has the callback in its traceback, and stays as it is.
+        if error.__traceback__ and error.__traceback__.tb_next is None:
+            if isinstance(error, EmptyInterval):
+                return None
+            error.args = (f"{error} (H is P, g is q, A is G above A, lower is lb, upper is ub)",)
+        raise
+
+
 def solve_qp(
     P: Matrix | None,
     q: ArrayLike,
@@ -66,12 +85,5 @@ def solve_qp(
     **options: Unpack[Options],
 ) -> Array | None:
     """As in qpsolvers: the x that minimizes x.T P x / 2 + q.T x, or None if none was found."""
-    data = arguments(P, q, G, h, A, b, lb, ub)
-    try:
-        solution = solve(*data, warm_start=initvals, **options)  # type: ignore[misc, unused-ignore]
-    except ValueError as error:
-        # A callback's own exception has the callback in its traceback, and stays as it is.
-        if error.__traceback__ and error.__traceback__.tb_next is None:
-            error.args = (f"{error} (H is P, g is q, A is G above A, lower is lb, upper is ub)",)
-        raise
-    return solution.x if solution.is_solved else None
+    solution = solve_standard((P, q, G, h, A, b, lb, ub), initvals, options)
+    return solution.x if solution is not None and solution.is_solved else None

@@ -12,8 +12,7 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 
-from ._batch import NAMES
-from ._convert import Options
+from ._convert import NAMES, EmptyInterval, Options
 from ._solver import Solver
 from ._standard import arguments
 
@@ -87,23 +86,24 @@ class Orthant(QpSolver):  # type: ignore[misc]
         new = arguments(hessian, data[keys.Q], *rows, *bounds)  # type: ignore[call-arg]
         # CVXPY may write the next values into the same arrays.
         new = tuple(value.copy() if hasattr(value, "copy") else value for value in new)
-        if np.any(bounds[0] > bounds[1]):
-            return None, time.perf_counter() - start
 
         cache = {} if solver_cache is None else solver_cache
         solver, old, old_options = cache.get(self.name(), (None, None, None))
-        if warm_start and options == old_options and new[2].shape == old[2].shape:
-            parts = zip(NAMES, new, old, strict=True)
-            solver.update(**{name: now for name, now, was in parts if not _is_same(now, was)})
-        else:
-            solver = Solver(*new, **options)
+        try:
+            if warm_start and options == old_options and new[2].shape == old[2].shape:
+                parts = zip(NAMES, new, old, strict=True)
+                solver.update(**{name: now for name, now, was in parts if not _is_same(now, was)})
+            else:
+                solver = Solver(*new, **options)
+        except EmptyInterval:
+            return None, time.perf_counter() - start
         cache[self.name()] = (solver, new, options)
         return solver.solve(), time.perf_counter() - start
 
     def invert(self, solution: tuple[Any, float], inverse_data: Any) -> Any:
         answer, seconds = solution
         if answer is None:
-            # The bounds of a variable cross, which is no error in CVXPY.
+            # Bounds cross, or a side is the wrong infinity. Neither is an error in CVXPY.
             return failure_solution(keys.INFEASIBLE, {keys.SOLVE_TIME: seconds})
         status = _STATUSES[answer.status]
         facts = {

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import qpsolvers
 
-from ._native import solve
-from ._standard import arguments
+from ._standard import solve_standard
 
 NAME = "orthant"
 
@@ -17,11 +16,12 @@ NAME = "orthant"
 def solve_problem(problem: Any, initvals: Any = None, **options: Any) -> Any:
     """A `qpsolvers.Solution`, with multipliers in its convention, and ours in `extras`."""
     start = time.perf_counter()
-    answer = solve(*arguments(*problem.unpack()), warm_start=initvals, **options)
+    answer = solve_standard(problem.unpack(), initvals, options)
     solution = qpsolvers.Solution(problem)
-    solution.found, solution.solve_time = answer.is_solved, time.perf_counter() - start
-    solution.extras = {"status": answer.status, "solution": answer}
-    if answer.certificate is None:
+    solution.solve_time = time.perf_counter() - start
+    solution.found = answer is not None and answer.is_solved
+    solution.extras = {"status": answer.status if answer else "infeasible", "solution": answer}
+    if answer is not None and answer.certificate is None:
         inequalities = 0 if problem.h is None else np.size(problem.h)
         solution.x, solution.obj = answer.x, answer.objective
         solution.z, solution.y = np.split(-answer.y, [inequalities])
