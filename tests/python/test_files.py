@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import highspy
 import numpy as np
 import pytest
 
@@ -46,3 +47,28 @@ def test_errors_name_the_file_and_lose_nothing(tmp_path: Path) -> None:
     with pytest.raises(ValueError, match="must end in"):
         oq.write(tmp_path / "p.txt", oq.Problem(None, [1]))
     assert path.read_text() == before
+
+
+def test_a_link_is_followed_and_a_mode_is_kept(tmp_path: Path) -> None:
+    link, target = tmp_path / "link.lp", tmp_path / "target"
+    link.symlink_to(target.name)
+    oq.write(link, oq.Problem(None, [1]))
+    for mode in (0o600, 0o666):
+        target.chmod(mode)
+        oq.write(link, oq.Problem(None, [mode]))
+        assert link.is_symlink() and target.stat().st_mode & 0o777 == mode
+        assert oq.read(target).g == [mode] and len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["p.lp", "p.mps"])
+def test_highs_reads_the_same_problem(tmp_path: Path, name: str) -> None:
+    p, names = problem(0), "name OBJSENSE eel st Constant 1st inf QSECTION".split()
+    rows = np.vstack([p.A, np.ones(8)]), [*p.row_lower, -np.inf], [*p.row_upper, np.inf]
+    given = oq.Problem(p.H, p.g, *rows, p.lower, p.upper, 2, column_names=names, row_names=names)
+    oq.write(tmp_path / name, given)
+    peer = highspy.Highs()
+    peer.silent()
+    peer.readModel(str(tmp_path / name))
+    peer.run()
+    assert peer.getObjectiveValue() == pytest.approx(given.solve().objective)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gzip
 import os
-import uuid
+import reprlib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,8 +12,9 @@ from warnings import warn
 
 from numpy.typing import ArrayLike
 
-from . import _native
+from . import _labels, _native
 from ._convert import Matrix, Options, Side
+from ._destination import save
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -55,7 +56,9 @@ class Problem:
         return 0.0 - solution.objective if self.maximize else solution.objective
 
     def __repr__(self) -> str:
-        return f"<Problem {self.name!r} with A of shape {getattr(self.A, 'shape', None)}>"
+        return (
+            f"<Problem {reprlib.repr(self.name)} with A of shape {getattr(self.A, 'shape', None)}>"
+        )
 
 
 def read(path: str | os.PathLike[str], relax: bool = False) -> Problem:
@@ -78,21 +81,15 @@ def read(path: str | os.PathLike[str], relax: bool = False) -> Problem:
 def write(path: str | os.PathLike[str], problem: Problem) -> None:
     """Writes the format that the name ends in: .lp, .qps or .mps, and perhaps .gz after that.
 
-    The file appears only once it is complete.
+    The file appears only once it is complete. A link is followed, and an old file's mode is kept.
     """
+    _labels.of_problem(problem.arguments)
     target = Path(path)
     is_packed = target.suffix.lower() == ".gz"
     text, messages = _native.write(problem, target.with_suffix("") if is_packed else target)
-    draft = target.with_name(f".{uuid.uuid4().hex}")
     try:
-        with draft.open("xb") as file:
-            file.write(gzip.compress(text) if is_packed else text)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
+        save(target, gzip.compress(text) if is_packed else text)
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
     for message in messages:
         warn(f"{target}: {message}", stacklevel=2)
