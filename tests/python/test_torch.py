@@ -71,3 +71,22 @@ def test_what_cannot_be_done_raises() -> None:
         torch.autograd.functional.hessian(lambda g: oq.torch.solve([[1]], g) ** 2, torch.ones(1))
     with pytest.raises(TypeError, match="g must hold real"):
         oq.torch.solve([[1]], torch.tensor([1j]))
+
+
+@pytest.mark.parametrize("overflow", [np.inf, np.nan])
+def test_a_gradient_that_is_not_finite_passes_through(overflow: float) -> None:
+    H, g = tensor(np.eye(2)), tensor(np.ones((2, 2)))
+    oq.torch.solve(H, g, lower=-9).backward(torch.tensor([[overflow, 1], [1, 2]]))
+    assert H.grad.isnan().all() and g.grad[0].isnan().all()
+    np.testing.assert_allclose(g.grad[1], [-1, -2])
+
+
+def test_a_grad_scaler_backs_off_and_then_steps() -> None:
+    g = torch.ones(2, requires_grad=True)
+    optimizer, scaler = torch.optim.SGD([g], 1e-3), torch.amp.GradScaler("cpu", 2.0**127)
+    for _ in range(12):
+        optimizer.zero_grad()
+        scaler.scale(4 * oq.torch.solve(torch.eye(2) / 16, g).sum()).backward()
+        scaler.step(optimizer)
+        scaler.update()
+    assert scaler.get_scale() < 2.0**122 and g.isfinite().all() and (g > 1).all()

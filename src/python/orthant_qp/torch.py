@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import torch
 
-from ._batch import NAMES, BatchSolution, Stack
-from ._convert import Options
+from ._batch import BatchSolution, Stack
+from ._convert import NAMES, Options
 from ._solver import hessian_gradient, rows_gradient
 
 if TYPE_CHECKING:
@@ -55,9 +55,18 @@ class _Solve(torch.autograd.Function):  # type: ignore[misc]
             raise RuntimeError("the QP layer has no second derivative; leave out create_graph")
         answers = ctx.answers
         loss = _plain(loss_gradient).reshape(answers.x.shape)
-        found = ctx.batch.adjoint((answers.x, answers.y, answers.z, loss))
+        # The adjoint is linear, so it is solved at unit size. An overflow, before the layer or in
+        # it, then shows in the gradients, where a GradScaler looks for it.
+        largest = np.abs(loss).max(axis=1, keepdims=True, initial=0)
+        is_finite = np.isfinite(largest)
+        powers = np.frexp(np.where(is_finite, largest, 0))[1] - 1
+        sizes = np.where(is_finite, np.ldexp(np.ones_like(largest), powers), np.nan)
+        found = ctx.batch.adjoint(
+            (answers.x, answers.y, answers.z, np.where(is_finite, loss / sizes, 0))
+        )
         for k, cause in found["errors"].items():
-            raise ValueError(f"problem {k} of the batch has no derivative: {cause}")
+            if is_finite[k]:
+                raise ValueError(f"problem {k} of the batch has no derivative: {cause}")
         needs = dict(zip(NAMES, ctx.needs_input_grad[1:], strict=True))
         if needs["H"]:
             found["H"] = hessian_gradient(found["g"], answers.x)
@@ -66,7 +75,9 @@ class _Solve(torch.autograd.Function):  # type: ignore[misc]
             found["A"] = rows_gradient(found["g"], sides, answers.x, answers.y)
 
         def gradient(name: str, shape: Any, dtype: Any, device: Any) -> Any:
-            return torch.from_numpy(found[name]).sum_to_size(shape).to(device, dtype)
+            unit = torch.from_numpy(found[name])
+            scaled = unit * torch.from_numpy(sizes).reshape(-1, *[1] * (unit.ndim - 1))
+            return scaled.sum_to_size(shape).to(device, dtype)
 
         kinds = zip(NAMES, ctx.kinds, strict=True)
         return None, *(gradient(name, *kind) if needs[name] else None for name, kind in kinds)
@@ -85,7 +96,8 @@ def solve(
     """The x of `solve_batch`, as a tensor that is differentiable in each argument that is one.
 
     A tensor H counts by its symmetric part. For equalities, give one tensor as both sides. The
-    solve is on the CPU. A problem with no solution raises ValueError.
+    solve is on the CPU. A problem with no solution raises ValueError. One whose incoming gradient
+    is not finite passes NaN on.
     """
     given = (H, g, A, row_lower, row_upper, lower, upper)
     types = [value.dtype for value in given if torch.is_tensor(value) and value.is_floating_point()]
