@@ -34,6 +34,8 @@ mod lp_format;
 mod misleading;
 mod newton;
 mod nonconvex;
+#[cfg(all(feature = "cli", unix))]
+mod overwriting;
 mod pairings;
 mod plain_sums;
 mod planted;
