@@ -112,7 +112,8 @@ pub trait HessianOp<T: Scalar> {
         true
     }
 
-    /// What is known of the eigenvalues without computing. A claim made here is trusted.
+    /// What is known of the eigenvalues without computing. A claim made here is trusted, unless the
+    /// diagonal or a step of a method shows negative curvature.
     fn definiteness(&self) -> Definiteness {
         Definiteness::Unknown
     }

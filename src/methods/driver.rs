@@ -1,6 +1,6 @@
 //! The one loop that runs every method.
 
-use super::record::Record;
+use super::record::{Record, is_plainly_infeasible};
 use super::{Method, Problem, Step};
 use crate::check::{Units, Verdict};
 use crate::error::{Error, Result};
@@ -301,28 +301,38 @@ impl<T: Scalar> Driver<T> {
         self.check_at(method, false)
     }
 
-    /// Once a limit may end the solve, each point that may be feasible is measured, unless the next is sure to be lower.
+    /// Once a limit may end the solve, each point is noted, unless the next is sure to be lower.
     fn watch(&mut self, method: &mut dyn Method<T>) -> Result<()> {
         let is_limited = self.settings.limits_steps() || self.limits.is_late();
-        if !is_limited || method.descends() || !matches!(method.problem(), Problem::Quadratic(_)) {
-            return Ok(());
-        }
-        // Moving x into its bounds makes it feasible if there are no rows.
-        let has_rows = method.problem().shape().1 > 0;
-        let may_be_feasible =
-            !has_rows || method.estimate().primal.excess(self.limits.tolerances) <= 1.0;
-        if may_be_feasible { self.note(method) } else { Ok(()) }
+        if is_limited && !method.descends() { self.note(method) } else { Ok(()) }
     }
 
     /// Keeps the method's point if it is the lowest feasible one, in case no answer is found. The solve goes on as without it.
     pub fn note(&mut self, method: &mut dyn Method<T>) -> Result<()> {
+        if !matches!(method.problem(), Problem::Quadratic(_)) {
+            return Ok(());
+        }
         self.fetch(method)?;
+        let (name, Problem::Quadratic(qp)) = (method.name(), method.problem()) else {
+            return Ok(());
+        };
+        self.candidate.ensure_shape(qp.shape())?;
         self.candidate.dual_ray.clear();
         self.candidate.primal_ray.clear();
-        let verdict = self.judge(method.problem())?;
-        self.latest.method = method.name();
-        self.record.note(&self.latest, &verdict);
+        qp.constraints.clip(&mut self.candidate.x);
+        if qp.shape().1 == 0 {
+            self.record.set_aside(&qp, &self.candidate, name);
+        } else if !is_plainly_infeasible(&qp, &self.candidate.x, self.limits.tolerances) {
+            self.judge_for_lowest(Problem::Quadratic(qp), name)?;
+        }
         Ok(())
+    }
+
+    fn judge_for_lowest(&mut self, problem: Problem<T>, name: &'static str) -> Result<Verdict<T>> {
+        let verdict = self.judge(problem)?;
+        self.latest.method = name;
+        self.record.note(&self.latest, &verdict);
+        Ok(verdict)
     }
 
     /// If the deadline passes meanwhile, what has been written by then is the candidate.
@@ -417,6 +427,11 @@ impl<T: Scalar> Driver<T> {
         if self.best().is_some_and(|best| best.status.is_conclusive() || !is_quadratic) {
             return Ok(());
         }
+        if let (Problem::Quadratic(qp), Some(name)) =
+            (&problem, self.record.take_aside(&mut self.candidate))
+        {
+            self.judge_for_lowest(Problem::Quadratic(*qp), name)?;
+        }
         self.candidate.reset(problem.shape());
         from.x.inspect(|x| assign(&mut self.candidate.x, x));
         if let Some((y, z)) = from.multipliers {
@@ -429,10 +444,8 @@ impl<T: Scalar> Driver<T> {
             self.latest = Solution { x, y, z, ..Solution::blank() };
             Verdict::undecided(f64::INFINITY)
         } else {
-            self.judge(problem)?
+            self.judge_for_lowest(problem, name)?
         };
-        self.latest.method = name;
-        self.record.note(&self.latest, &verdict);
         if self.best().is_none() || self.latest.status.is_conclusive() {
             self.keep(name, verdict, true);
         }

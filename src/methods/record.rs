@@ -1,8 +1,8 @@
 //! The points that a solve keeps of those that it has checked.
 
 use crate::check::{Checker, Verdict};
-use crate::linalg::vector::assign;
-use crate::problem::{Solution, Status, Tolerances};
+use crate::linalg::vector::{assign, dot, reset};
+use crate::problem::{Candidate, QpRef, Solution, Status, Tolerances};
 use crate::scalar::Scalar;
 
 /// All that has been learnt of one problem.
@@ -16,6 +16,9 @@ pub(super) struct Record<T> {
     /// The lowest feasible point, if `has_lowest`. Its memory outlasts a solve.
     lowest: Option<Solution<T>>,
     has_lowest: bool,
+    /// The lowest point that has been set aside unchecked, with its objective and its method if there is one.
+    unchecked: (Candidate<T>, Option<(f64, &'static str)>),
+    product: Vec<T>,
 }
 
 impl<T: Scalar> Record<T> {
@@ -23,12 +26,15 @@ impl<T: Scalar> Record<T> {
     pub fn restart(&mut self) {
         self.checker.restart();
         (self.nearest, self.saddle, self.has_lowest) = (None, None, false);
+        self.unchecked.1 = None;
     }
 
     /// Takes the memory that a solve of this shape may need.
     pub fn reserve(&mut self, shape: (usize, usize)) {
         self.checker.reserve(shape);
         self.lowest.get_or_insert_with(Solution::blank).resize(shape);
+        self.unchecked.0.reset(shape);
+        self.product.resize(shape.0, T::zero());
     }
 
     /// Whether a checked point is nearer to being an answer than all before it.
@@ -55,6 +61,25 @@ impl<T: Scalar> Record<T> {
         }
     }
 
+    /// The same for a point within the bounds of a problem without rows. It needs only one product until it is wanted.
+    pub fn set_aside(&mut self, qp: &QpRef<T>, point: &Candidate<T>, name: &'static str) {
+        reset(&mut self.product, point.x.len());
+        qp.hessian.apply(&point.x, &mut self.product);
+        let objective =
+            0.5 * dot(&point.x, &self.product).wide() + dot(&point.x, qp.gradient).wide();
+        if objective < self.unchecked.1.map_or(f64::INFINITY, |lowest| lowest.0) {
+            self.unchecked.0.copy_from(point);
+            self.unchecked.1 = Some((objective, name));
+        }
+    }
+
+    /// Writes the point that was set aside, if one was, and gives its method.
+    pub fn take_aside(&mut self, out: &mut Candidate<T>) -> Option<&'static str> {
+        let (_, name) = self.unchecked.1.take()?;
+        out.copy_from(&self.unchecked.0);
+        Some(name)
+    }
+
     pub fn lowest(&self) -> Option<&Solution<T>> {
         self.lowest.as_ref().filter(|_| self.has_lowest)
     }
@@ -73,4 +98,19 @@ impl<T: Scalar> Record<T> {
         }
         point
     }
+}
+
+/// Whether x misses a hard row by more than the check could allow. That mostly takes only the first few rows.
+pub(super) fn is_plainly_infeasible<T: Scalar>(
+    qp: &QpRef<T>,
+    x: &[T],
+    tolerances: Tolerances,
+) -> bool {
+    let (c, rough) = (qp.constraints, T::epsilon().sqrt());
+    let is_missed = |i: usize| {
+        let (value, terms) = c.normals.column_dot_with_size(i, x);
+        let error = (c.row_lower[i] - value).max(value - c.row_upper[i]) - rough * terms;
+        !c.operators.holds(i) && error.wide() > tolerances.allowance(terms.wide())
+    };
+    qp.penalty.is_none() && (0..c.row_count()).any(is_missed)
 }

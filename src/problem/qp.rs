@@ -246,7 +246,8 @@ impl<T: Scalar, H> QpBuilder<T, H> {
         Self(self.0.map(|qp| Qp { penalty: Some(penalty), ..qp }))
     }
 
-    /// Declares H positive semidefinite, which is then trusted and not verified.
+    /// Declares H positive semidefinite, which is then not verified. It is trusted unless the entries, or a step of a method,
+    /// show negative curvature at no cost.
     pub fn assume_convex(self) -> Self {
         Self(self.0.map(|qp| Qp { convex: true, ..qp }))
     }

@@ -1,5 +1,6 @@
 //! What keeps a point from being a solution.
 
+use crate::printable::printable_name;
 use std::fmt;
 
 /// One of the optimality conditions. Indices count from zero.
@@ -74,7 +75,9 @@ pub enum Suspect {
 impl Shortfall {
     /// A sentence that calls rows and variables by their names. One without a name gets its index.
     pub fn describe(&self, row_names: &[String], variable_names: &[String]) -> String {
-        let name = |names: &[String], k: usize| names.get(k).cloned().unwrap_or(k.to_string());
+        let name = |names: &[String], k: usize| {
+            names.get(k).map_or(k.to_string(), |name| printable_name(name))
+        };
         let (row, variable) = (|i| name(row_names, i), |j| name(variable_names, j));
         let what = match self.condition {
             Condition::Row(i) => format!("row {} is violated by", row(i)),

@@ -93,7 +93,8 @@ fn assert_status(rng: &mut Rng, problem: &Dense, status: Status) -> Vec<Solution
         let boxed =
             Dense { lower: cut(&problem.lower), upper: cut(&problem.upper), ..problem.clone() };
         let (first, plain) = (&answers(&boxed)[0], &found[0]);
-        assert_eq!((first.status, &first.x), (status, &plain.x), "{boxed:?}");
+        assert_eq!((first.status, &first.certificate), (status, &plain.certificate), "{boxed:?}");
+        assert!(first.x == plain.x || status == Status::Infeasible, "{boxed:?}");
         let is_truthful =
             |other: &Solution| other.status == status || !other.status.is_conclusive();
         assert!(answers(&boxed).iter().all(is_truthful), "{boxed:?}");
