@@ -3,7 +3,7 @@
 //! Bounds and rows are numbered together, in that order.
 
 use super::Meter;
-use super::rule::{Gauge, Rule, Worst};
+use super::rule::{Gauge, NOISE, Rule, Worst};
 use crate::hessian::probe::{ProductSizes, product_size};
 use crate::linalg::vector::{at_least, larger};
 use crate::problem::{Condition, Measures, QpRef, Residual, Solution};
@@ -25,6 +25,7 @@ pub(super) trait Gauges<T: Scalar> {
 #[derive(Clone, Copy)]
 pub(super) struct Grade {
     pub worst: Worst,
+    /// Whether it meets the constraints within tolerance, or to the rounding of their terms.
     pub is_feasible: bool,
 }
 
@@ -52,7 +53,9 @@ impl<'a, T: Scalar> Measured<'a, T> {
 
     pub fn grade(&self, gauges: &impl Gauges<T>) -> Grade {
         let mut worst = self.rows(gauges, &self.rule);
-        let is_feasible = worst.is_met();
+        let rounding = NOISE * T::epsilon().wide();
+        let is_feasible = worst.is_met()
+            || self.rows(gauges, &Rule { rounding, ceiling: f64::INFINITY, ..self.rule }).is_met();
         self.gradient(gauges, &mut worst);
         self.multipliers(gauges, &mut worst);
         self.gap(gauges, &mut worst);
@@ -79,7 +82,8 @@ impl<'a, T: Scalar> Measured<'a, T> {
             }
             let mut gauge = gauges.primal(self, k).with_datum(side);
             if rule.follows_data {
-                gauge.scale = gauge.scale.min(side.abs() + rule.without_offset(gauge.data));
+                // The data may be mostly an offset, as clock times are, which must not swamp the side.
+                gauge.scale = gauge.scale.min(side.abs() + 1.0 + self.rule.ceiling * gauge.data);
             }
             gauge.data = gauge.data.max(side.abs());
             let condition = k.checked_sub(n).map_or(Condition::Bound(k), Condition::Row);
@@ -90,17 +94,11 @@ impl<'a, T: Scalar> Measured<'a, T> {
 
     /// The entries of `Hx + g − Aᵀy − z`.
     fn gradient(&self, gauges: &impl Gauges<T>, worst: &mut Worst) {
-        let (meter, is_opaque) = (self.meter, self.is_opaque());
+        let meter = self.meter;
         for (j, &z) in self.point.z.iter().enumerate() {
             let stray = if self.side(j).is_finite() { T::zero() } else { z.abs() };
-            let mut error =
-                larger(meter.stationarity[j].abs(), stray).wide() + meter.uncertainty.dual;
+            let error = larger(meter.stationarity[j].abs(), stray).wide() + meter.uncertainty.dual;
             let gauge = gauges.dual(self, j).with_datum(self.qp.gradient[j].wide());
-            // Far out on a ray, the rounding of an operator's product can cancel the whole gradient.
-            if is_opaque && worst.is_met() {
-                let blur = T::epsilon().wide() * self.gradient_terms(j);
-                error += if blur > self.rule.ceiling * gauge.data { blur } else { 0.0 };
-            }
             let (condition, least) = (Condition::Gradient(j), meter.largest_terms[j]);
             worst.judge((condition, error), (&self.rule, gauge), least, || self.gradient_terms(j));
         }
@@ -124,10 +122,9 @@ impl<'a, T: Scalar> Measured<'a, T> {
             {
                 let (primal, dual) = (gauges.primal(self, k).data, gauges.dual(self, k).data);
                 let pull = meter.largest_terms.get(k).copied().unwrap_or(multiplier.abs());
-                let product = |terms: f64| {
-                    (terms + rule.without_offset(primal)) * (pull + rule.without_offset(dual))
-                };
-                let gauge = rule.gauge(f64::MAX, primal * dual);
+                let product = |terms: f64| (terms + primal.min(1.0)) * (pull + dual.min(1.0));
+                let mut gauge = rule.gauge(f64::MAX, primal * dual);
+                gauge.floor = gauge.floor.max(gauge.noise);
                 let (error, least) = (slack * multiplier.abs(), product(value.abs()));
                 worst.judge((name(k), error), (rule, gauge), least, || product(self.terms(k)));
             }
@@ -144,15 +141,19 @@ impl<'a, T: Scalar> Measured<'a, T> {
     /// add their own errors, with random signs.
     fn gap(&self, gauges: &impl Gauges<T>, worst: &mut Worst) {
         let ((n, m), Residual { value, scale }) = (self.qp.shape(), self.measures.gap);
+        let probed = (0..n).take_while(|_| self.is_opaque() && worst.is_met());
+        let blur =
+            probed.map(|j| (self.value(j) * self.gradient_terms(j)).powi(2)).sum::<f64>().sqrt();
         let terms = || {
             let pull = |k| self.meter.largest_terms.get(k).copied().unwrap_or(self.multiplier(k));
-            let exact: f64 = (0..n + m).map(|k| (self.value(k) * pull(k)).abs()).sum();
-            let blurred = (0..if self.is_opaque() { n } else { 0 })
-                .map(|j| (self.value(j) * self.gradient_terms(j)).powi(2));
-            scale.max(exact + blurred.sum::<f64>().sqrt())
+            scale.max(blur + (0..n + m).map(|k| (self.value(k) * pull(k)).abs()).sum::<f64>())
         };
-        let error = value + self.meter.uncertainty.gap;
-        worst.judge((Condition::Gap, error), (&self.rule, gauges.gap(self)), scale, terms);
+        // Far out on a ray those errors swamp the objective, and now and then cancel the gap.
+        let (gauge, noise) = (gauges.gap(self), self.rule.noise * blur);
+        let linear = self.meter.objective_terms[1].abs();
+        let is_swamped = linear > gauge.floor && noise > linear.max(0.5 * scale);
+        let error = value + self.meter.uncertainty.gap + if is_swamped { noise } else { 0.0 };
+        worst.judge((Condition::Gap, error), (&self.rule, gauge), scale, terms);
     }
 
     /// The constraints that a point within tolerance meets, and those among them whose multiplier is as good as zero.
@@ -208,7 +209,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
 
     /// The most by which constraint k may be violated, and the side that it is nearer to violating.
     #[inline(always)]
-    fn violation(&self, k: usize) -> (f64, f64) {
+    pub fn violation(&self, k: usize) -> (f64, f64) {
         let ((lower, upper), x) = (self.qp.constraints.interval(k), &self.point.x);
         let (below, above, uncertainty) = match x.get(k) {
             Some(&x) => ((lower - x).wide(), (x - upper).wide(), 0.0),

@@ -8,6 +8,10 @@ use crate::problem::{Condition, QpRef, Shortfall, Status};
 use crate::scalar::Scalar;
 use crate::sets::Face;
 
+/// Negative curvature contradicts a claim of convexity beyond this share of its terms. Less may come from entries that were
+/// written with five or six decimals, which is what such a claim is often for.
+const CONTRADICTION: f64 = 1e-4;
+
 /// What is declared of H or, failing that, what its entries show.
 pub(crate) fn definiteness<T: Scalar>(qp: &QpRef<T>) -> Result<Definiteness> {
     match qp.definiteness {
@@ -19,7 +23,7 @@ pub(crate) fn definiteness<T: Scalar>(qp: &QpRef<T>) -> Result<Definiteness> {
 /// What has been learnt of one H.
 #[derive(Default)]
 pub(crate) struct Curvature {
-    /// Whether a method has met more negative curvature than rounding explains.
+    /// Whether a method has met negative curvature that contradicts a claim of convexity.
     is_bent: bool,
     /// Once it is known: whether only rounding makes H indefinite.
     rounding: Option<Option<Rounding>>,
@@ -45,7 +49,7 @@ impl Curvature {
     ) {
         self.is_bent |= self.trust(claim).is_convex()
             && !direction.is_empty()
-            && Bending::along(hessian, direction).is_negative_beyond_rounding();
+            && Bending::along(hessian, direction).is_below(CONTRADICTION);
     }
 
     /// A claim of convexity stands until it is contradicted.

@@ -161,8 +161,8 @@ impl<T: Scalar> PlainSums<T> {
             let computed = at_least(hx.abs(), aty.abs()).wide();
             at_least(at_least(g.abs(), z.abs()).wide(), computed - uncertainty)
         }));
-        meter.curvatures.clear();
-        meter.curvatures.extend(self.hx.iter().map(|hx| hx.wide().abs() - uncertainty));
+        meter.hx.clear();
+        meter.hx.extend(self.hx.iter().map(|hx| hx.wide()));
         let value = largest(&meter.stationarity, T::abs).wide();
         Residual { value, scale: largest(&meter.largest_terms, f64::abs) }
     }

@@ -12,8 +12,8 @@ use super::ray_refinement::{
 use super::residuals::support;
 use super::units::Units;
 use crate::error::Result;
-use crate::hessian::SparseHessian;
 use crate::hessian::probe::{Bending, has_rows, null_rows};
+use crate::hessian::{ROUNDING, SparseHessian};
 use crate::linalg::SparseMatrix;
 use crate::linalg::vector::{axpy, dot, larger, norm_inf, power_of_two, scale, zeros};
 use crate::problem::{Certificate, Penalty, QpRef};
@@ -265,7 +265,7 @@ fn falls_without_end<T: Scalar>(
     let (bending, margin) = (Bending::along(qp.hessian, d), eps_to::<T>(MARGIN));
     let Bending { curvature, terms, .. } = bending;
     // One who declares H convex has disowned the curvature that rounding explains.
-    let is_noise = qp.definiteness.is_convex() && !bending.is_negative_beyond_rounding();
+    let is_noise = qp.definiteness.is_convex() && !bending.is_below(ROUNDING);
     if curvature < -margin * terms && !is_noise {
         return true;
     }

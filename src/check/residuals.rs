@@ -40,9 +40,9 @@ pub(crate) struct Meter<T> {
     pulls: Vec<Sum>,
     /// `Hx + g − Aᵀy − z` of the last point.
     pub stationarity: Vec<T>,
-    /// The largest of those four terms, and the magnitude of the first.
+    /// The largest of those four terms, and the first.
     pub largest_terms: Vec<f64>,
-    pub(super) curvatures: Vec<f64>,
+    pub(super) hx: Vec<f64>,
     /// `xᵀHx` and `gᵀx`.
     pub(super) objective_terms: [f64; 2],
     /// `Ax` of the last point.
@@ -65,7 +65,7 @@ impl<T: Scalar> Meter<T> {
         self.uncertainty = Uncertainty::default();
         reset(&mut self.stationarity, x.len());
         self.largest_terms.resize(x.len(), 0.0);
-        self.curvatures.resize(x.len(), 0.0);
+        self.hx.resize(x.len(), 0.0);
         self.activities.resize(y.len(), Sum::default());
         if !structure.has_plain_entries() {
             reset(&mut self.product, x.len());
@@ -119,7 +119,7 @@ impl<T: Scalar> Meter<T> {
             self.stationarity[j] = T::of(error.value());
             let terms = [hx.value(), g.wide(), aty.value(), z[j].wide()];
             self.largest_terms[j] = terms.map(f64::abs).into_iter().fold(0.0, at_least);
-            self.curvatures[j] = terms[0].abs();
+            self.hx[j] = terms[0];
             m.dual.include(error.value().abs(), [self.largest_terms[j]]);
             m.primal.include(larger(c.lower[j] - x[j], x[j] - c.upper[j]).wide(), [x[j].wide()]);
             quadratic.add_scaled(x[j], hx);

@@ -80,12 +80,6 @@ impl Rule {
         let size = terms.min(gauge.scale);
         floor + (self.relative * size + self.rounding * terms).min(self.ceiling * gauge.data)
     }
-
-    /// How much of a size surely matters. Beyond one it may be an offset, as clock times are, and counts for little.
-    #[inline(always)]
-    pub fn without_offset(&self, size: f64) -> f64 {
-        size.min(1.0 + self.ceiling * size)
-    }
 }
 
 impl Gauge {

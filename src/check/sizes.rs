@@ -13,13 +13,15 @@ use crate::scalar::Scalar;
 #[derive(Clone, Copy, Default)]
 pub(super) struct Block {
     /// Those of the variables and of the gradient.
-    primal: f64,
+    pub primal: f64,
     dual: f64,
     /// The terms that H makes of the sides. They may cancel, and leave only their noise in the gradient.
     bend: f64,
-    /// `‖x‖` and `gᵀx`, and whether a far bound holds the point.
+    /// `‖x‖`, `xᵀHx`, `gᵀx` and the product of x with the gradient's error, and whether a far bound holds the point.
     length: f64,
+    quadratic: f64,
     linear: f64,
+    gap: f64,
     is_far_out: bool,
 }
 
@@ -48,11 +50,17 @@ impl<'a, T: Scalar> Sizes<'a, T> {
         let mut energy = 0.0;
         for (block, level) in blocks.iter_mut().zip(&units.levels) {
             block.bend = if level.is_curved { block.primal } else { 0.0 };
-            let share = if level.slope > 0.0 { T::epsilon().wide().sqrt() } else { 1.0 };
-            block.dual = block.dual.max(share * block.bend);
+            let root = T::epsilon().wide().sqrt();
+            block.dual = block.dual.max(if level.slope > 0.0 { root } else { 1.0 } * block.bend);
             if block.dual > 0.0 && !block.is_far_out {
-                let shown = block.length.min(block.linear.abs() / block.dual);
-                block.primal = at_least(block.primal, shown);
+                let Block { length, dual, .. } = *block;
+                let shown = |part: f64| length.min(part.abs() / dual);
+                block.primal = at_least(block.primal, shown(block.linear));
+                // Where curvature holds x, a stiff H has terms far beyond the gradient, and the ceiling must admit their rounding.
+                if block.gap.abs() < root.sqrt() * block.quadratic {
+                    let most = 0.25 * block.dual / root.sqrt();
+                    block.dual = block.dual.max(most.min(root * shown(block.quadratic)));
+                }
             }
             energy += block.primal * block.dual;
             if block.dual == 0.0 {
@@ -63,23 +71,30 @@ impl<'a, T: Scalar> Sizes<'a, T> {
     }
 }
 
-/// Raises the sizes to `Hx`, and to the sides that the point is on and that bear a share of the gradient.
+/// Raises the sizes to `Hx`, to the price that a soft row pays, and to the sides that the point is on and that bear a share of
+/// the gradient.
 fn take_in<T: Scalar>(point: &Measured<T>, units: &Units<T>, blocks: &mut [Block]) {
     let (n, m) = point.qp.shape();
     for j in 0..n {
         let (block, unit, x) = (&mut blocks[units.block(j)], units.unit(j), point.value(j));
-        block.dual = at_least(block.dual, point.meter.curvatures[j] * unit);
+        block.dual = at_least(block.dual, point.meter.hx[j].abs() * unit);
+        block.gap += point.meter.stationarity[j].wide() * x;
+        block.quadratic += point.meter.hx[j] * x;
         block.length = at_least(block.length, x.abs() / unit);
         block.linear += point.qp.gradient[j].wide() * x;
     }
     for k in (0..n + m).filter(|&k| point.multiplier(k) != 0.0) {
         let (side, unit, level) = (point.side(k), units.unit(k), &units.levels[units.block(k)]);
         let block = &mut blocks[units.block(k)];
+        if k >= n && point.qp.penalty.is_some() && point.violation(k).0 > 0.0 {
+            block.dual = at_least(block.dual, point.multiplier(k).abs() * unit);
+        }
         if !(side.abs() <= 2.0 * point.value(k).abs()) {
             continue;
         }
         // Out there, rounding could hide that the constraints which force x away from zero contradict each other.
-        if is_far(side) && side * point.multiplier(k) < 0.0 && level.forced > 0.0 {
+        let is_suspect = level.forced > 0.0 && !units.needs_far_bounds;
+        if is_suspect && is_far(side) && side * point.multiplier(k) < 0.0 {
             block.is_far_out = true;
         } else if point.multiplier(k).abs() * unit > T::epsilon().wide().sqrt() * block.dual {
             block.primal = at_least(block.primal, side.abs() / unit);

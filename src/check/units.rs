@@ -25,8 +25,8 @@ pub fn is_far(side: f64) -> bool {
 pub struct Level {
     /// The furthest side that zero violates.
     pub forced: f64,
-    /// The nearest side that zero meets with room to spare: of those that are not far, and of those that are.
-    pub nearest: [f64; 2],
+    /// The nearest side that zero meets with room to spare, and that does not stand for infinity.
+    nearest: f64,
     /// The largest entry of g.
     pub slope: f64,
     /// Whether H has an entry in the block.
@@ -40,7 +40,7 @@ impl Level {
     /// How far g pushes x before curvature or a side can stop it: zero if nothing does.
     pub fn reach(&self) -> f64 {
         let curved = if self.is_curved && self.slope > 0.0 { self.slope } else { f64::INFINITY };
-        Some(self.nearest[0].min(curved)).filter(|reach| reach.is_finite()).unwrap_or(0.0)
+        Some(self.nearest.min(curved)).filter(|reach| reach.is_finite()).unwrap_or(0.0)
     }
 
     /// The size of x that the data vouches for. A side that may not be reached counts only if nothing else does.
@@ -60,6 +60,8 @@ pub struct Units<T> {
     /// Whether the user's units are taken instead, with the whole problem as one block.
     are_given: bool,
     pub levels: Vec<Level>,
+    /// Whether the other constraints have been met without the far bounds, but these are needed for an answer.
+    pub(super) needs_far_bounds: bool,
     diagonal: Vec<T>,
     work: Vec<T>,
 }
@@ -80,6 +82,13 @@ impl<T: Scalar> Units<T> {
     /// To be called when g or a side has changed.
     pub fn forget_vectors(&mut self) {
         self.levels.clear();
+        self.needs_far_bounds = false;
+    }
+
+    /// To be called when a point has met the constraints without the far bounds, but was no answer with them.
+    pub fn accept_far_bounds(&mut self) {
+        self.levels.clear();
+        self.needs_far_bounds = true;
     }
 
     /// Balances the matrices unless the units `are_given`, and takes the levels from the vectors. Each is done once.
@@ -136,7 +145,7 @@ impl<T: Scalar> Units<T> {
         let (Self { balance, levels, are_given, .. }, (n, m)) = (&mut *self, qp.shape());
         let blank = |block: usize| Level {
             forced: 0.0,
-            nearest: [f64::INFINITY; 2],
+            nearest: f64::INFINITY,
             slope: 0.0,
             is_curved: !*are_given && balance.is_curved(block),
             least_unit: f64::INFINITY,
@@ -157,9 +166,8 @@ impl<T: Scalar> Units<T> {
             }
             for beyond in [lower.wide(), -upper.wide()] {
                 level.forced = at_least(level.forced, beyond / unit);
-                if beyond < 0.0 {
-                    let nearest = &mut level.nearest[usize::from(is_far(beyond))];
-                    *nearest = nearest.min(-beyond / unit);
+                if beyond < 0.0 && (self.needs_far_bounds || !is_far(beyond)) {
+                    level.nearest = level.nearest.min(-beyond / unit);
                 }
             }
             if k < n {

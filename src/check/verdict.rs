@@ -20,7 +20,7 @@ use crate::scalar::Scalar;
 pub(crate) struct Verdict<T> {
     /// The worst error, as a multiple of what is allowed.
     pub excess: f64,
-    /// Whether the point meets the constraints within tolerance.
+    /// Whether the point meets the constraints within tolerance, or to the rounding of their terms.
     pub is_feasible: bool,
     /// A lower point, if this one is a saddle.
     pub way_down: Option<Vec<T>>,
@@ -117,6 +117,16 @@ impl<T: Scalar> Checker<T> {
             false => worst.excess,
         };
         Ok(Verdict { excess, is_feasible, way_down })
+    }
+
+    /// The size of x that a point is judged at, in each block of the problem's own units.
+    pub fn sizes_at(&mut self, qp: &QpRef<T>, point: &Solution<T>, standard: Standard) -> Vec<f64> {
+        self.meter.measure(qp, &point.x, &point.y, &point.z);
+        self.units.fit(qp, false);
+        let measured =
+            Measured::new(qp, point, (&self.meter, &mut self.probes), Rule::new::<T>(standard));
+        Sizes::new(&self.units, Some(&measured), &mut self.blocks);
+        self.blocks.iter().map(|block| block.primal).collect()
     }
 
     /// A solution if the point is one, and otherwise a proof if a ray leads to one.

@@ -1,6 +1,6 @@
 //! What products can tell of a Hessian whose entries are not at hand.
 
-use super::{HessianOp, ROUNDING, SparseHessian, Structure, parts};
+use super::{HessianOp, SparseHessian, Structure, parts};
 use crate::error::Result;
 use crate::linalg::dense::columns;
 use crate::linalg::vector::{dot, larger, norm_inf, reset, update, zeros};
@@ -173,9 +173,9 @@ impl<T: Scalar> Bending<T> {
         Self { curvature: dot(d, &product), product, sizes, terms }
     }
 
-    /// Whether H bends down by more than its entries' rounding to single precision, or the product's own, explains.
-    pub fn is_negative_beyond_rounding(&self) -> bool {
-        self.curvature < -T::of(ROUNDING).max(T::epsilon().sqrt()) * self.terms
+    /// Whether H bends down by more than this share of its terms, and than the product's rounding.
+    pub fn is_below(&self, share: f64) -> bool {
+        self.curvature < -T::of(share).max(T::epsilon().sqrt()) * self.terms
     }
 }
 

@@ -121,6 +121,17 @@ impl<T: Scalar> Driver<T> {
         &self.record.checker.units
     }
 
+    /// The size of x that the nearest point is judged at, in each block of those units.
+    pub fn sizes(&mut self, qp: &QpRef<T>) -> Option<Vec<f64>> {
+        let Record { checker, nearest, .. } = &mut self.record;
+        nearest.as_ref().map(|(point, _)| checker.sizes_at(qp, point, self.limits.standard()))
+    }
+
+    /// From now on they are data like any other.
+    pub fn accept_far_bounds(&mut self) {
+        self.record.checker.units.accept_far_bounds();
+    }
+
     /// Takes the memory of an answer that is no longer needed, and readies enough for a next solve like this
     /// one to allocate nothing.
     pub fn recycle(&mut self, old: Option<Solution<T>>, shape: (usize, usize)) {
@@ -179,7 +190,7 @@ impl<T: Scalar> Driver<T> {
     }
 
     /// Lets `solve` work on an auxiliary problem, to its own standard but under the same limits. Gives the point that is
-    /// nearest to an answer and, unless that is one, the lowest feasible point.
+    /// nearest to an answer, and the lowest feasible one before it.
     pub fn aside(
         &mut self,
         standard: Standard,
@@ -191,8 +202,7 @@ impl<T: Scalar> Driver<T> {
         let mut record = std::mem::replace(&mut self.record, ours.0);
         self.limits.hold_to(ours.1);
         let nearest = record.nearest.take().map_or_else(Solution::blank, |nearest| nearest.0);
-        let lowest = record.lowest().filter(|_| !nearest.status.is_conclusive()).cloned();
-        outcome.map(|_| (nearest, lowest))
+        outcome.map(|_| (nearest, record.lowest().cloned()))
     }
 
     /// The callback is to see `factor · objective + constant`.

@@ -8,7 +8,7 @@ use super::run::{Run, Stages, supervised};
 use crate::check::is_far;
 use crate::error::Result;
 use crate::methods::Candidate;
-use crate::problem::{Ending, QpRef};
+use crate::problem::{Ending, QpRef, Status};
 use crate::scalar::Scalar;
 use crate::sets::Constraints;
 
@@ -16,11 +16,14 @@ pub fn around<T: Scalar>(run: &mut Run<T>, stages: Stages<T>) -> Result<()> {
     if let Some(constraints) = &without_far_sides(run.qp.constraints) {
         let (qp, guess) = (QpRef { constraints, ..run.qp }, run.reduced(&run.guess));
         run.driver.report("far-bounds", Ending::Applied);
-        run.solve_equivalent(
+        let relaxed = run.solve_equivalent(
             run.driver.limits().standard(),
             |driver| supervised(driver, &mut Cache::default(), qp, &guess.view(), stages),
             Candidate::with_proof,
         )?;
+        if relaxed.status.is_solved() || relaxed.status == Status::Unbounded {
+            run.driver.accept_far_bounds();
+        }
     }
     if run.is_open() { stages(run) } else { Ok(()) }
 }

@@ -227,8 +227,9 @@ impl<'a, T: Scalar> Run<'a, T> {
         if nearest.status == Status::Optimal {
             self.learn(Definiteness::Semidefinite);
         }
-        for point in lowest.iter().chain([&nearest]) {
-            self.ending = self.offer(point.method, restore(point))?;
+        self.ending = self.offer(nearest.method, restore(&nearest))?;
+        if let Some(lowest) = lowest.filter(|_| !self.ending.is_conclusive()) {
+            self.ending = self.offer(lowest.method, restore(&lowest))?;
         }
         Ok(nearest)
     }

@@ -4,6 +4,7 @@
 //! All factors are powers of two, so the scaled problem is exactly the user's.
 
 use super::cache::Cache;
+use super::far_bounds;
 use super::run::{Run, Stages, supervised};
 use crate::check::Units;
 use crate::error::Result;
@@ -26,22 +27,26 @@ const WORTH_A_TRY: f64 = 8.0;
 /// An answer that falls short only in the user's units is improved to epsilon to this power.
 const SHARPER: f64 = 0.8;
 
-/// Runs the stages in the units that promise more, and in the others if that settles nothing. Tolerances
-/// that are given are in the user's units, which therefore come first.
+/// Runs the stages in the user's units, and before that in the problem's own if they are far apart. Tolerances that are given are
+/// in the user's units, which then come first. If nothing is settled, the best point shows the sizes for a last attempt.
 pub fn around<T: Scalar>(run: &mut Run<T>, equilibrates: bool, stages: Stages<T>) -> Result<()> {
-    let early = run.driver.limits().standard().follows_data.then(|| Scales::of(run));
     let widest = eps_to::<T>(if equilibrates { -BEYOND_EQUILIBRATION } else { -BADLY_SCALED });
-    if let Some(scales) = early.as_ref().filter(|scales| scales.span > widest.wide()) {
+    let early = run.driver.limits().standard().follows_data.then(|| Scales::of(run, None));
+    let early = early.filter(|scales| scales.span > widest.wide());
+    if let Some(scales) = &early {
         scales.solve(run, stages)?;
-        return if run.is_open() { stages(run) } else { Ok(()) };
     }
-    stages(run)?;
+    if run.is_open() {
+        stages(run)?;
+    }
     if !run.is_open() || run.driver.best().is_none() {
         return Ok(());
     }
-    match early.unwrap_or_else(|| Scales::of(run)) {
-        scales if scales.span > WORTH_A_TRY => scales.solve(run, stages),
-        _ => Ok(()),
+    let sizes = run.scope.0.is_none().then(|| run.driver.sizes(&run.qp)).flatten();
+    let late = Scales::of(run, sizes.as_deref());
+    match late.span > WORTH_A_TRY && early.is_none_or(|early| early.values != late.values) {
+        true => late.solve(run, stages),
+        false => Ok(()),
     }
 }
 
@@ -56,21 +61,20 @@ struct Scales {
 }
 
 impl Scales {
-    /// The check has the units of the original already.
-    fn of<T: Scalar>(run: &mut Run<T>) -> Self {
+    /// With these `sizes` of x in each block, or else those that the data suggests. The check has the units of the original already.
+    fn of<T: Scalar>(run: &mut Run<T>, sizes: Option<&[f64]>) -> Self {
         match run.scope.0 {
-            None => Self::new(run.driver.units(&run.qp), &run.qp),
-            Some(_) => Self::new(&Units::of(&run.qp), &run.qp),
+            None => Self::new(run.driver.units(&run.qp), &run.qp, sizes),
+            Some(_) => Self::new(&Units::of(&run.qp), &run.qp, sizes),
         }
     }
 
-    fn new<T: Scalar>(units: &Units<T>, qp: &QpRef<T>) -> Self {
+    fn new<T: Scalar>(units: &Units<T>, qp: &QpRef<T>, sizes: Option<&[f64]>) -> Self {
         let (n, m) = qp.shape();
-        let levels: Vec<(f64, f64)> = (units.levels.iter())
-            .map(|level| {
-                let sizes = [level.forced.max(level.reach()), level.nearest[1]];
-                let primal =
-                    sizes.into_iter().find(|size| size.is_normal()).map_or(1.0, power_of_two);
+        let levels: Vec<(f64, f64)> = (units.levels.iter().enumerate())
+            .map(|(block, level)| {
+                let size = sizes.map_or(level.forced.max(level.reach()), |sizes| sizes[block]);
+                let primal = if size.is_normal() { power_of_two(size) } else { 1.0 };
                 let dual = level.slope.max(if level.is_curved { primal } else { 0.0 });
                 // The root of the objective's factor goes on either side of H.
                 let root = power_of_two((dual / primal).sqrt());
@@ -110,7 +114,11 @@ impl Scales {
             run.driver.show_objective_as(self.objective, qp.constant.wide());
             let answer = run.solve_equivalent(
                 Standard { tolerances, follows_data: true },
-                |driver| supervised(driver, &mut Cache::default(), scaled.view(), guess, stages),
+                |driver| {
+                    supervised(driver, &mut Cache::default(), scaled.view(), guess, &mut |run| {
+                        far_bounds::around(run, stages)
+                    })
+                },
                 |answer| self.restore(answer),
             );
             run.driver.show_objective_as(1.0, 0.0);

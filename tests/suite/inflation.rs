@@ -148,3 +148,42 @@ fn a_declared_convexity_gives_way_to_the_curvature_that_a_method_meets() {
         std::array::from_fn(|i| std::array::from_fn(|j| 3.0 * f64::from(i == j) - 1.0));
     assert_not_optimal(SparseHessian::full(entries).unwrap());
 }
+
+/// A flow from the first node to the second, with a circulation beside it that costs nothing.
+#[test]
+fn real_capacities_of_any_size_are_reached_beside_a_small_least_flow() {
+    let (nodes, edges) = (7, 24);
+    crate::support::for_seeds(40, |rng| {
+        let mut incidence = vec![vec![0.0; edges]; nodes];
+        for j in 0..edges {
+            let from = if j < nodes { j } else { rng.size(0, nodes - 1) };
+            let to = (from + if j < nodes { 1 } else { rng.size(1, nodes - 1) }) % nodes;
+            (incidence[from][j], incidence[to][j]) = (1.0, -1.0);
+        }
+        let (cost, shares): (Vec<f64>, Vec<f64>) =
+            incidence[0].iter().map(|a| (-a, rng.positive())).unzip();
+        let most_flow = |least: f64, size: f64| {
+            let builder = Qp::builder(SparseHessian::zeros(edges), &cost);
+            let capacities: Vec<f64> = shares.iter().map(|share| share * size).collect();
+            let qp = builder.equalities(&incidence[2..], 0.0).bounds(least, capacities).build();
+            let solution = solve(&qp.unwrap()).unwrap();
+            assert_eq!(solution.status, Status::Optimal, "from {least} to {size}: {solution:?}");
+            -solution.objective / size
+        };
+        let expected = most_flow(0.0, 1.0);
+        for (least, size) in [(1e-9, 1e9), (1e-9, 1e11), (1e-3, 1e11), (1.0, 1e13)] {
+            assert!((most_flow(least, size) - expected).abs() < 1e-6);
+        }
+    });
+}
+
+/// H is definite, but its terms are 1e13 times the gradient. The last digit of x leaves an error of 1e-3.
+#[test]
+fn a_stiff_hessian_keeps_the_rounding_of_its_terms() {
+    let stiffness = 2f64.powi(42);
+    let hessian = [[1.0 + stiffness, -stiffness], [-stiffness, 1.0 + stiffness]];
+    let qp = Qp::builder(hessian, [-1.0; 2]).assume_convex().build().unwrap();
+    let status = |error: f64| statuses(&qp, |c| c.x = vec![1.0, 1.0 + error])[0];
+    assert_eq!(status(f64::EPSILON), Status::Optimal);
+    assert_eq!(status(64.0 * f64::EPSILON), Status::Stalled);
+}
