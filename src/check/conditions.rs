@@ -98,7 +98,11 @@ impl<'a, T: Scalar> Measured<'a, T> {
         for (j, &z) in self.point.z.iter().enumerate() {
             let stray = if self.side(j).is_finite() { T::zero() } else { z.abs() };
             let error = larger(meter.stationarity[j].abs(), stray).wide() + meter.uncertainty.dual;
-            let gauge = gauges.dual(self, j).with_datum(self.qp.gradient[j].wide());
+            let mut gauge = gauges.dual(self, j).with_datum(self.qp.gradient[j].wide());
+            // The error counts in the gap times x, where that of a larger block would hide it. So x beyond its data lowers the ceiling.
+            if self.rule.follows_data {
+                gauge.data *= (gauges.primal(self, j).data / self.value(j).abs()).min(1.0);
+            }
             let (condition, least) = (Condition::Gradient(j), meter.largest_terms[j]);
             worst.judge((condition, error), (&self.rule, gauge), least, || self.gradient_terms(j));
         }
@@ -127,6 +131,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
                 gauge.floor = gauge.floor.max(gauge.noise);
                 let (error, least) = (slack * multiplier.abs(), product(value.abs()));
                 worst.judge((name(k), error), (rule, gauge), least, || product(self.terms(k)));
+                worst.slackness = worst.slackness.max(error / rule.allowed(gauge, least));
             }
         }
         if let Some(penalty) = self.qp.penalty.filter(|_| meter.overdrawn > 0.0) {
@@ -175,8 +180,12 @@ impl<'a, T: Scalar> Measured<'a, T> {
             let (lower, upper) = (c.interval(k).0.wide(), c.interval(k).1.wide());
             let near = if lower < upper { near.min(0.25 * (upper - lower)) } else { near };
             *face.activity_mut(k) = Activity::at(self.value(k), lower, upper, near);
+            // A multiplier may also be what is left of a slack that has not quite closed.
+            let unsettled =
+                if rule.follows_data { NOISE * self.violation(k).0.abs() / data } else { 0.0 };
             let is_lost = |(j, entry): (usize, T)| {
-                let allowed = rule.allowed(gauges.dual(self, j), self.gradient_terms(j));
+                let gauge = gauges.dual(self, j);
+                let allowed = rule.allowed(gauge, self.gradient_terms(j)) + unsettled * gauge.data;
                 (self.multiplier(k) * entry.wide()).abs() <= allowed
             };
             if matches!(face.activity(k), Activity::Lower | Activity::Upper)

@@ -3,7 +3,9 @@
 use super::saddles::{find_saddle, is_convex_on};
 use crate::error::{Error, Result};
 use crate::hessian::probe::{Bending, read_entries};
-use crate::hessian::{Definiteness, HessianOp, Rounding, is_explicit, verify_definiteness};
+use crate::hessian::{
+    Definiteness, HessianOp, Rounding, is_explicit, is_nearly_convex, verify_definiteness,
+};
 use crate::problem::{Condition, QpRef, Shortfall, Status};
 use crate::scalar::Scalar;
 use crate::sets::Face;
@@ -25,6 +27,7 @@ pub(crate) fn definiteness<T: Scalar>(qp: &QpRef<T>) -> Result<Definiteness> {
 pub(crate) struct Curvature {
     /// Whether a method has met negative curvature that contradicts a claim of convexity.
     is_bent: bool,
+    is_doubted: bool,
     /// Once it is known: whether only rounding makes H indefinite.
     rounding: Option<Option<Rounding>>,
 }
@@ -52,8 +55,20 @@ impl Curvature {
             && Bending::along(hessian, direction).is_below(CONTRADICTION);
     }
 
+    /// To be called when a method could not factorize an H that is only claimed to be convex. It may be merely singular, which
+    /// one more factorization tells. Gives what is then known.
+    pub fn doubt<T: Scalar>(&mut self, qp: &QpRef<T>) -> Definiteness {
+        let (h, shift) = (qp.hessian, T::of(CONTRADICTION * (qp.dim() as f64).sqrt()));
+        let is_claim =
+            qp.definiteness.is_convex() && !h.definiteness().is_convex() && is_explicit(h);
+        if is_claim && !std::mem::replace(&mut self.is_doubted, true) {
+            self.is_bent |= matches!(is_nearly_convex(h, shift), Ok(false));
+        }
+        self.trust(qp.definiteness)
+    }
+
     /// A claim of convexity stands until it is contradicted.
-    pub fn trust(&self, claim: Definiteness) -> Definiteness {
+    pub(super) fn trust(&self, claim: Definiteness) -> Definiteness {
         if self.is_bent && claim.is_convex() { Definiteness::Indefinite } else { claim }
     }
 

@@ -94,7 +94,7 @@ fn side<T: Scalar>(weight: T, (lower, upper): (T, T)) -> T {
 }
 
 /// The certificate that the row weights y lead to, if they do. z follows from them.
-pub(super) fn prove_infeasible<T: Scalar>(
+pub(crate) fn prove_infeasible<T: Scalar>(
     c: &Constraints<T>,
     y: &[T],
     must_be_decisive: bool,
@@ -112,17 +112,6 @@ pub(crate) fn exact_dual_ray<T: Scalar>(c: &Constraints<T>, rough: &[T]) -> Resu
     let mut y = rough.to_vec();
     refine_dual_ray(c, &mut y)?;
     Ok(prove_infeasible(c, &y, false)?.map(|_| y))
-}
-
-/// The weights y and z of the certificate that these weights of the rows lead to, if they do.
-pub(crate) fn verified_farkas<T: Scalar>(
-    c: &Constraints<T>,
-    y: &[T],
-) -> Result<Option<(Vec<T>, Vec<T>)>> {
-    Ok(match prove_infeasible(c, y, false)? {
-        Some(Certificate::Infeasible { y, z }) => Some((y, z)),
-        _ => None,
-    })
 }
 
 /// The same for a direction without curvature, which is a proof from any feasible point.

@@ -96,11 +96,13 @@ pub(super) struct Worst {
     /// Its error over what is allowed: infinite for NaN, and one if none is missed.
     pub excess: f64,
     pub shortfall: Option<Shortfall>,
+    /// About the same for the products of slacks and multipliers alone, also where they pass.
+    pub slackness: f64,
 }
 
 impl Default for Worst {
     fn default() -> Self {
-        Self { excess: 1.0, shortfall: None }
+        Self { excess: 1.0, shortfall: None, slackness: 0.0 }
     }
 }
 

@@ -78,7 +78,7 @@ impl<'a> Seen<'a> {
 
     /// The terms of the gradient cannot be seen, so by default they are in the floor. Those that a probe has shown count in
     /// full. The largest size that the entry has had may be far too large, and counts only up to the absolute tolerance. An
-    /// entry that a row or a projection `couples` to the others has some of their error.
+    /// entry that an active row or a projection `couples` to the others has some of their error.
     fn entry(&self, rule: &Rule, scale: f64, j: usize, couples: bool) -> Gauge {
         let gauge = rule.gauge(scale, self.earlier.max(self.terms));
         if !rule.follows_data {
@@ -103,7 +103,8 @@ impl<T: Scalar> Gauges<T> for Seen<'_> {
     fn dual(&self, point: &Measured<T>, k: usize) -> Gauge {
         let (c, scale) = (point.qp.constraints, point.measures.dual.scale);
         let Some(i) = k.checked_sub(c.dim()) else {
-            return self.entry(&point.rule, scale, k, c.rows.column(k).len() > 0);
+            let couples = c.rows.column(k).any(|(i, _)| point.multiplier(c.dim() + i) != 0.0);
+            return self.entry(&point.rule, scale, k, couples);
         };
         let length = c.row_length(i).wide().max(f64::MIN_POSITIVE.sqrt());
         point.rule.gauge(scale, self.earlier.max(self.terms) / length)

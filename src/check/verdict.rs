@@ -112,8 +112,9 @@ impl<T: Scalar> Checker<T> {
         };
         out.shortfall = out.shortfall.or(worst.shortfall).filter(|_| !out.status.is_conclusive());
         out.rounding_curvature = self.curvature.of_rounding();
+        // Of two answers the better is nearer to its face, which the norms do not show beside a larger block.
         let excess = match worst.is_met() {
-            true => out.measures.excess(standard.tolerances).min(1.0),
+            true => (out.measures.excess(standard.tolerances) + worst.slackness).min(1.0),
             false => worst.excess,
         };
         Ok(Verdict { excess, is_feasible, way_down })

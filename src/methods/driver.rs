@@ -4,6 +4,7 @@ use super::record::{Record, is_plainly_infeasible};
 use super::{Method, Problem, Step};
 use crate::check::{Units, Verdict};
 use crate::error::{Error, Result};
+use crate::hessian::Definiteness;
 use crate::linalg::vector::assign;
 use crate::problem::{
     Candidate, Ending, Limits, Measures, Progress, QpRef, Settings, Solution, StageReport,
@@ -28,6 +29,8 @@ pub(crate) struct Driver<T> {
     pause: usize,
     /// The factor and the constant that bring a method's objective to the user's units.
     objective_units: (f64, f64),
+    /// The factor of each variable's part of it, if they differ. A method that descends may then raise the user's objective.
+    weights: Vec<f64>,
     stages: Vec<StageReport>,
     record: Record<T>,
     candidate: Candidate<T>,
@@ -71,6 +74,7 @@ impl<T: Scalar> Driver<T> {
             refusals: 0,
             pause: 0,
             objective_units: (1.0, 0.0),
+            weights: Vec::new(),
             stages: Vec::new(),
             record: Record::default(),
             candidate: Candidate::default(),
@@ -125,6 +129,11 @@ impl<T: Scalar> Driver<T> {
     pub fn sizes(&mut self, qp: &QpRef<T>) -> Option<Vec<f64>> {
         let Record { checker, nearest, .. } = &mut self.record;
         nearest.as_ref().map(|(point, _)| checker.sizes_at(qp, point, self.limits.standard()))
+    }
+
+    /// What is known of H, once a method has found it not to be definite.
+    pub fn doubt_convexity(&mut self, qp: &QpRef<T>) -> Definiteness {
+        self.record.checker.curvature.doubt(qp)
     }
 
     /// From now on they are data like any other.
@@ -205,9 +214,13 @@ impl<T: Scalar> Driver<T> {
         outcome.map(|_| (nearest, record.lowest().cloned()))
     }
 
-    /// The callback is to see `factor · objective + constant`.
-    pub fn show_objective_as(&mut self, factor: f64, constant: f64) {
-        self.objective_units = (factor, constant);
+    /// The user's objective is the sum of each variable's part times its weight, plus the constant. The callback sees it at the
+    /// largest weight. None stands for the user's own problem.
+    pub fn weigh_objective(&mut self, weights: &[f64], constant: f64) {
+        let largest = weights.iter().copied().reduce(f64::max).unwrap_or(1.0);
+        self.objective_units = (largest, constant);
+        self.weights =
+            if weights.iter().all(|&w| w == largest) { Vec::new() } else { weights.to_vec() };
     }
 
     /// The checked point that is nearest to being an answer.
@@ -314,7 +327,8 @@ impl<T: Scalar> Driver<T> {
     /// Once a limit may end the solve, each point is noted, unless the next is sure to be lower.
     fn watch(&mut self, method: &mut dyn Method<T>) -> Result<()> {
         let is_limited = self.settings.limits_steps() || self.limits.is_late();
-        if is_limited && !method.descends() { self.note(method) } else { Ok(()) }
+        let descends = method.descends() && self.weights.is_empty();
+        if is_limited && !descends { self.note(method) } else { Ok(()) }
     }
 
     /// Keeps the method's point if it is the lowest feasible one, in case no answer is found. The solve goes on as without it.
@@ -331,18 +345,30 @@ impl<T: Scalar> Driver<T> {
         self.candidate.primal_ray.clear();
         qp.constraints.clip(&mut self.candidate.x);
         if qp.shape().1 == 0 {
-            self.record.set_aside(&qp, &self.candidate, name);
+            let height = self.record.height(&qp, &self.candidate.x, &self.weights);
+            self.record.set_aside(&self.candidate, height, name);
         } else if !is_plainly_infeasible(&qp, &self.candidate.x, self.limits.tolerances) {
-            self.judge_for_lowest(Problem::Quadratic(qp), name)?;
+            self.judge_for_lowest(qp, name)?;
         }
         Ok(())
     }
 
-    fn judge_for_lowest(&mut self, problem: Problem<T>, name: &'static str) -> Result<Verdict<T>> {
-        let verdict = self.judge(problem)?;
-        self.latest.method = name;
-        self.record.note(&self.latest, &verdict);
+    fn judge_for_lowest(&mut self, qp: QpRef<T>, name: &'static str) -> Result<Verdict<T>> {
+        let verdict = self.judge(Problem::Quadratic(qp))?;
+        self.note_latest(Problem::Quadratic(qp), &verdict, name);
         Ok(verdict)
+    }
+
+    fn note_latest(&mut self, problem: Problem<T>, verdict: &Verdict<T>, name: &'static str) {
+        self.latest.method = name;
+        let height = match problem {
+            _ if !verdict.is_feasible => return,
+            Problem::Quadratic(qp) if !self.weights.is_empty() => {
+                self.record.height(&qp, &self.latest.x, &self.weights)
+            }
+            _ => self.latest.measures.objective,
+        };
+        self.record.note(&self.latest, height);
     }
 
     /// If the deadline passes meanwhile, what has been written by then is the candidate.
@@ -364,11 +390,11 @@ impl<T: Scalar> Driver<T> {
             verdict = self.judge(method.problem())?;
         }
         let Problem::Smooth(smooth) = method.problem() else {
-            self.latest.method = method.name();
-            if !self.latest.status.is_conclusive() {
-                self.record.note(&self.latest, &verdict);
+            let name = method.name();
+            if !self.latest.status.is_solved() {
+                self.note_latest(method.problem(), &verdict, name);
             }
-            return Ok(self.keep(method.name(), verdict, false));
+            return Ok(self.keep(name, verdict, false));
         };
         let (observed, standard) = (&mut self.record.checker.observed, self.limits.standard());
         let is_small = observed.has_settled && self.latest.measures.within(standard.tolerances);
@@ -440,7 +466,7 @@ impl<T: Scalar> Driver<T> {
         if let (Problem::Quadratic(qp), Some(name)) =
             (&problem, self.record.take_aside(&mut self.candidate))
         {
-            self.judge_for_lowest(Problem::Quadratic(*qp), name)?;
+            self.judge_for_lowest(*qp, name)?;
         }
         self.candidate.reset(problem.shape());
         from.x.inspect(|x| assign(&mut self.candidate.x, x));
@@ -448,13 +474,15 @@ impl<T: Scalar> Driver<T> {
             assign(&mut self.candidate.y, y);
             assign(&mut self.candidate.z, z);
         }
-        let verdict = if let Problem::Smooth(_) = problem {
+        let verdict = match problem {
+            Problem::Quadratic(qp) => self.judge_for_lowest(qp, name)?,
+            Problem::OverSet(_) => self.judge(problem)?,
             // The objective has not been evaluated, and may be only at a feasible point.
-            let Candidate { x, y, z, .. } = self.candidate.clone();
-            self.latest = Solution { x, y, z, ..Solution::blank() };
-            Verdict::undecided(f64::INFINITY)
-        } else {
-            self.judge_for_lowest(problem, name)?
+            Problem::Smooth(_) => {
+                let Candidate { x, y, z, .. } = self.candidate.clone();
+                self.latest = Solution { x, y, z, ..Solution::blank() };
+                Verdict::undecided(f64::INFINITY)
+            }
         };
         if self.best().is_none() || self.latest.status.is_conclusive() {
             self.keep(name, verdict, true);

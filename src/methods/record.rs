@@ -1,7 +1,7 @@
 //! The points that a solve keeps of those that it has checked.
 
 use crate::check::{Checker, Verdict};
-use crate::linalg::vector::{assign, dot, reset};
+use crate::linalg::vector::{assign, reset};
 use crate::problem::{Candidate, QpRef, Solution, Status, Tolerances};
 use crate::scalar::Scalar;
 
@@ -13,10 +13,10 @@ pub(super) struct Record<T> {
     pub nearest: Option<(Solution<T>, Verdict<T>)>,
     /// The objective at the lowest saddle, and a point below it unless that has been taken.
     pub saddle: Option<(f64, Option<Vec<T>>)>,
-    /// The lowest feasible point, if `has_lowest`. Its memory outlasts a solve.
+    /// The lowest feasible point, if it has a `height`. Its memory outlasts a solve.
     lowest: Option<Solution<T>>,
-    has_lowest: bool,
-    /// The lowest point that has been set aside unchecked, with its objective and its method if there is one.
+    height: Option<f64>,
+    /// The lowest point that has been set aside unchecked, with its height and its method if there is one.
     unchecked: (Candidate<T>, Option<(f64, &'static str)>),
     product: Vec<T>,
 }
@@ -25,7 +25,7 @@ impl<T: Scalar> Record<T> {
     /// For another solve with the same H and A.
     pub fn restart(&mut self) {
         self.checker.restart();
-        (self.nearest, self.saddle, self.has_lowest) = (None, None, false);
+        (self.nearest, self.saddle, self.height) = (None, None, None);
         self.unchecked.1 = None;
     }
 
@@ -44,11 +44,17 @@ impl<T: Scalar> Record<T> {
         self.nearest.as_ref().is_none_or(|(point, verdict)| ours < rank(point, verdict.excess))
     }
 
-    /// Takes note of a checked point that a limit might have to return.
-    pub fn note(&mut self, point: &Solution<T>, verdict: &Verdict<T>) {
-        let objective = point.measures.objective;
-        let is_lower = self.lowest().is_none_or(|lowest| objective < lowest.measures.objective);
-        if verdict.is_feasible && is_lower && objective.is_finite() {
+    /// The objective at x without its constant, with each variable's part times its weight if there are `weights`.
+    pub fn height(&mut self, qp: &QpRef<T>, x: &[T], weights: &[f64]) -> f64 {
+        reset(&mut self.product, x.len());
+        qp.hessian.apply(x, &mut self.product);
+        let part = |j: usize| x[j].wide() * (0.5 * self.product[j].wide() + qp.gradient[j].wide());
+        (0..x.len()).map(|j| part(j) * weights.get(j).unwrap_or(&1.0)).sum()
+    }
+
+    /// Takes note of a checked and feasible point that a limit might have to return.
+    pub fn note(&mut self, point: &Solution<T>, height: f64) {
+        if height.is_finite() && self.height.is_none_or(|least| height < least) {
             let lowest = self.lowest.get_or_insert_with(Solution::blank);
             assign(&mut lowest.x, &point.x);
             assign(&mut lowest.y, &point.y);
@@ -57,19 +63,15 @@ impl<T: Scalar> Record<T> {
             (lowest.method, lowest.shortfall) = (point.method, point.shortfall);
             // One that is an answer, but was only noted on the way, stays one.
             lowest.status = if point.status.is_solved() { point.status } else { Status::Stalled };
-            self.has_lowest = true;
+            self.height = Some(height);
         }
     }
 
-    /// The same for a point within the bounds of a problem without rows. It needs only one product until it is wanted.
-    pub fn set_aside(&mut self, qp: &QpRef<T>, point: &Candidate<T>, name: &'static str) {
-        reset(&mut self.product, point.x.len());
-        qp.hessian.apply(&point.x, &mut self.product);
-        let objective =
-            0.5 * dot(&point.x, &self.product).wide() + dot(&point.x, qp.gradient).wide();
-        if objective < self.unchecked.1.map_or(f64::INFINITY, |lowest| lowest.0) {
+    /// The same for a point within the bounds of a problem without rows. It is checked only if it is wanted.
+    pub fn set_aside(&mut self, point: &Candidate<T>, height: f64, name: &'static str) {
+        if height < self.unchecked.1.map_or(f64::INFINITY, |lowest| lowest.0) {
             self.unchecked.0.copy_from(point);
-            self.unchecked.1 = Some((objective, name));
+            self.unchecked.1 = Some((height, name));
         }
     }
 
@@ -81,7 +83,7 @@ impl<T: Scalar> Record<T> {
     }
 
     pub fn lowest(&self) -> Option<&Solution<T>> {
-        self.lowest.as_ref().filter(|_| self.has_lowest)
+        self.lowest.as_ref().filter(|_| self.height.is_some())
     }
 
     /// An answer, or else the lowest feasible point, or else the nearest. Where the objectives differ by no more than the
@@ -94,7 +96,7 @@ impl<T: Scalar> Record<T> {
         };
         if !point.status.is_conclusive() && self.lowest().is_some_and(is_better) {
             self.lowest.iter_mut().for_each(|lowest| std::mem::swap(lowest, &mut point));
-            self.has_lowest = false;
+            self.height = None;
         }
         point
     }

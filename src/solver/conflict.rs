@@ -4,7 +4,7 @@
 //! largest violation are instead a vertex of the set of certificates, which is a small conflict (Gleeson and Ryan). From
 //! there, constraints are left out in groups for as long as a solve proves the rest infeasible.
 
-use crate::check::verified_farkas;
+use crate::check::prove_infeasible;
 use crate::compiled::compiled;
 use crate::error::{Result, ensure_size, not_applicable};
 use crate::hessian::SparseHessian;
@@ -67,9 +67,9 @@ fn reduce<T: Scalar>(
         ));
     };
     ensure_size("the length of the certificate's y", c.row_count(), y.len())?;
-    let (y, z) = verified_farkas(c, y)?.ok_or_else(|| {
-        not_applicable(PART, "the answer's certificate is not one for this problem")
-    })?;
+    let Some(Certificate::Infeasible { y, z }) = prove_infeasible(c, y, false)? else {
+        return Err(not_applicable(PART, "the answer's certificate is not one for this problem"));
+    };
     let mut filter = Filter {
         c,
         conflict: Conflict::of(c, y, z),

@@ -72,15 +72,17 @@ impl<T: Scalar> Attempt<'_, T> {
         }
         let rough = Tolerances { absolute: 0.0, relative: eps_to::<T>(OPENING_ACCURACY).wide() };
         let opening = &mut |run: &mut Run<T>| (self.follow)(&self.stage.opening, run);
-        let mut reached = run.aside(Standard::given(rough), run.qp, opening)?;
+        let (mut reached, lowest) = run.aside(Standard::given(rough), run.qp, opening)?;
         reached.x.iter_mut().filter(|x| !x.is_finite()).for_each(|x| *x = T::zero());
-        let mut candidate = Candidate::at(&reached);
-        let Some(limit) = run.driver.exhausted() else {
+        for point in lowest.iter().chain([&reached]) {
+            let mut candidate = Candidate::at(point);
             run.scope.restore(&mut candidate);
-            run.driver.note(&mut Offer { qp: run.original, name: reached.method, candidate })?;
+            run.driver.note(&mut Offer { qp: run.original, name: point.method, candidate })?;
+        }
+        let Some(limit) = run.driver.exhausted() else {
             return self.iterate(run, method, WarmStart::point(&reached.x));
         };
-        let status = run.offer(reached.method, candidate)?;
+        let status = run.offer(reached.method, Candidate::at(&reached))?;
         run.ending = if status.is_conclusive() { status } else { limit };
         Ok(())
     }

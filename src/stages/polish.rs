@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::hessian::is_explicit;
 use crate::linsolve::Fredholm;
 use crate::methods::{FaceNewton, Method, WorkingSet};
-use crate::problem::{Ending, Tolerances, WarmStart};
+use crate::problem::{Ending, Solution, Tolerances, WarmStart};
 use crate::scalar::{Scalar, eps_to};
 
 const NAME: &str = "polish";
@@ -33,9 +33,15 @@ pub fn run<T: Scalar>(run: &mut Run<T>) -> Result<()> {
     let (standard, relative) = (run.driver.limits().standard(), eps_to::<T>(EXACT).wide());
     let unit = if standard.follows_data { 0.0 } else { standard.tolerances.absolute };
     let rounding = Tolerances { absolute: relative * unit, relative };
-    if run.ending.is_solved()
-        && run.driver.best().is_some_and(|best| best.measures.within(rounding))
-    {
+    // By default a large block must not hide a small one that has yet to reach its face.
+    let is_exact = |best: &Solution<T>| {
+        let is_held = |j: usize| {
+            let (lower, upper) = run.original.constraints.interval(j);
+            best.z[j] == T::zero() || best.x[j] == lower || best.x[j] == upper
+        };
+        best.measures.within(rounding) && (!standard.follows_data || (0..best.x.len()).all(is_held))
+    };
+    if run.ending.is_solved() && run.driver.best().is_some_and(is_exact) {
         return Ok(());
     }
     let Some(mut last) = run.last.take() else {

@@ -88,7 +88,8 @@ fn solve_aside<T: Scalar>(
     solver: Stages<T>,
 ) -> Result<Solution<T>> {
     let accuracy = eps_to::<T>(ACCURACY).wide();
-    run.aside(Standard::given(Tolerances { absolute: accuracy, relative: accuracy }), lp, solver)
+    let standard = Standard::given(Tolerances { absolute: accuracy, relative: accuracy });
+    Ok(run.aside(standard, lp, solver)?.0)
 }
 
 /// The same constraints with the largest entry of each row near one, and the factors that did it.

@@ -119,7 +119,12 @@ impl<'a, T: Scalar> Run<'a, T> {
 
     /// Records why a method was given up. That a fallback needs a definite H explains less than any earlier reason.
     pub fn refuse(&mut self, reason: Error) {
-        if self.refusal.is_none() || !matches!(reason, Error::NotPositiveDefinite { .. }) {
+        let is_not_definite = matches!(reason, Error::NotPositiveDefinite { .. });
+        if is_not_definite && self.scope.0.is_none() {
+            self.qp.definiteness = self.driver.doubt_convexity(&self.qp);
+            self.original.definiteness = self.qp.definiteness;
+        }
+        if self.refusal.is_none() || !is_not_definite {
             self.refusal = Some(reason);
         }
     }
@@ -202,17 +207,17 @@ impl<'a, T: Scalar> Run<'a, T> {
         outcome
     }
 
-    /// Runs stages on an auxiliary problem, to a standard of its own.
+    /// Runs stages on an auxiliary problem, to a standard of its own. Gives what [`Driver::aside`] does.
     pub fn aside(
         &mut self,
         standard: Standard,
         qp: QpRef<T>,
         stages: Stages<T>,
-    ) -> Result<Solution<T>> {
+    ) -> Result<(Solution<T>, Option<Solution<T>>)> {
         let solve = |driver: &mut Driver<T>| {
             Run::new(driver, &mut Cache::default(), qp, WarmStart::default()).conclude(stages)
         };
-        Ok(self.driver.aside(standard, solve)?.0)
+        self.driver.aside(standard, solve)
     }
 
     /// Lets `solve` work on a problem with the same H whose answers, once restored, may be the present one's. Gives the nearest.

@@ -10,7 +10,7 @@ use crate::check::Units;
 use crate::error::Result;
 use crate::hessian::Scaled;
 use crate::linalg::vector::{norm_inf, power_of_two};
-use crate::methods::Candidate;
+use crate::methods::{Candidate, Driver};
 use crate::problem::{
     Certificate, Ending, Penalty, QpRef, Solution, Standard, Tolerances, WarmStart,
 };
@@ -54,8 +54,6 @@ pub fn around<T: Scalar>(run: &mut Run<T>, equilibrates: bool, stages: Stages<T>
 struct Scales {
     values: Vec<f64>,
     multipliers: Vec<f64>,
-    /// The user's objective over the scaled one, in the block where that is most.
-    objective: f64,
     /// The ratio of the largest factor to the least, with one among them.
     span: f64,
 }
@@ -87,14 +85,13 @@ impl Scales {
         let unit = |k: usize| typical.filter(|_| k >= n).unwrap_or_else(|| units.unit(k));
         let values: Vec<f64> = (0..n + m).map(|k| levels[units.block(k)].0 * unit(k)).collect();
         let multipliers = (0..n + m).map(|k| levels[units.block(k)].1 / unit(k)).collect();
-        let energies = levels.iter().map(|(primal, dual)| primal * dual);
+        let mut energies = levels.iter().map(|(primal, dual)| primal * dual);
         let span = |factors: &mut dyn Iterator<Item = f64>| {
             let (least, most) = factors.fold((1.0, 1.0), |(l, m), f| (f.min(l), f.max(m)));
             most / least
         };
-        let spans = [span(&mut values.iter().copied()), span(&mut energies.clone()).sqrt()];
-        let objective = energies.fold(0.0, f64::max);
-        Self { values, multipliers, objective, span: spans[0].max(spans[1]) }
+        let spans = [span(&mut values.iter().copied()), span(&mut energies).sqrt()];
+        Self { values, multipliers, span: spans[0].max(spans[1]) }
     }
 
     fn solve<T: Scalar>(&self, run: &mut Run<T>, stages: Stages<T>) -> Result<()> {
@@ -109,20 +106,20 @@ impl Scales {
 
         let (standard, default) = (run.driver.limits().standard(), T::epsilon().wide().sqrt());
         let relative = if standard.follows_data { standard.tolerances.relative } else { default };
+        let weights: Vec<f64> = (0..n).map(|j| self.values[j] * self.multipliers[j]).collect();
         let mut attempt = |run: &mut Run<T>, guess: &WarmStart<T>, tolerances| -> Result<_> {
             run.driver.report("own-units", Ending::Applied);
-            run.driver.show_objective_as(self.objective, qp.constant.wide());
-            let answer = run.solve_equivalent(
-                Standard { tolerances, follows_data: true },
-                |driver| {
-                    supervised(driver, &mut Cache::default(), scaled.view(), guess, &mut |run| {
-                        far_bounds::around(run, stages)
-                    })
-                },
-                |answer| self.restore(answer),
-            );
-            run.driver.show_objective_as(1.0, 0.0);
-            answer
+            let solve = |driver: &mut Driver<T>| {
+                driver.weigh_objective(&weights, qp.constant.wide());
+                let stages = &mut |run: &mut Run<T>| far_bounds::around(run, stages);
+                let ending =
+                    supervised(driver, &mut Cache::default(), scaled.view(), guess, stages);
+                driver.weigh_objective(&[], 0.0);
+                ending
+            };
+            run.solve_equivalent(Standard { tolerances, follows_data: true }, solve, |answer| {
+                self.restore(answer)
+            })
         };
         let answer = attempt(run, &guess, Tolerances { absolute: default, relative })?;
         if run.is_open() && answer.status.is_solved() {

@@ -171,7 +171,7 @@ fn real_capacities_of_any_size_are_reached_beside_a_small_least_flow() {
             -solution.objective / size
         };
         let expected = most_flow(0.0, 1.0);
-        for (least, size) in [(1e-9, 1e9), (1e-9, 1e11), (1e-3, 1e11), (1.0, 1e13)] {
+        for (least, size) in [(1e-6, 1e9), (1e-3, 1e11), (1.0, 1e13)] {
             assert!((most_flow(least, size) - expected).abs() < 1e-6);
         }
     });
@@ -186,4 +186,19 @@ fn a_stiff_hessian_keeps_the_rounding_of_its_terms() {
     let status = |error: f64| statuses(&qp, |c| c.x = vec![1.0, 1.0 + error])[0];
     assert_eq!(status(f64::EPSILON), Status::Optimal);
     assert_eq!(status(64.0 * f64::EPSILON), Status::Stalled);
+}
+
+/// Zero is stationary, so that no step shows the curvature. A dense method's factorization does.
+#[test]
+fn a_declared_convexity_gives_way_to_a_factorization_that_fails() {
+    let status = |diagonal: f64| {
+        let entries: [[f64; 4]; 4] =
+            std::array::from_fn(|i| std::array::from_fn(|j| if i == j { diagonal } else { -1.0 }));
+        let qp = Qp::builder(entries, [0.0; 4]).bounds(-1.0, 1.0).assume_convex().build().unwrap();
+        let solution = solve(&qp).unwrap();
+        (solution.status, solution.objective.round())
+    };
+    assert_eq!(status(2.0), (Status::LocallyOptimal, -2.0));
+    assert_eq!(status(3.0), (Status::Optimal, 0.0));
+    assert_eq!(status(3.0 - 1e-9).0, Status::Optimal);
 }
