@@ -12,7 +12,6 @@ mod face_newton;
 mod interior;
 mod newton;
 mod projected_gradient;
-mod record;
 mod smooth;
 mod two_phase;
 mod watchdog;

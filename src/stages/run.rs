@@ -215,7 +215,7 @@ impl<'a, T: Scalar> Run<'a, T> {
         stages: Stages<T>,
     ) -> Result<(Solution<T>, Option<Solution<T>>)> {
         let solve = |driver: &mut Driver<T>| {
-            Run::new(driver, &mut Cache::default(), qp, WarmStart::default()).conclude(stages)
+            supervised(driver, &mut Cache::default(), qp, &WarmStart::default(), stages)
         };
         self.driver.aside(standard, solve)
     }

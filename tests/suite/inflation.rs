@@ -67,7 +67,7 @@ fn a_far_bound_lets_no_old_answer_pass() {
     let mut solver =
         Solver::new(Qp::builder(hessian, [-8.0, -3.0]).bounds(0.0, 1e20).build().unwrap());
     solver.solve().unwrap();
-    solver.update_gradient(&[0.0, -3.0]).unwrap();
+    solver.update_gradient([0.0, -3.0]).unwrap();
     let solution = solver.solve().unwrap();
     assert!(solution.status == Status::Optimal && solution.x[0] < 1e-9, "{solution:?}");
 }
@@ -154,12 +154,18 @@ fn a_declared_convexity_gives_way_to_the_curvature_that_a_method_meets() {
 fn real_capacities_of_any_size_are_reached_beside_a_small_least_flow() {
     let (nodes, edges) = (7, 24);
     crate::support::for_seeds(40, |rng| {
-        let mut incidence = vec![vec![0.0; edges]; nodes];
-        for j in 0..edges {
-            let from = if j < nodes { j } else { rng.size(0, nodes - 1) };
-            let to = (from + if j < nodes { 1 } else { rng.size(1, nodes - 1) }) % nodes;
-            (incidence[from][j], incidence[to][j]) = (1.0, -1.0);
-        }
+        let ends = |j: usize| match j < nodes {
+            true => (j, (j + 1) % nodes),
+            false => {
+                let from = rng.size(0, nodes - 1);
+                (from, (from + rng.size(1, nodes - 1)) % nodes)
+            }
+        };
+        let ends: Vec<_> = (0..edges).map(ends).collect();
+        let signs = |node| {
+            ends.iter().map(move |&(from, to)| f64::from(from == node) - f64::from(to == node))
+        };
+        let incidence: Vec<Vec<f64>> = (0..nodes).map(|node| signs(node).collect()).collect();
         let (cost, shares): (Vec<f64>, Vec<f64>) =
             incidence[0].iter().map(|a| (-a, rng.positive())).unzip();
         let most_flow = |least: f64, size: f64| {

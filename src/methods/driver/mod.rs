@@ -1,16 +1,18 @@
 //! The one loop that runs every method.
 
-use super::record::{Record, is_plainly_infeasible};
+mod lowest;
+mod record;
+
 use super::{Method, Problem, Step};
 use crate::check::{Units, Verdict};
 use crate::error::{Error, Result};
 use crate::hessian::Definiteness;
-use crate::linalg::vector::assign;
 use crate::problem::{
     Candidate, Ending, Limits, Measures, Progress, QpRef, Settings, Solution, StageReport,
     Standard, Status, Tolerances, WarmStart,
 };
 use crate::scalar::Scalar;
+use record::Record;
 
 /// An estimate may be within tolerance long before each entry is. After the check has refused a method
 /// this often, it waits one step more each time.
@@ -324,53 +326,6 @@ impl<T: Scalar> Driver<T> {
         self.check_at(method, false)
     }
 
-    /// Once a limit may end the solve, each point is noted, unless the next is sure to be lower.
-    fn watch(&mut self, method: &mut dyn Method<T>) -> Result<()> {
-        let is_limited = self.settings.limits_steps() || self.limits.is_late();
-        let descends = method.descends() && self.weights.is_empty();
-        if is_limited && !descends { self.note(method) } else { Ok(()) }
-    }
-
-    /// Keeps the method's point if it is the lowest feasible one, in case no answer is found. The solve goes on as without it.
-    pub fn note(&mut self, method: &mut dyn Method<T>) -> Result<()> {
-        if !matches!(method.problem(), Problem::Quadratic(_)) {
-            return Ok(());
-        }
-        self.fetch(method)?;
-        let (name, Problem::Quadratic(qp)) = (method.name(), method.problem()) else {
-            return Ok(());
-        };
-        self.candidate.ensure_shape(qp.shape())?;
-        self.candidate.dual_ray.clear();
-        self.candidate.primal_ray.clear();
-        qp.constraints.clip(&mut self.candidate.x);
-        if qp.shape().1 == 0 {
-            let height = self.record.height(&qp, &self.candidate.x, &self.weights);
-            self.record.set_aside(&self.candidate, height, name);
-        } else if !is_plainly_infeasible(&qp, &self.candidate.x, self.limits.tolerances) {
-            self.judge_for_lowest(qp, name)?;
-        }
-        Ok(())
-    }
-
-    fn judge_for_lowest(&mut self, qp: QpRef<T>, name: &'static str) -> Result<Verdict<T>> {
-        let verdict = self.judge(Problem::Quadratic(qp))?;
-        self.note_latest(Problem::Quadratic(qp), &verdict, name);
-        Ok(verdict)
-    }
-
-    fn note_latest(&mut self, problem: Problem<T>, verdict: &Verdict<T>, name: &'static str) {
-        self.latest.method = name;
-        let height = match problem {
-            _ if !verdict.is_feasible => return,
-            Problem::Quadratic(qp) if !self.weights.is_empty() => {
-                self.record.height(&qp, &self.latest.x, &self.weights)
-            }
-            _ => self.latest.measures.objective,
-        };
-        self.record.note(&self.latest, height);
-    }
-
     /// If the deadline passes meanwhile, what has been written by then is the candidate.
     fn fetch(&mut self, method: &mut dyn Method<T>) -> Result<()> {
         self.candidate.reset(method.problem().shape());
@@ -450,44 +405,6 @@ impl<T: Scalar> Driver<T> {
         }
         let spare = best.take().map(|(old, _)| old).or_else(|| self.spare.take());
         &best.insert((std::mem::replace(latest, spare.unwrap_or_else(Solution::blank)), verdict)).0
-    }
-
-    /// Unless a solve has an answer, makes sure that it returns a point, and none that is worse than its start.
-    pub fn fall_back_on(
-        &mut self,
-        from: &WarmStart<T>,
-        problem: Problem<T>,
-        name: &'static str,
-    ) -> Result<()> {
-        let is_quadratic = matches!(problem, Problem::Quadratic(_));
-        if self.best().is_some_and(|best| best.status.is_conclusive() || !is_quadratic) {
-            return Ok(());
-        }
-        if let (Problem::Quadratic(qp), Some(name)) =
-            (&problem, self.record.take_aside(&mut self.candidate))
-        {
-            self.judge_for_lowest(*qp, name)?;
-        }
-        self.candidate.reset(problem.shape());
-        from.x.inspect(|x| assign(&mut self.candidate.x, x));
-        if let Some((y, z)) = from.multipliers {
-            assign(&mut self.candidate.y, y);
-            assign(&mut self.candidate.z, z);
-        }
-        let verdict = match problem {
-            Problem::Quadratic(qp) => self.judge_for_lowest(qp, name)?,
-            Problem::OverSet(_) => self.judge(problem)?,
-            // The objective has not been evaluated, and may be only at a feasible point.
-            Problem::Smooth(_) => {
-                let Candidate { x, y, z, .. } = self.candidate.clone();
-                self.latest = Solution { x, y, z, ..Solution::blank() };
-                Verdict::undecided(f64::INFINITY)
-            }
-        };
-        if self.best().is_none() || self.latest.status.is_conclusive() {
-            self.keep(name, verdict, true);
-        }
-        Ok(())
     }
 
     /// The best answer, with the stages that led to it. A method on its own is the only one.

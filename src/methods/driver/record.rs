@@ -101,18 +101,3 @@ impl<T: Scalar> Record<T> {
         point
     }
 }
-
-/// Whether x misses a hard row by more than the check could allow. That mostly takes only the first few rows.
-pub(super) fn is_plainly_infeasible<T: Scalar>(
-    qp: &QpRef<T>,
-    x: &[T],
-    tolerances: Tolerances,
-) -> bool {
-    let (c, rough) = (qp.constraints, T::epsilon().sqrt());
-    let is_missed = |i: usize| {
-        let (value, terms) = c.normals.column_dot_with_size(i, x);
-        let error = (c.row_lower[i] - value).max(value - c.row_upper[i]) - rough * terms;
-        !c.operators.holds(i) && error.wide() > tolerances.allowance(terms.wide())
-    };
-    qp.penalty.is_none() && (0..c.row_count()).any(is_missed)
-}
