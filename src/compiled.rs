@@ -10,16 +10,21 @@ macro_rules! compiled {
     ($function:path, $signature:ident<$scalar:ty>) => {{
         static SINGLE: $signature<f32> = $function;
         static DOUBLE: $signature<f64> = $function;
-        $crate::compiled::either::<$signature<$scalar>>(&SINGLE, &DOUBLE)
+        *$crate::compiled::either::<$signature<$scalar>>(&SINGLE, &DOUBLE)
     }};
 }
 pub(crate) use compiled;
 
-/// The one that has this type. An optimized build decides it at compile time, and links only that.
+/// Of a value for each number type, the one that has this type. An optimized build decides it at compile time.
 #[inline(always)]
-pub fn either<F: Any + Copy>(single: &dyn Any, double: &dyn Any) -> F {
-    match double.downcast_ref().or(single.downcast_ref()) {
-        Some(&function) => function,
-        None => unreachable!("`Scalar` is sealed"),
-    }
+pub fn either<'a, V: Any>(single: &'a dyn Any, double: &'a dyn Any) -> &'a V {
+    (double.downcast_ref().or(single.downcast_ref()))
+        .unwrap_or_else(|| unreachable!("`Scalar` is sealed"))
+}
+
+/// The same, to change.
+#[inline(always)]
+pub fn either_mut<'a, V: Any>(single: &'a mut dyn Any, double: &'a mut dyn Any) -> &'a mut V {
+    (double.downcast_mut().or(single.downcast_mut()))
+        .unwrap_or_else(|| unreachable!("`Scalar` is sealed"))
 }

@@ -1,9 +1,8 @@
 #![doc = include_str!("../README.md")]
 
-mod allowance;
 mod check;
 mod compiled;
-mod deadline;
+mod context;
 mod error;
 #[cfg(any(feature = "nalgebra", feature = "ndarray"))]
 mod foreign;
@@ -20,6 +19,7 @@ mod version;
 
 #[cfg(feature = "argmin")]
 pub mod argmin;
+pub mod cost;
 pub mod hessian;
 pub mod io;
 pub mod kkt;
@@ -30,6 +30,7 @@ pub mod sets;
 pub mod stages;
 pub mod switch;
 
+pub use context::{Context, Lease};
 pub use error::{Error, ObjectiveError, Result};
 pub use hessian::{HessianOp, LinearMap};
 pub use kkt::Factorization;

@@ -2,14 +2,13 @@
 //!
 //! Work is cut up without regard to their number, so that the number changes no bit of a result.
 
-use crate::deadline::Deadline;
 use crate::error::{Error, Result};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 /// The looks that [`wait_for`] takes before its thread sleeps: about as long as waking it would take.
 const SPINS: usize = 4000;
 
-/// Does each task once, on at most `threads` threads with the caller's among them, under its deadline. The others
+/// Does each task once, on at most `threads` threads with the caller's among them. The others
 /// are those of the caller's rayon pool, or else new ones. Gives the first error, after which that thread takes no
 /// more tasks.
 ///
@@ -31,11 +30,7 @@ pub fn share<Task, Work>(
     if helpers == 0 {
         work();
     } else {
-        let deadline = Deadline::current();
-        with_helpers(helpers, &|| {
-            let _deadline = deadline.enforce();
-            work();
-        });
+        with_helpers(helpers, &work);
     }
     failure.into_inner().map_or(Ok(()), Err)
 }

@@ -2,19 +2,17 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 
-const CURRENT: u32 = 1;
-
 /// The first field of every stored form. A later version is refused before anything else is read.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Version;
+pub struct Version<const CURRENT: u32 = 1>;
 
-impl Serialize for Version {
+impl<const CURRENT: u32> Serialize for Version<CURRENT> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         CURRENT.serialize(serializer)
     }
 }
 
-impl<'de> Deserialize<'de> for Version {
+impl<'de, const CURRENT: u32> Deserialize<'de> for Version<CURRENT> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         refuse_later(u32::deserialize(deserializer)?, CURRENT).map(|()| Self)
     }

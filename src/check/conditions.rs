@@ -54,8 +54,8 @@ impl<'a, T: Scalar> Measured<'a, T> {
     pub fn grade(&self, gauges: &impl Gauges<T>) -> Grade {
         let mut worst = self.rows(gauges, &self.rule);
         let rounding = NOISE * T::epsilon().wide();
-        let is_feasible = worst.is_met()
-            || self.rows(gauges, &Rule { rounding, ceiling: f64::INFINITY, ..self.rule }).is_met();
+        let is_feasible =
+            worst.is_met() || self.rows(gauges, &Rule { rounding, ..self.rule }).is_met();
         self.gradient(gauges, &mut worst);
         self.multipliers(gauges, &mut worst);
         self.gap(gauges, &mut worst);
@@ -72,8 +72,17 @@ impl<'a, T: Scalar> Measured<'a, T> {
         !self.rule.follows_data && residuals.into_iter().all(is_within)
     }
 
+    /// Whether a ray may start here. That can be anywhere on it, so no term counts for more than the data, and a point whose
+    /// last place is beyond that shows nothing.
+    pub fn is_origin(&self, of_data: &impl Gauges<T>) -> bool {
+        let is_legible =
+            |j: usize| f64::EPSILON * self.value(j).abs() <= of_data.primal(self, j).data;
+        let rule = Rule { ceiling: self.rule.relative.max(self.rule.noise), ..self.rule };
+        (0..self.qp.dim()).all(is_legible) && self.rows(of_data, &rule).is_met()
+    }
+
     /// The bounds and the hard rows.
-    pub fn rows(&self, gauges: &impl Gauges<T>, rule: &Rule) -> Worst {
+    fn rows(&self, gauges: &impl Gauges<T>, rule: &Rule) -> Worst {
         let ((n, m), mut worst) = (self.qp.shape(), Worst::default());
         for k in 0..if self.qp.penalty.is_none() { n + m } else { n } {
             let (error, side) = self.violation(k);
@@ -155,6 +164,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
         };
         // Far out on a ray those errors swamp the objective, and now and then cancel the gap.
         let (gauge, noise) = (gauges.gap(self), self.rule.noise * blur);
+        let terms = || terms().min(scale.max(gauge.data / T::epsilon().wide().sqrt()));
         let linear = self.meter.objective_terms[1].abs();
         let is_swamped = linear > gauge.floor && noise > linear.max(0.5 * scale);
         let error = value + self.meter.uncertainty.gap + if is_swamped { noise } else { 0.0 };

@@ -3,9 +3,7 @@
 use super::saddles::{find_saddle, is_convex_on};
 use crate::error::{Error, Result};
 use crate::hessian::probe::{Bending, read_entries};
-use crate::hessian::{
-    Definiteness, HessianOp, Rounding, is_explicit, is_nearly_convex, verify_definiteness,
-};
+use crate::hessian::{Definiteness, HessianOp, Rounding, is_explicit, is_nearly_convex};
 use crate::problem::{Condition, QpRef, Shortfall, Status};
 use crate::scalar::Scalar;
 use crate::sets::Face;
@@ -13,14 +11,6 @@ use crate::sets::Face;
 /// Negative curvature contradicts a claim of convexity beyond this share of its terms. Less may come from entries that were
 /// written with five or six decimals, which is what such a claim is often for.
 const CONTRADICTION: f64 = 1e-4;
-
-/// What is declared of H or, failing that, what its entries show.
-pub(crate) fn definiteness<T: Scalar>(qp: &QpRef<T>) -> Result<Definiteness> {
-    match qp.definiteness {
-        Definiteness::Unknown => verify_definiteness(qp.hessian),
-        known => Ok(known),
-    }
-}
 
 /// What has been learnt of one H.
 #[derive(Default)]
@@ -62,7 +52,7 @@ impl Curvature {
         let is_claim =
             qp.definiteness.is_convex() && !h.definiteness().is_convex() && is_explicit(h);
         if is_claim && !std::mem::replace(&mut self.is_doubted, true) {
-            self.is_bent |= matches!(is_nearly_convex(h, shift), Ok(false));
+            self.is_bent |= matches!(is_nearly_convex(h, shift, qp.context), Ok(false));
         }
         self.trust(qp.definiteness)
     }
@@ -80,7 +70,7 @@ impl Curvature {
     pub(super) fn look_for_rounding<T: Scalar>(&mut self, qp: &QpRef<T>) -> Result<()> {
         let is_due = qp.definiteness == Definiteness::Indefinite && is_explicit(qp.hessian);
         if is_due && self.rounding.is_none() {
-            self.rounding = Some(match Rounding::of(qp.hessian) {
+            self.rounding = Some(match Rounding::of(qp.hessian, qp.context) {
                 Err(Error::TooLarge { .. }) => None,
                 found => found?,
             });
@@ -96,7 +86,8 @@ impl Curvature {
         face: impl FnOnce() -> (Face, Vec<usize>),
     ) -> Result<Shape<T>> {
         let with = |status| Shape { status: Some(status), ..Shape::default() };
-        let (known, is_explicit) = (self.trust(definiteness(qp)?), is_explicit(qp.hessian));
+        let (known, is_explicit) =
+            (self.trust(qp.verified()?.definiteness), is_explicit(qp.hessian));
         if known.is_convex() {
             return Ok(with(Status::Optimal));
         }

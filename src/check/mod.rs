@@ -19,7 +19,6 @@ mod smooth;
 mod units;
 mod verdict;
 
-pub(crate) use curvature::definiteness;
 pub(crate) use equilibration::{Equilibrium, operator_column_lengths, row_lengths};
 #[cfg(feature = "argmin")]
 pub(crate) use observed::Observed;

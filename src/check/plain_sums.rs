@@ -125,7 +125,7 @@ impl<T: Scalar> PlainSums<T> {
                 h
             }
             Structure::Sparse(h) => {
-                h.apply_symmetric(x, &mut self.hx);
+                h.apply_symmetric(x, &mut self.hx, 1);
                 h.values()
             }
             _ => return None,

@@ -5,7 +5,8 @@
 //! A ray that is merely near to that is refined first. A test against the margin alone would accept
 //! any problem whose feasible points are merely large.
 
-use super::curvature::definiteness;
+use crate::context::Context;
+
 use super::ray_refinement::{
     AddProduct, OPAQUE_ROUNDING, PROMISING, Sums, flatten, refine_dual_ray, refine_ray, takes_up,
 };
@@ -98,20 +99,25 @@ pub(crate) fn prove_infeasible<T: Scalar>(
     c: &Constraints<T>,
     y: &[T],
     must_be_decisive: bool,
+    cx: Context,
 ) -> Result<Option<Certificate<T>>> {
     let backed = |(k, &y)| if side(y, c.interval(k)).is_finite() { y } else { T::zero() };
     let units =
         LazyCell::new(|| Units::of(&QpRef::of(&SparseHessian::zeros(c.dim()), &zeros(c.dim()), c)));
     let test = |y: &[T], vanishing| farkas(c, y, vanishing, &units);
     let y = zip(c.dim().., y).map(backed).collect();
-    prove((y, must_be_decisive), test, |y| refine_dual_ray(c, y))
+    prove((y, must_be_decisive), test, |y| refine_dual_ray(c, y, cx))
 }
 
 /// The weights of a certificate that is near to these, which need be right to a few digits only.
-pub(crate) fn exact_dual_ray<T: Scalar>(c: &Constraints<T>, rough: &[T]) -> Result<Option<Vec<T>>> {
+pub(crate) fn exact_dual_ray<T: Scalar>(
+    c: &Constraints<T>,
+    rough: &[T],
+    cx: Context,
+) -> Result<Option<Vec<T>>> {
     let mut y = rough.to_vec();
-    refine_dual_ray(c, &mut y)?;
-    Ok(prove_infeasible(c, &y, false)?.map(|_| y))
+    refine_dual_ray(c, &mut y, cx)?;
+    Ok(prove_infeasible(c, &y, false, cx)?.map(|_| y))
 }
 
 /// The same for a direction without curvature, which is a proof from any feasible point.
@@ -216,7 +222,9 @@ fn keep_to_rows<T: Scalar>(qp: &QpRef<T>, d: &mut [T], is_flat: bool) -> Result<
         add_curvature(&u[m..], out);
     };
     let sums = Sums { matrix, operator: (!c.has_explicit_rows()).then_some([forward, backward]) };
-    refine_ray(sums, d, |i, (drift, _)| i < m && (qp.penalty.is_some() || is_open(c, n + i, drift)))
+    refine_ray(sums, d, qp.context, |i, (drift, _)| {
+        i < m && (qp.penalty.is_some() || is_open(c, n + i, drift))
+    })
 }
 
 /// The price of leaving the soft rows along d, and the largest rate at which it leaves a hard one. Nothing unless those
@@ -274,7 +282,7 @@ fn falls_without_end<T: Scalar>(
     {
         return true;
     }
-    let convex = || definiteness(qp).map_or(true, |known| known.is_convex());
+    let convex = || qp.verified().map_or(true, |qp| qp.definiteness.is_convex());
     let flat = annihilated || (curvature <= ulps::<T>(4.0) * terms && !convex());
     let linear: T = zip(qp.gradient, d).map(|(&g, &d)| (g * d).abs()).sum();
     let coupling = dot(x, &bending.product);

@@ -1,14 +1,12 @@
 //! From a ray that is right to a few digits to one that is right to all.
 
 use super::units::is_far;
-use crate::allowance::Allowance;
-use crate::deadline::Poll;
+use crate::context::Context;
+use crate::cost;
 use crate::error::Result;
 use crate::hessian::probe::{ProductSizes, product_sizes};
 use crate::linalg::vector::{axpy, dot, norm, norm_inf, update, vectorized, zeros};
-use crate::linalg::{
-    LsqrIteration, Products, Random, Refiner, SparseMatrix, least_squares_system, product_seconds,
-};
+use crate::linalg::{LsqrIteration, Products, Random, Refiner, SparseMatrix, least_squares_system};
 use crate::problem::QpRef;
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
@@ -103,17 +101,17 @@ pub(super) fn takes_up<T: Scalar>(
 }
 
 /// `Aᵀy` may be nonzero only where a bound takes it up.
-pub fn refine_dual_ray<T: Scalar>(c: &Constraints<T>, y: &mut [T]) -> Result<()> {
+pub fn refine_dual_ray<T: Scalar>(c: &Constraints<T>, y: &mut [T], cx: Context) -> Result<()> {
     let allows = |j, sum| takes_up(c, j, sum, eps_to::<T>(PROMISING).wide());
-    Sums::of_columns(c, |sums| refine_ray(sums, y, allows))
+    Sums::of_columns(c, |sums| refine_ray(sums, y, cx, allows))
 }
 
 /// `Ad` may be nonzero only toward an infinite side.
-pub fn refine_recession<T: Scalar>(c: &Constraints<T>, d: &mut [T]) -> Result<()> {
+pub fn refine_recession<T: Scalar>(c: &Constraints<T>, d: &mut [T], cx: Context) -> Result<()> {
     let allows = |i: usize, (drift, _): (f64, f64)| {
         if drift > 0.0 { c.row_upper[i] } else { c.row_lower[i] }.is_infinite()
     };
-    Sums::of_rows(c, |sums| refine_ray(sums, d, allows))
+    Sums::of_rows(c, |sums| refine_ray(sums, d, cx, allows))
 }
 
 /// Changes each entry of `ray` by the least share of itself that makes `allows(k, (sum, terms))` hold for every sum k, or else
@@ -121,6 +119,7 @@ pub fn refine_recession<T: Scalar>(c: &Constraints<T>, d: &mut [T]) -> Result<()
 pub(super) fn refine_ray<T: Scalar>(
     sums: Sums<T>,
     ray: &mut [T],
+    cx: Context,
     allows: impl Fn(usize, (f64, f64)) -> bool,
 ) -> Result<()> {
     let rounding = (ROUNDING * T::epsilon().wide()).max(sums.vanishing(0.0) / (GOOD_ENOUGH + 1.0));
@@ -150,8 +149,13 @@ pub(super) fn refine_ray<T: Scalar>(
             .map(|k| if held[k] && products[k].1 > 0.0 { per_size(k) } else { 0.0 })
             .collect();
         let errors: Vec<f64> = zip(&products, &weights).map(|(p, weight)| p.0 * weight).collect();
-        let mut shares =
-            Shares { sums, ray, weights: &weights, work: [zeros(ray.len()), zeros(held.len())] };
+        let mut shares = Shares {
+            cx,
+            sums,
+            ray,
+            weights: &weights,
+            work: [zeros(ray.len()), zeros(held.len())],
+        };
         let changes =
             match is_direct.then(|| shares.solve_directly(&held, &errors, 0.25 * rounding)) {
                 Some(Err(error)) if !error.is_unaffordable() => return Err(error),
@@ -187,7 +191,7 @@ pub(super) fn flatten<T: Scalar>(qp: &QpRef<T>, ray: &mut [T]) -> Result<()> {
             .for_each(|&(i, w)| c.normals.add_column(i, w * c.normals.column_dot(i, v), out));
         zip(out, &moves).filter(|(_, moves)| !**moves).for_each(|(out, _)| *out = T::zero());
     };
-    let (mut residual, mut image, mut poll) = (zeros(n), zeros(n), Poll::default());
+    let (mut residual, mut image, mut poll) = (zeros(n), zeros(n), qp.context.poll());
     apply(ray, &mut residual);
     let (mut direction, mut rho) = (residual.clone(), dot(&residual, &residual));
     let enough = T::epsilon() * stiffness * norm(ray);
@@ -228,6 +232,7 @@ fn drop_terms<T: Scalar>(sums: Sums<T>, ray: &mut [T], chosen: impl Iterator<Ite
 
 /// The change of each sum, times its weight, for a relative change of each entry of the ray.
 struct Shares<'a, T> {
+    cx: Context<'a>,
     sums: Sums<'a, T>,
     ray: &'a [T],
     weights: &'a [f64],
@@ -239,8 +244,8 @@ impl<T: Scalar> Shares<'_, T> {
     /// The shortest changes that give the `held` sums these values, each to within `noise`.
     fn solve_directly(&self, held: &[bool], values: &[f64], noise: f64) -> Result<Vec<f64>> {
         let (matrix, n) = (self.sums.matrix, self.ray.len());
-        let seconds = PRODUCTS as f64 * product_seconds(2 * matrix.nnz(), n + held.len());
-        let _allowance = Allowance::current().for_seconds(seconds).grant();
+        let seconds = PRODUCTS as f64 * cost::product(2 * matrix.nnz(), n + held.len());
+        let cx = Context { seconds, ..self.cx };
         let rows = SparseMatrix::collect(held.len(), n, |emit| {
             for (i, k, a) in
                 matrix.entries().filter(|&(i, k, _)| held[k] && self.ray[i] != T::zero())
@@ -248,9 +253,9 @@ impl<T: Scalar> Shares<'_, T> {
                 emit(k, i, a.wide() * self.ray[i].wide() * self.weights[k]);
             }
         })?;
-        let mut system = least_squares_system(&rows)?.without_pairs();
+        let mut system = least_squares_system(&rows, cx)?.without_pairs();
         system.select(std::iter::repeat_n(true, n).chain(held.iter().copied()));
-        system.factorize_rows(eps_to(0.7))?;
+        system.factorize_rows(eps_to(0.7), cx)?;
         let (mut b, mut u, mut solution) = (zeros(system.dim()), zeros(system.dim()), zeros(n));
         let magnification = system.load(n, values.iter().copied(), &mut b);
         let count = held.iter().filter(|&&held| held).count() as f64;
@@ -266,7 +271,7 @@ impl<T: Scalar> Shares<'_, T> {
 
     /// The same by products, as nearly as a bounded number of them gets.
     fn solve_by_lsqr(&mut self, values: &[f64], noise: f64) -> Result<Vec<f64>> {
-        let (n, mut lsqr, mut poll) = (self.ray.len(), LsqrIteration::default(), Poll::default());
+        let (n, mut lsqr, mut poll) = (self.ray.len(), LsqrIteration::default(), self.cx.poll());
         let mut solution = zeros(n);
         let first = lsqr.start(self, values, n);
         let (mut slope, enough) = (first, noise.max(REDUCTION * lsqr.residual()));

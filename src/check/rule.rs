@@ -58,11 +58,6 @@ impl Rule {
         }
     }
 
-    /// For the origin of a ray, which may be anywhere on it: no term counts for more than the data.
-    pub fn on_a_ray(self) -> Self {
-        Self { ceiling: self.relative.max(self.noise), ..self }
-    }
-
     /// For an equation whose kind has this `scale`, among `data` of this size.
     #[inline(always)]
     pub fn gauge(&self, scale: f64, data: f64) -> Gauge {

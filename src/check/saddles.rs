@@ -1,5 +1,6 @@
 //! Negative curvature of H on a face, from the inertia of a factorization.
 
+use crate::context::Context;
 use crate::error::Result;
 use crate::hessian::saddle_of_part;
 use crate::linalg::vector::{axpy, dot, norm, scale, zeros};
@@ -184,16 +185,17 @@ fn bend<T: Scalar>(qp: &QpRef<T>, face: &Face, with_direction: bool) -> Result<B
     let mut active: Vec<bool> = face.active_rows().collect();
     let (n, freedom) = (c.dim(), (0..c.dim()).filter(|&j| free(j)).count());
     let keep = |k: usize| if k < n { free(k) } else { active[k - n] };
-    let Saddle { matrix, roles, position } =
-        saddle_of_part(qp.hessian, c.rows(), keep)?.ordered()?;
+    let Saddle { matrix, roles, places, position } =
+        saddle_of_part(qp.hessian, c.rows(), keep)?.ordered(qp.context)?;
     // In `f32`, no regularization of the rows would be both stable and telling.
-    let mut system = FaceSystem::for_inertia(Saddle { matrix: matrix.widened(), roles, position });
+    let mut system =
+        FaceSystem::for_inertia(Saddle { matrix: matrix.widened(), roles, places, position });
     let least = eps_to::<T>(CONVEX_ON_FACE).wide();
     // A row regularized by δ acts as a penalty 1/δ, so the right inertia is proof for any δ. A
     // large one is the most stable, and a small one the most telling.
     let mut seems_convex = false;
     for power in [0.3, 0.5, 0.65] {
-        if system.factorize(least, eps_to(power), 1)? {
+        if system.factorize(least, eps_to(power), qp.context)? {
             if system.is_faithful() {
                 return Ok(Bend::Convex);
             }
@@ -203,13 +205,13 @@ fn bend<T: Scalar>(qp: &QpRef<T>, face: &Face, with_direction: bool) -> Result<B
     // A vertex has no direction to curve along, however badly its rows are conditioned.
     let count = |active: &[bool]| active.iter().filter(|&&active| active).count();
     if count(&active) >= freedom {
-        drop_dependent((&c.rows, &c.normals), free, &mut active)?;
+        drop_dependent((&c.rows, &c.normals), free, &mut active, qp.context)?;
     }
     if count(&active) == freedom {
         return Ok(Bend::Convex);
     }
     let direction = match with_direction || seems_convex {
-        true => leftmost(&mut system, least, n)?,
+        true => leftmost(&mut system, least, n, qp.context)?,
         false => Vec::new(),
     };
     if seems_convex && direction.is_empty() {
@@ -220,14 +222,19 @@ fn bend<T: Scalar>(qp: &QpRef<T>, face: &Face, with_direction: bool) -> Result<B
 }
 
 /// About the leftmost eigenvector on the face, by inverse iteration with a shift that is found by bisection.
-fn leftmost(system: &mut FaceSystem<f64>, mut wrong: f64, n: usize) -> Result<Vec<f64>> {
+fn leftmost(
+    system: &mut FaceSystem<f64>,
+    mut wrong: f64,
+    n: usize,
+    cx: Context,
+) -> Result<Vec<f64>> {
     let (delta, mut right) = (eps_to(0.5), 16.0 * system.dim() as f64);
     while right > 1.25 * wrong {
         let middle = (wrong * right).sqrt();
-        *if system.factorize(middle, delta, 1)? { &mut right } else { &mut wrong } = middle;
+        *if system.factorize(middle, delta, cx)? { &mut right } else { &mut wrong } = middle;
     }
     let (mut u, mut b, mut direction) = (zeros(system.dim()), zeros(system.dim()), zeros(n));
-    let found = system.factorize(right, delta, 1)?
+    let found = system.factorize(right, delta, cx)?
         && system.find_negative_curvature(right, [&mut u, &mut b], &mut direction);
     Ok(if found { direction } else { Vec::new() })
 }

@@ -9,6 +9,9 @@ use super::units::{Level, Units, is_far};
 use crate::linalg::vector::at_least;
 use crate::scalar::Scalar;
 
+/// The share of the gradient that the rounding of cancelling terms may hide.
+const HIDDEN: f64 = 0.01;
+
 /// The sizes in one block of the problem, in its own units.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Block {
@@ -51,7 +54,14 @@ impl<'a, T: Scalar> Sizes<'a, T> {
         for (block, level) in blocks.iter_mut().zip(&units.levels) {
             block.bend = if level.is_curved { block.primal } else { 0.0 };
             let root = T::epsilon().wide().sqrt();
-            block.dual = block.dual.max(if level.slope > 0.0 { root } else { 1.0 } * block.bend);
+            // The ceiling must admit the rounding of those terms, unless that would hide the costs.
+            let most = if level.finest[1].is_finite() {
+                HIDDEN * block.dual / root.sqrt()
+            } else {
+                f64::INFINITY
+            };
+            block.dual =
+                block.dual.max(most.min(if level.slope > 0.0 { root } else { 1.0 } * block.bend));
             if block.dual > 0.0 && !block.is_far_out {
                 let Block { length, dual, .. } = *block;
                 let shown = |part: f64| length.min(part.abs() / dual);
@@ -105,14 +115,19 @@ fn take_in<T: Scalar>(point: &Measured<T>, units: &Units<T>, blocks: &mut [Block
 impl<T: Scalar> Gauges<T> for Sizes<'_, T> {
     #[inline(always)]
     fn primal(&self, point: &Measured<T>, k: usize) -> Gauge {
-        let data = self.blocks[self.units.block(k)].primal * self.units.unit(k);
-        point.rule.gauge(point.measures.primal.scale, data)
+        let (block, unit) = (self.units.block(k), self.units.unit(k));
+        let gauge = point.rule.gauge(point.measures.primal.scale, self.blocks[block].primal * unit);
+        Gauge {
+            noise: gauge.noise.min(point.rule.ceiling * self.units.levels[block].finest[0] * unit),
+            ..gauge
+        }
     }
 
     #[inline(always)]
     fn dual(&self, point: &Measured<T>, k: usize) -> Gauge {
         let (block, per_unit) = (&self.blocks[self.units.block(k)], self.units.unit(k).recip());
-        let noise = point.rule.noise * block.dual.max(block.bend) * per_unit;
+        let most = point.rule.ceiling * self.units.levels[self.units.block(k)].finest[1];
+        let noise = most.min(point.rule.noise * block.dual.max(block.bend)) * per_unit;
         Gauge { noise, ..point.rule.gauge(point.measures.dual.scale, block.dual * per_unit) }
     }
 

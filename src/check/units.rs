@@ -25,8 +25,10 @@ pub fn is_far(side: f64) -> bool {
 pub struct Level {
     /// The furthest side that zero violates.
     pub forced: f64,
-    /// The nearest side that zero meets with room to spare, and that does not stand for infinity.
-    nearest: f64,
+    /// The nearest side that zero meets with room to spare: of those that do not stand for infinity, and of all that are needed.
+    nearest: [f64; 2],
+    /// The least side that zero violates, and the least entry of g, of those beyond the default absolute tolerance.
+    pub(super) finest: [f64; 2],
     /// The largest entry of g.
     pub slope: f64,
     /// Whether H has an entry in the block.
@@ -38,15 +40,17 @@ pub struct Level {
 
 impl Level {
     /// How far g pushes x before curvature or a side can stop it: zero if nothing does.
-    pub fn reach(&self) -> f64 {
+    pub fn reach(&self, with_far_sides: bool) -> f64 {
         let curved = if self.is_curved && self.slope > 0.0 { self.slope } else { f64::INFINITY };
-        Some(self.nearest.min(curved)).filter(|reach| reach.is_finite()).unwrap_or(0.0)
+        Some(self.nearest[usize::from(with_far_sides)].min(curved))
+            .filter(|reach| reach.is_finite())
+            .unwrap_or(0.0)
     }
 
     /// The size of x that the data vouches for. A side that may not be reached counts only if nothing else does.
     pub(super) fn least_size(&self) -> f64 {
         let counts = self.forced == 0.0 || (self.is_curved && self.slope > 0.0);
-        let size = self.forced.max(if counts { self.reach() } else { 0.0 });
+        let size = self.forced.max(if counts { self.reach(false) } else { 0.0 });
         if size > 0.0 { size } else { self.largest_unit.recip() }
     }
 }
@@ -145,12 +149,17 @@ impl<T: Scalar> Units<T> {
         let (Self { balance, levels, are_given, .. }, (n, m)) = (&mut *self, qp.shape());
         let blank = |block: usize| Level {
             forced: 0.0,
-            nearest: f64::INFINITY,
+            nearest: [f64::INFINITY; 2],
+            finest: [f64::INFINITY; 2],
             slope: 0.0,
             is_curved: !*are_given && balance.is_curved(block),
             least_unit: f64::INFINITY,
             largest_unit: 0.0,
         };
+        let lessen = |so_far: &mut f64, value: f64, counts: bool| {
+            *so_far = if counts && value < *so_far { value } else { *so_far }
+        };
+        let least = T::epsilon().wide().sqrt();
         levels.clear();
         levels.extend((0..if *are_given { 1 } else { balance.block_count() }).map(blank));
         for k in 0..n + m {
@@ -166,12 +175,18 @@ impl<T: Scalar> Units<T> {
             }
             for beyond in [lower.wide(), -upper.wide()] {
                 level.forced = at_least(level.forced, beyond / unit);
-                if beyond < 0.0 && (self.needs_far_bounds || !is_far(beyond)) {
-                    level.nearest = level.nearest.min(-beyond / unit);
-                }
+                lessen(&mut level.nearest[0], -beyond / unit, beyond < 0.0 && !is_far(beyond));
+                lessen(
+                    &mut level.nearest[1],
+                    -beyond / unit,
+                    beyond < 0.0 && (self.needs_far_bounds || !is_far(beyond)),
+                );
+                lessen(&mut level.finest[0], beyond / unit, beyond > least);
             }
             if k < n {
-                level.slope = at_least(level.slope, qp.gradient[k].wide().abs() * unit);
+                let cost = qp.gradient[k].wide().abs();
+                level.slope = at_least(level.slope, cost * unit);
+                lessen(&mut level.finest[1], cost * unit, cost > least);
             }
         }
     }

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::hessian::probe::ProductSizes;
 use crate::hessian::verify_definiteness;
 use crate::linalg::vector::{assign, vectorized};
-use crate::problem::{Candidate, Problem, QpRef, Solution, Standard, Status};
+use crate::problem::{Candidate, Limits, Problem, QpRef, Solution, Standard, Status};
 use crate::scalar::Scalar;
 
 /// What the check has found, besides the status.
@@ -77,9 +77,10 @@ impl<T: Scalar> Checker<T> {
         &mut self,
         problem: Problem<T>,
         candidate: &Candidate<T>,
-        standard: Standard,
+        limits: &Limits,
         out: &mut Solution<T>,
     ) -> Result<Verdict<T>> {
+        let (standard, context) = (limits.standard(), limits.context());
         candidate.ensure_shape(problem.shape())?;
         assign(&mut out.x, &candidate.x);
         assign(&mut out.y, &candidate.y);
@@ -87,7 +88,12 @@ impl<T: Scalar> Checker<T> {
         (out.status, out.certificate, out.shortfall) = (Status::Stalled, None, None);
         let (rule, mut way_down) = (Rule::new::<T>(standard), None);
         let Grade { worst, is_feasible } = match problem {
-            Problem::Quadratic(qp) => self.examine(&qp, candidate, rule, (out, &mut way_down))?,
+            Problem::Quadratic(qp) => self.examine(
+                &QpRef { context, ..qp.recalled() },
+                candidate,
+                rule,
+                (out, &mut way_down),
+            )?,
             // Without the set's faces, curvature is known only if H is convex.
             Problem::OverSet(mut problem) => {
                 let grade = problem.grade(&mut self.meter, &mut self.observed, &rule, out)?;
@@ -97,7 +103,8 @@ impl<T: Scalar> Checker<T> {
                     &candidate.bend,
                 );
                 if grade.worst.is_met() {
-                    let known = self.curvature.trust(verify_definiteness(problem.hessian)?);
+                    let known =
+                        self.curvature.trust(verify_definiteness(problem.hessian, context)?);
                     out.status =
                         if known.is_convex() { Status::Optimal } else { Status::Stationary };
                 }
@@ -165,8 +172,12 @@ impl<T: Scalar> Checker<T> {
         let (mut status, mut certificate) = (shape.status, None);
         let may_be_empty = qp.penalty.is_none() && !self.has_witness;
         if status.is_none() && may_be_empty && !candidate.dual_ray.is_empty() {
-            certificate =
-                prove_infeasible(qp.constraints, &candidate.dual_ray, !rule.follows_data)?;
+            certificate = prove_infeasible(
+                qp.constraints,
+                &candidate.dual_ray,
+                !rule.follows_data,
+                qp.context,
+            )?;
             status = certificate.as_ref().map(|_| Status::Infeasible);
         }
         for ray in [&candidate.primal_ray, &shape.direction] {
@@ -175,7 +186,7 @@ impl<T: Scalar> Checker<T> {
             }
             self.units.fit(qp, !rule.follows_data);
             let of_data = Sizes::new(&self.units, None, &mut self.blocks);
-            if measured.rows(&of_data, &rule.on_a_ray()).is_met() {
+            if measured.is_origin(&of_data) {
                 certificate = prove_unbounded(qp, (&out.x, ray), !rule.follows_data)?;
                 status = certificate.as_ref().map(|_| Status::Unbounded);
             }

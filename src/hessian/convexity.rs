@@ -3,10 +3,11 @@
 use super::dense_inertia::DenseInertia;
 use super::spectrum::SpectrumProbe;
 use super::{Definiteness, HessianOp, Structure, is_explicit, saddle_of_part};
-use crate::allowance::Allowance;
+use crate::context::Context;
+use crate::cost::{self, Fill};
 use crate::error::{Error, Result};
 use crate::linalg::vector::{norm_inf, zeros};
-use crate::linalg::{FaceSystem, Fill, Saddle, SparseMatrix, product_seconds};
+use crate::linalg::{FaceSystem, Saddle, SparseMatrix};
 use crate::scalar::{Scalar, eps_to};
 
 /// With H scaled to a unit diagonal, an eigenvalue above `−ε` to this power counts as rounding
@@ -20,13 +21,16 @@ const PRODUCTS: f64 = 200.0;
 const LAST_RESORT: f64 = 3.0;
 
 /// What is declared of H or, failing that, what its entries show.
-pub fn verify_definiteness<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Definiteness> {
+pub fn verify_definiteness<T: Scalar>(
+    hessian: &dyn HessianOp<T>,
+    cx: Context,
+) -> Result<Definiteness> {
     let declared = hessian.definiteness();
     if declared != Definiteness::Unknown || !is_explicit(hessian) {
         return Ok(declared);
     }
     let Structure::Sparse(h) = hessian.structure() else {
-        return match by_inertia(hessian, f64::INFINITY) {
+        return match by_inertia(hessian, Context { seconds: f64::INFINITY, ..cx }) {
             Err(Error::TooLarge { .. }) => Ok(Definiteness::Undecided),
             known => known,
         };
@@ -35,17 +39,17 @@ pub fn verify_definiteness<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Defi
         return Ok(evident);
     }
     // Factors and products take turns, each with as much time as the other is then known to need.
-    let step = product_seconds(h.nnz(), h.ncols());
+    let step = cost::product(h.nnz(), h.ncols());
     let (mut seconds, mut probe) = (PRODUCTS * step, None);
     let most = LAST_RESORT * SpectrumProbe::most_steps(h.ncols()) as f64 * step;
     loop {
-        seconds = match by_inertia(hessian, seconds) {
+        seconds = match by_inertia(hessian, Context { seconds, ..cx }) {
             Err(Error::TooCostly { seconds }) => seconds,
             Err(Error::TooLarge { .. }) => f64::INFINITY,
             known => return known,
         };
         let probe = probe.get_or_insert_with(|| SpectrumProbe::new(h, eps_to::<T>(CONVEX).wide()));
-        match probe.advance((seconds / step) as usize)? {
+        match probe.advance((seconds / step) as usize, cx)? {
             Definiteness::Unknown if seconds > most => return Ok(Definiteness::Undecided),
             Definiteness::Unknown => {}
             known => return Ok(known),
@@ -53,30 +57,33 @@ pub fn verify_definiteness<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Defi
     }
 }
 
-/// By a factorization of at most these seconds.
-fn by_inertia<T: Scalar>(hessian: &dyn HessianOp<T>, seconds: f64) -> Result<Definiteness> {
-    let allowance = Allowance::current().for_seconds(seconds);
-    let _allowance = allowance.grant();
+fn by_inertia<T: Scalar>(hessian: &dyn HessianOp<T>, cx: Context) -> Result<Definiteness> {
     let convex = match DenseInertia::of(hessian) {
         Some(mut dense) => {
-            allowance.ensure_time(Fill::dense(hessian.dim()).dense_seconds())?;
-            dense.negative_pivots(eps_to(CONVEX))? == 0
+            cx.ensure_time(Fill::dense(hessian.dim()).dense_seconds())?;
+            dense.negative_pivots(eps_to(CONVEX), cx)? == 0
         }
-        None => FaceSystem::for_inertia(alone(hessian)?).factorize(eps_to(CONVEX), T::zero(), 1)?,
+        None => {
+            FaceSystem::for_inertia(alone(hessian, cx)?).factorize(eps_to(CONVEX), T::zero(), cx)?
+        }
     };
     Ok(if convex { Definiteness::Semidefinite } else { Definiteness::Indefinite })
 }
 
 /// Whether an explicit H, scaled as for a solve, has no eigenvalue below `−shift`.
-pub fn is_nearly_convex<T: Scalar>(hessian: &dyn HessianOp<T>, shift: T) -> Result<bool> {
+pub fn is_nearly_convex<T: Scalar>(
+    hessian: &dyn HessianOp<T>,
+    shift: T,
+    cx: Context,
+) -> Result<bool> {
     if let Some(mut dense) = DenseInertia::of(hessian) {
         // A solve scales H so that its largest entries are about one, as these are.
-        return Ok(dense.negative_pivots(shift)? == 0);
+        return Ok(dense.negative_pivots(shift, cx)? == 0);
     }
     if has_indefinite_pair(hessian) {
         return Ok(false);
     }
-    FaceSystem::new(alone(hessian)?).factorize(shift, T::zero(), 1)
+    FaceSystem::new(alone(hessian, cx)?).factorize(shift, T::zero(), cx)
 }
 
 /// Whether two variables of a sparse H, or one, show negative curvature beyond any rounding.
@@ -102,11 +109,11 @@ pub fn is_plainly_indefinite<T: Scalar>(hessian: &dyn HessianOp<T>) -> bool {
 }
 
 /// H without rows, and without the variables that it does not depend on.
-pub(super) fn alone<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Saddle<T>> {
+pub(super) fn alone<T: Scalar>(hessian: &dyn HessianOp<T>, cx: Context) -> Result<Saddle<T>> {
     let none = SparseMatrix::zeros(0, hessian.dim());
     let involved =
         |j: usize| !matches!(hessian.structure(), Structure::Sparse(h) if h.column(j).len() == 0);
-    saddle_of_part(hessian, &none, involved)?.ordered()
+    saddle_of_part(hessian, &none, involved)?.ordered(cx)
 }
 
 /// Whether every chosen row is diagonally dominant, and is linked by entries to one that is strictly

@@ -1,6 +1,7 @@
 //! The inertia of a dense H with a positive diagonal, without the analysis that a sparse one needs.
 
 use super::{HessianOp, Structure};
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::zeros;
 use crate::linalg::{Ldlt, Pivots};
@@ -40,16 +41,16 @@ impl<'a, T: Scalar> DenseInertia<'a, T> {
 
     /// The negative pivots of the scaled H plus `shift`, or the order if one is zero. Only a count of none is proof,
     /// since any other comes from an elimination that may be unstable.
-    pub fn negative_pivots(&mut self, shift: T) -> Result<usize> {
+    pub fn negative_pivots(&mut self, shift: T, cx: Context) -> Result<usize> {
         let n = self.scales.len();
-        self.factors.clear_dense(n)?;
+        self.factors.clear_dense(n, cx)?;
         for (j, &scale) in self.scales.iter().enumerate() {
             let column = &mut self.factors.dense_column(j)[..n - j];
             write_lower(self.structure, j, column);
             zip(&mut *column, &self.scales[j..]).for_each(|(h, &other)| *h *= scale * other);
             column[0] += shift;
         }
-        Ok(if self.factors.eliminate(Pivots::Natural, 1)? {
+        Ok(if self.factors.eliminate(Pivots::Natural, cx)? {
             self.factors.negative_pivots()
         } else {
             n

@@ -4,6 +4,7 @@ use super::convexity::is_chained_dominant;
 use super::{
     Definiteness, Factored, HessianOp, InvertibleHessian, Structure, saddle, saddle_of_part,
 };
+use crate::context::Context;
 use crate::error::{Error, Result, not_applicable};
 use crate::linalg::vector::reset;
 use crate::linalg::{Ldlt, Pivots, Role, Saddle, Scratch, SparseMatrix, SparseVector};
@@ -31,14 +32,18 @@ impl<T: Scalar, H: HessianOp<T>> Factorized<T, H> {
     /// # Errors
     /// If H has none of these structures, or it or its sparse part is not positive definite.
     pub fn new(hessian: H) -> Result<Self> {
+        Self::within(hessian, Context::default())
+    }
+
+    pub(crate) fn within(hessian: H, cx: Context) -> Result<Self> {
         let n = hessian.dim();
         if matches!(hessian.structure(), Structure::Opaque | Structure::Condensed { .. }) {
             let reason =
                 "it needs the entries of H or an `InvertibleHessian`; use the two-phase method";
             return Err(not_applicable("a solve with H", reason));
         }
-        let mut saddle = saddle(&hessian, &SparseMatrix::zeros(0, n))?.ordered()?;
-        let ldlt = definite_factors(&saddle)?;
+        let mut saddle = saddle(&hessian, &SparseMatrix::zeros(0, n))?.ordered(cx)?;
+        let ldlt = definite_factors(&saddle, cx)?;
         saddle.position.truncate(n);
         Ok(Self { hessian, position: saddle.position, ldlt, scratch: Scratch::default() })
     }
@@ -58,6 +63,7 @@ pub enum Proof<T> {
 pub fn prove_definite_on<T: Scalar>(
     hessian: &dyn HessianOp<T>,
     moves: impl Fn(usize) -> bool,
+    cx: Context,
 ) -> Result<Proof<T>> {
     match hessian.structure() {
         _ if hessian.definiteness() == Definiteness::Positive => Ok(Proof::Evident),
@@ -65,21 +71,21 @@ pub fn prove_definite_on<T: Scalar>(
         Structure::Sparse(h) if is_chained_dominant(h, &moves) => Ok(Proof::Evident),
         _ => {
             let saddle = saddle_of_part(hessian, &SparseMatrix::zeros(0, hessian.dim()), moves)?
-                .ordered()?;
-            definite_factors(&saddle).map(|_| Proof::Factors(saddle))
+                .ordered(cx)?;
+            definite_factors(&saddle, cx).map(|_| Proof::Factors(saddle))
         }
     }
 }
 
-fn definite_factors<T: Scalar>(saddle: &Saddle<T>) -> Result<Ldlt<T>> {
-    let mut ldlt = Ldlt::analyse(&saddle.matrix)?;
+fn definite_factors<T: Scalar>(saddle: &Saddle<T>, cx: Context) -> Result<Ldlt<T>> {
+    let mut ldlt = Ldlt::analyse(&saddle.matrix, cx)?;
     // A replaced pivot lets the factorization finish, and is found below with the rest.
     let guard = Pivots::Signed {
         signs: &saddle.roles.iter().map(|role| role.sign()).collect::<Vec<_>>(),
         least: T::min_positive_value(),
         replacement: T::min_positive_value(),
     };
-    ldlt.factorize(saddle.matrix.values(), guard, 1)?;
+    ldlt.factorize(saddle.matrix.values(), guard, cx)?;
     let singular = eps_to::<T>(SINGULAR);
     for (k, (&inverse, role)) in zip(ldlt.inverse_pivots(), &saddle.roles).enumerate() {
         let pivot = inverse.recip().abs();

@@ -79,6 +79,11 @@ pub trait HessianOp<T: Scalar> {
     /// Overwrites `out` with `H v`. Both have length [`dim`](Self::dim).
     fn apply(&self, v: &[T], out: &mut [T]);
 
+    /// The same on at most this many threads, with the same result. Conjugate gradients call this.
+    fn apply_on(&self, v: &[T], out: &mut [T], _threads: usize) {
+        self.apply(v, out);
+    }
+
     /// Writes `H v` into `out`, which arrives as zero. Arc searches call this for each breakpoint.
     fn apply_sparse(&self, v: &SparseVector<T>, out: &mut SparseVector<T>) {
         match self.structure() {
@@ -213,7 +218,30 @@ pub enum Structure<'a, T: Scalar> {
     },
 }
 
+/// The entries that a row of an operator is taken to have.
+pub(crate) const STENCIL: usize = 5;
+
 impl<T: Scalar> Structure<'_, T> {
+    /// The entries that a product reads, if H has this order.
+    pub(crate) fn product_entries(&self, order: usize) -> usize {
+        match self {
+            Self::Diagonal(h) | Self::Dense(h) => h.len(),
+            Self::Sparse(h) => h.nnz(),
+            Self::SparsePlusLowRank { sparse, factor, .. } => sparse.nnz() + 2 * factor.len(),
+            Self::Condensed { coupling, .. } => 2 * coupling.nnz(),
+            Self::Opaque => STENCIL * order,
+        }
+    }
+
+    /// Whether H has its whole diagonal stored, and nothing else.
+    pub(crate) fn is_diagonal(&self) -> bool {
+        match self {
+            Self::Diagonal(_) => true,
+            Self::Sparse(h) => h.nnz() == h.ncols() && h.entries().all(|(i, j, _)| i == j),
+            _ => false,
+        }
+    }
+
     /// Whether each entry of H is stored.
     pub(crate) fn has_plain_entries(&self) -> bool {
         matches!(self, Self::Diagonal(_) | Self::Dense(_) | Self::Sparse(_))
@@ -228,6 +256,9 @@ macro_rules! forward_hessian_op {
             }
             fn apply(&self, v: &[T], out: &mut [T]) {
                 (**self).apply(v, out);
+            }
+            fn apply_on(&self, v: &[T], out: &mut [T], threads: usize) {
+                (**self).apply_on(v, out, threads);
             }
             fn apply_sparse(&self, v: &SparseVector<T>, out: &mut SparseVector<T>) {
                 (**self).apply_sparse(v, out);

@@ -66,8 +66,12 @@ impl<T: Scalar> HessianOp<T> for Padded<'_, T> {
     }
 
     fn apply(&self, v: &[T], out: &mut [T]) {
+        self.apply_on(v, out, 1);
+    }
+
+    fn apply_on(&self, v: &[T], out: &mut [T], threads: usize) {
         let (own, padding) = out.split_at_mut(self.hessian.dim());
-        self.hessian.apply(&v[..own.len()], own);
+        self.hessian.apply_on(&v[..own.len()], own, threads);
         padding.fill(T::zero());
     }
 

@@ -3,6 +3,7 @@
 use super::HessianOp;
 use super::convexity::{alone, has_indefinite_pair};
 use super::dense_inertia::DenseInertia;
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::{dot, norm, scale, update, zeros};
 use crate::linalg::{FaceSystem, Preconditioned, Random};
@@ -24,23 +25,23 @@ pub struct Rounding {
 impl Rounding {
     /// For an explicit H that is not convex. Nothing if rounding does not explain that. In `f32` the test of convexity
     /// allows for more already.
-    pub fn of<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Option<Self>> {
+    pub fn of<T: Scalar>(hessian: &dyn HessianOp<T>, cx: Context) -> Result<Option<Self>> {
         if T::epsilon().wide() > f64::EPSILON {
             return Ok(None);
         }
         let (mut d, mut negatives) = (zeros(hessian.dim()), 0);
         if let Some(mut dense) = DenseInertia::of(hessian) {
-            if dense.negative_pivots(T::of(ROUNDING) * dense.longest_column())? > 0 {
+            if dense.negative_pivots(T::of(ROUNDING) * dense.longest_column(), cx)? > 0 {
                 return Ok(None);
             }
             d = leftmost(d.len(), |u| dense.factors.solve(u));
             update(&mut d, &dense.scales, |u, scale| u * scale);
-            negatives = dense.negative_pivots(T::epsilon().sqrt())?;
+            negatives = dense.negative_pivots(T::epsilon().sqrt(), cx)?;
         } else if has_indefinite_pair(hessian) {
             return Ok(None);
         } else {
-            let mut system = FaceSystem::for_inertia(alone(hessian)?);
-            if !system.factorize(T::of(ROUNDING) * system.longest_column(), T::zero(), 1)? {
+            let mut system = FaceSystem::for_inertia(alone(hessian, cx)?);
+            if !system.factorize(T::of(ROUNDING) * system.longest_column(), T::zero(), cx)? {
                 return Ok(None);
             }
             let u = leftmost(system.dim(), |u| system.precondition(u));

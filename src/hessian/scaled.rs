@@ -45,13 +45,17 @@ impl<T: Scalar> HessianOp<T> for Scaled<'_, T> {
     }
 
     fn apply(&self, v: &[T], out: &mut [T]) {
+        self.apply_on(v, out, 1);
+    }
+
+    fn apply_on(&self, v: &[T], out: &mut [T], threads: usize) {
         if let Structure::Sparse(h) = self.structure() {
-            return h.apply_symmetric(v, out);
+            return h.apply_symmetric(v, out, threads);
         }
         let mut scaled = self.dense.borrow();
         assign(&mut scaled, v);
         update(&mut scaled, &self.scales, |v, scale| v * scale);
-        self.hessian.apply(&scaled, out);
+        self.hessian.apply_on(&scaled, out, threads);
         update(out, &self.scales, |out, scale| out * scale);
     }
 

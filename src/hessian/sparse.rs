@@ -122,7 +122,11 @@ impl<T: Scalar> HessianOp<T> for SparseHessian<T> {
     }
 
     fn apply(&self, v: &[T], out: &mut [T]) {
-        self.0.apply_symmetric(v, out);
+        self.apply_on(v, out, 1);
+    }
+
+    fn apply_on(&self, v: &[T], out: &mut [T], threads: usize) {
+        self.0.apply_symmetric(v, out, threads);
     }
 
     fn structure(&self) -> Structure<'_, T> {

@@ -6,7 +6,7 @@
 //! the plane normal to its eigenvector. The chance of that is at most `√2 δ`, by Ball's bound on the sections of a cube.
 
 use super::Definiteness;
-use crate::deadline::Poll;
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::{axpy, dot, update, zeros};
 use crate::linalg::{Random, SparseMatrix};
@@ -46,10 +46,10 @@ impl SpectrumProbe {
     }
 
     /// Takes up to so many more steps.
-    pub fn advance(&mut self, steps: usize) -> Result<Definiteness> {
-        let (mut square, mut poll) = (dot(&self.residual, &self.residual), Poll::default());
+    pub fn advance(&mut self, steps: usize, cx: Context) -> Result<Definiteness> {
+        let (mut square, mut poll) = (dot(&self.residual, &self.residual), cx.poll());
         for _ in 0..steps.min(self.steps_left) {
-            self.matrix.apply_symmetric(&self.direction, &mut self.product);
+            self.matrix.apply_symmetric(&self.direction, &mut self.product, cx.threads);
             let curvature = dot(&self.direction, &self.product);
             if !(curvature > 0.0) {
                 return Ok(Definiteness::Indefinite);

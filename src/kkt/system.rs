@@ -1,9 +1,11 @@
-//! An ordered matrix with its back end.
+//! A matrix in the order that its back end wants.
 
-use super::{Factorization, KktMatrix, Role};
+use super::{Factorization, Prototype};
+use crate::context::Context;
 use crate::error::{Result, not_applicable};
 use crate::hessian::{HessianOp, verify_definiteness};
-use crate::linalg::{FaceSystem, Kernel, Pivots, Saddle, SparseMatrix};
+use crate::linalg::{FaceSystem, Saddle};
+use crate::problem::Limits;
 use crate::scalar::Scalar;
 use std::panic::AssertUnwindSafe;
 
@@ -15,73 +17,61 @@ pub struct System<T> {
     pub(crate) is_analysed: bool,
 }
 
-/// The systems of its faces.
-pub type Faces<T> = FaceSystem<T, OnFaces<T>>;
-
 impl<T: Scalar> System<T> {
     pub(crate) fn new(saddle: Saddle<T>, factorization: Box<dyn Factorization<T>>) -> Self {
         Self { saddle, factorization: AssertUnwindSafe(factorization), is_analysed: false }
     }
 
-    pub(crate) fn into_faces(self) -> Faces<T> {
-        let kernel = OnFaces {
-            factorization: self.factorization,
-            pattern: SparseMatrix::zeros(0, 0),
-            roles: Vec::new(),
-            analysed: self.is_analysed.then_some(self.saddle.dim()),
-            is_factorized: false,
-        };
-        FaceSystem::with_kernel(self.saddle, kernel)
-    }
-}
-
-impl<T: Scalar> Faces<T> {
-    /// Without the inertia, factors cannot tell a minimizer from a saddle. So then H must be convex, which
-    /// is verified unless `is_verified` says that it has been.
-    pub fn ensure_telling(&self, hessian: &dyn HessianOp<T>, is_verified: &mut bool) -> Result<()> {
-        if *is_verified || self.knows_inertia() {
-            return Ok(());
+    /// Orders a matrix for a part's `own` back end, or else for that of the settings. This is where its estimate is held
+    /// to the chain's limit on time. One that it does not give passes.
+    pub(crate) fn order(saddle: Saddle<T>, own: &Prototype<T>, limits: &Limits) -> Result<Self> {
+        // Assembling a dense matrix takes a while, and so does permuting it.
+        let (cx, mut poll) = (limits.context(), limits.context().poll());
+        poll.after(saddle.matrix.nnz())?;
+        let factorization = limits.backend(own)?.instance();
+        let estimate = factorization.estimate(&saddle.view(cx))?;
+        if estimate.factorize.is_finite() {
+            cx.ensure_time(estimate.factorize)?;
         }
-        *is_verified = verify_definiteness(hessian)?.is_convex();
-        let reason = "it gives no inertia, and H is not convex; use `SparseLdlt` or `DenseLdlt`";
-        if *is_verified { Ok(()) } else { Err(not_applicable("this factorization", reason)) }
-    }
-}
-
-pub struct OnFaces<T> {
-    factorization: AssertUnwindSafe<Box<dyn Factorization<T>>>,
-    pattern: SparseMatrix<T>,
-    roles: Vec<Role>,
-    /// The size of the whole matrix, while the back end still holds its analysis.
-    analysed: Option<usize>,
-    is_factorized: bool,
-}
-
-impl<T: Scalar> Kernel<T> for OnFaces<T> {
-    fn analyse(&mut self, pattern: SparseMatrix<T>, roles: Vec<Role>) -> Result<()> {
-        (self.pattern, self.roles, self.is_factorized) = (pattern, roles, false);
-        if self.analysed.take() == Some(self.roles.len()) {
-            return Ok(());
+        // The built-in back ends know their memory exactly once they have analysed the pattern.
+        if estimate.memory.is_finite() && (limits.names_backend() || !own.is_default()) {
+            cx.ensure_room(estimate.memory)?;
         }
-        self.factorization.analyse(&KktMatrix::of(&self.pattern, &self.roles))
+        poll.after(saddle.matrix.nnz())?;
+        let order = estimate.order.unwrap_or_else(|| (0..saddle.dim()).collect());
+        let order = checked(&order, saddle.dim())?;
+        let saddle = saddle.permuted(order);
+        poll.after(saddle.matrix.nnz())?;
+        Ok(Self::new(saddle, factorization))
     }
 
-    fn factorize(&mut self, values: &[T], threads: usize) -> Result<bool> {
-        let matrix = KktMatrix::of(&self.pattern, &self.roles).with(values, Pivots::Natural);
-        self.is_factorized = false;
-        self.is_factorized = self.factorization.factorize(&matrix, threads)?;
-        Ok(self.is_factorized)
+    pub(crate) fn into_faces(self) -> FaceSystem<T> {
+        FaceSystem::with_backend(self.saddle, self.factorization.0, self.is_analysed)
     }
+}
 
-    fn negative_eigenvalues(&self) -> Option<usize> {
-        self.factorization.negative_eigenvalues()
+fn checked(order: &[usize], dim: usize) -> Result<Vec<u32>> {
+    let mut seen = vec![false; dim];
+    let is_new = |&i: &usize| seen.get_mut(i).is_some_and(|seen| !std::mem::replace(seen, true));
+    if order.len() == dim && order.iter().all(is_new) {
+        return Ok(order.iter().map(|&i| i as u32).collect());
     }
+    let reason = format!("its order must name each of the {dim} unknowns once");
+    Err(not_applicable("this factorization", &reason))
+}
 
-    fn solve(&mut self, x: &mut [T]) {
-        if self.is_factorized { self.factorization.solve(x) } else { x.fill(T::nan()) }
+/// Without the inertia, factors cannot tell a minimizer from a saddle. So then H must be convex, which
+/// is verified unless `is_verified` says that it has been.
+pub fn ensure_telling<T: Scalar>(
+    system: &FaceSystem<T>,
+    hessian: &dyn HessianOp<T>,
+    is_verified: &mut bool,
+    cx: Context,
+) -> Result<()> {
+    if *is_verified || system.knows_inertia() {
+        return Ok(());
     }
-
-    fn solves_per_factorization(&self) -> f64 {
-        self.factorization.solves_per_factorization()
-    }
+    *is_verified = verify_definiteness(hessian, cx)?.is_convex();
+    let reason = "it gives no inertia, and H is not convex; use `SparseLdlt` or `DenseLdlt`";
+    if *is_verified { Ok(()) } else { Err(not_applicable("this factorization", reason)) }
 }

@@ -1,6 +1,7 @@
 //! Linear algebra that knows nothing of optimization.
 
 pub mod dense;
+pub mod factorization;
 mod iterative;
 mod ldlt;
 mod ordering;
@@ -11,16 +12,18 @@ pub mod vector;
 
 pub use dense::conjugate_basis::ConjugateBasis;
 pub use dense::tridiagonal::Tridiagonal;
+pub use factorization::Role;
 pub use iterative::lsqr::{LsqrIteration, Products};
 pub use iterative::refinement::{Alternative, Preconditioned, Refiner};
 pub use ldlt::{Ldlt, Pivots};
-pub use ordering::{Fill, fill_reducing_order};
+pub use ordering::fill_reducing_order;
 pub use qr::multifrontal::SparseQr;
 pub use qr::rank::drop_dependent;
 pub use saddle::face_system::FaceSystem;
-pub use saddle::factors::Kernel;
-pub use saddle::null_space::{NullSpace, least_squares_system};
-pub use saddle::{ABSENT, Role, Saddle};
+
+pub use saddle::normal_equations::NormalEquations;
+pub use saddle::null_space::{NullSpace, least_squares_saddle, least_squares_system};
+pub use saddle::{ABSENT, Saddle};
 pub use sparse::balance::Balance;
 #[cfg(feature = "python")]
 pub use sparse::into_matrix::from_columns;
@@ -28,7 +31,6 @@ pub use sparse::into_matrix::from_columns;
 pub use sparse::into_matrix::from_dense;
 pub use sparse::into_matrix::{IntoMatrix, Triplets};
 pub use sparse::pairs::Pairs;
-pub use sparse::products::product_seconds;
 pub use sparse::vector::SparseVector;
 pub use sparse::{Emit, Entries, SparseMatrix};
 pub use vector::convert::{AsVector, IntoVector, Strided, VectorKind};

@@ -7,6 +7,7 @@ mod lsqr;
 mod preconditioner;
 mod projection;
 mod projector;
+mod range_space;
 mod schur_updated;
 
 pub use adaptive::Adaptive;
@@ -15,8 +16,10 @@ pub use fredholm::Fredholm;
 pub use lsqr::Lsqr;
 pub use preconditioner::{IncompleteCholesky, Jacobi, Preconditioner};
 pub use projection::ProjectedBy;
+pub use range_space::RangeSpace;
 pub use schur_updated::SchurUpdated;
 
+use crate::cost;
 use crate::error::{Result, ensure_setting, ensure_size};
 use crate::hessian::HessianOp;
 use crate::linalg::SparseMatrix;
@@ -44,7 +47,7 @@ use crate::sets::Face;
 /// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is no `LinearSolver` for the operator `{H}`",
-    note = "`Cg` and `Adaptive` take any operator, `Fredholm` and `SchurUpdated` one with entries, and `Lsqr` only a `&Gram`",
+    note = "`Cg` and `Adaptive` take any operator, `Fredholm` and `SchurUpdated` one with entries, and `Lsqr` only a `&Gram`; in a stage, `ForHessian` lends a solver the type that it needs",
     note = "a `Factorization` becomes a linear solver by `Fredholm::new`"
 )]
 pub trait LinearSolver<T: Scalar, H: HessianOp<T>> {
@@ -153,8 +156,33 @@ impl<'a, T: Scalar, H: HessianOp<T>> Subproblem<'a, T, H> {
         }
     }
 
-    /// Checks the sizes, and makes `step` zero.
-    fn begin(&self, step: &mut FaceStep<T>) -> Result<()> {
+    /// Has a solver, which may be a user's, write a direction, and checks its length. Every method solves through this.
+    pub(crate) fn direction_by(
+        &self,
+        solver: &mut (impl LinearSolver<T, H> + ?Sized),
+        step: &mut FaceStep<T>,
+    ) -> Result<Outcome> {
+        let outcome = solver.solve(self, step)?;
+        ensure_size("the length of the face step", self.gradient.len(), step.direction.len())?;
+        Ok(outcome)
+    }
+
+    /// The same for a method that needs the multipliers too.
+    pub(crate) fn step_by(
+        &self,
+        solver: &mut (impl LinearSolver<T, H> + ?Sized),
+        step: &mut FaceStep<T>,
+    ) -> Result<Outcome> {
+        let (outcome, rows) = (self.direction_by(solver, step)?, self.rows.nrows());
+        ensure_size("the number of the face step's multipliers", rows, step.multipliers.len())?;
+        Ok(outcome)
+    }
+
+    /// Checks the sizes, and makes `step` zero. A solver calls this first.
+    ///
+    /// # Errors
+    /// If a size disagrees with H or A, or the radius is not positive.
+    pub fn begin(&self, step: &mut FaceStep<T>) -> Result<()> {
         let (n, m) = (self.hessian.dim(), self.rows.nrows());
         ensure_size("the number of columns of A", n, self.rows.ncols())?;
         ensure_size("the length of the gradient", n, self.gradient.len())?;
@@ -175,7 +203,9 @@ impl<'a, T: Scalar, H: HessianOp<T>> Subproblem<'a, T, H> {
 
     /// The product with H and the added diagonal.
     fn apply(&self, v: &[T], out: &mut [T]) {
-        self.hessian.apply(v, out);
+        let entries = self.hessian.structure().product_entries(v.len());
+        self.limits.context().charge(cost::product(entries, v.len()));
+        self.hessian.apply_on(v, out, self.limits.threads);
         if let Some(diagonal) = self.diagonal {
             out.iter_mut().zip(diagonal.iter().zip(v)).for_each(|(out, (&d, &v))| *out += d * v);
         }
@@ -199,14 +229,6 @@ pub struct FaceStep<T> {
     pub multipliers: Vec<T>,
     /// What a solve within a radius has learnt.
     pub region: Option<RegionStep<T>>,
-}
-
-impl<T> FaceStep<T> {
-    /// Checks what a user's solver has written.
-    pub(crate) fn ensure_shape(&self, variables: usize, rows: usize) -> Result<()> {
-        ensure_size("the length of the face step", variables, self.direction.len())?;
-        ensure_size("the number of the face step's multipliers", rows, self.multipliers.len())
-    }
 }
 
 /// The measures of a step within a radius. M is the matrix of its norm, and all are taken on the face.

@@ -1,6 +1,7 @@
 //! An affine set whose projections are the work of a linear solver.
 
 use super::{FaceStep, LinearSolver, Outcome, Subproblem};
+use crate::context::{Context, Lease};
 use crate::error::{Error, Result, ensure_size, not_applicable};
 use crate::hessian::DiagonalHessian;
 use crate::linalg::vector::{axpy, norm_inf, update, zeros};
@@ -21,16 +22,24 @@ pub struct ProjectedBy<T, S, L> {
     /// `None` until the solver has been prepared.
     face: Option<Face>,
     step: FaceStep<T>,
+    lease: Lease,
 }
 
 impl<T: Scalar, S: Polyhedral<T>, L: LinearSolver<T, DiagonalHessian<T>>> ProjectedBy<T, S, L> {
     pub(crate) fn new(set: S, solver: L) -> Self {
         let identity = DiagonalHessian::identity(set.dim());
-        Self { set, solver, identity, face: None, step: FaceStep::default() }
+        Self {
+            set,
+            solver,
+            identity,
+            face: None,
+            step: FaceStep::default(),
+            lease: Lease::default(),
+        }
     }
 
     fn solve(&mut self, gradient: &[T], row_targets: Option<&[T]>) -> Result<Outcome> {
-        let (c, limits) = (self.set.constraints(), Limits::default());
+        let (c, limits) = (self.set.constraints(), self.lease.with(Limits::within));
         let face = match &mut self.face {
             Some(face) => face,
             none => {
@@ -42,8 +51,7 @@ impl<T: Scalar, S: Polyhedral<T>, L: LinearSolver<T, DiagonalHessian<T>>> Projec
             }
         };
         let sub = Subproblem::new(&self.identity, c.rows(), face, gradient, &limits);
-        let outcome = self.solver.solve(&Subproblem { row_targets, ..sub }, &mut self.step)?;
-        self.step.ensure_shape(c.dim(), c.row_count()).map(|()| outcome)
+        Subproblem { row_targets, ..sub }.step_by(&mut self.solver, &mut self.step)
     }
 }
 
@@ -76,6 +84,10 @@ impl<T: Scalar, S: Polyhedral<T>, L: LinearSolver<T, DiagonalHessian<T>>> Feasib
             axpy(x, T::one(), &self.step.direction);
         }
         if error > eps_to(INCONSISTENT) { Err(failure) } else { Ok(()) }
+    }
+
+    fn work_within(&mut self, context: Context) {
+        self.lease = context.lease();
     }
 
     fn polyhedral(&mut self) -> Option<&mut dyn Polyhedral<T>> {

@@ -33,7 +33,12 @@ impl<T: Scalar> Projector<T> {
         // If the factorization is cut short, no face is selected.
         let mut face = self.face.take().unwrap_or_default();
         if self.has_rows {
-            self.null_space.select(sub.rows, |j| variables[j].is_free(), |i| !rows[i].is_free())?;
+            self.null_space.select(
+                sub.rows,
+                |j| variables[j].is_free(),
+                |i| !rows[i].is_free(),
+                sub.limits.context(),
+            )?;
         }
         face.clone_from(sub.face);
         self.face = Some(face);

@@ -17,6 +17,7 @@ use crate::sets::{Activity, Face};
 const FADING: f64 = 0.85;
 const SPRUNG_SWEEPS: usize = 30;
 
+/// Exact minimization along each axis in turn, for bounds alone and any H with plain entries. A step is one sweep.
 pub struct CoordinateDescent<'a, T: Scalar> {
     qp: QpRef<'a, T>,
     diagonal: Vec<T>,
@@ -32,14 +33,16 @@ pub struct CoordinateDescent<'a, T: Scalar> {
 }
 
 impl<'a, T: Scalar> CoordinateDescent<'a, T> {
-    pub const NAME: &'static str = "coordinate-descent";
+    pub(crate) const NAME: &'static str = "coordinate-descent";
 
-    pub fn new(qp: QpRef<'a, T>) -> Result<Self> {
-        let has_columns = matches!(
-            qp.hessian.structure(),
-            Structure::Diagonal(_) | Structure::Dense(_) | Structure::Sparse(_)
-        );
-        if !has_columns || qp.constraints.row_count() > 0 {
+    /// The method for this problem.
+    ///
+    /// # Errors
+    /// If there are rows, or H is not diagonal, dense or sparse.
+    pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
+        let qp = qp.into();
+        qp.constraints.ensure_entries(Self::NAME)?;
+        if !qp.hessian.structure().has_plain_entries() || qp.constraints.row_count() > 0 {
             return Err(not_applicable(
                 Self::NAME,
                 "it takes bounds only, and needs the entries of H; use auto",
@@ -114,6 +117,7 @@ impl<T: Scalar> Method<T> for CoordinateDescent<'_, T> {
 
     /// Without a guess, from the middle of each finite interval.
     fn start(&mut self, from: &WarmStart<T>, _: &Limits) -> Result<()> {
+        from.ensure_shape(self.qp.shape())?;
         for j in 0..self.x.len() {
             let (lower, upper) = self.qp.constraints.interval(j);
             let middle =
@@ -167,7 +171,7 @@ impl<T: Scalar> Method<T> for CoordinateDescent<'_, T> {
     }
 
     fn descends(&self) -> bool {
-        true
+        self.springs.is_empty()
     }
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {

@@ -6,8 +6,10 @@
 
 use super::{Candidate, Method, Problem, Step};
 use crate::error::{Result, not_applicable};
-use crate::hessian::{Definiteness, Structure};
+use crate::hessian::Definiteness;
+use crate::kkt::{Factorization, Prototype, System};
 use crate::linalg::vector::{assign, clip, norm_inf, zeros};
+use crate::linalg::{NormalEquations, least_squares_saddle};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::{Constraints, Precision, Projection};
@@ -16,6 +18,9 @@ use std::iter::zip;
 /// A point is offered once its rows are met to epsilon to this power, a step or two after the face has been found.
 const EXACT: f64 = 0.8;
 
+/// Newton's method on the rows' multipliers with an exact search, for a positive diagonal H. A step factorizes only the
+/// active rows on the free variables, so it suits few rows. The nearer the problem is to a linear program, the more
+/// steps it takes, so give it a budget.
 pub struct DualNewton<'a, T: Scalar> {
     qp: QpRef<'a, T>,
     /// The x for which u is one, and then a one for each row.
@@ -24,19 +29,20 @@ pub struct DualNewton<'a, T: Scalar> {
     projection: Projection<T>,
     u: Vec<T>,
     has_arrived: bool,
+    backend: Prototype<T>,
 }
 
 impl<'a, T: Scalar> DualNewton<'a, T> {
-    pub const NAME: &'static str = "dual-newton";
+    pub(crate) const NAME: &'static str = "dual-newton";
 
-    pub fn new(qp: QpRef<'a, T>) -> Result<Self> {
-        let (qp, (n, m)) = (qp.ensure_plain(Self::NAME)?, qp.shape());
+    /// The method for this problem.
+    ///
+    /// # Errors
+    /// If H is not diagonal and positive, or the rows are soft.
+    pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
+        let qp = qp.into().ensure_plain(Self::NAME)?;
+        let ((n, m), is_diagonal) = (qp.shape(), qp.hessian.structure().is_diagonal());
         let mut diagonal = zeros(n);
-        let is_diagonal = match qp.hessian.structure() {
-            Structure::Diagonal(_) => true,
-            Structure::Sparse(h) => h.nnz() == n,
-            _ => false,
-        };
         let is_positive = |h: &T| *h > T::zero() && h.is_normal();
         if !(is_diagonal && qp.hessian.diagonal(&mut diagonal) && diagonal.iter().all(is_positive))
         {
@@ -50,13 +56,21 @@ impl<'a, T: Scalar> DualNewton<'a, T> {
             return Err(not_applicable(Self::NAME, "its units overflow; rescale the problem"));
         }
         Ok(Self {
-            qp: QpRef { definiteness: Definiteness::Positive, ..qp },
+            qp: qp.shown(Definiteness::Positive),
             units,
             projection: Projection::new(&constraints, Precision::OfResult),
             constraints,
             u: diagonal,
             has_arrived: false,
+            backend: Prototype::default(),
         })
+    }
+
+    /// The back end for its systems `[I Aᵀ; A −δ]`. By default it is that of the [settings](crate::Settings::factorization) if
+    /// they name one, and else dense factors of the rows' products where those are cheaper than sparse ones.
+    #[must_use]
+    pub fn factorization(self, backend: impl Factorization<T> + Clone + 'static) -> Self {
+        Self { backend: Prototype::new(backend), ..self }
     }
 }
 
@@ -69,7 +83,16 @@ impl<T: Scalar> Method<T> for DualNewton<'_, T> {
         Problem::Quadratic(self.qp)
     }
 
-    fn start(&mut self, from: &WarmStart<T>, _: &Limits) -> Result<()> {
+    fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
+        from.ensure_shape(self.qp.shape())?;
+        if limits.names_backend() || !self.backend.is_default() {
+            let system = System::order(
+                least_squares_saddle(&self.constraints.rows)?,
+                &self.backend,
+                limits,
+            )?;
+            self.projection.equations = NormalEquations::by(system.into_faces());
+        }
         for (u, (g, unit)) in zip(&mut self.u, zip(self.qp.gradient, &self.units)) {
             *u = T::of(-g.wide() * unit);
         }
@@ -80,9 +103,9 @@ impl<T: Scalar> Method<T> for DualNewton<'_, T> {
         Ok(())
     }
 
-    fn step(&mut self, _: &Limits) -> Result<Step> {
+    fn step(&mut self, limits: &Limits) -> Result<Step> {
         if !self.has_arrived {
-            self.projection.step(&self.constraints)?;
+            self.projection.step(&self.constraints, limits.context())?;
             self.has_arrived = self.projection.has_arrived(&self.constraints, &mut self.u);
         }
         Ok(match self.projection.error() <= eps_to(EXACT) {

@@ -1,15 +1,17 @@
 //! The [`Method`] trait, the driver that runs one, and the built-in methods.
 
+mod active_set_newton;
 mod augmented;
 mod barrier;
 mod coordinate;
-mod dense_newton;
+
 mod driver;
 mod dual;
 mod dual_active_set;
 mod dual_newton;
-mod face_newton;
+
 mod interior;
+mod kept;
 mod newton;
 mod projected_gradient;
 mod smooth;
@@ -17,17 +19,19 @@ mod two_phase;
 mod watchdog;
 mod working_set;
 
+pub use active_set_newton::ActiveSetNewton;
 pub use augmented::{AugmentedHessian, AugmentedLagrangian};
 pub use barrier::Barrier;
-pub(crate) use coordinate::CoordinateDescent;
-pub(crate) use dense_newton::DenseNewton;
+pub use coordinate::CoordinateDescent;
 pub(crate) use driver::Driver;
 pub use dual::{DualGradient, DualHessian, DualStart};
-pub(crate) use dual_active_set::DenseState;
 pub use dual_active_set::DualActiveSet;
-pub(crate) use dual_newton::DualNewton;
-pub(crate) use face_newton::FaceNewton;
+pub(crate) use dual_active_set::KeptBasis;
+pub use dual_newton::DualNewton;
+
 pub use interior::{Equilibration, InteriorPoint};
+pub(crate) use kept::KeptSolver;
+pub use kept::{Prepared, Runner, Unchanged};
 pub use newton::{SemismoothNewton, Variant};
 pub use projected_gradient::ProjectedGradient;
 pub(crate) use smooth::Rescaled;

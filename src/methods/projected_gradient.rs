@@ -147,7 +147,8 @@ impl<T: Scalar, H: HessianOp<T>, S: FeasibleSet<T>> Method<T> for ProjectedGradi
         })
     }
 
-    fn start(&mut self, from: &WarmStart<T>, _: &Limits) -> Result<()> {
+    fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
+        self.set.work_within(limits.context());
         let n = self.hessian.dim();
         ensure_vector("the gradient", n, &self.linear)?;
         ensure_size("the dimension of the feasible set", n, self.set.dim())?;

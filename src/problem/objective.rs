@@ -1,6 +1,5 @@
 //! A smooth objective, and its value at a point.
 
-use crate::deadline::Deadline;
 use crate::error::{Error, ObjectiveError, Result, ensure_vector, not_finite};
 use crate::linalg::vector::{assign, norm_inf, reset, update};
 use crate::scalar::Scalar;
@@ -163,8 +162,6 @@ impl<T: Scalar> Evaluation<T> {
         reset(&mut self.gradient, x.len());
         self.value = T::nan();
         if norm_inf(x).is_finite() {
-            // Whatever the objective does with this library is its own affair.
-            let _undisturbed = Deadline::default().enforce();
             self.value = objective.evaluate(x, &mut self.gradient).map_err(Error::Objective)?;
         }
         Ok(self.value.is_finite() && norm_inf(&self.gradient).is_finite())

@@ -1,13 +1,12 @@
 //! The quadratic program and its builder.
 
-use crate::error::{
-    Result, ensure_setting, ensure_size, ensure_vector, not_applicable, not_finite,
-};
+use super::Penalty;
+use super::view::QpRef;
+use crate::error::{Result, ensure_setting, ensure_vector, not_finite};
 use crate::hessian::{
-    Definiteness, HessianOp, IntoHessian, LinearMap, Rounding, SparseHessian, Structure,
-    is_explicit, is_plainly_indefinite, verify_definiteness,
+    Definiteness, HessianOp, IntoHessian, LinearMap, SparseHessian, is_plainly_indefinite,
 };
-use crate::linalg::{AsVector, IntoMatrix, product_seconds};
+use crate::linalg::{AsVector, IntoMatrix};
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, Side};
 use std::marker::PhantomData;
@@ -39,28 +38,6 @@ pub struct Qp<T = f64, H = SparseHessian<T>, Vector = T> {
     /// Whether the entries of H contradict a claim that it is convex, once they have been looked at.
     pub(crate) is_contradicted: OnceLock<bool>,
     vector: PhantomData<Vector>,
-}
-
-/// The price of soft rows: a weight σ times a norm of the distances from `Ax` to `[cl, cu]`.
-///
-/// With one-sided rows and with equalities, these are the four problems in section 4 of Gould and
-/// Robinson. A weight above the multipliers of the hard problem gives that problem's solution.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Penalty<T = f64> {
-    /// σ times the sum of the violations. Each row's multiplier is then at most σ in size.
-    L1(T),
-    /// σ times the largest violation. The multipliers' sizes then sum to at most σ.
-    LInfinity(T),
-}
-
-impl<T: Scalar> Penalty<T> {
-    /// The weight σ.
-    pub fn weight(self) -> T {
-        match self {
-            Self::L1(weight) | Self::LInfinity(weight) => weight,
-        }
-    }
 }
 
 impl<T: Scalar, H: HessianOp<T>, Vector> Qp<T, H, Vector> {
@@ -268,126 +245,6 @@ impl<T: Scalar, H> QpBuilder<T, H> {
             "positive and finite",
         )?;
         Ok(qp)
-    }
-}
-
-/// A borrowed quadratic program, whatever the type of its Hessian.
-#[derive(Clone, Copy)]
-pub struct QpRef<'a, T: Scalar> {
-    pub(crate) hessian: &'a dyn HessianOp<T>,
-    pub(crate) gradient: &'a [T],
-    pub(crate) constant: T,
-    pub(crate) constraints: &'a Constraints<T>,
-    pub(crate) penalty: Option<Penalty<T>>,
-    /// What has been declared or verified so far.
-    pub(crate) definiteness: Definiteness,
-}
-
-impl<'a, T: Scalar> QpRef<'a, T> {
-    /// The problem made of these parts.
-    ///
-    /// # Errors
-    /// If their sizes disagree, or the gradient is not finite.
-    pub fn new(
-        hessian: &'a dyn HessianOp<T>,
-        gradient: &'a [T],
-        constraints: &'a Constraints<T>,
-    ) -> Result<Self> {
-        ensure_vector("the gradient", hessian.dim(), gradient)?;
-        ensure_size("the dimension of the feasible set", hessian.dim(), constraints.dim())?;
-        Ok(Self::of(hessian, gradient, constraints))
-    }
-
-    /// The number of variables.
-    pub fn dim(&self) -> usize {
-        self.gradient.len()
-    }
-
-    /// H.
-    pub fn hessian(&self) -> &'a dyn HessianOp<T> {
-        self.hessian
-    }
-
-    /// g.
-    pub fn gradient(&self) -> &'a [T] {
-        self.gradient
-    }
-
-    /// f.
-    pub fn constant(&self) -> T {
-        self.constant
-    }
-
-    /// The rows and the bounds.
-    pub fn constraints(&self) -> &'a Constraints<T> {
-        self.constraints
-    }
-
-    /// The penalty, if the rows are soft.
-    pub fn penalty(&self) -> Option<Penalty<T>> {
-        self.penalty
-    }
-
-    /// What has been declared of H, or verified so far. Variables that are fixed may not count.
-    pub fn definiteness(&self) -> Definiteness {
-        self.definiteness
-    }
-
-    /// Whether H has the entries that a direct solver needs.
-    pub fn has_explicit_hessian(&self) -> bool {
-        is_explicit(self.hessian)
-    }
-
-    /// Whether H is indefinite, but by no more than rounding to single precision explains, whatever has been declared.
-    /// That may take two factorizations.
-    pub fn has_rounded_hessian(&self) -> bool {
-        self.has_explicit_hessian()
-            && verify_definiteness(self.hessian)
-                .is_ok_and(|known| known == Definiteness::Indefinite)
-            && Rounding::of(self.hessian).is_ok_and(|rounding| rounding.is_some())
-    }
-
-    /// About the seconds of one step of conjugate gradients, with a product by each of H, A and Aᵀ, on the core of
-    /// [`Estimate`](crate::kkt::Estimate). An operator is taken for a stencil.
-    pub fn product_seconds(&self) -> f64 {
-        const STENCIL: usize = 5;
-        let ((n, m), c) = (self.shape(), self.constraints);
-        let curvature = match self.hessian.structure() {
-            Structure::Diagonal(h) | Structure::Dense(h) => h.len(),
-            Structure::Sparse(h) => h.nnz(),
-            Structure::SparsePlusLowRank { sparse, factor, .. } => sparse.nnz() + 2 * factor.len(),
-            Structure::Condensed { coupling, .. } => 2 * coupling.nnz(),
-            Structure::Opaque => STENCIL * n,
-        };
-        let coupling = c.rows.nnz() + if c.has_explicit_rows() { 0 } else { STENCIL * m };
-        product_seconds(curvature + 2 * coupling, n + m)
-    }
-
-    pub(crate) fn of(
-        hessian: &'a dyn HessianOp<T>,
-        gradient: &'a [T],
-        constraints: &'a Constraints<T>,
-    ) -> Self {
-        let definiteness = hessian.definiteness();
-        Self { hessian, gradient, constant: T::zero(), constraints, penalty: None, definiteness }
-    }
-
-    /// Refuses soft rows, and those of an operator, in the name of a method.
-    pub(crate) fn ensure_plain(self, method: &'static str) -> Result<Self> {
-        self.constraints.ensure_entries(method)?;
-        self.ensure_hard(method)
-    }
-
-    /// Refuses soft rows alone.
-    pub(crate) fn ensure_hard(self, method: &'static str) -> Result<Self> {
-        let reason =
-            "the rows are soft; use auto, or `Chain::soft_rows`, which give them elastic variables";
-        if self.penalty.is_some() { Err(not_applicable(method, reason)) } else { Ok(self) }
-    }
-
-    /// The numbers of variables and of rows.
-    pub(crate) fn shape(&self) -> (usize, usize) {
-        (self.gradient.len(), self.constraints.row_count())
     }
 }
 

@@ -1,11 +1,11 @@
 //! What a caller may ask of a solve.
 
-use super::attachment::Attachment;
+use super::limits::{Backends, Limits};
 use super::measures::{Standard, Tolerances};
 use super::progress::Progress;
-use super::solution::Status;
-use crate::allowance::{Allowance, Granted};
-use crate::deadline::{Deadline, Enforced, Interrupt};
+use crate::context::{Allowance, Interrupt};
+use crate::linalg::factorization::Factorization;
+
 use crate::error::{Error, Result, ensure_setting};
 use crate::scalar::Scalar;
 
@@ -116,15 +116,13 @@ pub struct Settings {
     pub(super) abs_tol: Option<f64>,
     pub(super) rel_tol: Option<f64>,
     pub(crate) max_iterations: usize,
-    pub(super) time_limit: Option<Duration>,
+    pub(crate) time_limit: Option<Duration>,
     pub(crate) threads: usize,
     pub(crate) starts: usize,
-    pub(super) memory_limit: Option<usize>,
-    interrupt: Option<Interrupt>,
+    pub(crate) memory_limit: Option<usize>,
+    pub(crate) interrupt: Option<Interrupt>,
     pub(crate) callback: Option<Arc<Callback>>,
-    pub(crate) backend: Attachment,
-    /// Those that a sequence of solves keeps.
-    pub(crate) orderings: Attachment,
+    pub(crate) backends: Backends,
     /// Whether the objective is known to be bounded below, so that any ray is an artefact of rounding.
     pub(crate) is_bounded: bool,
 }
@@ -142,8 +140,7 @@ impl Default for Settings {
             memory_limit: None,
             interrupt: None,
             callback: None,
-            backend: Attachment::default(),
-            orderings: Attachment::default(),
+            backends: Backends::default(),
             is_bounded: false,
         }
     }
@@ -202,6 +199,25 @@ impl Settings {
         Self { memory_limit: Some(bytes), ..self }
     }
 
+    /// The back end for every direct solve. By default it is [`SparseLdlt`](crate::kkt::SparseLdlt), or
+    /// [`DenseLdlt`](crate::kkt::DenseLdlt) where that is estimated to be faster. A method or a linear solver that was
+    /// given one of its own keeps that.
+    ///
+    /// ```
+    /// use orthant::{Qp, Settings, kkt::DenseLdlt};
+    ///
+    /// let lp = Qp::builder([[0.0, 0.0], [0.0, 0.0]], [-1.0, -2.0]).rows([[1.0, 1.0]], 0.0, 3.0).bounds(0.0, 2.0).build()?;
+    /// let settings = Settings::default().factorization(DenseLdlt::<f64>::default());
+    /// assert_eq!(orthant::solve_with(&lp, &settings)?.x, [1.0, 2.0]);
+    /// # Ok::<(), orthant::Error>(())
+    /// ```
+    pub fn factorization<T: Scalar>(
+        self,
+        backend: impl Factorization<T> + Clone + 'static,
+    ) -> Self {
+        Self { backends: Backends::named(backend), ..self }
+    }
+
     /// A flag that another thread, or a signal handler, sets to end the solve as `interrupted`.
     pub fn interrupt_on(self, flag: Arc<AtomicBool>) -> Self {
         self.interrupt_when(move || flag.load(Ordering::Relaxed))
@@ -210,7 +226,7 @@ impl Settings {
     /// The same by a function, in place of a flag. It is asked at each step and within long kernels, on any of the solve's
     /// threads, so it should be cheap. Once it is true, it must stay so for the rest of the solve.
     pub fn interrupt_when(self, should_stop: impl Fn() -> bool + Send + Sync + 'static) -> Self {
-        Self { interrupt: Some(Interrupt(Arc::new(should_stop))), ..self }
+        Self { interrupt: Some(Arc::new(should_stop)), ..self }
     }
 
     /// A function to call after each step. `Break` ends the solve as `interrupted`.
@@ -239,8 +255,8 @@ impl Settings {
         self.max_iterations < MOST_STEPS || self.callback.is_some()
     }
 
-    /// Checks the settings and starts the clock.
-    pub(crate) fn start<T: Scalar>(&self) -> Result<Limits> {
+    /// Checks the settings and starts the clock. `earlier` lends its memory.
+    pub(crate) fn start<T: Scalar>(&self, earlier: Option<Limits>) -> Result<Limits> {
         let default = T::epsilon().wide().sqrt();
         let (absolute, relative) =
             (self.abs_tol.unwrap_or(default), self.rel_tol.unwrap_or(default));
@@ -257,20 +273,17 @@ impl Settings {
         let after = |share: u32| {
             self.time_limit.and_then(|limit| Instant::now().checked_add(limit / share))
         };
-        Ok(Limits {
+        let bytes = self.memory_limit.map_or(f64::INFINITY, |bytes| bytes as f64);
+        let standard = Standard {
             tolerances: Tolerances { absolute, relative },
-            threads: self.threads,
             follows_data: self.abs_tol.is_none(),
-            allowance: Allowance {
-                threads: self.threads,
-                bytes: self.memory_limit.map_or(f64::INFINITY, |bytes| bytes as f64),
-                ..Allowance::UNLIMITED
-            },
-            deadline: Deadline { time: after(1), interrupt: self.interrupt.clone() },
-            late: after(4),
-            backend: self.backend.clone(),
-            orderings: self.orderings.clone(),
-        })
+        };
+        let mut limits = earlier.unwrap_or_default();
+        limits.hold_to(standard);
+        limits.allow(Allowance::new(after(1), self.interrupt.clone(), bytes));
+        (limits.threads, limits.late, limits.backends) =
+            (self.threads, after(4), self.backends.clone());
+        Ok(limits)
     }
 }
 
@@ -286,76 +299,5 @@ impl fmt::Debug for Settings {
             .field("starts", &self.starts)
             .field("memory_limit", &self.memory_limit)
             .finish_non_exhaustive()
-    }
-}
-
-/// What a running method is told of the settings. Pass it on to each [`Subproblem`](crate::linsolve::Subproblem),
-/// since it also carries their choice of factorization.
-#[derive(Clone, Debug)]
-pub struct Limits {
-    /// What the answer will be held to. Where the absolute tolerance follows the data, this is the most
-    /// that is aimed at.
-    pub tolerances: Tolerances,
-    /// The most threads to use.
-    pub threads: usize,
-    follows_data: bool,
-    pub(crate) deadline: Deadline,
-    /// When a quarter of the time is up.
-    late: Option<Instant>,
-    pub(crate) allowance: Allowance,
-    pub(crate) backend: Attachment,
-    pub(crate) orderings: Attachment,
-}
-
-impl Limits {
-    /// The status to end with, if time is up or the solve was interrupted. A long inner loop should
-    /// ask this now and then.
-    pub fn reached(&self) -> Option<Status> {
-        if self.deadline.is_interrupted() {
-            return Some(Status::Interrupted);
-        }
-        self.deadline.is_overdue().then_some(Status::TimeLimit)
-    }
-
-    /// Whether the time limit is near enough to reckon with.
-    pub(crate) fn is_late(&self) -> bool {
-        self.late.is_some_and(|late| Instant::now() >= late)
-    }
-
-    /// Puts the deadline and the allowance in force on this thread, until the result is dropped.
-    #[inline]
-    pub(crate) fn enforce(&self) -> (Enforced, Granted) {
-        (self.deadline.enforce(), self.allowance.grant())
-    }
-
-    pub(crate) fn without_deadline(self) -> Self {
-        Self { deadline: Deadline::default(), ..self }
-    }
-
-    pub(crate) fn standard(&self) -> Standard {
-        Standard { tolerances: self.tolerances, follows_data: self.follows_data }
-    }
-
-    pub(crate) fn hold_to(&mut self, standard: Standard) {
-        (self.tolerances, self.follows_data) = (standard.tolerances, standard.follows_data);
-    }
-}
-
-/// No limit, one thread, and tolerances of zero.
-impl Default for Limits {
-    fn default() -> Self {
-        let tolerances = Tolerances { absolute: 0.0, relative: 0.0 };
-        let (deadline, backend, orderings) = Default::default();
-        let allowance = Allowance::UNLIMITED;
-        Self {
-            tolerances,
-            threads: 1,
-            follows_data: false,
-            deadline,
-            late: None,
-            allowance,
-            backend,
-            orderings,
-        }
     }
 }

@@ -1,6 +1,6 @@
 //! The answer to a problem.
 
-use super::{Certificate, Measures, Shortfall, StageReport};
+use super::{Certificate, Measures, Refusal, Shortfall, StageReport};
 use crate::scalar::Scalar;
 use std::fmt;
 
@@ -90,6 +90,8 @@ pub struct Solution<T = f64> {
     pub method: &'static str,
     /// The stages that ran, in their order.
     pub stages: Vec<StageReport>,
+    /// The reasons of those that were refused.
+    pub refusals: Vec<Refusal>,
     /// About the least eigenvalue of H, if that is negative by no more than rounding to single precision explains. The
     /// problem was then most likely meant to be convex: see [`assume_convex`](crate::QpBuilder::assume_convex).
     pub rounding_curvature: Option<f64>,
@@ -109,6 +111,11 @@ pub struct Starts {
 }
 
 impl<T: Scalar> Solution<T> {
+    /// Why the stage with this index was refused, if it was.
+    pub fn refusal(&self, stage: usize) -> Option<&Refusal> {
+        self.refusals.iter().find(|refusal| refusal.stage == stage)
+    }
+
     /// Gives the vectors the lengths for a problem of this shape.
     pub(crate) fn resize(&mut self, (n, m): (usize, usize)) {
         for (vector, len) in [(&mut self.x, n), (&mut self.y, m), (&mut self.z, n)] {
@@ -130,6 +137,7 @@ impl<T: Scalar> Solution<T> {
             iterations: 0,
             method: "",
             stages: Vec::new(),
+            refusals: Vec::new(),
             rounding_curvature: None,
             starts: None,
         }

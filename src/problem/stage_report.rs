@@ -15,6 +15,16 @@ pub struct StageReport {
     pub ending: Ending,
 }
 
+/// Why a stage ended as [refused](Ending::Refused).
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Refusal {
+    /// Its index in [`Solution::stages`](super::Solution::stages).
+    pub stage: usize,
+    /// The message of its error.
+    pub reason: String,
+}
+
 /// Why a stage ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -1,7 +1,7 @@
 //! A guess of the solution, and the face that it points to.
 
 use super::Solution;
-use crate::error::{Result, ensure_vector};
+use crate::error::{Result, ensure_size, ensure_vector};
 use crate::linalg::vector::norm_inf;
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::{Activity, Constraints, Face};
@@ -14,8 +14,8 @@ pub struct WarmStart<'a, T> {
     pub x: Option<&'a [T]>,
     /// The multipliers y of the rows and z of the bounds.
     pub multipliers: Option<(&'a [T], &'a [T])>,
-    /// That of the method which a stage goes on from.
-    pub(crate) face: Option<&'a Face>,
+    /// The face that the last method was on, for a stage that goes on from [there](crate::stages::Start::Last).
+    pub face: Option<&'a Face>,
 }
 
 impl<'a, T: Scalar> WarmStart<'a, T> {
@@ -96,7 +96,12 @@ impl<'a, T: Scalar> WarmStart<'a, T> {
         })
     }
 
-    pub(crate) fn face(&self, c: &Constraints<T>) -> Face {
+    /// The face that the guess points to: that which a stage has handed over, or else the constraints that have a multiplier, or
+    /// else those that x meets. Equalities are always on it.
+    ///
+    /// # Panics
+    /// If the guess does not have the size of the constraints.
+    pub fn face(&self, c: &Constraints<T>) -> Face {
         let (mut face, mut activities) =
             (Face::free(c.dim(), c.row_count()), self.activities(c).map(|(activity, _)| activity));
         face.variables_mut().fill_with(|| activities.next().unwrap_or_default());
@@ -104,7 +109,18 @@ impl<'a, T: Scalar> WarmStart<'a, T> {
         face
     }
 
+    pub(crate) fn ensure_lengths(&self, what: &str, (n, m): (usize, usize)) -> Result<()> {
+        let (x, (y, z)) = (self.x, self.multipliers.unzip());
+        let wrong =
+            [("x", x, n), ("y", y, m), ("z", z, n)].into_iter().find_map(|(name, v, len)| {
+                v.filter(|v| v.len() != len)
+                    .map(|v| (format!("the length of {name} in {what}"), len, v.len()))
+            });
+        wrong.map_or(Ok(()), |(what, expected, found)| ensure_size(&what, expected, found))
+    }
+
     pub(crate) fn ensure_shape(&self, (n, m): (usize, usize)) -> Result<()> {
+        self.face.map_or(Ok(()), |face| face.ensure_shape((n, m)))?;
         self.x.map_or(Ok(()), |x| ensure_vector("the starting x", n, x))?;
         self.multipliers.map_or(Ok(()), |(y, z)| {
             ensure_vector("the starting y", m, y)?;

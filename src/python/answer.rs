@@ -1,11 +1,11 @@
 //! The class `Solution`.
 
 use super::arrays::{Object, Real, refuse, to_array};
+use crate::compiled::either_mut;
 use crate::problem::{Certificate, Solution};
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::PyDict;
-use std::any::Any;
 
 enum Either {
     Single(Solution<f32>),
@@ -34,12 +34,11 @@ pub struct Answer {
 
 impl Answer {
     pub fn new<T: Real>(solution: Solution<T>) -> Self {
-        let slot: &mut dyn Any = &mut Some(solution);
-        let double = slot.downcast_mut().and_then(Option::take).map(Either::Double);
-        let solution =
-            double.or_else(|| slot.downcast_mut().and_then(Option::take).map(Either::Single));
+        let (mut single, mut double) = (None, None);
+        *either_mut(&mut single, &mut double) = Some(solution);
+        let solution = single.map(Either::Single).or(double.map(Either::Double));
         let arrays = [(); 3].map(|()| PyOnceLock::new());
-        Self { solution: solution.unwrap_or_else(|| unreachable!("`Scalar` is sealed")), arrays }
+        Self { solution: solution.unwrap_or_else(|| unreachable!("one has been set")), arrays }
     }
 
     fn array(&self, py: Python, k: usize) -> &Py<PyAny> {

@@ -251,7 +251,7 @@ impl<T: Real> AnyProblems for Problems<T> {
             let mut solver =
                 Solver::with_settings(self.build(k)?, self.settings.clone().threads(1).starts(1));
             solver.solve_from(&WarmStart::both(x.get(k), y.get(k), z.get(k)))?;
-            solver.derivatives()?.adjoint(loss.get(k))
+            solver.differentiate(true)?.adjoint(loss.get(k))
         };
         let mut all: Vec<Result<Gradients<T>>> =
             (0..self.count).map(|_| Err(Error::Stopped)).collect();
@@ -260,10 +260,7 @@ impl<T: Real> AnyProblems for Problems<T> {
             if self.watch.poll() { Err(Error::Stopped) } else { Ok(()) }
         };
         let threads = self.settings.threads;
-        self.watch.run(py, threads, || {
-            let _polled = self.watch.enforce();
-            share(threads, all.iter_mut().enumerate(), || (), task)
-        })?;
+        self.watch.run(py, threads, || share(threads, all.iter_mut().enumerate(), || (), task))?;
         let give = |name, width, part: fn(&Gradients<T>) -> &[T]| {
             let mut table = Table::new(width);
             table.extend(&all, part);

@@ -90,7 +90,7 @@ pub fn settings(
         }
     }
     if keywords.is_some() {
-        settings.start::<f64>().map_err(exception)?;
+        settings.start::<f64>(None).map_err(exception)?;
     }
     if is_verbose || callback.is_some() {
         watch.callback.borrow().clone_from(&callback);

@@ -6,21 +6,23 @@ use super::matrices::Matrix;
 use super::options::{Guess, Keywords, Terms, settings};
 use super::problem::{Arguments, Linear};
 use super::watch::Watch;
+use crate::compiled::either_mut;
 use crate::error::Result;
 use crate::problem::{Algorithm, QpRef, Settings, Solution};
 use crate::solver::{Worker, least_squares_matrix_free, solve_from};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use std::any::Any;
 use std::cell::Cell;
 use std::sync::Arc;
 
 /// Up to this many variables and rows, a thread keeps its workspace, whose set-up would be much of a solve.
 const SMALL: (usize, usize) = (100, 1000);
 
+type Kept<T> = Option<Box<Worker<T>>>;
+
 thread_local! {
     /// It is taken out for a solve, so that a callback may solve too.
-    static WORKER: Cell<Option<Box<dyn Any>>> = const { Cell::new(None) };
+    static WORKER: Cell<(Kept<f32>, Kept<f64>)> = const { Cell::new((None, None)) };
 }
 
 /// Minimizes x.T H x / 2 + g.T x subject to row_lower <= A x <= row_upper and lower <= x <= upper.
@@ -82,11 +84,12 @@ fn solve_as<T: Real>(
 }
 
 fn solve_small<T: Real>(qp: QpRef<T>, settings: Settings) -> Result<Solution<T>> {
-    let kept = WORKER.take().and_then(|worker| worker.downcast::<Worker<T>>().ok());
-    let mut worker = kept.unwrap_or_else(|| Box::new(Worker::new(&settings)));
+    let mut both = WORKER.take();
+    let kept: &mut Kept<T> = either_mut(&mut both.0, &mut both.1);
+    let worker = kept.get_or_insert_with(|| Box::new(Worker::new(&settings)));
     worker.set_settings(settings);
     let solution = worker.solve(qp, None);
-    WORKER.set(Some(worker));
+    WORKER.set(both);
     solution
 }
 

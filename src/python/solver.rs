@@ -142,10 +142,9 @@ impl<T: Real> AnySolver for Typed<T> {
         let bounds = (read(lower, "lower", n)?, read(upper, "upper", n)?);
         let rows = a.map(|a| explicit::<T>(a, "A", Some(m), n)).transpose()?;
         let (moved, degeneracy) = self.watch.run(py, 1, || {
-            let _polled = self.watch.enforce();
             let change = Change::default().gradient(&gradient).hessian(&hessian);
             let change = change.row_bounds(&row_sides.0, &row_sides.1).bounds(&bounds.0, &bounds.1);
-            let mut derivatives = self.solver.derivatives()?;
+            let mut derivatives = self.solver.differentiate(true)?;
             Ok((
                 derivatives.forward(&rows.iter().fold(change, Change::rows))?,
                 derivatives.degeneracy(),
@@ -158,8 +157,7 @@ impl<T: Real> AnySolver for Typed<T> {
     fn adjoint<'py>(&mut self, loss: &Object<'py>) -> PyResult<Object<'py>> {
         let (py, loss) = (loss.py(), vector::<T>(loss, "loss_gradient", Some(self.shape().0))?);
         let (d, degeneracy) = self.watch.run(py, 1, || {
-            let _polled = self.watch.enforce();
-            let mut derivatives = self.solver.derivatives()?;
+            let mut derivatives = self.solver.differentiate(true)?;
             Ok((derivatives.adjoint(&loss)?, derivatives.degeneracy()))
         })?;
         let parts = [&d.gradient, &d.row_lower, &d.row_upper, &d.lower, &d.upper, &d.x, &d.y];

@@ -1,6 +1,5 @@
 //! Running without the interpreter's lock, while Ctrl-C and the exceptions of callbacks still get through.
 
-use crate::deadline::{Deadline, Enforced, Interrupt};
 use crate::error::{Error, Result};
 use crate::linalg::Scratch;
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
@@ -51,13 +50,6 @@ impl Watch {
             DUE.set(Some(Instant::now() + PAUSE));
         }
         self.has_failed.load(Ordering::Relaxed)
-    }
-
-    /// Has the long loops of this thread poll, until the result is dropped. A solve sees to that itself.
-    pub fn enforce(self: &Arc<Self>) -> Enforced {
-        let watch = Arc::clone(self);
-        Deadline { time: None, interrupt: Some(Interrupt(Arc::new(move || watch.poll()))) }
-            .enforce()
     }
 
     /// The exception that was kept, in place of the outcome.

@@ -202,7 +202,11 @@ impl<T: Scalar> Constraints<T> {
     /// # Panics
     /// If a length does not match A.
     pub fn apply(&self, x: &[T], out: &mut [T]) {
-        self.normals.apply_transpose(x, out);
+        self.apply_on(x, out, 1);
+    }
+
+    pub(crate) fn apply_on(&self, x: &[T], out: &mut [T], threads: usize) {
+        self.normals.apply_transpose_on(x, out, threads);
         self.operators.add_product(x, out);
     }
 
@@ -211,7 +215,11 @@ impl<T: Scalar> Constraints<T> {
     /// # Panics
     /// If a length does not match A.
     pub fn apply_transpose(&self, y: &[T], out: &mut [T]) {
-        self.rows.apply_transpose(y, out);
+        self.apply_transpose_on(y, out, 1);
+    }
+
+    pub(crate) fn apply_transpose_on(&self, y: &[T], out: &mut [T], threads: usize) {
+        self.rows.apply_transpose_on(y, out, threads);
         self.operators.add_transposed(y, out);
     }
 
@@ -235,23 +243,25 @@ impl<T: Scalar> Constraints<T> {
     }
 
     /// `out = diag(weights) A x`.
-    pub(crate) fn weighted_product(&self, weights: &[T], x: &[T], out: &mut [T]) {
+    pub(crate) fn weighted_product(&self, weights: &[T], x: &[T], out: &mut [T], threads: usize) {
         if self.has_explicit_rows() {
-            return self.normals.apply_weighted(weights, x, out);
+            return self.normals.apply_weighted(weights, x, out, threads);
         }
         match self.operators.only((out.len(), x.len())).filter(|_| self.rows.nnz() == 0) {
             Some(map) => map.apply(x, out),
-            None => self.apply(x, out),
+            None => self.apply_on(x, out, threads),
         }
         update(out, weights, |ax, weight| weight * ax);
     }
 
     /// `out += Aᵀ y`. Row by row skips the zeros of y, but only column by column can use threads.
-    pub(crate) fn add_transposed(&self, y: &[T], out: &mut [T]) {
+    pub(crate) fn add_transposed(&self, y: &[T], out: &mut [T], threads: usize) {
         let is_mostly_zero = || 2 * y.iter().filter(|&&y| y == T::zero()).count() > y.len();
         match self.rows.nnz() {
             0 => {}
-            _ if self.rows.is_large() && !is_mostly_zero() => self.rows.add_transposed(y, out),
+            _ if self.rows.is_large() && !is_mostly_zero() => {
+                self.rows.add_transposed(y, out, threads)
+            }
             _ => self.normals.add_product(T::one(), y, out),
         }
         self.operators.add_transposed(y, out);
@@ -354,6 +364,11 @@ impl<T: Scalar> Constraints<T> {
     /// Moves x into its bounds.
     pub(crate) fn clip(&self, x: &mut [T]) {
         zip(x, zip(&self.lower, &self.upper)).for_each(|(x, (&l, &u))| *x = clip(*x, l, u));
+    }
+
+    pub(crate) fn project_without_rows(&self, x: &mut [T]) -> Result<()> {
+        self.clip(x);
+        Ok(())
     }
 
     /// The longest step from x along d before a constraint that `face` leaves free stops it.

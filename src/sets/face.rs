@@ -37,6 +37,24 @@ impl Activity {
         }
     }
 
+    /// What an active-set Newton step makes of it: a free constraint that `value` violates by more than the first margin is
+    /// held, and a held one whose multiplier has the wrong sign by more than the second is freed.
+    #[inline(always)]
+    pub(crate) fn repaired<T: Scalar>(
+        self,
+        (value, multiplier): (T, T),
+        (lower, upper): (T, T),
+        (primal, dual): (T, T),
+    ) -> Self {
+        match self {
+            Self::Free if value - upper > primal => Self::Upper,
+            Self::Free if lower - value > primal => Self::Lower,
+            Self::Lower if -multiplier > dual => Self::Free,
+            Self::Upper if multiplier > dual => Self::Free,
+            same => same,
+        }
+    }
+
     /// The nearest multiplier that this activity allows.
     #[inline(always)]
     pub(crate) fn admissible<T: Scalar>(self, multiplier: T) -> T {

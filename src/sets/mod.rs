@@ -23,6 +23,7 @@ pub(crate) use polyhedron::{Precision, Projection};
 pub use side::Side;
 pub use simplex::Simplex;
 
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::update;
 use crate::scalar::Scalar;
@@ -37,6 +38,10 @@ pub trait FeasibleSet<T: Scalar> {
     /// # Errors
     /// [`Error::EmptySet`](crate::Error::EmptySet) if there is no such point.
     fn project(&mut self, x: &mut [T]) -> Result<()>;
+
+    /// Tells the set the deadline and the memory of the solve that it now serves. One whose projections take long keeps a
+    /// [lease](Context::lease) on it, and one that wraps another passes it on.
+    fn work_within(&mut self, _context: Context) {}
 
     /// `Some(self)`, if this type implements [`Polyhedral`]. [`minimize`](crate::minimize) then works
     /// on its faces.
@@ -138,6 +143,9 @@ macro_rules! delegate_set {
             }
             fn project(&mut $self, x: &mut [T]) -> Result<()> {
                 $part.project(x)
+            }
+            fn work_within(&mut $self, context: $crate::Context) {
+                $part.work_within(context);
             }
 
             fn polyhedral(&mut $self) -> Option<&mut dyn $crate::sets::Polyhedral<T>> {

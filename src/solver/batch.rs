@@ -4,9 +4,9 @@ use super::choice;
 use crate::compiled::compiled;
 use crate::error::Result;
 use crate::hessian::{HessianOp, Structure};
-use crate::kkt::Orderings;
-use crate::methods::Driver;
-use crate::problem::{Attachment, Qp, QpRef, Settings, Solution, WarmStart};
+
+use crate::methods::{Driver, DualActiveSet};
+use crate::problem::{Qp, QpRef, Settings, Solution, WarmStart};
 use crate::scalar::Scalar;
 use crate::stages::{Cache, Chain};
 use crate::threads::share;
@@ -66,7 +66,7 @@ fn solve_all<T: Scalar, H: HessianOp<T>, Q: Borrow<Qp<T, H>>>(
     // Threads that no problem needs go to the factorizations. Zero stays, to be refused.
     let spare = (settings.threads / count.max(1)).max(settings.threads.min(1));
     let mut each = settings.clone().threads(spare);
-    each.orderings = Attachment::new(Orderings::default());
+    each.backends = each.backends.remembering();
     let length = (count / RUNS).clamp(1, LONGEST_RUN);
     let mut answers: Vec<Option<Result<Solution<T>>>> = (0..count).map(|_| None).collect();
     let shared = share(
@@ -129,7 +129,8 @@ impl<T: Scalar> Worker<T> {
             self.cache.rows_changed();
             driver.forget_matrices();
         }
-        self.cache.forget_history();
+        // Only the dense factors give the same bits whatever came before.
+        self.cache.forget_all_but(DualActiveSet::<T>::NAME);
         driver.restart()?;
         let ending = self.chain.drive(driver, &mut self.cache, qp, &WarmStart::default())?;
         self.chain.restart(driver.finish(ending), driver, &self.cache, qp)

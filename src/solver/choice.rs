@@ -1,7 +1,7 @@
 //! The one place where a problem's chain is chosen. It uses public items alone, so any of it can be rewritten
 //! outside the crate.
 
-use super::costs::Sizes;
+use super::costs::{Sizes, Steps};
 use crate::hessian::{Definiteness, HessianOp};
 use crate::linsolve::{Cg, FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::methods::{Equilibration, InteriorPoint, WorkingSet};
@@ -16,8 +16,8 @@ const KEPT_ENTRIES: usize = 100_000;
 /// How much faster than its estimate the dense method is on kept factors.
 const KEPT_GAIN: f64 = 2.0;
 
-/// The steps that a warm start gets to pay off, which cost about as much as an interior-point solve: Newton steps
-/// on the optimality conditions and working-set steps after them, or steps of the dual method.
+/// The most steps of a warm start: Newton steps on the optimality conditions and working-set steps after them, or steps
+/// of the dual method.
 const WARM_NEWTON_STEPS: usize = 8;
 const WARM_WORKING_STEPS: usize = 30;
 const WARM_DUAL_STEPS: usize = 40;
@@ -33,9 +33,6 @@ const OPENING_STEPS: usize = 40;
 /// The sweeps of coordinate descent on an indefinite box. They find the face, or else a convex part is holding them up.
 const SWEEPS: usize = 60;
 const FINISHING_NEWTON_STEPS: usize = 3;
-
-/// The share of an interior-point solve's time that a method may take which often crawls.
-const SHARE: f64 = 0.75;
 
 /// The factorizations of a direct solve, and the products that it must be worth before an iteration is tried first.
 /// A well-conditioned problem takes one or two thousand.
@@ -87,7 +84,7 @@ pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
     let warm = Chain::new().without_back_end(Chain::new().choose(bold)).verify_convexity().when(
         resumes,
         Chain::new().choose(|qp, _| {
-            Chain::new().unless_costly(affordable(qp), from_face(), |estimate| {
+            Chain::new().unless_costly(affordable(qp), from_face(qp), |estimate| {
                 iterative(FACTORIZATIONS * estimate)
             })
         }),
@@ -109,8 +106,10 @@ pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
 pub fn for_batches<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
     let pays = move |qp: QpRef<T>, _: &WarmStart<T>| {
         let sizes = Sizes::of(qp);
-        let rival =
-            sizes.interior_point().min(sizes.dense_newton()).min(sizes.dual_newton().total());
+        let rival = sizes
+            .interior_point()
+            .min(sizes.dense_newton().total())
+            .min(sizes.dual_newton().total());
         algorithm == Algorithm::Auto
             && keeps_dense_factors(qp)
             && sizes.dual_active_set().total() < KEPT_GAIN * rival
@@ -123,10 +122,10 @@ pub fn for_batches<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
 fn method<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
     match algorithm {
         Algorithm::InteriorPoint => interior_point(),
-        Algorithm::DualGradient => finished(Stage::dual_gradient(), algorithm),
-        Algorithm::SemismoothNewton => finished(semismooth_newton(), algorithm),
-        Algorithm::TwoPhase => finished(Stage::two_phase(), algorithm),
-        Algorithm::TrustRegion => finished(Stage::trust_region(), algorithm),
+        Algorithm::DualGradient => finished(Stage::dual_gradient()),
+        Algorithm::SemismoothNewton => finished(semismooth_newton()),
+        Algorithm::TwoPhase => finished(Stage::two_phase()),
+        Algorithm::TrustRegion => finished(Stage::trust_region()),
         Algorithm::AugmentedLagrangian => iterative(f64::INFINITY)
             .choose(|qp, _| {
                 Chain::new().unless_costly(affordable(qp), Chain::new().polish(), |_| Chain::new())
@@ -145,7 +144,8 @@ fn auto<T: Scalar>() -> Chain<T> {
             if !qp.constraints().has_explicit_rows() {
                 return Chain::new();
             }
-            let mut chain = Chain::new().without_back_end(bold(qp, from).then(cautious(qp)));
+            let cautious = if_cheaper(Stage::dual_active_set, Sizes::dual_active_set, qp);
+            let mut chain = Chain::new().without_back_end(bold(qp, from).then(cautious));
             if qp.constraints().row_count() == 0
                 && qp.has_explicit_hessian()
                 && !has_only_equalities(qp)
@@ -200,17 +200,13 @@ fn iterative<T: Scalar>(seconds: f64) -> Chain<T> {
 fn convex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
     let first = if has_only_equalities(qp) {
         // The optimality conditions are linear.
-        Stage::face_newton()
-            .start(Start::Cold)
-            .budget(WARM_NEWTON_STEPS)
-            .credited_to("fredholm")
-            .into()
+        Stage::face_newton().start(Start::Cold).budget(WARM_NEWTON_STEPS).into()
     } else if from.is_given() && qp.penalty().is_none() {
-        from_face()
+        from_face(qp)
     } else if from.multipliers.is_some() {
-        Stage::dual_gradient().budget(WARM_DUAL_STEPS).into()
+        on_trial(Stage::dual_gradient().budget(WARM_DUAL_STEPS), qp, Sizes::of(qp).passes()).into()
     } else {
-        by_products(qp)
+        if_cheaper(Stage::two_phase, Sizes::two_phase, qp)
     };
     Chain::new()
         .optional(first)
@@ -223,7 +219,7 @@ fn convex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
 fn nonconvex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
     let mut chain = Chain::new();
     if from.multipliers.is_some() && is_plain(qp) {
-        chain = chain.optional(on_face());
+        chain = chain.optional(Stage::face_newton().budget(WARM_NEWTON_STEPS));
     }
     if !from.is_given() {
         // A polish would follow the noise.
@@ -236,7 +232,7 @@ fn nonconvex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
     if qp.has_explicit_hessian() {
         let sweeps = Stage::coordinate_descent().start(Start::Guess).budget(SWEEPS);
         let finish = Stage::face_newton().start(Start::Last).budget(FINISHING_NEWTON_STEPS);
-        let finish = finish.credited_to("coordinate-descent");
+
         if qp.constraints().row_count() == 0 {
             chain = chain.optional(Chain::new().then(sweeps).then(finish));
         }
@@ -269,9 +265,11 @@ fn direct<T: Scalar>(stage: Stage<T>) -> Chain<T> {
 }
 
 fn opaque<T: Scalar>(qp: QpRef<T>, _: &WarmStart<T>) -> Chain<T> {
+    let can_solve = qp.hessian().invertible().is_some();
+    let first = if can_solve { method(Algorithm::DualGradient) } else { Chain::new() };
     let last =
         if qp.penalty().is_some() { barrier(Start::Cold) } else { method(Algorithm::TwoPhase) };
-    Chain::new().optional(method(Algorithm::DualGradient)).optional(last)
+    Chain::new().optional(first).optional(last)
 }
 
 /// If the method stalls, a proof is sought. Then it has one more try, scaled otherwise and without presolve.
@@ -295,48 +293,48 @@ pub fn semismooth_newton<T: Scalar>() -> Stage<T> {
 }
 
 /// Newton steps from the face of the guess, and a few of the working-set method if they go astray.
-fn from_face<T: Scalar>() -> Chain<T> {
+fn from_face<T: Scalar>(qp: QpRef<T>) -> Chain<T> {
+    let (steps, step) = (
+        Stage::working_set().start(Start::Guess).budget(WARM_WORKING_STEPS),
+        Sizes::of(qp).passes() + qp.product_seconds(),
+    );
     Chain::new()
-        .then(on_face())
-        .then(Stage::working_set().start(Start::Guess).budget(WARM_WORKING_STEPS))
-}
-
-fn on_face<T: Scalar>() -> Stage<T> {
-    Stage::face_newton().budget(WARM_NEWTON_STEPS).credited_to(Algorithm::SemismoothNewton.name())
+        .then(on_trial(Stage::face_newton().budget(WARM_NEWTON_STEPS), qp, step))
+        .then(on_trial(steps, qp, step))
 }
 
 /// A method that stalls or crawls is followed by a few working-set steps, which need only products too and are not
 /// misled by degeneracy, and then by the search for a proof.
-fn finished<T: Scalar>(stage: Stage<T>, algorithm: Algorithm) -> Chain<T> {
-    let steps = Stage::working_set().budget(FINISHING_STEPS).credited_to(algorithm.name());
+fn finished<T: Scalar>(stage: Stage<T>) -> Chain<T> {
+    let steps = Stage::working_set().budget(FINISHING_STEPS);
     let finish = Chain::new().then(Chain::new().soft_rows().then(steps).prove()).then(rounded());
     Chain::new().then(stage.interlude(finish.clone())).then(finish)
 }
 
 fn working_set<T: Scalar>() -> Chain<T> {
-    Chain::new().verify_convexity().soft_rows().then(descents(Start::Best, Algorithm::WorkingSet))
+    Chain::new().verify_convexity().soft_rows().then(descents(Start::Best))
 }
 
 /// The working-set method finishes what a polish cannot.
 fn barrier<T: Scalar>(start: Start) -> Chain<T> {
     let chain =
         Chain::new().verify_convexity().soft_rows().then(Stage::barrier().start(start)).polish();
-    chain.then(descents(Start::Last, Algorithm::Barrier))
+    chain.then(descents(Start::Last))
 }
 
 /// The working-set method. If it stalls, it has a second try from the feasible point that the search for a proof
 /// finds. The third has no preconditioner, which a singular H can leave without digits or lead far astray.
-fn descents<T: Scalar>(start: Start, algorithm: Algorithm) -> Chain<T> {
+fn descents<T: Scalar>(start: Start) -> Chain<T> {
     let descent = |start| {
         let stage = Stage::working_set().start(start).interlude(Chain::new().prove());
-        Chain::new().then(stage.credited_to(algorithm.name())).then(Chain::new().polish())
+        Chain::new().then(stage).then(Chain::new().polish())
     };
     let plain = Stage::new(|qp| Ok(Box::new(WorkingSet::new(qp)?.face_solver(Cg::default()))));
     Chain::new()
         .then(descent(start))
         .prove()
         .then(descent(Start::Last))
-        .then(plain.start(Start::Cold).budget(PLAIN_STEPS).credited_to(algorithm.name()))
+        .then(plain.start(Start::Cold).budget(PLAIN_STEPS))
 }
 
 fn keeps_dense_factors<T: Scalar>(qp: QpRef<T>) -> bool {
@@ -348,37 +346,37 @@ fn is_plain<T: Scalar>(qp: QpRef<T>) -> bool {
     qp.has_explicit_hessian() && qp.constraints().has_explicit_rows() && qp.penalty().is_none()
 }
 
+/// The stage before the interior-point method, with which it then shares a budget.
+fn on_trial<T: Scalar>(stage: Stage<T>, qp: QpRef<T>, step: f64) -> Stage<T> {
+    stage.on_trial(Sizes::of(qp).interior_point(), step)
+}
+
 /// An active-set method for a definite H that changes many constraints in a step, if one is the cheapest of all.
 fn bold<T: Scalar>(qp: QpRef<T>, _: &WarmStart<T>) -> Chain<T> {
     let sizes = Sizes::of(qp);
-    let (on_rows, safe) = (sizes.dual_newton(), sizes.interior_point());
+    let (on_rows, on_all, safe) =
+        (sizes.dual_newton(), sizes.dense_newton(), sizes.interior_point());
     let to_beat = safe.min(sizes.dual_active_set().total());
     match () {
         () if qp.penalty().is_some() => Chain::new(),
         () if on_rows.total() < to_beat && !has_only_equalities(qp) => {
-            Stage::dual_newton().budget(on_rows.within(safe)).into()
+            Stage::dual_newton().on_trial(safe, on_rows.each).into()
         }
-        () if sizes.dense_newton() < to_beat => Stage::dense_newton().into(),
+        () if on_all.total() < to_beat => Stage::dense_newton().on_trial(safe, on_all.each).into(),
         () => Chain::new(),
     }
 }
 
-/// Goldfarb and Idnani's, if it is cheaper than the interior-point method. It may overrun by the time of that.
-fn cautious<T: Scalar>(qp: QpRef<T>) -> Chain<T> {
+/// A method that takes many cheap steps, if they are expected to beat the interior-point method.
+fn if_cheaper<T: Scalar>(
+    stage: fn() -> Stage<T>,
+    steps: fn(&Sizes) -> Steps,
+    qp: QpRef<T>,
+) -> Chain<T> {
     let sizes = Sizes::of(qp);
-    let (steps, safe) = (sizes.dual_active_set(), sizes.interior_point());
+    let (steps, safe) = (steps(&sizes), sizes.interior_point());
     match is_plain(qp) && steps.total() < safe {
-        true => Stage::dual_active_set().budget(steps.within(safe + steps.total())).into(),
-        false => Chain::new(),
-    }
-}
-
-/// Where products with H are far cheaper than its factorization, they get a share of the time of that.
-fn by_products<T: Scalar>(qp: QpRef<T>) -> Chain<T> {
-    let sizes = Sizes::of(qp);
-    let (steps, seconds) = (sizes.two_phase(), SHARE * sizes.interior_point());
-    match steps.total() < seconds {
-        true => Stage::two_phase().budget(steps.within(seconds)).into(),
+        true => stage().on_trial(safe, steps.each).into(),
         false => Chain::new(),
     }
 }

@@ -67,7 +67,8 @@ fn reduce<T: Scalar>(
         ));
     };
     ensure_size("the length of the certificate's y", c.row_count(), y.len())?;
-    let Some(Certificate::Infeasible { y, z }) = prove_infeasible(c, y, false)? else {
+    let Some(Certificate::Infeasible { y, z }) = prove_infeasible(c, y, false, Default::default())?
+    else {
         return Err(not_applicable(PART, "the answer's certificate is not one for this problem"));
     };
     let mut filter = Filter {
@@ -179,8 +180,8 @@ impl<T: Scalar> Filter<'_, T> {
             let on_free = part.normals.entries().filter(|entry| z[variables[entry.0]] == T::zero());
             on_free.for_each(|(j, k, a)| emit(j, k, a / lengths[k]));
         })?;
-        let _limits = self.clock.limits().enforce();
-        Ok(SparseQr::new(&normals, noise, false)
+
+        Ok(SparseQr::new(&normals, noise, false, self.clock.limits().context())
             .is_ok_and(|factors| factors.rank() + 1 == rows.len()))
     }
 

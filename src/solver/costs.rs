@@ -1,13 +1,10 @@
-//! About how many seconds each method would take, from the sizes of a problem alone. They are for the core of
-//! [`Estimate`](crate::kkt::Estimate), and only their ratios are used. Like the choice, this needs public items only.
+//! About how many seconds each method would take, from the sizes of a problem and the [kernels' costs](crate::cost). Like the
+//! choice, this needs public items only.
 
+use crate::cost::{Fill, blocked, streamed};
 use crate::hessian::Structure;
 use crate::{QpRef, Scalar};
 use std::iter::zip;
-
-/// The seconds of a flop in a dense factorization, and in a product of a matrix with a vector.
-const BLOCKED: f64 = 4e-11;
-const STREAMED: f64 = 1.5e-10;
 
 pub struct Sizes {
     variables: f64,
@@ -19,19 +16,19 @@ pub struct Sizes {
 }
 
 /// A method that may take many more steps than are expected.
+#[derive(Clone, Copy)]
 pub struct Steps {
-    each: f64,
+    /// The seconds of a step's factorization, which counts itself in a trial, and of the rest of it.
+    factors: f64,
+    pub each: f64,
     expected: f64,
 }
 
 impl Steps {
-    pub fn total(&self) -> f64 {
-        self.each * self.expected
-    }
+    const NEVER: Self = Self { factors: 0.0, each: f64::INFINITY, expected: 1.0 };
 
-    /// The steps that these seconds pay for.
-    pub fn within(&self, seconds: f64) -> usize {
-        (seconds / self.each) as usize
+    pub fn total(self) -> f64 {
+        (self.factors + self.each) * self.expected
     }
 }
 
@@ -60,43 +57,56 @@ impl Sizes {
         let curvature = self.curvature.unwrap_or(n);
         let flops = curvature * curvature.sqrt() / 3.0 + self.coupling.powi(2) / n.max(m).max(1.0);
         ITERATIONS
-            * (5e-6 + 1.5e-7 * (n + m) + 8e-9 * (curvature + 2.0 * self.coupling) + BLOCKED * flops)
+            * (5e-6 + 1.5e-7 * (n + m) + 8e-9 * (curvature + 2.0 * self.coupling) + blocked(flops))
     }
 
     /// A step for each variable, each of a few passes over a dense basis and one over A.
     pub fn dual_active_set(&self) -> Steps {
         let n = self.variables;
-        Steps { each: STREAMED * (12.0 * n * n + 2.0 * self.coupling), expected: n }
+        Steps { factors: 0.0, each: streamed(12.0 * n * n + 2.0 * self.coupling), expected: n }
     }
 
-    /// The seconds of one step, if H may be diagonal, and the number to expect.
+    /// What an active-set Newton step spends on its vectors.
+    pub fn passes(&self) -> f64 {
+        3e-6 + 3e-8 * (self.variables + self.equalities + self.inequalities)
+    }
+
+    /// For an H that may be diagonal.
     pub fn dual_newton(&self) -> Steps {
         let (n, m) = (self.variables, self.equalities + self.inequalities);
-        let passes = 3e-6 + 3e-8 * (n + m) + 3e-9 * self.coupling;
-        let each = passes + 2e-9 * m * m + BLOCKED * m.powi(3) / 3.0;
+        let (factors, each) = (dense(m), self.passes() + 3e-9 * self.coupling);
         let is_diagonal = self.curvature == Some(n) && m > 0.0;
-        Steps {
-            each: if is_diagonal { each } else { f64::INFINITY },
-            expected: 20.0 + 40.0 * m / n,
+        if is_diagonal {
+            Steps { factors, each, expected: 20.0 + 40.0 * m / n }
+        } else {
+            Steps::NEVER
         }
     }
 
     /// For a dense H. A step takes several products with it, and projections whose cost grows fast with the rows.
     pub fn two_phase(&self) -> Steps {
         let (n, m) = (self.variables, self.equalities + self.inequalities);
-        let entries = self.curvature.filter(|&entries| entries >= 0.5 * n * n);
-        let products = 16.0 * STREAMED * entries.unwrap_or(f64::INFINITY);
-        Steps { each: products + 1e-5 + 1e-7 * n * (1.0 + m).powi(2), expected: 15.0 }
+        let Some(entries) = self.curvature.filter(|&entries| entries >= 0.5 * n * n) else {
+            return Steps::NEVER;
+        };
+        Steps {
+            factors: 0.0,
+            each: streamed(16.0 * entries) + 1e-5 + 1e-7 * n * (1.0 + m).powi(2),
+            expected: 15.0,
+        }
     }
 
     /// Half of the inequalities that could be active are taken to be. Where there are many more than variables,
     /// a step's guess is poor.
-    pub fn dense_newton(&self) -> f64 {
-        const STEPS: f64 = 6.0;
-        let (n, m) = (self.variables, self.equalities + self.inequalities);
-        let order = n + self.equalities + 0.5 * self.inequalities.min(n);
-        let step = 3e-6 + 3e-8 * (n + m) + 2e-9 * order.powi(2) + BLOCKED * order.powi(3) / 3.0;
-        let step = step + 2.0 * STREAMED * self.coupling;
-        self.curvature.map_or(f64::INFINITY, |_| (STEPS + self.inequalities / n.max(1.0)) * step)
+    pub fn dense_newton(&self) -> Steps {
+        let n = self.variables;
+        let factors = dense(n + self.equalities + 0.5 * self.inequalities.min(n));
+        let (each, expected) =
+            (self.passes() + streamed(2.0 * self.coupling), 6.0 + self.inequalities / n.max(1.0));
+        self.curvature.map_or(Steps::NEVER, |_| Steps { factors, each, expected })
     }
+}
+
+fn dense(order: f64) -> f64 {
+    Fill::dense(order as usize).dense_seconds()
 }

@@ -206,9 +206,17 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
     /// # Errors
     /// If the present data has not been solved, or the rows are soft.
     pub fn derivatives(&mut self) -> Result<Derivatives<'_, T>> {
+        self.differentiate(false)
+    }
+
+    pub(crate) fn differentiate(&mut self, interruptible: bool) -> Result<Derivatives<'_, T>> {
         type Differentiate<T> =
-            for<'s> fn(&'s mut Sequence<T>, QpRef<'s, T>) -> Result<Derivatives<'s, T>>;
-        compiled!(Sequence::derivatives, Differentiate<T>)(&mut self.sequence, self.qp.view())
+            for<'s> fn(&'s mut Sequence<T>, QpRef<'s, T>, bool) -> Result<Derivatives<'s, T>>;
+        compiled!(Sequence::derivatives, Differentiate<T>)(
+            &mut self.sequence,
+            self.qp.view(),
+            interruptible,
+        )
     }
 
     /// The [`conflict`](crate::conflict) behind the last answer.

@@ -2,22 +2,25 @@
 
 use super::derivatives::Derivatives;
 use crate::error::{Result, not_applicable};
-use crate::kkt::Orderings;
+
 use crate::linalg::vector::assign;
-use crate::methods::{Candidate, Driver};
-use crate::problem::{Attachment, QpRef, Settings, Solution, Status, WarmStart};
+use crate::methods::{Candidate, Driver, KeptSolver};
+use crate::problem::{Backends, QpRef, Settings, Solution, Status, WarmStart};
 use crate::scalar::Scalar;
-use crate::stages::{Cache, Chain, Offer};
+use crate::stages::{Cache, Chain, Edition, Offer};
 
 pub struct Sequence<T> {
     pub settings: Settings,
-    /// The chain, which is attached since `Solver` puts no bound on T. Unless it is the user's own, it is made for
-    /// the settings when a solve needs it.
-    chain: Attachment,
+    /// The back end as the user gave it. That of the settings remembers its analyses.
+    backends: Backends,
+    /// Unless it is the user's own, it is made for the settings when a solve needs it.
+    chain: Option<Chain<T>>,
     has_own_chain: bool,
     /// `None` until a solve has checked the settings.
     driver: Option<Driver<T>>,
     cache: Cache<T>,
+    /// The solver of the derivatives, and the matrices that it has.
+    deriver: (KeptSolver<T>, Option<Edition>),
     solution: Option<Solution<T>>,
     /// Whether the solution is that of the present data.
     is_current: bool,
@@ -26,14 +29,18 @@ pub struct Sequence<T> {
 
 impl<T: Scalar> Sequence<T> {
     pub fn new(mut settings: Settings) -> Self {
-        settings.orderings = Attachment::new(Orderings::default());
-        let (chain, has_own_chain, driver, cache, solution, unchanged) = Default::default();
+        let backends = settings.backends.clone();
+        settings.backends = backends.remembering();
+        let (chain, has_own_chain, driver, cache, deriver, solution, unchanged) =
+            Default::default();
         Self {
             settings,
+            backends,
             chain,
             has_own_chain,
             driver,
             cache,
+            deriver,
             solution,
             is_current: false,
             unchanged,
@@ -41,20 +48,24 @@ impl<T: Scalar> Sequence<T> {
     }
 
     pub fn set_settings(&mut self, mut settings: Settings) {
-        if settings.backend.is(&self.settings.backend) {
-            settings.orderings = self.settings.orderings.clone();
+        if settings.backends.is(&self.backends)
+            && settings.memory_limit == self.settings.memory_limit
+        {
+            settings.backends = self.settings.backends.clone();
         } else {
-            settings.orderings = Attachment::new(Orderings::default());
+            self.backends = settings.backends.clone();
+            settings.backends = self.backends.remembering();
             self.cache.rows_changed();
         }
         if !self.has_own_chain {
-            self.chain = Attachment::default();
+            self.chain = None;
         }
         (self.settings, self.driver, self.is_current) = (settings, None, false);
     }
 
     pub fn set_chain(&mut self, chain: Chain<T>) {
-        (self.chain, self.has_own_chain, self.is_current) = (Attachment::new(chain), true, false);
+        (self.chain, self.has_own_chain, self.is_current) = (Some(chain), true, false);
+        self.cache.forget_all_but("");
     }
 
     pub fn solution(&self) -> Option<&Solution<T>> {
@@ -111,7 +122,10 @@ impl<T: Scalar> Sequence<T> {
             assign(&mut candidate.x, &same.x);
             assign(&mut candidate.y, &same.y);
             assign(&mut candidate.z, &same.z);
-            let mut offer = Offer { qp: self.cache.verify(qp)?, name: same.method, candidate };
+            let qp = QpRef { context: driver.limits().context(), ..self.cache.hand_out(qp) }
+                .verified()
+                .map(|_| self.cache.hand_out(qp))?;
+            let mut offer = Offer { qp, name: same.method, candidate };
             ending = driver.check(&mut offer)?.status;
             self.unchanged = offer.candidate;
         }
@@ -132,14 +146,28 @@ impl<T: Scalar> Sequence<T> {
         Ok(self.solution.insert(solution))
     }
 
-    pub fn derivatives<'a>(&'a mut self, qp: QpRef<'a, T>) -> Result<Derivatives<'a, T>> {
+    /// The settings' time limit does not hold for them, and their flag only if they are `interruptible`.
+    pub fn derivatives<'a>(
+        &'a mut self,
+        qp: QpRef<'a, T>,
+        interruptible: bool,
+    ) -> Result<Derivatives<'a, T>> {
         let solved = self
             .solution
             .as_ref()
             .filter(|solution| self.is_current && solution.status.is_solved());
         let reason = "the present data has no solution yet; call `solve` first";
         let solution = solved.ok_or_else(|| not_applicable("a derivative", reason))?;
-        Derivatives::new(qp, solution, self.settings.start::<T>()?, self.cache.face_solver(&qp)?)
+        let (mut settings, now) = (self.settings.clone(), Some(self.cache.edition()));
+        (settings.time_limit, settings.interrupt) =
+            (None, settings.interrupt.filter(|_| interruptible));
+        let unchanged = Edition::since(now, std::mem::replace(&mut self.deriver.1, now));
+        Derivatives::new(
+            qp,
+            solution,
+            settings.start::<T>(None)?,
+            self.deriver.0.prepare(qp, unchanged)?.0,
+        )
     }
 }
 
@@ -147,7 +175,9 @@ impl<T: Scalar> Clone for Sequence<T> {
     fn clone(&self) -> Self {
         Self {
             settings: self.settings.clone(),
+            backends: self.backends.clone(),
             chain: self.chain.clone(),
+            deriver: Default::default(),
             solution: self.solution.clone(),
             driver: None,
             cache: Cache::default(),

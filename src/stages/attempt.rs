@@ -1,12 +1,13 @@
 //! Running one stage's method, from its start to its ending.
 
 use super::Chain;
+use super::fit::ensure_fit;
 use super::monitor::Monitor;
-use super::reformulation::{Guess, Offer, Reformulation, Restated};
+use super::reformulation::{Guess, Offer, Restated};
 use super::run::{Handover, Run};
-use super::stage::{Stage, Start};
-use crate::error::{Error, Result, ensure_size};
-use crate::methods::{Candidate, Method, Problem};
+use super::stage::{Maker, Stage, Start};
+use crate::error::{Error, Result};
+use crate::methods::{Candidate, Method, Unchanged};
 use crate::problem::{Ending, Standard, Status, Tolerances, WarmStart};
 use crate::scalar::{Scalar, eps_to};
 
@@ -17,8 +18,8 @@ const PATIENCE: (usize, usize) = (500, 8);
 /// An opening ends at a relative accuracy of epsilon to this power.
 const OPENING_ACCURACY: f64 = 0.25;
 
-/// What is done with a method once it has been made.
-pub type Then<'t, T> = &'t mut dyn FnMut(&mut Run<T>, &mut dyn Method<T>) -> Result<()>;
+/// A fallback is taken to need at least this many factorizations, as the interior-point method does.
+const FACTORIZATIONS: f64 = 12.0;
 
 pub struct Attempt<'s, T: Scalar> {
     pub stage: &'s Stage<T>,
@@ -26,28 +27,64 @@ pub struct Attempt<'s, T: Scalar> {
     pub is_polished: bool,
     /// Runs the stage's opening and its interlude.
     pub follow: fn(&Chain<T>, &mut Run<T>) -> Result<()>,
+    /// The estimated seconds of all work before it.
+    pub began: f64,
 }
 
 impl<T: Scalar> Attempt<'_, T> {
-    pub fn run(
-        &self,
-        run: &mut Run<T>,
-        with_method: impl FnOnce(&Stage<T>, &mut Run<T>, Then<T>) -> Result<()>,
-    ) -> Result<()> {
+    /// Makes the stage's method and runs it.
+    pub fn run(&self, run: &mut Run<T>) -> Result<()> {
         // Its factors would only take memory.
         run.last.iter_mut().for_each(|last| last.system = None);
-        if self.stage.start == Start::Last
-            && run.last.as_ref().is_some_and(|last| last.has_diverged)
-        {
+        let has_no_start = self.stage.start == Start::Last
+            && run.last.as_ref().is_some_and(|last| last.has_diverged);
+        if has_no_start || self.is_overdrawn(run) && run.driver.best().is_some() {
             return Ok(());
         }
-        with_method(self.stage, run, &mut |run, method| {
-            adopt(run, method)?;
-            let outcome = self.start(run, method);
-            if outcome.as_ref().is_err_and(Error::is_refusal) {
-                run.driver.report(method.name(), Ending::Refused);
+        let (qp, is_first, mut name) = (run.qp, run.driver.best().is_none(), self.stage.name);
+        let key = |id| (self.stage.name, id);
+        let kept = match &self.stage.maker {
+            Maker::Kept(id, _) => run.kept.take(key(*id), run.has_given_matrices),
+            Maker::Anew(_) => None,
+        };
+        let runner = &mut |method: &mut dyn Method<T>| {
+            name = method.name();
+            self.run_method(run, method)
+        };
+        let outcome = match &self.stage.maker {
+            Maker::Anew(lend) => lend(qp, runner),
+            Maker::Kept(id, new) => {
+                let (mut lender, unchanged) = kept.unwrap_or_else(|| (new(), Unchanged::default()));
+                let outcome = lender(
+                    qp,
+                    Unchanged { answer: unchanged.answer && is_first, ..unchanged },
+                    runner,
+                );
+                run.kept.put_back(key(*id), lender, run.has_given_matrices, run.ending.is_solved());
+                outcome
             }
-            outcome
+        };
+        run.recall();
+        *run.driver.tried() += self.spent(run);
+        outcome.inspect_err(|error| run.driver.report_refusal(name, error))
+    }
+
+    /// Runs a method in the place of the stage's own.
+    pub fn run_method(&self, run: &mut Run<T>, method: &mut dyn Method<T>) -> Result<()> {
+        ensure_fit(&run.qp, method.problem())?;
+        run.recall();
+        self.start(run, method)
+    }
+
+    /// The seconds since the stage began, if it is on trial.
+    fn spent(&self, run: &Run<T>) -> f64 {
+        self.stage.trial.map_or(0.0, |_| run.qp.context.ledger()[0] - self.began)
+    }
+
+    fn is_overdrawn(&self, run: &mut Run<T>) -> bool {
+        self.stage.trial.is_some_and(|(fallback, _)| {
+            let fallback = fallback.max(FACTORIZATIONS * run.qp.context.ledger()[1]);
+            self.spent(run) + *run.driver.tried() >= fallback
         })
     }
 
@@ -58,12 +95,12 @@ impl<T: Scalar> Attempt<'_, T> {
             (Start::Cold, ..) => WarmStart::default(),
             (Start::Last, Some(last), _) => last.as_start(),
             (Start::Best | Start::Last, _, Some(best)) => {
-                owned = run.reduced(&best);
+                owned = run.reduced(&best)?;
                 owned.view()
             }
             _ if run.scope.0.is_none() => run.guess,
             _ => {
-                owned = run.reduced(&run.guess);
+                owned = run.reduced(&run.guess)?;
                 owned.view()
             }
         };
@@ -76,7 +113,7 @@ impl<T: Scalar> Attempt<'_, T> {
         reached.x.iter_mut().filter(|x| !x.is_finite()).for_each(|x| *x = T::zero());
         for point in lowest.iter().chain([&reached]) {
             let mut candidate = Candidate::at(point);
-            run.scope.restore(&mut candidate);
+            run.scope.restore(&mut candidate)?;
             run.driver.note(&mut Offer { qp: run.original, name: point.method, candidate })?;
         }
         let Some(limit) = run.driver.exhausted() else {
@@ -132,11 +169,23 @@ impl<T: Scalar> Attempt<'_, T> {
         let mut monitor = rule.as_ref().map(|make| Monitor::new(make())).transpose()?;
         let patience =
             if interlude.links.is_empty() { usize::MAX } else { PATIENCE.0 + PATIENCE.1 * (n + m) };
+        let leaves = &mut |run: &mut Run<T>, method: &mut dyn Method<T>, has_stepped: bool| {
+            self.stage
+                .trial
+                .filter(|_| has_stepped)
+                .inspect(|trial| run.qp.context.charge(trial.1));
+            Ok(match &mut monitor {
+                Some(monitor) if !has_stepped => monitor.begin(method, &run.qp).map(|()| None)?,
+                _ if has_stepped && self.is_overdrawn(run) => Some(Ending::Budget),
+                Some(monitor) => monitor.leaves(method, &run.qp)?.then_some(Ending::Rule),
+                None => None,
+            })
+        };
         let mut ending = match run.driver.start(restated, &run.guess)? {
             Some(status) => Ending::Status(status),
-            None => steps(run, restated, patience.min(*budget), &mut monitor)?,
+            None => steps(run, restated, patience.min(*budget), leaves)?,
         };
-        if ending == Ending::Budget && *budget > patience {
+        if ending == Ending::Budget && *budget > patience && !self.is_overdrawn(run) {
             ending = Ending::Paused;
         }
         run.end(name, ending);
@@ -144,7 +193,7 @@ impl<T: Scalar> Attempt<'_, T> {
             (self.follow)(interlude, run)?;
             run.last = None;
             if run.is_open() {
-                ending = steps(run, restated, budget - patience, &mut monitor)?;
+                ending = steps(run, restated, budget - patience, leaves)?;
                 run.end(name, ending);
             }
         }
@@ -152,41 +201,30 @@ impl<T: Scalar> Attempt<'_, T> {
     }
 }
 
+/// Sees a method before its steps, and after each, and may give a reason to end them.
+type Leaves<'l, T> =
+    &'l mut dyn FnMut(&mut Run<T>, &mut dyn Method<T>, bool) -> Result<Option<Ending>>;
+
 /// Takes up to `budget` steps of a method that has started, and checks where they end.
 pub fn steps<T: Scalar>(
     run: &mut Run<T>,
     restated: &mut Restated<T>,
     budget: usize,
-    monitor: &mut Option<Monitor<T>>,
+    leaves: Leaves<T>,
 ) -> Result<Ending> {
     let mut cut = Ending::Budget;
-    monitor.iter_mut().try_for_each(|monitor| monitor.begin(restated.method, &run.qp))?;
+    leaves(run, restated.method, false)?;
     for _ in 0..budget {
         if let Some(status) = run.driver.advance(restated)? {
             return Ok(Ending::Status(status));
         }
-        if let Some(monitor) = monitor
-            && monitor.leaves(restated.method, &run.qp)?
-        {
-            cut = Ending::Rule;
+        if let Some(reason) = leaves(run, restated.method, true)? {
+            cut = reason;
             break;
         }
     }
     let status = run.driver.check(restated)?.status;
     Ok(if status.is_conclusive() { Ending::Status(status) } else { cut })
-}
-
-/// Makes sure that the method's problem has the right shape, and learns what the method has verified of H.
-fn adopt<T: Scalar>(run: &mut Run<T>, method: &mut dyn Method<T>) -> Result<()> {
-    let (problem, (n, m)) = (method.problem(), run.qp.shape());
-    ensure_size("the number of variables of a stage's method", n, problem.shape().0)?;
-    ensure_size("the number of rows of a stage's method", m, problem.shape().1)?;
-    if let Problem::Quadratic(own) = problem
-        && std::ptr::eq(own.hessian, run.qp.hessian)
-    {
-        run.learn(own.definiteness);
-    }
-    Ok(())
 }
 
 fn hand_over<T: Scalar>(

@@ -1,98 +1,105 @@
-//! Making a stage's method for a problem.
+//! The stages of the built-in methods. They are made as a user's are, but compiled once, in this crate.
 
-use super::attempt::Then;
-use super::run::Run;
-use super::stage::{Maker, Stage};
-use crate::error::{Error, Result, not_applicable};
-use crate::hessian::{Definiteness, Proof, prove_definite_on};
-use crate::kkt::{SparseLdlt, System};
+use super::stage::Stage;
+use crate::compiled::compiled;
+use crate::error::{Result, not_applicable};
+use crate::hessian::{Proof, prove_definite_on};
+
 use crate::linalg::vector::{axpy, dot};
 use crate::linsolve::{Cg, Fredholm, SchurUpdated};
 use crate::methods::{
-    AugmentedLagrangian, Barrier, CoordinateDescent, DenseNewton, DualActiveSet, DualGradient,
-    DualNewton, FaceNewton, InteriorPoint, Minimization, SemismoothNewton, TrustRegion, TwoPhase,
-    WorkingSet,
+    ActiveSetNewton, AugmentedLagrangian, Barrier, CoordinateDescent, DualActiveSet, DualGradient,
+    DualNewton, InteriorPoint, KeptBasis, KeptSolver, Minimization, Runner, SemismoothNewton,
+    TrustRegion, TwoPhase, WorkingSet,
 };
-use crate::problem::{Algorithm, Ending};
+use crate::problem::{Algorithm, QpRef};
 use crate::scalar::Scalar;
 use crate::sets::{Affine, Bounds, polyhedral_set};
 
-/// Calls `then` with the method, which may borrow from this frame and from the cache.
-pub fn with_method<T: Scalar>(stage: &Stage<T>, run: &mut Run<T>, then: Then<T>) -> Result<()> {
-    let mut is_made = false;
-    let outcome = make(&stage.maker, run, &mut |run, method| {
-        is_made = true;
-        then(run, method)
+/// Declares a stage's constructor, whose body is compiled here.
+macro_rules! stages {
+    ($($(#[$doc:meta])* $name:ident($($argument:ident: $kind:ty)?) = $body:expr;)*) => {
+        impl<T: Scalar> Stage<T> {$(
+            $(#[$doc])*
+            pub fn $name($($argument: $kind)?) -> Self {
+                type Make<T> = fn($($kind)?) -> Stage<T>;
+                fn make<T: Scalar>($($argument: $kind)?) -> Stage<T> {
+                    $body
+                }
+                compiled!(make, Make<T>)($($argument)?)
+            }
+        )*}
+    };
+}
+
+stages! {
+    /// [`InteriorPoint`].
+    interior_point() = Stage::lending("interior-point", |qp, run| run(&mut InteriorPoint::new(qp)?));
+
+    /// [`InteriorPoint::indefinite`].
+    indefinite_interior_point() =
+        Stage::lending("interior-point", |qp, run| run(&mut InteriorPoint::indefinite(qp)?));
+
+    /// [`DualGradient`].
+    dual_gradient() = Stage::lending("dual-gradient", |qp, run| run(&mut DualGradient::new(qp)?));
+
+    /// [`SemismoothNewton`], for a problem without rows.
+    semismooth_newton() = Stage::lending("semismooth-newton", semismooth_newton);
+
+    /// [`TwoPhase`] with Jacobi's preconditioner, on the set that suits the constraints.
+    two_phase() = Stage::lending("two-phase", two_phase);
+
+    /// [`WorkingSet`].
+    working_set() = Stage::lending("working-set", |qp, run| run(&mut WorkingSet::new(qp)?));
+
+    /// [`Barrier`].
+    barrier() = Stage::lending("barrier", |qp, run| run(&mut Barrier::new(qp)?));
+
+    /// [`TrustRegion`], for a problem with only equalities.
+    trust_region() = Stage::lending("trust-region", trust_region);
+
+    /// [`CoordinateDescent`].
+    coordinate_descent() =
+        Stage::lending("coordinate-descent", |qp, run| run(&mut CoordinateDescent::new(qp)?));
+
+    /// [`AugmentedLagrangian`].
+    augmented_lagrangian() = Stage::augmented_lagrangian_to_beat(f64::INFINITY);
+
+    /// The same, as the rival of a method that would take [these seconds](AugmentedLagrangian::to_beat).
+    augmented_lagrangian_to_beat(seconds: f64) =
+        Stage::lending("augmented-lagrangian", move |qp, run| {
+            run(&mut AugmentedLagrangian::new(qp)?.to_beat(seconds))
+        });
+
+    /// [`DualActiveSet`].
+    dual_active_set() = Stage::lending("dual-active-set", |qp, run| run(&mut DualActiveSet::new(qp)?));
+
+    /// The same with the factors and the active set that a [`Solver`](crate::Solver) keeps, so that it allocates
+    /// nothing. It also takes a singular convex H, by proximal steps.
+    resumed_dual_active_set() = Stage::keeping("dual-active-set", KeptBasis::default, KeptBasis::lend);
+
+    /// [`ActiveSetNewton::dense`].
+    dense_newton() = Stage::lending("dense-newton", |qp, run| run(&mut ActiveSetNewton::dense(qp)?));
+
+    /// [`DualNewton`].
+    dual_newton() = Stage::lending("dual-newton", |qp, run| run(&mut DualNewton::new(qp)?));
+
+    /// [`ActiveSetNewton::near_solution`], from the face of the start, as in a [polish](crate::Chain::polish). It
+    /// has no safeguards, so give it a small budget. A [`Solver`](crate::Solver) keeps its factors.
+    face_newton() = Stage::keeping("face-newton", KeptSolver::default, |kept, qp, unchanged, run| {
+        let solver = kept.prepare(qp, unchanged)?;
+        run(&mut ActiveSetNewton::new(qp)?.near_solution().face_solver(solver))
     });
-    if !is_made && outcome.as_ref().is_err_and(Error::is_refusal) {
-        run.driver.report(name(&stage.maker), Ending::Refused);
-    }
-    outcome
 }
 
-fn name<T: Scalar>(maker: &Maker<T>) -> &'static str {
-    match maker {
-        Maker::Own(_) => "custom",
-        Maker::InteriorPoint => Algorithm::InteriorPoint.name(),
-        Maker::DualGradient => Algorithm::DualGradient.name(),
-        Maker::SemismoothNewton => Algorithm::SemismoothNewton.name(),
-        Maker::TwoPhase => Algorithm::TwoPhase.name(),
-        Maker::WorkingSet => Algorithm::WorkingSet.name(),
-        Maker::Barrier => Algorithm::Barrier.name(),
-        Maker::IndefiniteInteriorPoint => Algorithm::InteriorPoint.name(),
-        Maker::CoordinateDescent => CoordinateDescent::<T>::NAME,
-        Maker::TrustRegion => Algorithm::TrustRegion.name(),
-        Maker::AugmentedLagrangian(_) => Algorithm::AugmentedLagrangian.name(),
-        Maker::DualActiveSet | Maker::ResumedDualActiveSet => DualActiveSet::<T>::NAME,
-        Maker::DenseNewton => DenseNewton::<T>::NAME,
-        Maker::DualNewton => DualNewton::<T>::NAME,
-        Maker::FaceNewton => FaceNewton::<T>::NAME,
-    }
-}
-
-fn make<T: Scalar>(maker: &Maker<T>, run: &mut Run<T>, then: Then<T>) -> Result<()> {
-    let qp = run.qp;
-    match maker {
-        Maker::Own(make) => then(run, &mut *make(qp)?),
-        Maker::InteriorPoint => then(run, &mut InteriorPoint::new(qp)?),
-        Maker::DualGradient => then(run, &mut DualGradient::new(qp)?),
-        Maker::SemismoothNewton => semismooth_newton(run, then),
-        Maker::TwoPhase => {
-            let set = polyhedral_set(qp.ensure_plain(name(maker))?.constraints.clone());
-            then(
-                run,
-                &mut TwoPhase::new(qp.hessian, qp.gradient, set).face_solver(Cg::brief().jacobi()),
-            )
-        }
-        Maker::WorkingSet => then(run, &mut WorkingSet::new(qp)?),
-        Maker::Barrier => then(run, &mut Barrier::new(qp)?),
-        Maker::IndefiniteInteriorPoint => then(run, &mut InteriorPoint::indefinite(qp)?),
-        Maker::CoordinateDescent => then(run, &mut CoordinateDescent::new(qp)?),
-        Maker::TrustRegion => trust_region(run, then),
-        &Maker::AugmentedLagrangian(seconds) => {
-            then(run, &mut AugmentedLagrangian::new(qp)?.to_beat(seconds))
-        }
-        Maker::DualActiveSet => then(run, &mut DualActiveSet::new(qp)?),
-        Maker::ResumedDualActiveSet => {
-            let mut method = run.cache.lend_dense(qp, run.driver.best().is_none())?;
-            let outcome = then(run, &mut method);
-            run.cache.take_back_dense(method, run.ending.is_solved());
-            outcome
-        }
-        Maker::DenseNewton => then(run, &mut DenseNewton::new(qp, run.driver.limits().threads)?),
-        Maker::DualNewton => then(run, &mut DualNewton::new(qp)?),
-        Maker::FaceNewton => {
-            let mut solver = run.cache.lend_face_solver(&qp.ensure_plain(name(maker))?)?;
-            let outcome = then(run, &mut FaceNewton::new(qp, &mut *solver));
-            run.cache.take_back_face_solver(solver);
-            outcome
-        }
-    }
+fn two_phase<T: Scalar>(qp: QpRef<T>, run: Runner<T>) -> Result<()> {
+    let set = polyhedral_set(qp.ensure_plain(Algorithm::TwoPhase.name())?.constraints.clone());
+    run(&mut TwoPhase::new(qp.hessian, qp.gradient, set).face_solver(Cg::brief().jacobi()))
 }
 
 /// The factorization that proves H definite lends its ordering to the faces.
-fn semismooth_newton<T: Scalar>(run: &mut Run<T>, then: Then<T>) -> Result<()> {
-    let (qp, c) = (run.qp, run.qp.constraints);
+fn semismooth_newton<T: Scalar>(qp: QpRef<T>, run: Runner<T>) -> Result<()> {
+    let c = qp.constraints;
     c.ensure_entries(Algorithm::SemismoothNewton.name())?;
     if c.row_count() > 0 {
         let reason = "it takes bounds only, and there are rows; use the interior-point method";
@@ -100,21 +107,19 @@ fn semismooth_newton<T: Scalar>(run: &mut Run<T>, then: Then<T>) -> Result<()> {
     }
     let mut newton =
         SemismoothNewton::new(qp.hessian, qp.gradient, Bounds::new(c.dim(), &c.lower, &c.upper)?);
-    let proof = prove_definite_on(qp.hessian, |j| c.lower[j] < c.upper[j])?;
+    let proof = prove_definite_on(qp.hessian, |j| c.lower[j] < c.upper[j], qp.context)?;
     if !matches!(proof, Proof::None) {
-        // Only the variables that can move bear on convexity.
-        run.learn(Definiteness::Semidefinite);
+        qp.convex_where_free();
         newton = newton.assume_definite();
     }
-    if let (Proof::Factors(saddle), true) = (proof, run.driver.limits().backend.is_empty()) {
-        let direct = Fredholm::ordered(System::new(saddle, Box::new(SparseLdlt::default())));
+    if let Proof::Factors(saddle) = proof {
+        let direct = Fredholm::ordered_by_default(saddle);
         newton = newton.face_solver(Box::new(SchurUpdated::new(direct).when_cheaper()) as _);
     }
-    then(run, &mut newton)
+    run(&mut newton)
 }
 
-fn trust_region<T: Scalar>(run: &mut Run<T>, then: Then<T>) -> Result<()> {
-    let qp = run.qp;
+fn trust_region<T: Scalar>(qp: QpRef<T>, run: Runner<T>) -> Result<()> {
     qp.constraints.ensure_entries(Algorithm::TrustRegion.name())?;
     let (None, Ok(set)) = (qp.penalty, Affine::from_constraints(qp.constraints.clone())) else {
         let reason = "it takes only hard equalities, and no bounds; use auto";
@@ -126,5 +131,5 @@ fn trust_region<T: Scalar>(run: &mut Run<T>, then: Then<T>) -> Result<()> {
         axpy(gradient, T::one(), qp.gradient);
         value
     };
-    then(run, &mut Minimization { method: &mut TrustRegion::new(set), objective })
+    run(&mut Minimization { method: &mut TrustRegion::new(set), objective })
 }

@@ -1,30 +1,45 @@
 //! What one solve of a sequence leaves to the next.
 
-use crate::check::definiteness;
-use crate::error::{Error, Result};
-use crate::hessian::{Definiteness, is_explicit};
-use crate::linsolve::{AnySolver, Cg, Metric, SchurUpdated};
-use crate::methods::{DenseState, DualActiveSet};
-use crate::problem::QpRef;
-use crate::scalar::Scalar;
+use crate::error::Result;
+use crate::methods::{Runner, Unchanged};
+use crate::problem::{Findings, QpRef};
+use std::any::TypeId;
 
 /// After shortcuts that failed, twice as many solves each time go without one, up to this many.
 const LONGEST_PAUSE: usize = 16;
 
+/// Makes a stage's method, from what it keeps.
+pub type Lender<T> = Box<dyn FnMut(QpRef<T>, Unchanged, Runner<T>) -> Result<()> + Send>;
+
+/// A stage's name, and the type of its code.
+pub type Key = (&'static str, TypeId);
+
 #[derive(Default)]
 pub struct Cache<T> {
-    /// What has been verified of H, and whether its dense factors exist, with what they showed. `None` after a change.
-    definiteness: Option<Definiteness>,
-    has_dense: Option<(bool, Option<Definiteness>)>,
-    dense: Option<Box<DenseState<T>>>,
-    /// Whether the dense state has the present A, and the set that the last answer holds.
-    dense_has_rows: bool,
-    dense_has_face: bool,
-    face_solver: Option<Box<AnySolver<T>>>,
-    /// Whether that is a direct one, and whether it has the present H and A.
-    is_direct: bool,
-    is_prepared: bool,
+    pub(super) findings: Findings,
+    pub(super) kept: Kept<T>,
+}
+
+#[derive(Default)]
+pub struct Kept<T> {
+    slots: Vec<(Key, Lender<T>, Option<Edition>)>,
+    edition: Edition,
+    /// The stage that solved the last problem, if this solve goes on from there, and that which has solved this one.
+    resumes: Option<Key>,
+    solved: Option<Key>,
     pub(super) backoff: Backoff,
+}
+
+/// Counts the changes of H, and of A.
+#[derive(Clone, Copy, Default)]
+pub struct Edition([u64; 2]);
+
+impl Edition {
+    /// Nothing is unchanged unless both are known.
+    pub fn since(now: Option<Self>, then: Option<Self>) -> Unchanged {
+        let is_same = |k: usize| now.zip(then).is_some_and(|(now, then)| now.0[k] == then.0[k]);
+        Unchanged { hessian: is_same(0), rows: is_same(1), answer: false }
+    }
 }
 
 #[derive(Default)]
@@ -48,105 +63,55 @@ impl Backoff {
     }
 }
 
-impl<T: Scalar> Cache<T> {
+impl<T> Cache<T> {
     pub fn hessian_changed(&mut self) {
-        (self.definiteness, self.has_dense) = (None, None);
-        self.rows_changed();
+        self.findings = Findings::default();
+        self.kept.edition.0[0] += 1;
     }
 
     pub fn rows_changed(&mut self) {
-        (self.dense_has_rows, self.is_prepared) = (false, false);
+        self.kept.edition.0[1] += 1;
+    }
+
+    pub fn edition(&self) -> Edition {
+        self.kept.edition
     }
 
     /// The next solve starts from its guess, and not from the last face.
     pub fn forget_face(&mut self) {
-        self.dense_has_face = false;
+        self.kept.solved = None;
     }
 
-    /// The next solve gives the bits that a first one would.
-    pub fn forget_history(&mut self) {
-        self.forget_face();
-        (self.backoff, self.face_solver, self.definiteness) = Default::default();
+    /// Forgets what earlier solves have shown, and what all stages but this one have kept.
+    pub fn forget_all_but(&mut self, name: &str) {
+        self.kept.slots.retain(|slot| slot.0.0 == name);
+        (self.findings, self.kept.backoff, self.kept.solved) = Default::default();
     }
 
-    /// The problem, with what has been verified of its H.
-    pub fn recall<'a>(&self, qp: QpRef<'a, T>) -> QpRef<'a, T> {
-        match self.definiteness {
-            Some(definiteness) if !qp.definiteness.is_convex() => QpRef { definiteness, ..qp },
-            _ => qp,
-        }
+    /// To be called before each solve.
+    pub(super) fn begin(&mut self) {
+        self.findings.is_convex_where_free.set(false);
+        self.kept.resumes = self.kept.solved.take();
     }
 
-    /// The same, after verifying it if nothing is known.
-    pub fn verify<'a>(&mut self, qp: QpRef<'a, T>) -> Result<QpRef<'a, T>> {
-        let mut qp = self.recall(qp);
-        if qp.definiteness == Definiteness::Unknown {
-            qp.definiteness = *self.definiteness.insert(definiteness(&qp)?);
-        }
-        Ok(qp)
+    /// The problem, with the place for what is found of its H.
+    pub fn hand_out<'a>(&'a self, qp: QpRef<'a, T>) -> QpRef<'a, T> {
+        QpRef { findings: Some(&self.findings), ..qp }
+    }
+}
+
+impl<T> Kept<T> {
+    /// Takes out what a stage has kept, if anything. Its problem may not have the matrices that the user has `given`.
+    pub(super) fn take(&mut self, key: Key, given: bool) -> Option<(Lender<T>, Unchanged)> {
+        let (_, lender, then) =
+            self.slots.swap_remove(self.slots.iter().position(|slot| slot.0 == key)?);
+        let answer = given && then.is_some() && self.resumes.take_if(|last| *last == key).is_some();
+        Some((lender, Unchanged { answer, ..Edition::since(given.then_some(self.edition), then) }))
     }
 
-    /// The solver for faces, with the factors of the last one.
-    pub fn face_solver(&mut self, qp: &QpRef<T>) -> Result<&mut AnySolver<T>> {
-        let solver = self.lend_face_solver(qp)?;
-        Ok(&mut **self.face_solver.insert(solver))
-    }
-
-    pub(super) fn lend_face_solver(&mut self, qp: &QpRef<T>) -> Result<Box<AnySolver<T>>> {
-        let is_direct = is_explicit(qp.hessian);
-        let kept = self.face_solver.take().filter(|_| self.is_direct == is_direct);
-        let is_prepared = self.is_prepared && kept.is_some();
-        let mut solver = kept.unwrap_or_else(|| match is_direct {
-            true => Box::new(SchurUpdated::default().when_cheaper()),
-            false => Box::new(Cg::default().constraint_preconditioner(Metric::Diagonal)),
-        });
-        if !is_prepared {
-            solver.prepare(&qp.hessian, qp.constraints.rows())?;
-        }
-        (self.is_direct, self.is_prepared) = (is_direct, true);
-        Ok(solver)
-    }
-
-    pub(super) fn take_back_face_solver(&mut self, solver: Box<AnySolver<T>>) {
-        self.face_solver = Some(solver);
-    }
-
-    /// The dense method on the kept factors. If it `may_resume`, it prefers the last answer's set to a guess.
-    pub(super) fn lend_dense<'a>(
-        &mut self,
-        qp: QpRef<'a, T>,
-        may_resume: bool,
-    ) -> Result<DualActiveSet<'a, T>> {
-        let has_face = std::mem::take(&mut self.dense_has_face);
-        qp.ensure_plain(DualActiveSet::<T>::NAME)?;
-        let Some(mut state) = self.factorize_dense(qp)?.then(|| self.dense.take()).flatten() else {
-            let evidence = "it has a negative eigenvalue, or is not known to have none".to_owned();
-            return Err(Error::NotPositiveDefinite { what: "H", evidence });
-        };
-        if !std::mem::replace(&mut self.dense_has_rows, true) {
-            state.take_rows(qp.constraints);
-        }
-        Ok(DualActiveSet::resumed(self.recall(qp), state, has_face && may_resume))
-    }
-
-    /// Whether the dense factors exist. A singular H is shifted, which takes knowing that it is convex.
-    fn factorize_dense(&mut self, qp: QpRef<T>) -> Result<bool> {
-        if let Some((has_dense, shown)) = self.has_dense.filter(|_| self.dense.is_some()) {
-            self.definiteness = self.definiteness.or(shown);
-            return Ok(has_dense);
-        }
-        self.dense_has_rows = false;
-        let mut has_dense = self.dense.get_or_insert_default().factorize(qp.hessian, false)?;
-        if has_dense {
-            self.definiteness = Some(Definiteness::Positive);
-        } else if self.verify(qp)?.definiteness.is_convex() {
-            has_dense = self.dense.get_or_insert_default().factorize(qp.hessian, true)?;
-        }
-        self.has_dense = Some((has_dense, self.definiteness));
-        Ok(has_dense)
-    }
-
-    pub(super) fn take_back_dense(&mut self, method: DualActiveSet<T>, is_solved: bool) {
-        (self.dense, self.dense_has_face) = (Some(method.into_state()), is_solved);
+    pub(super) fn put_back(&mut self, key: Key, lender: Lender<T>, given: bool, has_solved: bool) {
+        self.slots.retain(|slot| slot.0 != key);
+        self.slots.push((key, lender, given.then_some(self.edition)));
+        self.solved = has_solved.then_some(key);
     }
 }

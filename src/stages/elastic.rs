@@ -1,23 +1,19 @@
 //! Soft rows as a plain QP, with variables that pay for the violations.
 
-use super::reformulation::{Guess, Reformulation};
-use super::run::{Run, Stages};
+use super::reformulation::{Guess, Reformulation, Restatement};
 use crate::error::Result;
 use crate::hessian::Padded;
 use crate::linalg::SparseMatrix;
 use crate::linalg::vector::zeros;
 use crate::methods::Candidate;
-use crate::problem::{Ending, Penalty, QpRef};
+use crate::problem::{Penalty, QpRef};
 use crate::scalar::Scalar;
 use crate::sets::Constraints;
 use std::iter::{repeat_n, zip};
 
-pub fn around<T: Scalar>(run: &mut Run<T>, stages: Stages<T>) -> Result<()> {
-    let Some(penalty) = run.qp.penalty else { return stages(run) };
-    run.verify_convexity()?;
-    let elastic = Elastic::new(&run.qp, penalty)?;
-    run.driver.report("soft-rows", Ending::Applied);
-    run.within(elastic.view(), &elastic, stages)
+pub fn restate<T: Scalar>(qp: QpRef<T>) -> Result<Restatement<T>> {
+    let Some(penalty) = qp.penalty else { return Ok(None) };
+    Ok(Some(Box::new(Elastic::new(&qp.verified()?, penalty)?)))
 }
 
 /// Each finite side of a row is moved by an elastic variable: its own for ℓ1, and one for all for ℓ∞.
@@ -76,16 +72,16 @@ impl<'a, T: Scalar> Elastic<'a, T> {
             copies,
         })
     }
+}
 
-    pub fn view(&self) -> QpRef<'_, T> {
+impl<T: Scalar> Reformulation<T> for Elastic<'_, T> {
+    fn problem(&self) -> QpRef<'_, T> {
         QpRef {
             constant: self.constant,
             ..QpRef::of(&self.hessian, &self.gradient, &self.constraints)
         }
     }
-}
 
-impl<T: Scalar> Reformulation<T> for Elastic<'_, T> {
     /// Each elastic variable takes the least value that meets its rows, and its bound what is left of its price.
     fn reduce(&self, guess: &mut Guess<T>) {
         let (c, (n, _)) = (&self.constraints, self.shape);

@@ -3,7 +3,6 @@
 //! Methods would centre on them, or run out to them along a flat direction, where no digit is left for the rest of the
 //! problem. So the problem is first solved without them. If they play no part, that answer is the user's too.
 
-use super::cache::Cache;
 use super::run::{Run, Stages, supervised};
 use crate::check::is_far;
 use crate::error::Result;
@@ -14,11 +13,12 @@ use crate::sets::Constraints;
 
 pub fn around<T: Scalar>(run: &mut Run<T>, stages: Stages<T>) -> Result<()> {
     if let Some(constraints) = &without_far_sides(run.qp.constraints) {
-        let (qp, guess) = (QpRef { constraints, ..run.qp }, run.reduced(&run.guess));
+        let (qp, guess) = (QpRef { constraints, ..run.qp }, run.reduced(&run.guess)?);
+        let given = run.has_given_matrices;
         run.driver.report("far-bounds", Ending::Applied);
         let relaxed = run.solve_equivalent(
             run.driver.limits().standard(),
-            |driver| supervised(driver, &mut Cache::default(), qp, &guess.view(), stages),
+            |driver, kept| supervised(driver, (kept, given), qp, &guess.view(), stages),
             Candidate::with_proof,
         )?;
         if relaxed.status.is_solved() || relaxed.status == Status::Unbounded {

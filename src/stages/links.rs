@@ -1,12 +1,10 @@
 //! Following the links of a chain.
 
 use super::attempt::Attempt;
-use super::cache::Cache;
-use super::run::{Run, supervised};
-use super::{
-    Chain, Link, Stage, builtin, elastic, far_bounds, polish, presolve, proof, rounding, scaling,
-};
-use crate::allowance::Allowance;
+use super::cache::Kept;
+use super::reformulation::Restatement;
+use super::run::{Run, Stages, supervised};
+use super::{Chain, Link, Stage, elastic, far_bounds, polish, proof, rounding, scaling};
 use crate::error::{Error, Result};
 use crate::methods::{Driver, Method, Problem};
 use crate::problem::{Ending, QpRef, Status, WarmStart};
@@ -18,18 +16,18 @@ pub fn follow<T: Scalar>(links: &[Link<T>], run: &mut Run<T>) -> Result<()> {
         let rest = &mut |run: &mut Run<T>| follow(later, run);
         match link {
             Link::Polish | Link::Round if !run.can_refine() => {}
-            Link::Polish if run.qp.penalty.is_some() => elastic::around(run, &mut polish::run)?,
+            Link::Polish if run.qp.penalty.is_some() => {
+                restate("soft-rows", elastic::restate(run.qp)?, run, &mut polish::run)?
+            }
             Link::Polish => polish::run(run)?,
             Link::Round => rounding::run(run)?,
             _ if !run.is_open() => {}
             Link::Method(stage) => {
                 let is_polished = matches!(later.first(), Some(Link::Polish));
-                let attempt =
-                    Attempt { stage, is_polished, follow: |chain, run| follow(&chain.links, run) };
-                attempt.run(run, builtin::with_method)?;
+                attempt(stage, is_polished, run).run(run)?;
             }
             Link::Inner(chain) => follow(&chain.links, run)?,
-            Link::WithoutBackEnd(_) if !run.driver.limits().backend.is_empty() => {}
+            Link::WithoutBackEnd(_) if run.driver.limits().names_backend() => {}
             Link::Optional(chain) | Link::WithoutBackEnd(chain) => _ = applies(chain, run)?,
             Link::Shortcut(chain) => shortcut(chain, run)?,
             Link::When(holds, chain) if holds(run.qp, &run.guess) => follow(&chain.links, run)?,
@@ -43,8 +41,7 @@ pub fn follow<T: Scalar>(links: &[Link<T>], run: &mut Run<T>) -> Result<()> {
             Link::LeaveSaddles(chain) => leave_saddles(chain, run)?,
             Link::VerifyConvexity => run.verify_convexity()?,
             Link::Prove => proof::run(run, &mut solve_linear_program)?,
-            Link::Presolve => return presolve::around(run, rest),
-            Link::SoftRows => return elastic::around(run, rest),
+            Link::Restate(name, make) => return restate(name, make(run.qp)?, run, rest),
             &Link::OwnUnits { equilibrates } => {
                 return far_bounds::around(run, &mut |run| {
                     scaling::around(run, equilibrates, rest)
@@ -56,12 +53,27 @@ pub fn follow<T: Scalar>(links: &[Link<T>], run: &mut Run<T>) -> Result<()> {
     Ok(())
 }
 
+fn attempt<'s, T: Scalar>(stage: &'s Stage<T>, is_polished: bool, run: &Run<T>) -> Attempt<'s, T> {
+    let began = run.qp.context.ledger()[0];
+    Attempt { stage, is_polished, began, follow: |chain, run| follow(&chain.links, run) }
+}
+
+fn restate<T: Scalar>(
+    name: &'static str,
+    made: Restatement<T>,
+    run: &mut Run<T>,
+    stages: Stages<T>,
+) -> Result<()> {
+    run.recall();
+    let Some(reformulation) = made else { return stages(run) };
+    run.driver.report(name, Ending::Applied);
+    run.within(&*reformulation, stages)
+}
+
 /// Follows a chain. False if it was given up at a method that does not apply.
 fn applies<T: Scalar>(chain: &Chain<T>, run: &mut Run<T>) -> Result<bool> {
     match follow(&chain.links, run) {
-        Err(error) if error.is_unaffordable() && Allowance::current().seconds.is_finite() => {
-            Err(error)
-        }
+        Err(error) if error.is_unaffordable() && run.qp.context.seconds.is_finite() => Err(error),
         Err(error) if error.is_refusal() => {
             run.refuse(error);
             Ok(false)
@@ -73,10 +85,9 @@ fn applies<T: Scalar>(chain: &Chain<T>, run: &mut Run<T>) -> Result<bool> {
 /// Follows a chain, unless a factorization would take more than these seconds. Gives its estimate then.
 fn cost_beyond<T: Scalar>(seconds: f64, chain: &Chain<T>, run: &mut Run<T>) -> Result<Option<f64>> {
     // A finite limit tells inner links to pass a lack of memory on.
-    let earlier = run.driver.allow_seconds(seconds.min(f64::MAX));
-    let _limits = run.driver.limits().enforce();
+    let earlier = run.allow_seconds(seconds.min(f64::MAX));
     let outcome = follow(&chain.links, run);
-    run.driver.allow_seconds(earlier);
+    run.allow_seconds(earlier);
     match outcome {
         Err(Error::TooCostly { seconds }) => Ok(Some(seconds)),
         Err(error @ Error::TooLarge { .. }) => {
@@ -88,8 +99,8 @@ fn cost_beyond<T: Scalar>(seconds: f64, chain: &Chain<T>, run: &mut Run<T>) -> R
 }
 
 fn shortcut<T: Scalar>(chain: &Chain<T>, run: &mut Run<T>) -> Result<()> {
-    if !run.cache.backoff.skips() && applies(chain, run)? {
-        run.cache.backoff.record(!run.driver.can_go_on(run.ending));
+    if !run.kept.backoff.skips() && applies(chain, run)? {
+        run.kept.backoff.record(!run.driver.can_go_on(run.ending));
     }
     Ok(())
 }
@@ -128,8 +139,9 @@ fn solve_linear_program<T: Scalar>(run: &mut Run<T>) -> Result<()> {
 
 /// Looks for a proof that a problem's constraints have no common point.
 pub fn prove_empty<T: Scalar>(driver: &mut Driver<T>, qp: QpRef<T>) -> Result<Status> {
-    let cache = &mut Cache::default();
-    let run = &mut Run::new(driver, cache, qp, WarmStart::default());
+    let (kept, limits) = (&mut Kept::default(), driver.limits().clone());
+    let qp = QpRef { context: limits.context(), ..qp };
+    let run = &mut Run::new(driver, (kept, false), qp, WarmStart::default());
     let (mark, status) =
         (run.driver.stage_count(), proof::infeasibility(run, &mut solve_linear_program)?.0);
     run.driver.forget_stages_after(mark);
@@ -144,10 +156,8 @@ pub fn solve_after<T: Scalar>(
     (method, stage): (&mut dyn Method<T>, &Stage<T>),
     chain: &Chain<T>,
 ) -> Result<Status> {
-    let attempt =
-        Attempt { stage, is_polished: false, follow: |chain, run| follow(&chain.links, run) };
-    supervised(driver, &mut Cache::default(), qp, &WarmStart::default(), &mut |run| {
-        attempt.run(run, |_, run, then| then(run, method))?;
+    supervised(driver, (&mut Kept::default(), true), qp, &WarmStart::default(), &mut |run| {
+        attempt(stage, false, run).run_method(run, method)?;
         if run.is_open() { follow(&chain.links, run) } else { Ok(()) }
     })
 }

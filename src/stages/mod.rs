@@ -5,6 +5,7 @@ mod builtin;
 mod cache;
 mod elastic;
 mod far_bounds;
+mod fit;
 mod links;
 mod monitor;
 mod polish;
@@ -17,20 +18,21 @@ mod run;
 mod scaling;
 mod stage;
 
-pub(crate) use cache::Cache;
+pub(crate) use cache::{Cache, Edition};
 pub(crate) use links::{prove_empty, solve_after};
 pub(crate) use proof::normalize;
 pub(crate) use reformulation::Offer;
+pub use reformulation::{Guess, Reformulation, Restatement};
 pub(crate) use restarts::best_of_starts;
 pub use stage::{Stage, Start};
 
-pub use crate::problem::{Ending, StageReport};
+pub use crate::problem::{Ending, Refusal, StageReport};
 
 use crate::compiled::compiled;
 use crate::error::Result;
-use crate::kkt::Orderings;
+
 use crate::methods::Driver;
-use crate::problem::{Attachment, QpRef, Settings, Solution, Status, WarmStart};
+use crate::problem::{QpRef, Settings, Solution, Status, WarmStart};
 use crate::scalar::Scalar;
 use std::borrow::Cow;
 use std::fmt;
@@ -55,18 +57,21 @@ use std::sync::Arc;
 /// A chain holds no problem and no state, so one serves many solves and threads. Every answer is checked against
 /// the problem that it was given, whatever its stages work on.
 ///
-/// [`presolve`](Self::presolve), [`soft_rows`](Self::soft_rows), [`own_units`](Self::own_units) and
+/// [`restate`](Self::restate), [`presolve`](Self::presolve), [`soft_rows`](Self::soft_rows), [`own_units`](Self::own_units) and
 /// [`cold`](Self::cold) hold for the rest of their chain. To end one sooner, put it in an inner chain.
 #[derive(Clone, Default)]
 #[must_use]
-pub struct Chain<T: Scalar = f64> {
+pub struct Chain<T = f64> {
     links: Vec<Link<T>>,
 }
 
 type Question<T, Answer> = Arc<dyn Fn(QpRef<T>, &WarmStart<T>) -> Answer + Send + Sync>;
 
+type Restate<T> = dyn for<'a> Fn(QpRef<'a, T>) -> Result<Restatement<'a, T>> + Send + Sync;
+type BuiltIn<T> = for<'a> fn(QpRef<'a, T>) -> Result<Restatement<'a, T>>;
+
 #[derive(Clone)]
-enum Link<T: Scalar> {
+enum Link<T> {
     Method(Stage<T>),
     Inner(Chain<T>),
     Optional(Chain<T>),
@@ -77,8 +82,7 @@ enum Link<T: Scalar> {
     UnlessCostly(f64, Chain<T>, Arc<dyn Fn(f64) -> Chain<T> + Send + Sync>),
     LeaveSaddles(Chain<T>),
     VerifyConvexity,
-    Presolve,
-    SoftRows,
+    Restate(&'static str, Arc<Restate<T>>),
     OwnUnits { equilibrates: bool },
     Cold,
     Polish,
@@ -119,7 +123,7 @@ impl<T: Scalar> Chain<T> {
         self.with(Link::Shortcut(next.into()))
     }
 
-    /// The same as [`optional`](Self::optional), for methods with factors of their own. They are skipped if the
+    /// The same as [`optional`](Self::optional), for methods whose solvers use no back end. They are skipped if the
     /// settings name a [factorization](crate::Settings::factorization).
     pub fn without_back_end(self, next: impl Into<Self>) -> Self {
         self.with(Link::WithoutBackEnd(next.into()))
@@ -163,15 +167,24 @@ impl<T: Scalar> Chain<T> {
         self.with(Link::VerifyConvexity)
     }
 
+    /// Has the later stages work on the [`Reformulation`] that `make` gives, if it gives one. It is reported under this name.
+    pub fn restate(
+        self,
+        name: &'static str,
+        make: impl for<'a> Fn(QpRef<'a, T>) -> Result<Restatement<'a, T>> + Send + Sync + 'static,
+    ) -> Self {
+        self.with(Link::Restate(name, Arc::new(make)))
+    }
+
     /// Turns each row with one moving variable into bounds. Later stages see the same variables and rows, with
     /// such rows free and some variables fixed.
     pub fn presolve(self) -> Self {
-        self.with(Link::Presolve)
+        self.restate("presolve", compiled!(presolve::restate, BuiltIn<T>))
     }
 
     /// Gives soft rows elastic variables, so that later stages see hard rows only. Without soft rows it does nothing.
     pub fn soft_rows(self) -> Self {
-        self.with(Link::SoftRows)
+        self.restate("soft-rows", compiled!(elastic::restate, BuiltIn<T>))
     }
 
     /// Runs the later stages on the problem in its own units if it is badly scaled. If they settle nothing in one
@@ -248,7 +261,7 @@ impl<T: Scalar> Chain<T> {
     ) -> Result<Solution<T>> {
         let (mut settings, mut cache) = (Cow::Borrowed(settings), Cache::default());
         if settings.starts > 1 {
-            settings.to_mut().orderings = Attachment::new(Orderings::default());
+            settings.to_mut().backends = settings.backends.remembering();
         }
         let mut driver = Driver::new(&settings)?;
         from.ensure_shape(qp.shape())?;
@@ -264,7 +277,11 @@ impl<T: Scalar> Chain<T> {
         qp: QpRef<T>,
         from: &WarmStart<T>,
     ) -> Result<Status> {
-        run::supervised(driver, cache, qp, from, &mut |run| links::follow(&self.links, run))
+        cache.begin();
+        let qp = QpRef { findings: Some(&cache.findings), ..qp };
+        run::supervised(driver, (&mut cache.kept, true), qp, from, &mut |run| {
+            links::follow(&self.links, run)
+        })
     }
 }
 

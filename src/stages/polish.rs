@@ -7,7 +7,7 @@ use crate::check::refine_dual_ray;
 use crate::error::Result;
 use crate::hessian::is_explicit;
 use crate::linsolve::Fredholm;
-use crate::methods::{FaceNewton, Method, WorkingSet};
+use crate::methods::{ActiveSetNewton, Method, WorkingSet};
 use crate::problem::{Ending, Solution, Tolerances, WarmStart};
 use crate::scalar::{Scalar, eps_to};
 
@@ -26,7 +26,6 @@ const OPAQUE_STEPS: usize = 20;
 /// Starts where the last method stopped, or else from the best answer or the guess.
 pub fn run<T: Scalar>(run: &mut Run<T>) -> Result<()> {
     if !run.qp.constraints.has_explicit_rows() {
-        run.driver.report(NAME, Ending::Refused);
         return Ok(());
     }
     // Where all terms vanish, a tolerance that the user gave tells what is small.
@@ -46,7 +45,7 @@ pub fn run<T: Scalar>(run: &mut Run<T>) -> Result<()> {
     }
     let Some(mut last) = run.last.take() else {
         let name = run.driver.best().map_or(NAME, |best| best.method);
-        let from = run.reduced(&run.best().unwrap_or(run.guess));
+        let from = run.reduced(&run.best().unwrap_or(run.guess))?;
         return if from.view().is_given() {
             solve(run, name, from.view(), Fredholm::default())
         } else {
@@ -67,26 +66,27 @@ fn solve<T: Scalar>(
     run: &mut Run<T>,
     name: &'static str,
     from: WarmStart<T>,
-    mut solver: Fredholm<T>,
+    solver: Fredholm<T>,
 ) -> Result<()> {
     let qp = run.qp;
-    let (method, budget): (&mut dyn Method<T>, _) = match run.ending.is_solved() {
-        _ if !is_explicit(qp.hessian) => (&mut WorkingSet::new(qp)?, OPAQUE_STEPS),
-        true if qp.definiteness.is_convex() => {
-            (&mut FaceNewton::new(qp, &mut solver), ROUNDS_IF_SOLVED.0)
-        }
-        true => (&mut FaceNewton::new(qp, &mut solver), ROUNDS_IF_SOLVED.1),
-        false => (&mut FaceNewton::new(qp, &mut solver), ROUNDS_IF_NOT),
+    let rounds = match run.ending.is_solved() {
+        true if qp.definiteness.is_convex() => ROUNDS_IF_SOLVED.0,
+        true => ROUNDS_IF_SOLVED.1,
+        false => ROUNDS_IF_NOT,
+    };
+    let (method, budget): (&mut dyn Method<T>, _) = match is_explicit(qp.hessian) {
+        true => (&mut ActiveSetNewton::new(qp)?.near_solution().face_solver(solver), rounds),
+        false => (&mut WorkingSet::new(qp)?, OPAQUE_STEPS),
     };
     let restated = &mut Restated { method, name, from, scope: run.scope, original: run.original };
     let outcome = run.driver.start(restated, &run.guess).and_then(|ended| match ended {
         Some(status) => Ok(Ending::Status(status)),
-        None => steps(run, restated, budget, &mut None),
+        None => steps(run, restated, budget, &mut |_, _, _| Ok(None)),
     });
     // A polish that cannot be done takes nothing from the answer before it.
     match outcome {
         Err(error) if error.is_refusal() && run.driver.best().is_some() => {
-            run.driver.report(NAME, Ending::Refused)
+            run.driver.report_refusal(NAME, &error)
         }
         ending => run.end(NAME, ending?),
     }
@@ -97,7 +97,7 @@ fn solve<T: Scalar>(
 fn refine_ray<T: Scalar>(run: &mut Run<T>, last: &Handover<T>) -> Result<()> {
     if !last.point.dual_ray.is_empty() {
         let mut point = last.point.clone();
-        refine_dual_ray(run.qp.constraints, &mut point.dual_ray)?;
+        refine_dual_ray(run.qp.constraints, &mut point.dual_ray, run.qp.context)?;
         let status = run.offer(last.name, point)?;
         run.end(NAME, Ending::Status(status));
     }

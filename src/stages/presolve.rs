@@ -5,12 +5,11 @@
 //! and free rows out of their factorizations, so no index changes and H is not copied. A row that
 //! contradicts the bounds is kept, for the method to prove it so.
 
-use super::reformulation::{Guess, Reformulation};
-use super::run::{Run, Stages};
+use super::reformulation::{Guess, Reformulation, Restatement};
 use crate::error::Result;
 use crate::linalg::vector::clip;
 use crate::methods::Candidate;
-use crate::problem::{Ending, QpRef};
+use crate::problem::QpRef;
 use crate::scalar::{Scalar, ulps};
 use crate::sets::Constraints;
 
@@ -30,32 +29,32 @@ struct Singleton<T> {
     gave_upper: bool,
 }
 
-pub fn around<T: Scalar>(run: &mut Run<T>, stages: Stages<T>) -> Result<()> {
-    if !run.qp.constraints.has_explicit_rows() {
-        return stages(run);
-    }
-    let presolve = Presolve::new(run.qp.constraints);
+pub fn restate<T: Scalar>(qp: QpRef<T>) -> Result<Restatement<T>> {
     // A soft row is no bound.
-    let (Some(constraints), None) = (&presolve.reduced, run.qp.penalty) else { return stages(run) };
-    run.driver.report("presolve", Ending::Applied);
-    run.within(QpRef { constraints, ..run.qp }, &presolve, stages)
+    let is_plain = qp.constraints.has_explicit_rows() && qp.penalty.is_none();
+    Ok(is_plain.then(|| Presolve::new(qp)).flatten().map(|presolve| Box::new(presolve) as _))
 }
 
-struct Presolve<T> {
-    /// `None` if nothing could be removed.
-    reduced: Option<Constraints<T>>,
+struct Presolve<'a, T> {
+    qp: QpRef<'a, T>,
+    reduced: Constraints<T>,
     singletons: Vec<Singleton<T>>,
 }
 
-impl<T: Scalar> Presolve<T> {
-    fn new(original: &Constraints<T>) -> Self {
+impl<'a, T: Scalar> Presolve<'a, T> {
+    /// Nothing if no row can be removed.
+    fn new(qp: QpRef<'a, T>) -> Option<Self> {
+        let original = qp.constraints;
         let moves = |&(j, a): &(usize, T)| a != T::zero() && original.lower[j] < original.upper[j];
         let mut counts: Vec<usize> = (0..original.row_count())
             .map(|i| original.normals.column(i).filter(moves).count())
             .collect();
         let mut queue: Vec<usize> = (0..counts.len()).filter(|&i| counts[i] <= 1).collect();
-        let mut presolve =
-            Self { reduced: (!queue.is_empty()).then(|| original.clone()), singletons: Vec::new() };
+        let mut presolve = queue.first().map(|_| Self {
+            qp,
+            reduced: original.clone(),
+            singletons: Vec::new(),
+        })?;
         for _ in 0..PASSES {
             for row in std::mem::take(&mut queue) {
                 let Some(fixed) = presolve.absorb(row) else { continue };
@@ -67,12 +66,12 @@ impl<T: Scalar> Presolve<T> {
                 }
             }
         }
-        presolve
+        Some(presolve)
     }
 
     /// Turns a row into bounds if that loses nothing. Gives the variable that this fixed, if any.
     fn absorb(&mut self, row: usize) -> Option<usize> {
-        let c = self.reduced.as_mut()?;
+        let c = &mut self.reduced;
         let (mut offset, mut size, mut moving) = (T::zero(), T::zero(), None);
         for (j, a) in c.normals.column(row).filter(|e| e.1 != T::zero()) {
             if c.lower[j] < c.upper[j] {
@@ -114,32 +113,40 @@ impl<T: Scalar> Presolve<T> {
     }
 
     fn hand_back(&self, y: &mut [T], z: &mut [T]) {
-        let Some(c) = &self.reduced else { return };
         for &Singleton { row, column, entry, gave_lower, gave_upper } in
             self.singletons.iter().rev()
         {
             if (gave_lower && z[column] > T::zero()) || (gave_upper && z[column] < T::zero()) {
                 y[row] = z[column] / entry;
-                c.normals.add_column(row, -y[row], z);
+                self.reduced.normals.add_column(row, -y[row], z);
                 z[column] = T::zero();
             }
         }
     }
 }
 
-impl<T: Scalar> Reformulation<T> for Presolve<T> {
+impl<T: Scalar> Reformulation<T> for Presolve<'_, T> {
+    fn problem(&self) -> QpRef<'_, T> {
+        QpRef { constraints: &self.reduced, ..self.qp }
+    }
+
+    fn keeps_matrices(&self) -> bool {
+        true
+    }
+
     /// Gives the multiplier of each row that became a bound to its variables.
     fn reduce(&self, guess: &mut Guess<T>) {
-        let (Some(c), Some((y, z))) = (&self.reduced, &mut guess.multipliers) else { return };
+        let Some((y, z)) = &mut guess.multipliers else { return };
         for &Singleton { row, .. } in &self.singletons {
-            c.normals.add_column(row, std::mem::take(&mut y[row]), z);
+            self.reduced.normals.add_column(row, std::mem::take(&mut y[row]), z);
         }
     }
 
     /// Gives each multiplier of a tightened bound back to the row that the bound came from.
     fn restore(&self, candidate: &mut Candidate<T>) {
         self.hand_back(&mut candidate.y, &mut candidate.z);
-        if let (Some(c), false) = (&self.reduced, candidate.dual_ray.is_empty()) {
+        if !candidate.dual_ray.is_empty() {
+            let c = &self.reduced;
             let mut z: Vec<T> =
                 (0..c.dim()).map(|j| -c.rows.column_dot(j, &candidate.dual_ray)).collect();
             self.hand_back(&mut candidate.dual_ray, &mut z);

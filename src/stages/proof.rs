@@ -41,7 +41,7 @@ fn search<T: Scalar>(run: &mut Run<T>, solver: Stages<T>) -> Result<Status> {
     };
     // A method's ray may have lacked only a feasible point to start from.
     if let Some(mut last) = last.filter(|last| !last.primal_ray.is_empty()) {
-        run.scope.restore(&mut last);
+        run.scope.restore(&mut last)?;
         offer.candidate.primal_ray = last.primal_ray;
         status = run.driver.check(&mut offer)?.status;
     }
@@ -49,7 +49,7 @@ fn search<T: Scalar>(run: &mut Run<T>, solver: Stages<T>) -> Result<Status> {
         offer.candidate.primal_ray = steepest_ray(run, solver)?;
         status = run.driver.check(&mut offer)?.status;
     }
-    let x = run.reduced(&WarmStart::point(&offer.candidate.x)).x.unwrap_or_default();
+    let x = run.reduced(&WarmStart::point(&offer.candidate.x))?.x.unwrap_or_default();
     let has_diverged = !WarmStart::point(&x).is_finite();
     run.last = Some(Handover {
         name: offer.name,
@@ -76,7 +76,7 @@ pub fn infeasibility<'a, T: Scalar>(
     let mut offer = Offer { qp, name: nearest.method, candidate: Candidate::zeros(qp.shape()) };
     offer.candidate.x = nearest.x;
     offer.candidate.dual_ray = zip(&nearest.y, &scales).map(|(&y, &scale)| y * scale).collect();
-    refine_dual_ray(c, &mut offer.candidate.dual_ray)?;
+    refine_dual_ray(c, &mut offer.candidate.dual_ray, run.qp.context)?;
     let tolerances = run.driver.limits().tolerances;
     let checked = run.driver.check(&mut offer)?;
     Ok((checked.status, (checked.measures.primal.excess(tolerances) <= 1.0).then_some(offer)))
@@ -110,7 +110,7 @@ pub fn normalize<T: Scalar>(mut c: Constraints<T>) -> (Constraints<T>, Vec<T>) {
 fn steepest_ray<T: Scalar>(run: &mut Run<T>, solver: Stages<T>) -> Result<Vec<T>> {
     let qp = run.original;
     let elastic = qp.penalty.map(|penalty| Elastic::new(&qp, penalty)).transpose()?;
-    let hard = elastic.as_ref().map_or(qp, Elastic::view);
+    let hard = elastic.as_ref().map_or(qp, Elastic::problem);
     let (c, (n, _)) = (hard.constraints, hard.shape());
     let recede = |bounds: &[T], open: T| -> Vec<T> {
         bounds
@@ -133,7 +133,7 @@ fn steepest_ray<T: Scalar>(run: &mut Run<T>, solver: Stages<T>) -> Result<Vec<T>
     let gradient: Vec<T> = hard.gradient.iter().map(|&g| g / size).collect();
 
     let mut ray = solve_aside(run, QpRef::of(&flat, &gradient, &cone), solver)?.x;
-    refine_recession(&cone, &mut ray)?;
+    refine_recession(&cone, &mut ray, run.qp.context)?;
     ray.truncate(qp.gradient.len());
     Ok(ray)
 }

@@ -5,48 +5,65 @@ use crate::methods::{Candidate, Method, Problem, Step};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::Scalar;
 
-/// The way between a problem and an equivalent one.
-pub trait Reformulation<T> {
-    /// Turns a guess for the outer problem into one for the inner.
+/// A problem that is equivalent to another, with the way there and back. [`Chain::restate`](super::Chain::restate) takes one.
+///
+/// Answers are checked against the user's own problem, so a faulty one can cost time, but cannot make a status false.
+pub trait Reformulation<T: Scalar> {
+    /// The inner problem, which the later stages work on.
+    fn problem(&self) -> QpRef<'_, T>;
+
+    /// Turns a guess for the outer problem into one for the inner. A part that it cannot translate becomes `None`.
     fn reduce(&self, guess: &mut Guess<T>);
-    /// Turns an answer to the inner problem into one to the outer.
+
+    /// Turns an answer to the inner problem into one to the outer. A ray that it cannot translate becomes empty.
     fn restore(&self, candidate: &mut Candidate<T>);
+
+    /// Whether the inner problem has the outer one's H and A, so that a stage's [kept](super::Stage::keeping) factors stay valid.
+    fn keeps_matrices(&self) -> bool {
+        false
+    }
 }
 
-/// The reformulations that are in force, from the innermost out.
-#[derive(Clone, Copy, Default)]
-pub struct Scope<'a, T>(pub Option<(&'a dyn Reformulation<T>, &'a Scope<'a, T>)>);
+/// A reformulation, or nothing if the problem is to stay as it is.
+pub type Restatement<'a, T> = Option<Box<dyn Reformulation<T> + 'a>>;
 
-impl<T> Reformulation<T> for Scope<'_, T> {
-    fn reduce(&self, guess: &mut Guess<T>) {
-        if let Some((innermost, outer)) = self.0 {
-            outer.reduce(guess);
-            innermost.reduce(guess);
-        }
+/// The reformulations that are in force, from the innermost out, each with the shape of its outer problem.
+#[derive(Clone, Copy, Default)]
+pub struct Scope<'a, T>(pub Option<(&'a dyn Reformulation<T>, (usize, usize), &'a Scope<'a, T>)>);
+
+impl<T: Scalar> Scope<'_, T> {
+    pub fn reduce(&self, guess: &mut Guess<T>) -> Result<()> {
+        let Some((innermost, _, outer)) = self.0 else { return Ok(()) };
+        outer.reduce(guess)?;
+        innermost.reduce(guess);
+        guess.view().ensure_lengths("a restated guess", innermost.problem().shape())
     }
 
-    fn restore(&self, candidate: &mut Candidate<T>) {
-        if let Some((innermost, outer)) = self.0 {
-            innermost.restore(candidate);
-            outer.restore(candidate);
-        }
+    pub fn restore(&self, candidate: &mut Candidate<T>) -> Result<()> {
+        let Some((innermost, shape, outer)) = self.0 else { return Ok(()) };
+        innermost.restore(candidate);
+        candidate.ensure_shape(shape)?;
+        outer.restore(candidate)
     }
 }
 
 /// A [`WarmStart`] that owns its vectors.
-#[derive(Default)]
+#[derive(Debug, Default)]
+#[non_exhaustive]
 pub struct Guess<T> {
+    /// The variables.
     pub x: Option<Vec<T>>,
+    /// The multipliers y of the rows and z of the bounds.
     pub multipliers: Option<(Vec<T>, Vec<T>)>,
 }
 
 impl<T: Scalar> Guess<T> {
-    pub fn of(from: &WarmStart<T>) -> Self {
+    pub(super) fn of(from: &WarmStart<T>) -> Self {
         let multipliers = from.multipliers.map(|(y, z)| (y.to_vec(), z.to_vec()));
         Self { x: from.x.map(<[T]>::to_vec), multipliers }
     }
 
-    pub fn view(&self) -> WarmStart<'_, T> {
+    pub(super) fn view(&self) -> WarmStart<'_, T> {
         let multipliers = self.multipliers.as_ref().map(|(y, z)| (&y[..], &z[..]));
         WarmStart { x: self.x.as_deref(), multipliers, face: None }
     }
@@ -92,7 +109,7 @@ impl<T: Scalar> Method<T> for Restated<'_, T> {
         out.reset(shape);
         let written = self.method.candidate(out);
         out.ensure_shape(shape)?;
-        self.scope.restore(out);
+        self.scope.restore(out)?;
         written
     }
 }

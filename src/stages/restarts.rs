@@ -5,7 +5,7 @@
 
 use super::Chain;
 use super::cache::Cache;
-use crate::check::definiteness;
+
 use crate::error::Result;
 use crate::hessian::{DenseHessian, DiagonalHessian, HessianOp, SparseHessian, Structure};
 use crate::linalg::Random;
@@ -162,13 +162,12 @@ impl<T: Scalar> Chain<T> {
         if driver.starts() == 1 {
             return Ok(first);
         }
-        let mut qp = cache.recall(qp);
+        let mut qp = QpRef { context: driver.limits().context(), ..cache.hand_out(qp).recalled() };
         if first.status.is_solved()
             && first.status != Status::Optimal
             && driver.exhausted().is_none()
         {
-            let _limits = driver.limits().enforce();
-            qp.definiteness = definiteness(&qp).unwrap_or(qp.definiteness);
+            qp = qp.verified().unwrap_or(qp);
         }
         if qp.definiteness.is_convex() {
             let reached = usize::from(first.status.is_conclusive());
@@ -196,6 +195,8 @@ impl<T: Scalar> Chain<T> {
                             constraints,
                             penalty,
                             definiteness,
+                            findings: None,
+                            context: Default::default(),
                         },
                         trial,
                     )

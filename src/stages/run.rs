@@ -1,23 +1,23 @@
 //! The state of a chain while it runs.
 
-use super::cache::Cache;
+use super::cache::Kept;
 use super::reformulation::{Guess, Offer, Reformulation, Scope};
-use crate::check::definiteness;
 use crate::error::{Error, Result, not_applicable};
-use crate::hessian::Definiteness;
+
 use crate::kkt::System;
 use crate::methods::{Candidate, Driver};
-use crate::problem::{Ending, QpRef, Solution, Standard, Status, WarmStart};
+use crate::problem::{Ending, Findings, QpRef, Solution, Standard, Status, WarmStart};
 use crate::scalar::Scalar;
 use crate::sets::Face;
-use std::ptr;
 
 /// Some stages, such as the rest of a chain.
 pub type Stages<'s, T> = &'s mut dyn FnMut(&mut Run<T>) -> Result<()>;
 
 pub struct Run<'a, T: Scalar> {
     pub driver: &'a mut Driver<T>,
-    pub cache: &'a mut Cache<T>,
+    pub kept: &'a mut Kept<T>,
+    /// Whether H and A are the user's, whose changes are counted.
+    pub has_given_matrices: bool,
     /// What methods work on, and the way back from it to what answers are checked against.
     pub qp: QpRef<'a, T>,
     pub scope: Scope<'a, T>,
@@ -52,35 +52,39 @@ impl<T: Scalar> Handover<T> {
     }
 }
 
-/// Runs stages on a problem of their own, under the deadline.
+/// Runs stages on a problem of their own. `given` says whether it has the user's H and A.
 pub fn supervised<T: Scalar>(
     driver: &mut Driver<T>,
-    cache: &mut Cache<T>,
+    (kept, given): (&mut Kept<T>, bool),
     qp: QpRef<T>,
     from: &WarmStart<T>,
     stages: Stages<T>,
 ) -> Result<Status> {
-    driver.supervise(qp, from, |driver| Run::new(driver, cache, qp, *from).conclude(stages))
+    let (limits, fresh) = (driver.limits().clone(), Findings::default());
+    let qp = QpRef { context: limits.context(), findings: qp.findings.or(Some(&fresh)), ..qp };
+    driver.supervise(qp, from, |driver| Run::new(driver, (kept, given), qp, *from).conclude(stages))
 }
 
 impl<'a, T: Scalar> Run<'a, T> {
     pub fn new(
         driver: &'a mut Driver<T>,
-        cache: &'a mut Cache<T>,
+        (kept, has_given_matrices): (&'a mut Kept<T>, bool),
         qp: QpRef<'a, T>,
         guess: WarmStart<'a, T>,
     ) -> Self {
-        let (qp, scope) = (cache.recall(qp), Scope::default());
+        let (qp, ending, (scope, last, refusal)) =
+            (qp.recalled(), Status::Stalled, Default::default());
         Self {
             driver,
-            cache,
+            kept,
+            has_given_matrices,
             qp,
             scope,
             original: qp,
             guess,
-            ending: Status::Stalled,
-            last: None,
-            refusal: None,
+            ending,
+            last,
+            refusal,
         }
     }
 
@@ -131,15 +135,14 @@ impl<'a, T: Scalar> Run<'a, T> {
 
     /// Checks a candidate for the present problem.
     pub fn offer(&mut self, name: &'static str, mut candidate: Candidate<T>) -> Result<Status> {
-        self.scope.restore(&mut candidate);
+        self.scope.restore(&mut candidate)?;
         Ok(self.driver.check(&mut Offer { qp: self.original, name, candidate })?.status)
     }
 
     /// A guess for the original, in the terms of the present problem.
-    pub fn reduced(&self, from: &WarmStart<T>) -> Guess<T> {
+    pub fn reduced(&self, from: &WarmStart<T>) -> Result<Guess<T>> {
         let mut guess = Guess::of(from);
-        self.scope.reduce(&mut guess);
-        guess
+        self.scope.reduce(&mut guess).map(|()| guess)
     }
 
     /// The best answer so far, unless it is no number.
@@ -147,48 +150,41 @@ impl<'a, T: Scalar> Run<'a, T> {
         self.driver.best().map(WarmStart::from).filter(WarmStart::is_finite)
     }
 
-    /// Takes note of what has been shown of the present H.
-    pub fn learn(&mut self, definiteness: Definiteness) {
-        if definiteness == Definiteness::Unknown || self.qp.definiteness.is_convex() {
-            return;
-        }
-        self.qp.definiteness = definiteness;
-        if ptr::eq(self.qp.hessian, self.original.hessian) {
-            self.original.definiteness = definiteness;
-        }
+    /// Takes in what has been found of H.
+    pub fn recall(&mut self) {
+        (self.qp, self.original) = (self.qp.recalled(), self.original.recalled());
     }
 
     pub fn verify_convexity(&mut self) -> Result<()> {
-        let known = match self.scope.0 {
-            None => self.cache.verify(self.qp)?.definiteness,
-            Some(_) => definiteness(&self.qp)?,
-        };
-        self.learn(known);
-        Ok(())
+        self.qp.verified().map(|_| self.recall())
+    }
+
+    /// Sets the most estimated seconds of a factorization, and gives the earlier limit.
+    pub fn allow_seconds(&mut self, seconds: f64) -> f64 {
+        self.qp.context.seconds = seconds;
+        self.driver.allow_seconds(seconds)
     }
 
     /// Runs stages on a reformulation of the present problem.
     pub fn within(
         &mut self,
-        qp: QpRef<T>,
         reformulation: &dyn Reformulation<T>,
         stages: Stages<T>,
     ) -> Result<()> {
-        let (outer, cache) = (self.scope, &mut Cache::default());
-        let scope = Scope(Some((reformulation, &outer)));
+        let (outer, fresh, own) = (self.scope, Findings::default(), reformulation.problem());
+        let qp = QpRef { context: self.qp.context, findings: own.findings.or(Some(&fresh)), ..own };
+        let given = self.has_given_matrices && reformulation.keeps_matrices();
         self.last = None;
         let mut inner = Run {
-            scope,
+            scope: Scope(Some((reformulation, self.qp.shape(), &outer))),
             original: self.original,
             ending: self.ending,
-            ..Run::new(self.driver, cache, qp, self.guess)
+            ..Run::new(self.driver, (self.kept, given), qp, self.guess)
         };
         let outcome = stages(&mut inner);
-        let Run { ending, refusal, qp: QpRef { definiteness, .. }, .. } = inner;
+        let Run { ending, refusal, .. } = inner;
         (self.ending, self.refusal) = (ending, refusal.or(self.refusal.take()));
-        if ptr::eq(qp.hessian, self.qp.hessian) {
-            self.learn(definiteness);
-        }
+        self.recall();
         outcome
     }
 
@@ -198,12 +194,12 @@ impl<'a, T: Scalar> Run<'a, T> {
             scope: self.scope,
             original: self.original,
             last: self.last.take(),
-            ..Run::new(self.driver, self.cache, self.qp, guess)
+            ..Run::new(self.driver, (self.kept, self.has_given_matrices), self.qp, guess)
         };
         let outcome = stages(&mut inner);
-        let Run { ending, refusal, last, qp: QpRef { definiteness, .. }, .. } = inner;
+        let Run { ending, refusal, last, .. } = inner;
         (self.ending, self.last, self.refusal) = (ending, last, refusal.or(self.refusal.take()));
-        self.learn(definiteness);
+        self.recall();
         outcome
     }
 
@@ -215,7 +211,7 @@ impl<'a, T: Scalar> Run<'a, T> {
         stages: Stages<T>,
     ) -> Result<(Solution<T>, Option<Solution<T>>)> {
         let solve = |driver: &mut Driver<T>| {
-            supervised(driver, &mut Cache::default(), qp, &WarmStart::default(), stages)
+            supervised(driver, (&mut Kept::default(), false), qp, &WarmStart::default(), stages)
         };
         self.driver.aside(standard, solve)
     }
@@ -224,14 +220,15 @@ impl<'a, T: Scalar> Run<'a, T> {
     pub fn solve_equivalent(
         &mut self,
         standard: Standard,
-        solve: impl FnOnce(&mut Driver<T>) -> Result<Status>,
+        solve: impl FnOnce(&mut Driver<T>, &mut Kept<T>) -> Result<Status>,
         restore: impl Fn(&Solution<T>) -> Candidate<T>,
     ) -> Result<Solution<T>> {
         self.last = None;
-        let (nearest, lowest) = self.driver.aside(standard, solve)?;
-        if nearest.status == Status::Optimal {
-            self.learn(Definiteness::Semidefinite);
+        let (nearest, lowest) = self.driver.aside(standard, |driver| solve(driver, self.kept))?;
+        if nearest.status == Status::Optimal && !self.qp.definiteness.is_convex() {
+            self.qp.convex_where_free();
         }
+        self.recall();
         self.ending = self.offer(nearest.method, restore(&nearest))?;
         if let Some(lowest) = lowest.filter(|_| !self.ending.is_conclusive()) {
             self.ending = self.offer(lowest.method, restore(&lowest))?;

@@ -3,7 +3,7 @@
 //! Blocks that no entry joins are separate problems, and each gets a factor of its own on the objective.
 //! All factors are powers of two, so the scaled problem is exactly the user's.
 
-use super::cache::Cache;
+use super::cache::Kept;
 use super::far_bounds;
 use super::run::{Run, Stages, supervised};
 use crate::check::Units;
@@ -71,7 +71,7 @@ impl Scales {
         let (n, m) = qp.shape();
         let levels: Vec<(f64, f64)> = (units.levels.iter().enumerate())
             .map(|(block, level)| {
-                let size = sizes.map_or(level.forced.max(level.reach()), |sizes| sizes[block]);
+                let size = sizes.map_or(level.forced.max(level.reach(true)), |sizes| sizes[block]);
                 let primal = if size.is_normal() { power_of_two(size) } else { 1.0 };
                 let dual = level.slope.max(if level.is_curved { primal } else { 0.0 });
                 // The root of the objective's factor goes on either side of H.
@@ -97,7 +97,7 @@ impl Scales {
     fn solve<T: Scalar>(&self, run: &mut Run<T>, stages: Stages<T>) -> Result<()> {
         let qp = run.qp;
         let Some(scaled) = ScaledQp::new(&qp, self)? else { return Ok(()) };
-        let (mut guess, n) = (run.reduced(&run.guess), qp.dim());
+        let (mut guess, n) = (run.reduced(&run.guess)?, qp.dim());
         guess.x = guess.x.map(|x| divided(&x, &self.values));
         guess.multipliers = guess
             .multipliers
@@ -109,11 +109,11 @@ impl Scales {
         let weights: Vec<f64> = (0..n).map(|j| self.values[j] * self.multipliers[j]).collect();
         let mut attempt = |run: &mut Run<T>, guess: &WarmStart<T>, tolerances| -> Result<_> {
             run.driver.report("own-units", Ending::Applied);
-            let solve = |driver: &mut Driver<T>| {
+            let solve = |driver: &mut Driver<T>, _: &mut Kept<T>| {
                 driver.weigh_objective(&weights, qp.constant.wide());
                 let stages = &mut |run: &mut Run<T>| far_bounds::around(run, stages);
                 let ending =
-                    supervised(driver, &mut Cache::default(), scaled.view(), guess, stages);
+                    supervised(driver, (&mut Kept::default(), false), scaled.view(), guess, stages);
                 driver.weigh_objective(&[], 0.0);
                 ending
             };

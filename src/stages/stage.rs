@@ -1,11 +1,13 @@
 //! One method in a chain: how it is made, where it starts, and when it ends.
 
 use super::Chain;
+use super::cache::Lender;
 use crate::error::Result;
-use crate::methods::Method;
+use crate::methods::{Method, Runner, Unchanged};
 use crate::problem::QpRef;
 use crate::scalar::Scalar;
 use crate::switch::PhaseSwitch;
+use std::any::TypeId;
 use std::fmt;
 use std::sync::Arc;
 
@@ -19,9 +21,12 @@ use std::sync::Arc;
 /// ```
 #[derive(Clone)]
 #[must_use]
-pub struct Stage<T: Scalar = f64> {
+pub struct Stage<T = f64> {
+    pub(super) name: &'static str,
     pub(super) maker: Maker<T>,
     pub(super) budget: usize,
+    /// The seconds of the fallback, and of each step.
+    pub(super) trial: Option<(f64, f64)>,
     pub(super) rule: Option<Arc<RuleMaker<T>>>,
     pub(super) start: Start,
     pub(super) opening: Chain<T>,
@@ -30,27 +35,12 @@ pub struct Stage<T: Scalar = f64> {
 }
 
 type RuleMaker<T> = dyn Fn() -> Box<dyn PhaseSwitch<T>> + Send + Sync;
-type MethodMaker<T> = dyn for<'a> Fn(QpRef<'a, T>) -> Result<Box<dyn Method<T> + 'a>> + Send + Sync;
+type Lend<T> = dyn Fn(QpRef<T>, Runner<T>) -> Result<()> + Send + Sync;
 
-/// The built-in methods are only named here, so that a program which chains them does not compile them again.
 #[derive(Clone)]
-pub(super) enum Maker<T: Scalar> {
-    Own(Arc<MethodMaker<T>>),
-    InteriorPoint,
-    DualGradient,
-    SemismoothNewton,
-    TwoPhase,
-    WorkingSet,
-    Barrier,
-    TrustRegion,
-    IndefiniteInteriorPoint,
-    CoordinateDescent,
-    AugmentedLagrangian(f64),
-    DualActiveSet,
-    ResumedDualActiveSet,
-    DenseNewton,
-    DualNewton,
-    FaceNewton,
+pub(super) enum Maker<T> {
+    Anew(Arc<Lend<T>>),
+    Kept(TypeId, Arc<dyn Fn() -> Lender<T> + Send + Sync>),
 }
 
 /// Where a [`Stage`] starts.
@@ -74,98 +64,58 @@ impl<T: Scalar> Stage<T> {
     pub fn new(
         make: impl for<'a> Fn(QpRef<'a, T>) -> Result<Box<dyn Method<T> + 'a>> + Send + Sync + 'static,
     ) -> Self {
-        Self::of(Maker::Own(Arc::new(make)))
+        Self::lending("custom", move |qp, run| run(&mut *make(qp)?))
     }
 
-    fn of(maker: Maker<T>) -> Self {
-        let (rule, start, opening, interlude, credit) = Default::default();
-        Self { maker, budget: usize::MAX, rule, start, opening, interlude, credit }
+    /// The same for a method that borrows from the closure, which hands it to the [`Runner`]. A refusal is reported under
+    /// this name.
+    pub fn lending(
+        name: &'static str,
+        lend: impl Fn(QpRef<T>, Runner<T>) -> Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self::of(name, Maker::Anew(Arc::new(lend)))
     }
 
-    /// [`InteriorPoint`](crate::methods::InteriorPoint).
-    pub fn interior_point() -> Self {
-        Self::of(Maker::InteriorPoint)
+    /// The same for a method that keeps something, such as a linear solver with its factors, between the solves of a
+    /// [`Solver`](crate::Solver). `new` makes that, and `lend` gets it with what is [`Unchanged`] since its last call.
+    /// Stages with the same name and the same `lend` share it.
+    ///
+    /// ```
+    /// use orthant::{Stage, linsolve::SchurUpdated, methods::WorkingSet};
+    ///
+    /// let stage: Stage = Stage::keeping("working-set", SchurUpdated::default, |solver, qp, unchanged, run| {
+    ///     let solver = unchanged.prepare(solver, qp)?;
+    ///     run(&mut WorkingSet::new(qp)?.face_solver(solver))
+    /// });
+    /// ```
+    pub fn keeping<Kept: Send + 'static, F>(
+        name: &'static str,
+        new: impl Fn() -> Kept + Send + Sync + 'static,
+        lend: F,
+    ) -> Self
+    where
+        F: Fn(&mut Kept, QpRef<T>, Unchanged, Runner<T>) -> Result<()> + Send + Sync + 'static,
+    {
+        let lend = Arc::new(lend);
+        let lender = move || -> Lender<T> {
+            let (mut kept, lend) = (new(), Arc::clone(&lend));
+            Box::new(move |qp, unchanged, run| lend(&mut kept, qp, unchanged, run))
+        };
+        Self::of(name, Maker::Kept(TypeId::of::<F>(), Arc::new(lender)))
     }
 
-    /// [`DualGradient`](crate::methods::DualGradient).
-    pub fn dual_gradient() -> Self {
-        Self::of(Maker::DualGradient)
+    fn of(name: &'static str, maker: Maker<T>) -> Self {
+        let (trial, rule, start, opening, interlude, credit) = Default::default();
+        Self { name, maker, budget: usize::MAX, trial, rule, start, opening, interlude, credit }
     }
 
-    /// [`SemismoothNewton`](crate::methods::SemismoothNewton), for a problem without rows.
-    pub fn semismooth_newton() -> Self {
-        Self::of(Maker::SemismoothNewton)
-    }
-
-    /// [`TwoPhase`](crate::methods::TwoPhase) with Jacobi's preconditioner, on the set that suits the constraints.
-    pub fn two_phase() -> Self {
-        Self::of(Maker::TwoPhase)
-    }
-
-    /// [`WorkingSet`](crate::methods::WorkingSet).
-    pub fn working_set() -> Self {
-        Self::of(Maker::WorkingSet)
-    }
-
-    /// [`Barrier`](crate::methods::Barrier).
-    pub fn barrier() -> Self {
-        Self::of(Maker::Barrier)
-    }
-
-    /// [`TrustRegion`](crate::methods::TrustRegion), for a problem with only equalities.
-    pub fn trust_region() -> Self {
-        Self::of(Maker::TrustRegion)
-    }
-
-    /// [`InteriorPoint::indefinite`](crate::methods::InteriorPoint::indefinite).
-    pub fn indefinite_interior_point() -> Self {
-        Self::of(Maker::IndefiniteInteriorPoint)
-    }
-
-    /// Exact minimization along each axis in turn, for bounds alone and any H with entries. A step is one sweep.
-    pub fn coordinate_descent() -> Self {
-        Self::of(Maker::CoordinateDescent)
-    }
-
-    /// [`AugmentedLagrangian`](crate::methods::AugmentedLagrangian).
-    pub fn augmented_lagrangian() -> Self {
-        Self::augmented_lagrangian_to_beat(f64::INFINITY)
-    }
-
-    /// The same, as the rival of a method that would take [these seconds](crate::methods::AugmentedLagrangian::to_beat).
-    pub fn augmented_lagrangian_to_beat(seconds: f64) -> Self {
-        Self::of(Maker::AugmentedLagrangian(seconds))
-    }
-
-    /// [`DualActiveSet`](crate::methods::DualActiveSet).
-    pub fn dual_active_set() -> Self {
-        Self::of(Maker::DualActiveSet)
-    }
-
-    /// The same with the factors and the active set that a [`Solver`](crate::Solver) keeps, so that it allocates
-    /// nothing. It also takes a singular convex H, by proximal steps.
-    pub fn resumed_dual_active_set() -> Self {
-        Self::of(Maker::ResumedDualActiveSet)
-    }
-
-    /// A primal-dual active-set method for a positive definite H with plain entries. A step changes many
-    /// constraints, and factorizes only the free variables and the held rows, in dense matrices of its own. It
-    /// gives up after about the work of an interior-point solve on dense data.
-    pub fn dense_newton() -> Self {
-        Self::of(Maker::DenseNewton)
-    }
-
-    /// Newton's method on the rows' multipliers, for a positive diagonal H. A step factorizes only the active rows on
-    /// the free variables, in matrices of its own. It suits few rows. The nearer the problem is to a linear program,
-    /// the more steps it takes, so give it a budget.
-    pub fn dual_newton() -> Self {
-        Self::of(Maker::DualNewton)
-    }
-
-    /// Newton steps on the optimality conditions, as in a [polish](Chain::polish), from the face of the start. It
-    /// has no safeguards, so give it a small budget. A [`Solver`](crate::Solver) keeps its factors.
-    pub fn face_newton() -> Self {
-        Self::of(Maker::FaceNewton)
+    /// For a method that may fail, before a fallback of these [seconds](crate::cost). All stages on trial share one budget:
+    /// they end, or are skipped, once together they have cost as much as the fallback would. That is taken to be at least
+    /// twelve of the dearest factorization so far.
+    ///
+    /// Each step counts for the second number, besides the work that its parts [charge](crate::Context::charge).
+    pub fn on_trial(self, fallback_seconds: f64, step_seconds: f64) -> Self {
+        Self { trial: Some((fallback_seconds, step_seconds)), ..self }
     }
 
     /// Ends the stage after this many steps.
@@ -206,6 +156,7 @@ impl<T: Scalar> Stage<T> {
 impl<T: Scalar> fmt::Debug for Stage<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Stage")
+            .field("name", &self.name)
             .field("budget", &self.budget)
             .field("start", &self.start)
             .finish_non_exhaustive()

@@ -5,8 +5,7 @@
 
 use super::SINGULAR;
 use super::panel::{Block, Panel, WIDTH, reset_blocks};
-use crate::allowance::Allowance;
-use crate::deadline::Poll;
+use crate::context::{Context, Poll};
 use crate::error::{Error, Result};
 use crate::linalg::vector::{add_terms, assign, reset, scale, vectorized};
 use crate::scalar::{Scalar, eps_to};
@@ -37,13 +36,18 @@ fn product<T: Scalar>(a: &[T], b: &[T]) -> T {
 
 impl<T: Scalar> ConjugateBasis<T> {
     /// Factorizes the H whose columns `column` writes over zeros. False unless it is safely positive definite.
-    pub fn factorize(&mut self, n: usize, mut column: impl FnMut(usize, &mut [T])) -> Result<bool> {
+    pub fn factorize(
+        &mut self,
+        n: usize,
+        cx: Context,
+        mut column: impl FnMut(usize, &mut [T]),
+    ) -> Result<bool> {
         // The triangle and the two bases are asked for at once, since only this request can fail gently.
         let (too_large, mut poll) =
-            (|| Error::TooLarge { what: "a dense factorization" }, Poll::default());
+            (|| Error::TooLarge { what: "a dense factorization" }, cx.poll());
         if self.triangle.capacity() / n.max(1) < n {
             let all = n.checked_mul(3 * n).ok_or_else(too_large)?;
-            Allowance::current().ensure_room::<T>(all as f64)?;
+            cx.ensure_room(size_of::<T>() as f64 * all as f64)?;
             Vec::<T>::new().try_reserve_exact(all).map_err(|_| too_large())?;
         }
         self.dim = n;

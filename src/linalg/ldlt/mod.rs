@@ -11,8 +11,8 @@ mod tasks;
 mod thin;
 mod triangular;
 
-use crate::allowance::Allowance;
-use crate::deadline::Poll;
+use crate::context::Context;
+use crate::cost::Fill;
 use crate::error::{Error, Result};
 use crate::linalg::sparse::SparseMatrix;
 use crate::linalg::sparse::vector::SparseVector;
@@ -65,9 +65,9 @@ pub(super) fn buffer(size: StackReq) -> Result<MemBuffer> {
 }
 
 /// Makes `vector` hold `len` copies of `value`. The first touch of gigabytes takes seconds, so it is polled.
-fn refill<V: Clone>(vector: &mut Vec<V>, len: usize, value: V) -> Result<()> {
+fn refill<V: Clone>(vector: &mut Vec<V>, len: usize, value: V, cx: Context) -> Result<()> {
     const STRETCH: usize = 1 << 20;
-    let mut poll = Poll::default();
+    let mut poll = cx.poll();
     vector.clear();
     vector.try_reserve_exact(len).map_err(too_large)?;
     while vector.len() < len {
@@ -79,28 +79,22 @@ fn refill<V: Clone>(vector: &mut Vec<V>, len: usize, value: V) -> Result<()> {
 }
 
 impl<T: Scalar> Ldlt<T> {
-    pub fn analyse(matrix: &SparseMatrix<T>) -> Result<Self> {
-        Self::analyse_with(matrix, THIN)
+    pub fn analyse(matrix: &SparseMatrix<T>, cx: Context) -> Result<Self> {
+        Self::analyse_with(matrix, THIN, cx)
     }
 
-    /// Takes another pattern. The old factors are freed first.
-    pub fn reanalyse(&mut self, matrix: &SparseMatrix<T>) -> Result<()> {
-        *self = Self::default();
-        Self::analyse(matrix).map(|new| *self = new)
-    }
-
-    fn analyse_with(matrix: &SparseMatrix<T>, thin: usize) -> Result<Self> {
-        Self::with_structure(Symbolic::new(matrix, thin)?, Vec::new())
+    fn analyse_with(matrix: &SparseMatrix<T>, thin: usize, cx: Context) -> Result<Self> {
+        Self::with_structure(Symbolic::new(matrix, thin, cx)?, Vec::new(), cx)
     }
 
     /// For factors that have only ever been dense: becomes a matrix of zeros, to be written by [`dense_column`](Self::dense_column) and then
     /// [eliminated](Self::eliminate).
-    pub fn clear_dense(&mut self, order: usize) -> Result<()> {
+    pub fn clear_dense(&mut self, order: usize, cx: Context) -> Result<()> {
         if self.dim() != order {
             let memory = std::mem::take(self).values;
-            *self = Self::with_structure(Symbolic::dense(order)?, memory)?;
+            *self = Self::with_structure(Symbolic::dense(order, cx)?, memory, cx)?;
         }
-        refill(&mut self.values, self.symbolic.len, T::zero())
+        refill(&mut self.values, self.symbolic.len, T::zero(), cx)
     }
 
     /// Column j of a dense matrix, from its diagonal down.
@@ -111,9 +105,9 @@ impl<T: Scalar> Ldlt<T> {
             [..(node.height - k) as usize]
     }
 
-    fn with_structure(symbolic: Symbolic, mut values: Vec<T>) -> Result<Self> {
+    fn with_structure(symbolic: Symbolic, mut values: Vec<T>, cx: Context) -> Result<Self> {
         let buffer = Scratch::<Vec<T>>::default();
-        Allowance::current().ensure_room::<T>(symbolic.len as f64)?;
+        cx.ensure_room(size_of::<T>() as f64 * symbolic.len as f64)?;
         values.clear();
         values.try_reserve_exact(symbolic.len).map_err(too_large)?;
         *buffer.borrow() = zeros(symbolic.tallest);
@@ -128,24 +122,31 @@ impl<T: Scalar> Ldlt<T> {
     }
 
     /// Factorizes the analysed pattern with these values. False if a pivot is zero or not finite.
-    pub fn factorize(&mut self, values: &[T], pivots: Pivots<T>, threads: usize) -> Result<bool> {
-        refill(&mut self.values, self.symbolic.len, T::zero())?;
+    pub fn factorize(&mut self, values: &[T], pivots: Pivots<T>, cx: Context) -> Result<bool> {
+        refill(&mut self.values, self.symbolic.len, T::zero(), cx)?;
         self.symbolic
             .loads
             .iter()
             .for_each(|&(from, to)| self.values[to as usize] = values[from as usize]);
-        self.eliminate(pivots, threads)
+        self.eliminate(pivots, cx)
     }
 
     /// Turns the loaded matrix into its factors, with the same result.
-    pub fn eliminate(&mut self, pivots: Pivots<T>, threads: usize) -> Result<bool> {
+    pub fn eliminate(&mut self, pivots: Pivots<T>, cx: Context) -> Result<bool> {
         let (symbolic, values) = (&self.symbolic, &mut self.values[..]);
-        thin::factorize(symbolic, values, &mut self.inverse_pivots, pivots);
-        if threads > 1 && symbolic.flops >= THREADED {
-            let tasks = self.tasks.get_or_insert_with(|| Tasks::new(symbolic));
-            numeric::factorize_shared(symbolic, tasks, values, pivots, threads)?;
+        let fill = Fill { entries: symbolic.entries, flops: symbolic.flops };
+        let is_dense = symbolic.loads.is_empty();
+        cx.charge_factorization(if is_dense {
+            fill.dense_seconds()
         } else {
-            numeric::factorize(symbolic, values, &mut self.work, pivots)?;
+            fill.sparse_seconds()
+        });
+        thin::factorize(symbolic, values, &mut self.inverse_pivots, pivots);
+        if cx.threads > 1 && symbolic.flops >= THREADED {
+            let tasks = self.tasks.get_or_insert_with(|| Tasks::new(symbolic));
+            numeric::factorize_shared(symbolic, tasks, values, pivots, cx)?;
+        } else {
+            numeric::factorize(symbolic, values, &mut self.work, pivots, cx)?;
         }
         for node in &symbolic.nodes[symbolic.thin..] {
             let pivots = values[node.values as usize..].iter().step_by(node.pivot_stride());
@@ -269,10 +270,17 @@ mod tests {
         for (n, density, apart) in plain.into_iter().chain(tall) {
             for thin in [0, THIN] {
                 let a = matrix(n, density, apart);
-                let mut ldlt = Ldlt::analyse_with(&a, thin).unwrap();
-                assert!(ldlt.factorize(a.values(), Pivots::Natural, 1).unwrap());
+                let mut ldlt = Ldlt::analyse_with(&a, thin, Context::default()).unwrap();
+                assert!(ldlt.factorize(a.values(), Pivots::Natural, Context::default()).unwrap());
                 let alone = ldlt.values.clone();
-                assert!(ldlt.factorize(a.values(), Pivots::Natural, 3).unwrap());
+                assert!(
+                    ldlt.factorize(
+                        a.values(),
+                        Pivots::Natural,
+                        Context { threads: 3, ..Context::default() }
+                    )
+                    .unwrap()
+                );
                 assert_eq!(ldlt.values, alone);
                 let has_bundle = ldlt.symbolic.nodes.iter().any(|node| node.is_bundle);
                 assert!(has_bundle || apart == 0 || density < 0.5 || thin > 0);

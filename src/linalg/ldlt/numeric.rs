@@ -4,7 +4,7 @@ use super::Pivots;
 use super::partition::WIDEST;
 use super::symbolic::{LANES, Node, Symbolic, Update};
 use super::tasks::Tasks;
-use crate::deadline::Poll;
+use crate::context::{Context, Poll};
 use crate::error::Result;
 use crate::linalg::vector::vectorized;
 use crate::scalar::Scalar;
@@ -66,9 +66,10 @@ pub fn factorize<T: Scalar>(
     values: &mut [T],
     work: &mut Workspace<T>,
     pivots: Pivots<T>,
+    cx: Context,
 ) -> Result<()> {
     let blocks = symbolic.thin..symbolic.nodes.len();
-    factorize_some(symbolic, blocks, (values, 0), &|_| &[], work, pivots, &mut Poll::default())
+    factorize_some(symbolic, blocks, (values, 0), &|_| &[], work, pivots, &mut cx.poll())
 }
 
 /// The same on several threads.
@@ -77,7 +78,7 @@ pub fn factorize_shared<T: Scalar>(
     tasks: &Tasks,
     mut values: &mut [T],
     pivots: Pivots<T>,
-    threads: usize,
+    cx: Context,
 ) -> Result<()> {
     let start = |task: usize| symbolic.nodes[tasks.nodes[task].start].values as usize;
     let mut parts = Vec::with_capacity(tasks.nodes.len());
@@ -92,8 +93,8 @@ pub fn factorize_shared<T: Scalar>(
         let task = tasks.owners[source - symbolic.thin] as usize;
         &wait_for(&finished[task])[symbolic.nodes[source].values as usize - start(task)..]
     };
-    let make = || (Workspace::new(symbolic), Poll::default());
-    share(threads, parts.into_iter(), make, |(task, own), (work, poll)| {
+    let make = || (Workspace::new(symbolic), cx.poll());
+    share(cx.threads, parts.into_iter(), make, |(task, own), (work, poll)| {
         let blocks = tasks.nodes[task].clone();
         let outcome =
             factorize_some(symbolic, blocks, (own, start(task)), &outside, work, pivots, poll);

@@ -6,7 +6,7 @@
 //! one panel, as the samples of a regression or the rows of a dense A do, are gathered into dense *bundles*.
 
 use super::too_large;
-use crate::deadline::Poll;
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::sparse::SparseMatrix;
 use crate::scalar::Scalar;
@@ -39,10 +39,10 @@ pub struct Tree {
 
 impl Tree {
     /// By Liu's row subtrees.
-    pub fn new<T: Scalar>(matrix: &SparseMatrix<T>) -> Result<Self> {
+    pub fn new<T: Scalar>(matrix: &SparseMatrix<T>, cx: Context) -> Result<Self> {
         // The parent, the count, and the last row that came by.
         let (mut columns, mut total) = (vec![[NONE, 0, NONE]; matrix.ncols()], 0usize);
-        let mut poll = Poll::default();
+        let mut poll = cx.poll();
         for row in 0..matrix.ncols() {
             let before = total;
             columns[row][2] = row as u32;

@@ -2,7 +2,7 @@
 
 use super::partition::{NONE, Partition, Tree, above};
 use super::{refill, too_large};
-use crate::deadline::Poll;
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::sparse::SparseMatrix;
 use crate::scalar::Scalar;
@@ -95,21 +95,21 @@ struct Visits {
 }
 
 impl Symbolic {
-    pub fn new<T: Scalar>(matrix: &SparseMatrix<T>, thin: usize) -> Result<Self> {
-        let tree = Tree::new(matrix)?;
-        let (mut this, parents) = Self::lay_out(&tree, Partition::new(&tree, thin))?;
-        let visits = this.find_rows(matrix, &parents)?;
-        this.find_destinations(matrix, &visits)?;
+    pub fn new<T: Scalar>(matrix: &SparseMatrix<T>, thin: usize, cx: Context) -> Result<Self> {
+        let tree = Tree::new(matrix, cx)?;
+        let (mut this, parents) = Self::lay_out(&tree, Partition::new(&tree, thin), cx)?;
+        let visits = this.find_rows(matrix, &parents, cx)?;
+        this.find_destinations(matrix, &visits, cx)?;
         this.find_updates();
         Ok(this)
     }
 
     /// That of a dense matrix, which has no loads.
-    pub fn dense(order: usize) -> Result<Self> {
+    pub fn dense(order: usize, cx: Context) -> Result<Self> {
         let n = u16::try_from(order).map(u32::from).map_err(too_large)?;
         let parents = (1..=n).map(|j| if j < n { j } else { NONE }).collect();
         let tree = Tree { parents, counts: (0..n).rev().collect() };
-        let (mut this, _) = Self::lay_out(&tree, Partition::new(&tree, 0))?;
+        let (mut this, _) = Self::lay_out(&tree, Partition::new(&tree, 0), cx)?;
         for node in &this.nodes {
             zip(&mut this.rows[node.row_span()], n - node.height..).for_each(|(row, i)| *row = i);
         }
@@ -131,7 +131,7 @@ impl Symbolic {
     }
 
     /// Forms the nodes, with their own columns among their rows. Gives the first row below each.
-    fn lay_out(tree: &Tree, partition: Partition) -> Result<(Self, Vec<u32>)> {
+    fn lay_out(tree: &Tree, partition: Partition, cx: Context) -> Result<(Self, Vec<u32>)> {
         let Partition { thin, blocks, columns, .. } = partition;
         let mut this = Self { thin: thin.len(), ..Self::default() };
         this.columns = vec![(0, 0); tree.parents.len()];
@@ -162,7 +162,7 @@ impl Symbolic {
             this.nodes.push(node);
         }
         u32::try_from(this.len).map_err(too_large)?;
-        refill(&mut this.rows, rows, 0)?;
+        refill(&mut this.rows, rows, 0, cx)?;
         for (j, &(s, k)) in this.columns.iter().enumerate() {
             this.rows[(this.nodes[s as usize].rows + k) as usize] = j as u32;
         }
@@ -178,6 +178,7 @@ impl Symbolic {
         &mut self,
         matrix: &SparseMatrix<T>,
         parents: &[u32],
+        cx: Context,
     ) -> Result<Visits> {
         // The parent, where the next row goes, and the last of them.
         let start = |(node, &parent): (&Node, &u32)| {
@@ -190,7 +191,7 @@ impl Symbolic {
         let thin_entries = self.runs.last().map_or(0, |run| run.1.end as usize) - self.thin;
         visits.places.try_reserve_exact(thin_entries).map_err(too_large)?;
         visits.starts.push(0);
-        let mut poll = Poll::default();
+        let mut poll = cx.poll();
         for row in 0..matrix.ncols() as u32 {
             states[self.columns[row as usize].0 as usize][2] = row;
             for j in above(matrix, row as usize) {
@@ -223,6 +224,7 @@ impl Symbolic {
         &mut self,
         matrix: &SparseMatrix<T>,
         visits: &Visits,
+        cx: Context,
     ) -> Result<()> {
         let (pairs, mut total) = (|count: usize| count * (count + 1) / 2, 0);
         // Where each thin column's rows and products end.
@@ -231,9 +233,9 @@ impl Symbolic {
             total += pairs(node.height as usize - 1);
             ends.push((node.row_span().end, total));
         }
-        refill(&mut self.destinations, total, 0)?;
+        refill(&mut self.destinations, total, 0, cx)?;
         self.loads.reserve_exact((matrix.nnz() + matrix.ncols()) / 2);
-        let (mut places, mut poll) = (vec![0; matrix.ncols()], Poll::default());
+        let (mut places, mut poll) = (vec![0; matrix.ncols()], cx.poll());
         for node in &self.nodes {
             let (rows, skipped) = (&self.rows[node.row_span()], node.skipped() as u32);
             zip(rows, 0u32..)

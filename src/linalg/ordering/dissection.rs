@@ -6,7 +6,7 @@
 
 use super::graph::Graph;
 use super::separator::{SEPARATOR, bisect};
-use crate::deadline::Poll;
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::Random;
 use crate::threads::share;
@@ -21,7 +21,7 @@ pub fn dissect(
     pattern: (&[u32], &[u32]),
     stages: &mut [u8],
     levels: u8,
-    threads: usize,
+    cx: Context,
 ) -> Result<()> {
     let n = stages.len();
     let mut parts: Vec<Vec<u32>> =
@@ -30,8 +30,8 @@ pub fn dissect(
         parts.retain(|part| part.len() >= SMALLEST);
         parts.sort_by_key(|part| std::cmp::Reverse(part.len()));
         let mut cuts = vec![Vec::new(); parts.len()];
-        let make = || (vec![u32::MAX; n], Poll::default());
-        share(threads, zip(&parts, &mut cuts), make, |(part, sides), (local, poll)| {
+        let make = || (vec![u32::MAX; n], cx.poll());
+        share(cx.threads, zip(&parts, &mut cuts), make, |(part, sides), (local, poll)| {
             *sides = bisect(&Graph::of_part(pattern, part, local), &mut Random::default(), poll)?;
             Ok(())
         })?;

@@ -4,8 +4,8 @@
 //! elements and then the variables that it touches, so the graph never grows. faer has this method too,
 //! but cannot be stopped, and on a large graph without structure it takes longer than most time limits.
 
-use super::Fill;
-use crate::deadline::Poll;
+use crate::context::Context;
+use crate::cost::Fill;
 use crate::error::Result;
 use std::ops::Range;
 
@@ -108,8 +108,9 @@ pub fn minimum_degree(
     pattern: (&[u32], &[u32]),
     stages: &[u8],
     admit: &dyn Fn(Fill) -> Result<()>,
+    cx: Context,
 ) -> Result<(Vec<u32>, Fill)> {
-    let (mut graph, mut poll) = (Graph::new(pattern, stages), Poll::default());
+    let (mut graph, mut poll) = (Graph::new(pattern, stages), cx.poll());
     let mut pivots = Vec::with_capacity(graph.nodes.len());
     let dense = graph.nodes.len() - graph.remaining as usize;
     let mut fill = Fill::dense(dense);
@@ -463,6 +464,10 @@ mod tests {
         (0..order.len()).map(eliminate).sum()
     }
 
+    fn on(threads: usize) -> Context<'static> {
+        Context { threads, ..Context::default() }
+    }
+
     fn graph(n: usize, edges: &[(usize, usize)]) -> SparseMatrix {
         let both = edges.iter().flat_map(|&(i, j)| [(i, j), (j, i)]).chain((0..n).map(|j| (j, j)));
         SparseMatrix::collect(n, n, |emit| both.clone().for_each(|(i, j)| emit(i, j, 1.0))).unwrap()
@@ -506,7 +511,8 @@ mod tests {
             let (mut theirs, stack) = (vec![0; n], MemStack::new(memory));
             amd::order(&mut theirs, &mut vec![0; n], pattern, Default::default(), stack).unwrap();
             let stages = super::super::dense_stages(starts, 1.0);
-            let (order, counted) = minimum_degree((starts, indices), &stages, &|_| Ok(())).unwrap();
+            let (order, counted) =
+                minimum_degree((starts, indices), &stages, &|_| Ok(()), on(1)).unwrap();
             let ours = fill(&matrix, &order);
             let exact = (ours + n) as f64;
             assert!((exact..=1.5 * exact).contains(&counted.entries), "{n}: {counted:?}");

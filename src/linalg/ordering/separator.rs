@@ -4,7 +4,7 @@
 //! The graph is coarsened by matching, cut while it is small, and the cut is improved at each level on the way back.
 
 use super::graph::Graph;
-use crate::deadline::Poll;
+use crate::context::Poll;
 use crate::error::Result;
 use crate::linalg::Random;
 use std::collections::BinaryHeap;

@@ -1,7 +1,7 @@
 //! The dense matrix of one front of a multifrontal QR factorization.
 
 use super::fronts::Front;
-use crate::allowance::Allowance;
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::ldlt::too_large;
 use crate::linalg::sparse::SparseMatrix;
@@ -120,6 +120,7 @@ impl<T: Scalar> Frontal<T> {
         places: &[usize],
         by_rows: &SparseMatrix<T>,
         children: &[(&[u32], Remainder<T>)],
+        cx: Context,
     ) -> Result<()> {
         let own_start =
             |&i: &u32| by_rows.column(i as usize).map(|(j, _)| places[j]).min().unwrap_or(0);
@@ -133,7 +134,7 @@ impl<T: Scalar> Frontal<T> {
             self.stairs.iter_mut().fold(0, |above, stair| above + std::mem::replace(stair, above));
         self.slots.resize(height, 0);
         self.values.clear();
-        Allowance::current().ensure_room::<T>((height * front.columns.len()) as f64)?;
+        cx.ensure_room(size_of::<T>() as f64 * (height * front.columns.len()) as f64)?;
         self.values.try_reserve(height * front.columns.len()).map_err(too_large)?;
         self.values.resize(height * front.columns.len(), T::zero());
 

@@ -1,6 +1,6 @@
 //! The symbolic part of a multifrontal QR factorization: an order of the columns, and its fronts.
 
-use crate::deadline::Poll;
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::ldlt::{buffer, too_large};
 use crate::linalg::sparse::SparseMatrix;
@@ -25,6 +25,7 @@ pub struct Front {
 pub fn fronts<T: Scalar>(
     matrix: &SparseMatrix<T>,
     by_rows: &SparseMatrix<T>,
+    cx: Context,
 ) -> Result<Vec<Front>> {
     let ((order, position), width) = (order_columns(matrix)?, matrix.ncols());
     let pattern = |i: u32| by_rows.column(i as usize).map(|(j, _)| position[j]);
@@ -35,7 +36,7 @@ pub fn fronts<T: Scalar>(
     // Until the end, columns go by their position. A front waits at its first column that is no pivot.
     let mut waiting: Vec<Vec<Front>> = (0..width).map(|_| Vec::new()).collect();
     let (mut done, mut seen_at, mut added) = (Vec::new(), vec![usize::MAX; width], Vec::new());
-    let mut poll = Poll::default();
+    let mut poll = cx.poll();
     for (k, rows) in starting.into_iter().enumerate() {
         let mut children = std::mem::take(&mut waiting[k]);
         children.sort_by_key(|child| child.later().len());

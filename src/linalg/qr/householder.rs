@@ -1,6 +1,6 @@
 //! A rank-revealing QR factorization of a tall matrix, with Q kept as Householder reflections.
 
-use crate::deadline::Poll;
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::{axpy, axpy_dot, dot, norm, scale};
 use crate::scalar::{Scalar, ulps};
@@ -24,6 +24,7 @@ impl<T: Scalar> Householder<T> {
         &mut self,
         height: usize,
         width: usize,
+        cx: Context,
         fill: impl FnOnce(&mut [T]),
     ) -> Result<()> {
         crate::linalg::vector::reset(&mut self.packed, height * width);
@@ -38,7 +39,7 @@ impl<T: Scalar> Householder<T> {
             scale(column, if usable { length.recip() } else { T::zero() });
             self.columns.push((k, length, if usable { T::one() } else { T::zero() }));
         }
-        let mut poll = Poll::default();
+        let mut poll = cx.poll();
         while self.rank < width.min(height) && self.reflect_next() {
             self.rank += 1;
             poll.after(height * (width - self.rank))?;

@@ -6,7 +6,7 @@
 
 use super::frontal::{Frontal, PANEL, Remainder, reflect};
 use super::fronts::{Front, fronts};
-use crate::deadline::Poll;
+use crate::context::{Context, Poll};
 use crate::error::Result;
 use crate::linalg::sparse::SparseMatrix;
 use crate::scalar::Scalar;
@@ -38,9 +38,9 @@ struct Pivot<T> {
 impl<T: Scalar> SparseQr<T> {
     /// A column is dependent if at most `tolerance` of it remains. Without `keep_q`, only the solves
     /// with R may be used.
-    pub fn new(matrix: &SparseMatrix<T>, tolerance: T, keep_q: bool) -> Result<Self> {
+    pub fn new(matrix: &SparseMatrix<T>, tolerance: T, keep_q: bool, cx: Context) -> Result<Self> {
         let by_rows = matrix.transpose();
-        let fronts = fronts(matrix, &by_rows)?;
+        let fronts = fronts(matrix, &by_rows, cx)?;
         let mut qr = Self {
             pivots: Vec::new(),
             r_columns: Vec::new(),
@@ -52,7 +52,7 @@ impl<T: Scalar> SparseQr<T> {
         };
         let (mut frontal, mut places) = (Frontal::default(), vec![0; matrix.ncols()]);
         let mut remainders: Vec<Remainder<T>> = Vec::with_capacity(fronts.len());
-        let mut poll = Poll::default();
+        let mut poll = cx.poll();
         for front in &fronts {
             front.columns.iter().enumerate().for_each(|(c, &j)| places[j as usize] = c);
             let children: Vec<_> = front
@@ -60,7 +60,7 @@ impl<T: Scalar> SparseQr<T> {
                 .iter()
                 .map(|&k| (&fronts[k].columns[..], std::mem::take(&mut remainders[k])))
                 .collect();
-            frontal.assemble(front, &places, &by_rows, &children)?;
+            frontal.assemble(front, &places, &by_rows, &children, cx)?;
             remainders.push(qr.eliminate(front, &mut frontal, tolerance, keep_q, &mut poll)?);
         }
         Ok(qr)

@@ -1,6 +1,7 @@
 //! Which of some rows are linearly independent.
 
 use super::multifrontal::SparseQr;
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::sparse::SparseMatrix;
 use crate::linalg::vector::zeros;
@@ -15,6 +16,7 @@ pub fn drop_dependent<T: Scalar>(
     (rows, normals): (&SparseMatrix<T>, &SparseMatrix<T>),
     is_free: impl Fn(usize) -> bool,
     active: &mut [bool],
+    cx: Context,
 ) -> Result<()> {
     let (mut lengths, tolerance) = (zeros::<T>(active.len()), eps_to::<T>(DEPENDENT));
     let mut counts = vec![0usize; rows.ncols()];
@@ -47,6 +49,8 @@ pub fn drop_dependent<T: Scalar>(
         }
     })?;
     core.iter().for_each(|&i| active[i] = false);
-    SparseQr::new(&matrix, tolerance, false)?.independent().for_each(|k| active[core[k]] = true);
+    SparseQr::new(&matrix, tolerance, false, cx)?
+        .independent()
+        .for_each(|k| active[core[k]] = true);
     Ok(())
 }

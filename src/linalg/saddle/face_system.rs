@@ -4,13 +4,14 @@
 //! regularized to a quasi-definite one, whose factors serve as a preconditioner for the true system.
 //! Vectors have the full length and the pivot order, and are zero outside the face.
 
-use super::factors::{Factors, Kernel};
+use super::factors::Factors;
 use super::scaling::{by_own_curvature, for_solves};
 use super::schur::Border;
 use super::{ABSENT, Role, Saddle};
+use crate::context::Context;
 use crate::error::Result;
+use crate::linalg::factorization::{Factorization, SparseLdlt};
 use crate::linalg::iterative::refinement::Preconditioned;
-use crate::linalg::ldlt::Ldlt;
 use crate::linalg::vector::random::Random;
 use crate::linalg::vector::{axpy, dot, norm, scale};
 use crate::scalar::{Scalar, eps_to};
@@ -25,7 +26,7 @@ const RETURNS: usize = 8;
 /// A random vector with entries of order one has a larger share than this in almost any direction.
 const CONVERGED: f64 = 1e-4;
 
-pub struct FaceSystem<T, K = Ldlt<T>> {
+pub struct FaceSystem<T> {
     saddle: Saddle<T>,
     scales: Vec<T>,
     /// Indices with a zero diagonal and one neighbour, and that neighbour with its entry.
@@ -37,7 +38,7 @@ pub struct FaceSystem<T, K = Ldlt<T>> {
     kept: Vec<bool>,
     /// The face without its pairs: what needs factors.
     reduced: Vec<bool>,
-    factors: Factors<T, K>,
+    factors: Factors<T>,
     /// The unscaled values, once a diagonal has been added to them.
     plain: Vec<T>,
     border: Border<T>,
@@ -45,24 +46,27 @@ pub struct FaceSystem<T, K = Ldlt<T>> {
 }
 
 impl<T: Scalar> FaceSystem<T> {
-    /// Scaled for solving.
+    /// Scaled for solving. The check and the sets keep to the sparse LDLᵀ, so that no status rests on a user's back end.
     pub fn new(saddle: Saddle<T>) -> Self {
-        Self::with_kernel(saddle, Ldlt::default())
+        Self::with_backend(saddle, Box::new(SparseLdlt::default()), false)
     }
 
     /// Scaled for telling the sign of the curvature, in whatever units.
     pub fn for_inertia(saddle: Saddle<T>) -> Self {
-        Self::scaled(by_own_curvature(&saddle), saddle, Ldlt::default())
-    }
-}
-
-impl<T: Scalar, K: Kernel<T>> FaceSystem<T, K> {
-    /// Scaled for solving.
-    pub fn with_kernel(saddle: Saddle<T>, kernel: K) -> Self {
-        Self::scaled(for_solves(&saddle), saddle, kernel)
+        let factors = Factors::new(Box::new(SparseLdlt::default()), false);
+        Self::scaled(by_own_curvature(&saddle), saddle, factors)
     }
 
-    fn scaled(scales: Vec<T>, mut saddle: Saddle<T>, kernel: K) -> Self {
+    /// Scaled for solving, with a back end that may have analysed the whole matrix.
+    pub fn with_backend(
+        saddle: Saddle<T>,
+        backend: Box<dyn Factorization<T>>,
+        is_analysed: bool,
+    ) -> Self {
+        Self::scaled(for_solves(&saddle), saddle, Factors::new(backend, is_analysed))
+    }
+
+    fn scaled(scales: Vec<T>, mut saddle: Saddle<T>, factors: Factors<T>) -> Self {
         saddle.matrix.map_entries(|i, j, v| v * scales[i] * scales[j]);
         let singleton = |i: usize| {
             let mut entries = saddle.matrix.column(i).filter(|&(_, v)| v != T::zero());
@@ -76,7 +80,7 @@ impl<T: Scalar, K: Kernel<T>> FaceSystem<T, K> {
             held: Vec::with_capacity(singletons.len()),
             kept: vec![true; saddle.dim()],
             reduced: vec![true; saddle.dim()],
-            factors: Factors::new(kernel),
+            factors,
             plain: Vec::new(),
             border: Border::default(),
             probe: Default::default(),
@@ -166,14 +170,19 @@ impl<T: Scalar, K: Kernel<T>> FaceSystem<T, K> {
 
     /// Factorizes the selected face, with `rho` added for the variables and `delta` subtracted for
     /// the rows. True if the inertia is that of a convex problem, or is not known; the factors are void otherwise.
-    pub fn factorize(&mut self, rho: T, delta: T, threads: usize) -> Result<bool> {
+    pub fn factorize(&mut self, rho: T, delta: T, cx: Context) -> Result<bool> {
         self.border.clear();
-        self.factors.factorize(&self.saddle, &self.reduced, (rho, delta), threads)
+        self.factors.factorize(&self.saddle, &self.reduced, (rho, delta), cx)
     }
 
-    /// Whether the kernel gave the inertia of its last factors.
+    /// Counts the solves since the last call.
+    pub fn charge(&mut self, cx: Context) {
+        cx.charge(std::mem::take(&mut self.factors.uncharged));
+    }
+
+    /// Whether the back end gave the inertia of its last factors.
     pub fn knows_inertia(&self) -> bool {
-        self.factors.kernel.negative_eigenvalues().is_some()
+        self.factors.backend.negative_eigenvalues().is_some()
     }
 
     /// Whether refinement with the last factors converges on the regularized matrix. Only then is their inertia
@@ -204,8 +213,8 @@ impl<T: Scalar, K: Kernel<T>> FaceSystem<T, K> {
     }
 
     /// Factorizes a system whose variables have positive curvature, raising `delta` if it must.
-    pub fn factorize_rows(&mut self, mut delta: T) -> Result<()> {
-        while !self.factorize(T::zero(), delta, 1)? && delta < T::one() {
+    pub fn factorize_rows(&mut self, mut delta: T, cx: Context) -> Result<()> {
+        while !self.factorize(T::zero(), delta, cx)? && delta < T::one() {
             delta *= T::of(100.0);
         }
         Ok(())
@@ -266,7 +275,7 @@ impl<T: Scalar, K: Kernel<T>> FaceSystem<T, K> {
 
     pub fn solves_per_factorization(&self) -> f64 {
         if self.factors.is_analysed() {
-            self.factors.kernel.solves_per_factorization()
+            self.factors.backend.solves_per_factorization()
         } else {
             0.0
         }
@@ -345,7 +354,7 @@ impl<T: Scalar, K: Kernel<T>> FaceSystem<T, K> {
     }
 }
 
-impl<T: Scalar, K: Kernel<T>> Preconditioned<T> for FaceSystem<T, K> {
+impl<T: Scalar> Preconditioned<T> for FaceSystem<T> {
     fn multiply(&mut self, u: &[T], out: &mut [T]) {
         for (k, out) in out.iter_mut().enumerate() {
             *out = if self.kept[k] { self.saddle.matrix.column_dot(k, u) } else { T::zero() };

@@ -1,12 +1,15 @@
 //! The factors of one face's regularized system.
 
-use super::{Role, Saddle};
+use super::{Saddle, pick};
+use crate::context::Context;
+use crate::cost;
 use crate::error::Result;
-use crate::linalg::ldlt::{Ldlt, Pivots};
+use crate::linalg::factorization::{Factorization, KktMatrix, Role};
 use crate::linalg::sparse::SparseMatrix;
 use crate::linalg::vector::zeros;
 use crate::scalar::Scalar;
 use std::iter::zip;
+use std::panic::AssertUnwindSafe;
 
 /// A symbolic analysis is reused for every face inside it that has this share of its indices.
 const REUSE_SHARE: f64 = 0.6;
@@ -14,45 +17,21 @@ const REUSE_SHARE: f64 = 0.6;
 /// Up to this size the whole matrix is analysed once, since a smaller analysis saves nothing.
 const SMALL: usize = 48;
 
-/// What factorizes the faces. The solvers put their back end behind this. The check and the sets keep to
-/// [`Ldlt`], so that no status rests on a user's part.
-pub trait Kernel<T> {
-    fn analyse(&mut self, pattern: SparseMatrix<T>, roles: Vec<Role>) -> Result<()>;
-    /// False if the factors are of no use.
-    fn factorize(&mut self, values: &[T], threads: usize) -> Result<bool>;
-    fn negative_eigenvalues(&self) -> Option<usize>;
-    fn solve(&mut self, x: &mut [T]);
-    fn solves_per_factorization(&self) -> f64;
-}
-
-impl<T: Scalar> Kernel<T> for Ldlt<T> {
-    fn analyse(&mut self, pattern: SparseMatrix<T>, _: Vec<Role>) -> Result<()> {
-        self.reanalyse(&pattern)
-    }
-
-    fn factorize(&mut self, values: &[T], threads: usize) -> Result<bool> {
-        Ldlt::factorize(self, values, Pivots::Natural, threads)
-    }
-
-    fn negative_eigenvalues(&self) -> Option<usize> {
-        Some(self.negative_pivots())
-    }
-
-    fn solve(&mut self, x: &mut [T]) {
-        Ldlt::solve(self, x);
-    }
-
-    fn solves_per_factorization(&self) -> f64 {
-        Ldlt::solves_per_factorization(self)
-    }
-}
-
-pub struct Factors<T, K> {
-    pub kernel: K,
-    /// The indices that the kernel has analysed, as a list and as a mask. The mask is empty if it has not.
+pub struct Factors<T> {
+    pub backend: AssertUnwindSafe<Box<dyn Factorization<T>>>,
+    /// Whether the back end has come with the analysis of the whole matrix.
+    has_whole: bool,
+    /// The matrix that it has analysed, with the latest values, and the roles and places of its indices.
+    part: (SparseMatrix<T>, Vec<Role>, Vec<u32>),
+    /// Whether its last factorization succeeded, whatever the inertia.
+    is_factorized: bool,
+    /// The estimated seconds of a solve and its residual, and of those that have not been charged.
+    solve_seconds: f64,
+    pub uncharged: f64,
+    /// The indices that it has analysed, as a list and as a mask. The mask is empty if it has not.
     pub support: Vec<u32>,
     analysed: Vec<bool>,
-    values: Vec<T>,
+
     compact: Vec<T>,
     /// The indices that were factorized, of all.
     pub face: Vec<bool>,
@@ -62,10 +41,25 @@ pub struct Factors<T, K> {
     pub current: bool,
 }
 
-impl<T: Scalar, K: Kernel<T>> Factors<T, K> {
-    pub fn new(kernel: K) -> Self {
-        let (support, analysed, values, compact, face, shifts) = Default::default();
-        Self { kernel, support, analysed, values, compact, face, shifts, current: false }
+impl<T: Scalar> Factors<T> {
+    pub fn new(backend: Box<dyn Factorization<T>>, has_whole: bool) -> Self {
+        let (support, analysed, compact, face, shifts) = Default::default();
+        let (backend, part) =
+            (AssertUnwindSafe(backend), (SparseMatrix::zeros(0, 0), Vec::new(), Vec::new()));
+        Self {
+            backend,
+            has_whole,
+            part,
+            is_factorized: false,
+            solve_seconds: 0.0,
+            uncharged: 0.0,
+            support,
+            analysed,
+            compact,
+            face,
+            shifts,
+            current: false,
+        }
     }
 
     pub fn is_analysed(&self) -> bool {
@@ -73,7 +67,7 @@ impl<T: Scalar, K: Kernel<T>> Factors<T, K> {
     }
 
     /// Keeps the last symbolic analysis if it suits the face, or else makes a new one in the same order.
-    fn analyse(&mut self, saddle: &Saddle<T>, face: &[bool]) -> Result<()> {
+    fn analyse(&mut self, saddle: &Saddle<T>, face: &[bool], cx: Context) -> Result<()> {
         let size = face.iter().filter(|&&on| on).count();
         let fills = |total: usize| total <= SMALL || size as f64 >= REUSE_SHARE * total as f64;
         let covered = self.support.iter().filter(|&&i| face[i as usize]).count();
@@ -83,11 +77,16 @@ impl<T: Scalar, K: Kernel<T>> Factors<T, K> {
         let whole = fills(face.len());
         self.analysed.clear();
         self.support = (0..face.len() as u32).filter(|&i| whole || face[i as usize]).collect();
-        let pattern = saddle.matrix.select(&self.support, &self.support);
-        self.values = Vec::with_capacity(pattern.nnz());
-        self.compact = zeros(self.support.len());
-        let roles = self.support.iter().map(|&i| saddle.roles[i as usize]).collect();
-        self.kernel.analyse(pattern, roles)?;
+        let (matrix, indices) = (&saddle.matrix, &self.support);
+        self.part = (
+            matrix.select(indices, indices),
+            pick(&saddle.roles, indices),
+            pick(&saddle.places, indices),
+        );
+        self.compact = zeros(indices.len());
+        if !(std::mem::take(&mut self.has_whole) && whole) {
+            self.backend.analyse(&KktMatrix::of(&self.part.0, (&self.part.1, &self.part.2), cx))?;
+        }
         self.analysed.extend(face.iter().map(|&on| whole || on));
         Ok(())
     }
@@ -99,27 +98,38 @@ impl<T: Scalar, K: Kernel<T>> Factors<T, K> {
         saddle: &Saddle<T>,
         face: &[bool],
         shifts: (T, T),
-        threads: usize,
+        cx: Context,
     ) -> Result<bool> {
-        (self.current, self.shifts) = (false, shifts);
+        (self.current, self.is_factorized, self.shifts) = (false, false, shifts);
         self.face.clear();
         self.face.extend_from_slice(face);
-        self.analyse(saddle, face)?;
-        self.values.clear();
+        self.analyse(saddle, face, cx)?;
         let mut negative = 0;
-        for k in self.support.iter().map(|&k| k as usize) {
+        for (place, k) in self.support.iter().map(|&k| k as usize).enumerate() {
             let (role, shift) = (saddle.roles[k], self.shift(saddle.roles[k]));
             negative += usize::from(role.sign() < 0);
             let column = saddle.matrix.column(k).filter(|&(i, _)| self.analysed[i]);
-            self.values.extend(column.map(|(i, entry)| match (i == k, face[k] && face[i]) {
-                (true, true) => entry + shift,
-                (true, false) => T::of(role.sign().into()),
-                (false, true) => entry,
-                (false, false) => T::zero(),
-            }));
+            let span = self.part.0.span(place);
+            for (value, (i, entry)) in zip(&mut self.part.0.values_mut()[span], column) {
+                *value = match (i == k, face[k] && face[i]) {
+                    (true, true) => entry + shift,
+                    (true, false) => T::of(role.sign().into()),
+                    (false, true) => entry,
+                    (false, false) => T::zero(),
+                };
+            }
         }
-        self.current = self.kernel.factorize(&self.values, threads)?
-            && self.kernel.negative_eigenvalues().is_none_or(|count| count == negative);
+        let matrix = KktMatrix::of(&self.part.0, (&self.part.1, &self.part.2), cx);
+        let (before, pass) = (cx.ledger()[0], cost::product(matrix.nnz(), saddle.dim()));
+        self.is_factorized = self.backend.factorize(&matrix, cx.threads)?;
+        let solves = self.backend.solves_per_factorization().max(1.0);
+        if cx.ledger()[0] == before {
+            // A back end that does not count its work.
+            cx.charge_factorization(solves * pass);
+        }
+        self.solve_seconds = pass + (cx.ledger()[0] - before) / solves;
+        self.current = self.is_factorized
+            && self.backend.negative_eigenvalues().is_none_or(|count| count == negative);
         Ok(self.current)
     }
 
@@ -134,10 +144,14 @@ impl<T: Scalar, K: Kernel<T>> Factors<T, K> {
 
     /// Solves in place on the factorized indices, and zeroes the others.
     pub fn solve(&mut self, x: &mut [T]) {
+        self.uncharged += self.solve_seconds;
         for (c, &i) in zip(&mut self.compact, &self.support) {
             *c = if self.face[i as usize] { x[i as usize] } else { T::zero() };
         }
-        self.kernel.solve(&mut self.compact);
+        match self.is_factorized {
+            true => self.backend.solve(&mut self.compact),
+            false => self.compact.fill(T::nan()),
+        }
         x.fill(T::zero());
         for (&c, i) in zip(&self.compact, self.support.iter().map(|&i| i as usize)) {
             x[i] = if self.face[i] { c } else { T::zero() };

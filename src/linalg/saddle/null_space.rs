@@ -2,6 +2,7 @@
 
 use super::face_system::FaceSystem;
 use super::{Role, Saddle};
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::iterative::refinement::Refiner;
 use crate::linalg::qr::householder::Householder;
@@ -36,6 +37,7 @@ impl<T: Scalar> NullSpace<T> {
         rows: &SparseMatrix<T>,
         is_free: impl Fn(usize) -> bool,
         is_active: impl Fn(usize) -> bool,
+        cx: Context,
     ) -> Result<()> {
         let (m, n) = (rows.nrows(), rows.ncols());
         self.free.clear();
@@ -48,17 +50,17 @@ impl<T: Scalar> NullSpace<T> {
             let (system, ..) = match &mut self.sparse {
                 Some(sparse) => sparse,
                 none => {
-                    none.insert((least_squares_system(rows)?, Refiner::default(), zeros(n + m)))
+                    none.insert((least_squares_system(rows, cx)?, Refiner::default(), zeros(n + m)))
                 }
             };
             system.select((0..n).map(is_free).chain((0..m).map(is_active)));
-            return system.factorize_rows(eps_to(0.65));
+            return system.factorize_rows(eps_to(0.65), cx);
         }
         self.places.clear();
         self.places.resize(m, usize::MAX);
         self.active.iter().enumerate().for_each(|(k, &i)| self.places[i] = k);
         let height = if self.active.is_empty() { 0 } else { self.free.len() };
-        self.householder.factorize(height, self.active.len(), |packed| {
+        self.householder.factorize(height, self.active.len(), cx, |packed| {
             for (k, &j) in self.free[..height].iter().enumerate() {
                 for (i, a) in rows.column(j).filter(|&(i, _)| self.places[i] != usize::MAX) {
                     packed[self.places[i] * height + k] = a;
@@ -89,7 +91,15 @@ impl<T: Scalar> NullSpace<T> {
 }
 
 /// `[I Aᵀ; A 0]`.
-pub fn least_squares_system<T: Scalar>(rows: &SparseMatrix<T>) -> Result<FaceSystem<T>> {
+pub fn least_squares_system<T: Scalar>(
+    rows: &SparseMatrix<T>,
+    cx: Context,
+) -> Result<FaceSystem<T>> {
+    Ok(FaceSystem::new(least_squares_saddle(rows)?.ordered(cx)?))
+}
+
+/// Its matrix, not yet ordered.
+pub fn least_squares_saddle<T: Scalar>(rows: &SparseMatrix<T>) -> Result<Saddle<T>> {
     let (m, n) = (rows.nrows(), rows.ncols());
     let matrix = SparseMatrix::collect(n + m, n + m, |emit| {
         (0..n).for_each(|j| emit(j, j, T::one()));
@@ -101,5 +111,5 @@ pub fn least_squares_system<T: Scalar>(rows: &SparseMatrix<T>) -> Result<FaceSys
     })?;
     let roles: Vec<_> =
         (0..n + m).map(|k| if k < n { Role::Variable } else { Role::Row }).collect();
-    Ok(FaceSystem::new(Saddle::new(matrix, roles, |_| true).ordered()?))
+    Ok(Saddle::new(matrix, roles, |_| true))
 }

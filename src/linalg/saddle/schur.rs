@@ -9,7 +9,7 @@
 //! for each added constraint and a positive one for each deleted. The sign of each change's pivot keeps
 //! count. A deletion whose pivot is not positive gets σ on its diagonal, which adds `σaaᵀ` to H.
 
-use super::factors::{Factors, Kernel};
+use super::factors::Factors;
 use super::{Role, Saddle};
 use crate::linalg::qr::updated::UpdatedQr;
 use crate::linalg::vector::{assign, dot, reset};
@@ -62,7 +62,7 @@ impl<T: Scalar> Border<T> {
     pub(super) fn reach(
         &mut self,
         saddle: &Saddle<T>,
-        factors: &mut Factors<T, impl Kernel<T>>,
+        factors: &mut Factors<T>,
         face: &[bool],
         limit: usize,
         budget: usize,
@@ -105,13 +105,7 @@ impl<T: Scalar> Border<T> {
         self.solved[k] < T::zero()
     }
 
-    fn append(
-        &mut self,
-        saddle: &Saddle<T>,
-        factors: &mut Factors<T, impl Kernel<T>>,
-        new: usize,
-        deleting: bool,
-    ) {
+    fn append(&mut self, saddle: &Saddle<T>, factors: &mut Factors<T>, new: usize, deleting: bool) {
         reset(&mut self.long, saddle.dim());
         add_column(saddle, factors, new, T::one(), &mut self.long);
         factors.solve(&mut self.long);
@@ -138,12 +132,7 @@ impl<T: Scalar> Border<T> {
     }
 
     /// Solves the bordered system in place.
-    pub(super) fn solve(
-        &mut self,
-        saddle: &Saddle<T>,
-        factors: &mut Factors<T, impl Kernel<T>>,
-        r: &mut [T],
-    ) {
+    pub(super) fn solve(&mut self, saddle: &Saddle<T>, factors: &mut Factors<T>, r: &mut [T]) {
         if self.is_empty() {
             return factors.solve(r);
         }
@@ -166,7 +155,7 @@ impl<T: Scalar> Border<T> {
 /// `out += factor ·` the column of B for index i.
 fn add_column<T: Scalar>(
     saddle: &Saddle<T>,
-    base: &Factors<T, impl Kernel<T>>,
+    base: &Factors<T>,
     i: usize,
     factor: T,
     out: &mut [T],
@@ -175,12 +164,7 @@ fn add_column<T: Scalar>(
 }
 
 /// The product of `v` with the column of B for index i.
-fn column_dot<T: Scalar>(
-    saddle: &Saddle<T>,
-    base: &Factors<T, impl Kernel<T>>,
-    i: usize,
-    v: &[T],
-) -> T {
+fn column_dot<T: Scalar>(saddle: &Saddle<T>, base: &Factors<T>, i: usize, v: &[T]) -> T {
     if base.face[i] { v[i] } else { saddle.matrix.column_dot(i, v) }
 }
 
@@ -234,7 +218,7 @@ mod tests {
                 (FaceSystem::new(saddle.clone()), FaceSystem::new(saddle));
             let mut kept: Vec<bool> = (0..ORDER).map(|k| k > 2).collect();
             system.select(kept.iter().copied());
-            let mut sound = system.factorize(0.0, DELTA, 1).unwrap();
+            let mut sound = system.factorize(0.0, DELTA, Default::default()).unwrap();
             while sound && !system.is_corrected() && system.border_len() < 5 {
                 kept[(random.signed::<f64>().abs() * ORDER as f64) as usize] ^= true;
                 system.select(kept.iter().copied());

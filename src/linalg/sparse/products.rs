@@ -1,7 +1,6 @@
 //! Products of a sparse matrix with a dense vector.
 
 use super::SparseMatrix;
-use crate::allowance::Allowance;
 use crate::linalg::vector::compensated::Sum;
 use crate::linalg::vector::{add_terms, axpy, dot};
 use crate::scalar::Scalar;
@@ -39,38 +38,48 @@ impl<T: Scalar> SparseMatrix<T> {
         }
     }
 
-    /// `out = Aᵀ y`. Within a solve, a large product uses its threads.
+    /// `out = Aᵀ y`.
     ///
     /// # Panics
     /// If a length does not match the matrix.
     pub fn apply_transpose(&self, y: &[T], out: &mut [T]) {
+        self.apply_transpose_on(y, out, 1);
+    }
+
+    /// The same. A large product is shared among so many threads.
+    pub(crate) fn apply_transpose_on(&self, y: &[T], out: &mut [T], threads: usize) {
         assert!(y.len() == self.nrows && out.len() == self.ncols(), "lengths must match A");
-        self.map_columns(out, |_, _, rows, values| gathered_dot(rows, values, y));
+        self.map_columns(out, threads, |_, _, rows, values| gathered_dot(rows, values, y));
     }
 
     /// `out += Aᵀ y`.
-    pub(crate) fn add_transposed(&self, y: &[T], out: &mut [T]) {
-        self.map_columns(out, |_, old, rows, values| old + gathered_dot(rows, values, y));
+    pub(crate) fn add_transposed(&self, y: &[T], out: &mut [T], threads: usize) {
+        self.map_columns(out, threads, |_, old, rows, values| old + gathered_dot(rows, values, y));
     }
 
     /// `out = diag(weights) Aᵀ y`, which skips the columns of zero weights.
-    pub(crate) fn apply_weighted(&self, weights: &[T], y: &[T], out: &mut [T]) {
-        self.map_columns(out, |j, _, rows, values| match weights[j] {
+    pub(crate) fn apply_weighted(&self, weights: &[T], y: &[T], out: &mut [T], threads: usize) {
+        self.map_columns(out, threads, |j, _, rows, values| match weights[j] {
             weight if weight == T::zero() => weight,
             weight => weight * gathered_dot(rows, values, y),
         });
     }
 
     /// The diagonal of `Aᵀ diag(weights) A`.
-    pub(crate) fn weighted_squares(&self, weights: &[T], out: &mut [T]) {
-        self.map_columns(out, |_, _, rows, values| {
+    pub(crate) fn weighted_squares(&self, weights: &[T], out: &mut [T], threads: usize) {
+        self.map_columns(out, threads, |_, _, rows, values| {
             zip(rows, values).map(|(&i, &a)| weights[i as usize] * a * a).sum()
         });
     }
 
     /// Replaces entry j of `out` by a function of j, itself, and the rows and the values of column j.
     #[inline(always)]
-    fn map_columns(&self, out: &mut [T], rule: impl Fn(usize, T, &[u32], &[T]) -> T + Sync) {
+    fn map_columns(
+        &self,
+        out: &mut [T],
+        threads: usize,
+        rule: impl Fn(usize, T, &[u32], &[T]) -> T + Sync,
+    ) {
         let stretch = |first: usize, out: &mut [T]| {
             let (mut start, rows) = (self.starts[first] as usize, &self.indices[..self.nnz()]);
             for (j, (out, &end)) in zip(first.., zip(out, &self.starts[first + 1..])) {
@@ -78,7 +87,7 @@ impl<T: Scalar> SparseMatrix<T> {
                 *out = rule(j, *out, &rows[span.clone()], &self.values[span]);
             }
         };
-        if !self.is_large() || Allowance::current().threads == 1 {
+        if !self.is_large() || threads == 1 {
             return stretch(0, out);
         }
         let width = out.len().div_ceil(self.nnz() / TASK);
@@ -87,7 +96,7 @@ impl<T: Scalar> SparseMatrix<T> {
             Ok(())
         };
         // No task fails.
-        _ = share(Allowance::current().threads, out.chunks_mut(width).enumerate(), || (), task);
+        _ = share(threads, out.chunks_mut(width).enumerate(), || (), task);
     }
 
     /// Whether threads would share a product with the transpose.
@@ -97,8 +106,8 @@ impl<T: Scalar> SparseMatrix<T> {
 
     /// `out = A x` for a symmetric matrix. Dense columns are combined, which skips those of zeros
     /// in x; sparse ones are faster read as rows.
-    pub(crate) fn apply_symmetric(&self, x: &[T], out: &mut [T]) {
-        if self.is_full() { self.apply(x, out) } else { self.apply_transpose(x, out) }
+    pub(crate) fn apply_symmetric(&self, x: &[T], out: &mut [T], threads: usize) {
+        if self.is_full() { self.apply(x, out) } else { self.apply_transpose_on(x, out, threads) }
     }
 
     fn is_full(&self) -> bool {
@@ -171,9 +180,4 @@ fn gathered_dot<T: Scalar>(rows: &[u32], values: &[T], v: &[T]) -> T {
         (0..4).for_each(|k| sums[k] += values[k] * v[rows[k] as usize]);
     }
     (sums[0] + sums[1]) + (sums[2] + sums[3]) + in_turn(last_rows, last_values)
-}
-
-/// About the seconds of a step of an iteration that reads so many entries, and has vectors of this length.
-pub fn product_seconds(entries: usize, len: usize) -> f64 {
-    2e-7 + 1.2e-9 * entries as f64 + 6e-9 * len as f64
 }

@@ -5,9 +5,9 @@
 
 use crate::error::Result;
 use crate::hessian::{DiagonalHessian, HessianOp, Structure, saddle};
-use crate::kkt::{Backend, Faces};
+use crate::kkt::{Prototype, System, ensure_telling};
 use crate::linalg::vector::{axpy, dot, norm, norm_inf, power_of_two, update, zeros};
-use crate::linalg::{Preconditioned, Random, Refiner, Role, Saddle};
+use crate::linalg::{FaceSystem, Preconditioned, Random, Refiner, Role, Saddle};
 use crate::linsolve::Subproblem;
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
@@ -58,7 +58,7 @@ struct Variable<T> {
 }
 
 pub struct Constrained<T> {
-    system: Faces<T>,
+    system: FaceSystem<T>,
     values: Vec<T>,
     variables: Vec<Variable<T>>,
     /// The typical size of a row of H, if any has one.
@@ -111,7 +111,7 @@ fn geometric_mean<T: Scalar>(values: impl Iterator<Item = T>) -> Option<T> {
 impl<T: Scalar> Constrained<T> {
     pub fn new<H: HessianOp<T>>(
         metric: Metric,
-        backend: &Backend<T>,
+        backend: &Prototype<T>,
         sub: &Subproblem<T, H>,
     ) -> Result<Self> {
         let (hessian, rows) = (sub.hessian, sub.rows);
@@ -125,7 +125,7 @@ impl<T: Scalar> Constrained<T> {
             Metric::Identity => saddle(&DiagonalHessian::identity(hessian.dim()), rows)?,
             _ => saddle(&DiagonalHessian::new(positive_diagonal(hessian))?, rows)?,
         };
-        let system = backend.order(saddle, sub.limits)?;
+        let system = System::order(saddle, backend, sub.limits)?;
         let saddle = &system.saddle;
         let variable = |&place: &u32| {
             let (place, matrix) = (place as usize, &saddle.matrix);
@@ -184,7 +184,7 @@ impl<T: Scalar> Constrained<T> {
         let affordable = self.system.solves_per_factorization() as usize;
         if changed || !self.system.update(BORDER_LIMIT, affordable) {
             self.factorize(sub)?;
-            self.system.ensure_telling(sub.hessian, &mut self.is_verified)?;
+            ensure_telling(&self.system, sub.hessian, &mut self.is_verified, sub.limits.context())?;
         }
         Ok(true)
     }
@@ -218,7 +218,7 @@ impl<T: Scalar> Constrained<T> {
     fn factorize_shifted<H>(&mut self, sub: &Subproblem<T, H>, typical: T) -> Result<bool> {
         self.load(sub, typical);
         let delta = eps_to::<T>(ROW_SHIFT) * self.shift.max(T::one()).powi(2);
-        Ok(self.system.factorize(T::zero(), delta, sub.limits.threads)? || !(delta < T::one()))
+        Ok(self.system.factorize(T::zero(), delta, sub.limits.context())? || !(delta < T::one()))
     }
 
     /// Forms M, and scales each variable by its curvature and each row by its largest free entry.
@@ -304,6 +304,7 @@ impl<T: Scalar> Constrained<T> {
     /// normal part out of r, whose rounding error would otherwise swamp later solves.
     pub fn apply<H>(&mut self, sub: &Subproblem<T, H>, r: &mut [T], z: &mut Vec<T>) -> T {
         self.solve(0, r, z);
+        self.system.charge(sub.limits.context());
         let normal = &mut self.b[..r.len()];
         sub.rows.apply_transpose(&self.multipliers, normal);
         axpy(r, -T::one(), normal);

@@ -13,7 +13,7 @@ use super::projector::default_iterations;
 use super::{FaceStep, Jacobi, LinearSolver, Outcome, Preconditioner, RegionStep, Subproblem};
 use crate::error::{Result, ensure_setting};
 use crate::hessian::HessianOp;
-use crate::kkt::{Backend, Factorization};
+use crate::kkt::{Factorization, Prototype};
 use crate::linalg::vector::{assign, axpy, dot, norm, reset};
 use crate::linalg::{Random, SparseMatrix};
 use crate::scalar::{Scalar, eps_to, ulps};
@@ -141,7 +141,7 @@ impl<T: Scalar> Cg<T> {
     /// [settings](crate::Settings::factorization).
     #[must_use]
     pub fn factorization(mut self, backend: impl Factorization<T> + Clone + 'static) -> Self {
-        (self.space.backend, self.prepared) = (Backend::new(backend), false);
+        (self.space.backend, self.prepared) = (Prototype::new(backend), false);
         self
     }
 

@@ -3,7 +3,7 @@
 use super::constrained::{Constrained, Metric};
 use crate::error::Result;
 use crate::hessian::HessianOp;
-use crate::kkt::Backend;
+use crate::kkt::Prototype;
 use crate::linalg::vector::{assign, axpy, dot, update};
 use crate::linsolve::projector::Projector;
 use crate::linsolve::{FaceStep, Preconditioner, Subproblem};
@@ -21,7 +21,7 @@ pub enum Kind<T> {
 #[derive(Default)]
 pub struct Space<T> {
     pub kind: Kind<T>,
-    pub backend: Backend<T>,
+    pub backend: Prototype<T>,
     /// A constraint preconditioner projects too. The others need the projector.
     pub constrained: Option<Box<Constrained<T>>>,
     projector: Projector<T>,
@@ -77,6 +77,7 @@ impl<T: Scalar> Space<T> {
         let changed = self.projector.select(sub)? || told.as_deref() != Some(diagonal);
         if changed {
             if let Kind::Projected(preconditioner) = &mut self.kind {
+                preconditioner.work_within(sub.limits.context());
                 preconditioner.update(sub.hessian, sub.face, sub.diagonal)?;
             }
             assign(told.get_or_insert_default(), diagonal);

@@ -1,10 +1,11 @@
 //! One face's Fredholm alternative: a minimizer, or a direction that proves that there is none.
 
+use crate::context::Context;
 use crate::error::Result;
 use crate::hessian::{Definiteness, HessianOp, Structure};
-use crate::kkt::{Faces, System};
+use crate::kkt::{System, ensure_telling};
 use crate::linalg::vector::{assign, dot, norm, scale, zeros};
-use crate::linalg::{Alternative, Refiner, SparseMatrix};
+use crate::linalg::{Alternative, FaceSystem, Refiner, SparseMatrix};
 use crate::linsolve::{FaceStep, Outcome, Subproblem};
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Face;
@@ -21,7 +22,7 @@ const SEMIDEFINITE: f64 = 0.55;
 const MOST: f64 = 0.42;
 
 pub struct State<T> {
-    pub system: Faces<T>,
+    pub system: FaceSystem<T>,
     refiner: Refiner<T>,
     /// The regularization that last gave the right inertia.
     shift: T,
@@ -74,10 +75,10 @@ impl<T: Scalar> State<T> {
     ) -> Result<Outcome> {
         // Bad factors of a convex problem show in the solve. A wrong inertia would not.
         let convex = sub.hessian.definiteness().is_convex();
-        if !self.system.is_factorized() && !self.factorize(!convex, sub.limits.threads)? {
+        if !self.system.is_factorized() && !self.factorize(!convex, sub.limits.context())? {
             return Ok(Outcome::Truncated);
         }
-        self.system.ensure_telling(sub.hessian, &mut self.is_verified)?;
+        ensure_telling(&self.system, sub.hessian, &mut self.is_verified, sub.limits.context())?;
         let suspect = self.convexified.filter(|_| !convex);
         let work = [&mut self.u[..], &mut self.b];
         if suspect
@@ -89,7 +90,7 @@ impl<T: Scalar> State<T> {
         let outcome = self.decide(sub, step);
         if outcome == Outcome::Truncated && convex && !self.system.is_faithful() {
             let shift = self.shift;
-            let is_mended = self.factorize(true, sub.limits.threads)?;
+            let is_mended = self.factorize(true, sub.limits.context())?;
             self.shift = shift;
             return Ok(if is_mended { self.decide(sub, step) } else { outcome });
         }
@@ -99,21 +100,20 @@ impl<T: Scalar> State<T> {
     /// Factorizes the selected face, and says whether it is convex. Other diagonals may need less regularization.
     pub fn is_convex<H: HessianOp<T>>(&mut self, sub: &Subproblem<T, H>) -> Result<bool> {
         let shift = self.shift;
-        let is_convex = self.regularize(true, sub.limits.threads)?;
+        let is_convex = self.regularize(true, sub.limits.context())?;
         self.shift = shift;
         if is_convex {
-            self.system.ensure_telling(sub.hessian, &mut self.is_verified)?;
+            ensure_telling(&self.system, sub.hessian, &mut self.is_verified, sub.limits.context())?;
         }
         Ok(is_convex)
     }
 
     /// Raises the regularization, within what rounding explains, until the inertia is that of a convex problem.
-    fn regularize(&mut self, verifies: bool, threads: usize) -> Result<bool> {
+    fn regularize(&mut self, verifies: bool, cx: Context) -> Result<bool> {
         let (most, mut shift) = (eps_to::<T>(MOST), self.shift);
         self.convexified = None;
         while shift <= most {
-            if self.system.factorize(shift, shift, threads)?
-                && (!verifies || self.system.is_faithful())
+            if self.system.factorize(shift, shift, cx)? && (!verifies || self.system.is_faithful())
             {
                 self.shift = shift;
                 return Ok(true);
@@ -124,8 +124,8 @@ impl<T: Scalar> State<T> {
     }
 
     /// The same, and then shifts H if it must. False if nothing gives that inertia.
-    fn factorize(&mut self, verifies: bool, threads: usize) -> Result<bool> {
-        if self.regularize(verifies, threads)? {
+    fn factorize(&mut self, verifies: bool, cx: Context) -> Result<bool> {
+        if self.regularize(verifies, cx)? {
             return Ok(true);
         }
         let (mut rho, delta) = (eps_to::<T>(MOST), T::epsilon().sqrt());
@@ -134,8 +134,7 @@ impl<T: Scalar> State<T> {
             self.convexified = Some(rho);
             // Past a shift of one, no more of it makes the factors better.
             let is_last = !verifies || rho > T::one();
-            if self.system.factorize(rho, delta, threads)? && (is_last || self.system.is_faithful())
-            {
+            if self.system.factorize(rho, delta, cx)? && (is_last || self.system.is_faithful()) {
                 return Ok(true);
             }
         }
@@ -204,6 +203,7 @@ impl<T: Scalar> State<T> {
     ) -> Outcome {
         let (targets, enough) = (sub.row_targets.unwrap_or(&[]), (sub.accuracy, sub.negligible));
         let alternative = self.refine((sub.gradient, targets), enough, step.multipliers.len());
+        self.system.charge(sub.limits.context());
         let is_null = alternative == Alternative::NullVector;
         self.unload(if is_null { self.refiner.null_vector() } else { &self.u }, step);
         match alternative {

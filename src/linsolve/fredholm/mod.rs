@@ -8,7 +8,7 @@ pub(super) use alternative::State;
 use super::{FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::error::Result;
 use crate::hessian::{HessianOp, saddle};
-use crate::kkt::{Backend, Factorization, System};
+use crate::kkt::{Factorization, Prototype, System};
 use crate::linalg::{Saddle, SparseMatrix};
 use crate::scalar::Scalar;
 use region::Region;
@@ -23,30 +23,36 @@ use region::Region;
 /// factorizations.
 #[derive(Default)]
 pub struct Fredholm<T = f64> {
-    backend: Backend<T>,
+    backend: Prototype<T>,
     /// The matrix that the next solve starts afresh from.
     next: Option<Next<T>>,
     /// With the back end that it was made for.
-    state: Option<(State<T>, Backend<T>)>,
+    state: Option<(State<T>, Prototype<T>)>,
     region: Region<T>,
 }
 
 /// Ordering waits for the first solve, whose limits say which back end it is for.
 enum Next<T> {
     Assembled(Saddle<T>),
+    Sparse(Saddle<T>),
     Ordered(System<T>),
 }
 
 impl<T: Scalar> Fredholm<T> {
     /// With this back end. By default it has that of the [settings](crate::Settings::factorization).
     pub fn new(factorization: impl Factorization<T> + Clone + 'static) -> Self {
-        Self { backend: Backend::new(factorization), ..Self::default() }
+        Self { backend: Prototype::new(factorization), ..Self::default() }
     }
 
     /// A solver that shares an ordering made earlier for this H and A. Its faces must hold the
     /// variables, and leave free the rows, that `system` leaves out.
     pub(crate) fn ordered(system: System<T>) -> Self {
         Self { next: Some(Next::Ordered(system)), ..Self::default() }
+    }
+
+    /// The same for a matrix in the order of the sparse LDLᵀ, which a back end that the settings name does not get.
+    pub(crate) fn ordered_by_default(saddle: Saddle<T>) -> Self {
+        Self { next: Some(Next::Sparse(saddle)), ..Self::default() }
     }
 
     /// Forgets the matrix and its factors.
@@ -60,15 +66,20 @@ impl<T: Scalar> Fredholm<T> {
 
     /// The state for the subproblem's H and A. It inherits the last one's symbolic analysis where it can.
     fn state<H: HessianOp<T>>(&mut self, sub: &Subproblem<T, H>) -> Result<&mut State<T>> {
-        let backend = self.backend.under(sub.limits);
+        let backend = sub.limits.backend(&self.backend)?.clone();
         let earlier = self.state.take_if(|_| self.next.is_some()).filter(|e| e.1.is(&backend));
         Ok(match &mut self.state {
             Some((state, _)) => state,
             none => {
                 let system = match self.next.take() {
                     Some(Next::Ordered(system)) => system,
-                    Some(Next::Assembled(saddle)) => self.backend.order(saddle, sub.limits)?,
-                    None => self.backend.order(saddle(sub.hessian, sub.rows)?, sub.limits)?,
+                    Some(Next::Assembled(saddle)) => {
+                        System::order(saddle, &self.backend, sub.limits)?
+                    }
+                    Some(Next::Sparse(saddle)) if !sub.limits.names_backend() => {
+                        System::new(saddle, backend.instance())
+                    }
+                    _ => System::order(saddle(sub.hessian, sub.rows)?, &self.backend, sub.limits)?,
                 };
                 let mut state = State::new(system, sub.hessian, sub.rows);
                 earlier.into_iter().for_each(|(earlier, _)| state.system.inherit(earlier.system));
@@ -92,7 +103,7 @@ impl<T: Scalar> Fredholm<T> {
 
 impl<T: Scalar, H: HessianOp<T>> LinearSolver<T, H> for Fredholm<T> {
     fn prepare(&mut self, hessian: &H, rows: &SparseMatrix<T>) -> Result<()> {
-        if !matches!(self.next, Some(Next::Ordered(_))) {
+        if !matches!(self.next, Some(Next::Ordered(_) | Next::Sparse(_))) {
             let assembled = saddle(hessian, rows).inspect_err(|_| self.clear())?;
             self.next = Some(Next::Assembled(assembled));
         }

@@ -1,7 +1,7 @@
 //! Meijerink and van der Vorst's factorization without fill, with Manteuffel's shift against breakdown.
 
 use super::Preconditioner;
-use crate::deadline::Poll;
+use crate::context::{Context, Lease};
 use crate::error::{Result, not_applicable};
 use crate::hessian::{HessianOp, Structure, sparse_part};
 use crate::linalg::SparseMatrix;
@@ -32,23 +32,30 @@ pub struct IncompleteCholesky<T = f64> {
     factor: SparseMatrix<T>,
     inverse_pivots: Vec<T>,
     column: Vec<T>,
+    lease: Lease,
 }
 
 impl<T: Scalar> Default for IncompleteCholesky<T> {
     fn default() -> Self {
         let [lower, factor] = std::array::from_fn(|_| SparseMatrix::zeros(0, 0));
-        let (diagonal, sizes, inverse_pivots, column) = Default::default();
-        Self { lower, diagonal, sizes, factor, inverse_pivots, column }
+        let (diagonal, sizes, inverse_pivots, column, lease) = Default::default();
+        Self { lower, diagonal, sizes, factor, inverse_pivots, column, lease }
     }
 }
 
 impl<T: Scalar> IncompleteCholesky<T> {
     /// False if a pivot breaks down.
-    fn factorize(&mut self, face: &Face, added: Option<&[T]>, shift: T) -> Result<bool> {
+    fn factorize(
+        &mut self,
+        face: &Face,
+        added: Option<&[T]>,
+        shift: T,
+        cx: Context,
+    ) -> Result<bool> {
         let (is_free, least) = (|j: usize| face.variables()[j].is_free(), eps_to::<T>(LEAST_PIVOT));
         self.factor.values_mut().copy_from_slice(self.lower.values());
         self.factor.map_entries(|i, j, h| if is_free(i) && is_free(j) { h } else { T::zero() });
-        let (pivots, mut poll) = (&mut self.inverse_pivots, Poll::default());
+        let (pivots, mut poll) = (&mut self.inverse_pivots, cx.poll());
         for (j, pivot) in pivots.iter_mut().enumerate() {
             *pivot = self.diagonal[j] + added.map_or(T::zero(), |d| d[j]) + shift * self.sizes[j];
         }
@@ -111,11 +118,16 @@ impl<T: Scalar> Preconditioner<T> for IncompleteCholesky<T> {
             self.prepare(hessian)?;
         }
         reset(&mut self.column, hessian.dim());
-        let mut shift = T::zero();
-        while !self.factorize(face, diagonal, shift)? && shift < T::of(GROWTH) {
+        let (mut shift, lease) = (T::zero(), self.lease.clone());
+        while !lease.with(|cx| self.factorize(face, diagonal, shift, cx))? && shift < T::of(GROWTH)
+        {
             shift = (T::of(GROWTH) * shift).max(T::of(FIRST_SHIFT));
         }
         Ok(())
+    }
+
+    fn work_within(&mut self, context: Context) {
+        self.lease = context.lease();
     }
 
     fn apply(&mut self, residual: &[T], out: &mut [T]) {

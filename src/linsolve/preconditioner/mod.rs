@@ -6,6 +6,7 @@ mod jacobi;
 pub use incomplete_cholesky::IncompleteCholesky;
 pub use jacobi::Jacobi;
 
+use crate::context::Context;
 use crate::error::{Result, ensure_size};
 use crate::hessian::HessianOp;
 use crate::scalar::Scalar;
@@ -58,6 +59,9 @@ pub trait Preconditioner<T: Scalar> {
         Ok(())
     }
 
+    /// Called before each update, as [`FeasibleSet::work_within`](crate::FeasibleSet::work_within) is.
+    fn work_within(&mut self, _context: Context) {}
+
     /// Overwrites `out` with `M⁻¹ residual`. The residual is zero on the held variables, and `out` is ignored there.
     fn apply(&mut self, residual: &[T], out: &mut [T]);
 
@@ -83,6 +87,10 @@ impl<T: Scalar, P: Preconditioner<T> + ?Sized> Preconditioner<T> for Box<P> {
 
     fn apply(&mut self, residual: &[T], out: &mut [T]) {
         (**self).apply(residual, out);
+    }
+
+    fn work_within(&mut self, context: Context) {
+        (**self).work_within(context);
     }
 
     fn is_identity(&self) -> bool {

@@ -58,7 +58,7 @@ impl<'a, T: Scalar> AugmentedHessian<'a, T> {
         }
         if has_changed {
             let diagonal = &mut self.whole_diagonal;
-            c.rows().weighted_squares(&self.penalties, diagonal);
+            c.rows().weighted_squares(&self.penalties, diagonal, sub.threads);
             axpy(diagonal, T::one(), &self.curvatures);
             axpy(diagonal, T::one(), &self.added);
             if !c.has_explicit_rows() {
@@ -96,12 +96,16 @@ impl<T: Scalar> HessianOp<T> for AugmentedHessian<'_, T> {
     }
 
     fn apply(&self, v: &[T], out: &mut [T]) {
+        self.apply_on(v, out, 1);
+    }
+
+    fn apply_on(&self, v: &[T], out: &mut [T], threads: usize) {
         let (c, mut image) = (self.qp.constraints, self.image.borrow());
         self.count_products(1);
-        self.qp.hessian.apply(v, out);
+        self.qp.hessian.apply_on(v, out, threads);
         image.resize(self.penalties.len(), T::zero());
-        c.weighted_product(&self.penalties, v, &mut image);
-        c.add_transposed(&image, out);
+        c.weighted_product(&self.penalties, v, &mut image, threads);
+        c.add_transposed(&image, out, threads);
     }
 
     fn definiteness(&self) -> Definiteness {

@@ -14,7 +14,7 @@ mod subproblem;
 pub use hessian::AugmentedHessian;
 
 use super::{Candidate, Method, Problem, Step};
-use crate::check::{Equilibrium, definiteness};
+use crate::check::Equilibrium;
 use crate::error::{Result, not_applicable};
 use crate::hessian::Definiteness;
 use crate::linalg::SparseMatrix;
@@ -85,8 +85,7 @@ impl<'a, T: Scalar> AugmentedLagrangian<'a, T> {
     /// # Errors
     /// If H is indefinite, or the rows are soft at an ℓ∞ price.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
-        let mut qp = qp.into();
-        qp.definiteness = definiteness(&qp)?;
+        let qp = qp.into().verified()?;
         if qp.definiteness == Definiteness::Indefinite {
             let reason = match qp.constraints.has_explicit_rows() {
                 true => "H is not positive semidefinite; use auto",
@@ -162,11 +161,11 @@ impl<'a, T: Scalar> State<'a, T> {
     }
 
     /// Goes on to the next subproblem. False if there is to be none.
-    fn next_subproblem(&mut self, errors: Errors) -> Result<bool> {
+    fn next_subproblem(&mut self, errors: Errors, limits: &Limits) -> Result<bool> {
         // Without a solution, one of the errors cannot fall.
         let had_ray = !self.rays.primal.is_empty();
         if !self.pace.advances(errors.total(), self.is_at_rounding) {
-            self.rays.seek(&self.sub)?;
+            self.rays.seek(&self.sub, limits.context())?;
         }
         if !self.rays.dual.is_empty() {
             return Ok(false);
@@ -207,7 +206,7 @@ impl<'a, T: Scalar> State<'a, T> {
         system.accuracy =
             T::of(if !has_changed && needed < ROUGH { needed.max(FINEST) } else { ROUGH });
 
-        let outcome = solver.solve(&system, &mut self.direction)?;
+        let outcome = system.direction_by(solver, &mut self.direction)?;
         self.hessian.count_products(OVERHEAD);
         if outcome == Outcome::NegativeCurvature {
             self.bend.clone_from(&self.direction.direction);
@@ -241,8 +240,9 @@ impl<'a, T: Scalar, L: LinearSolver<T, AugmentedHessian<'a, T>>> Method<T>
         Problem::Quadratic(self.state.sub.qp)
     }
 
-    fn start(&mut self, from: &WarmStart<T>, _: &Limits) -> Result<()> {
+    fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
         let state = &mut self.state;
+        state.sub.threads = limits.threads;
         from.ensure_shape(state.sub.qp.shape())?;
         state.rays = Rays::new(state.sub.qp.shape());
         state.sub.linear.copy_from_slice(state.sub.qp.gradient);
@@ -255,7 +255,7 @@ impl<'a, T: Scalar, L: LinearSolver<T, AugmentedHessian<'a, T>>> Method<T>
         let state = &mut self.state;
         let mut errors = Errors::of(&state.sub);
         if state.is_solved(&errors, limits.tolerances) {
-            if !state.next_subproblem(errors)? {
+            if !state.next_subproblem(errors, limits)? {
                 return Ok(Step::Last);
             }
             errors = Errors::of(&state.sub);

@@ -5,8 +5,10 @@
 
 use super::subproblem::Subproblem;
 use crate::check::{exact_dual_ray, exact_primal_ray};
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::{dot, zeros};
+use crate::problem::QpRef;
 use crate::scalar::Scalar;
 use std::iter::zip;
 
@@ -34,18 +36,20 @@ impl<T: Scalar> Rays<T> {
     }
 
     /// Looks at the step to the end of a subproblem.
-    pub fn seek(&mut self, sub: &Subproblem<T>) -> Result<()> {
+    pub fn seek(&mut self, sub: &Subproblem<T>, context: Context) -> Result<()> {
         let n = sub.qp.dim();
         let error = if sub.qp.penalty.is_none() { self.dual_error(sub) } else { f64::INFINITY };
         if error <= self.bars[0] {
             self.bars[0] = SHARPER * error;
-            self.dual = exact_dual_ray(sub.qp.constraints, &self.step[n..])?.unwrap_or_default();
+            self.dual =
+                exact_dual_ray(sub.qp.constraints, &self.step[n..], context)?.unwrap_or_default();
         }
         let has_ray = !(self.dual.is_empty() && self.primal.is_empty());
         let error = if has_ray { f64::INFINITY } else { self.primal_error(sub) };
         if error <= self.bars[1] {
             self.bars[1] = SHARPER * error;
-            self.primal = exact_primal_ray(&sub.qp, &self.step[..n])?.unwrap_or_default();
+            self.primal = exact_primal_ray(&QpRef { context, ..sub.qp }, &self.step[..n])?
+                .unwrap_or_default();
         }
         Ok(())
     }

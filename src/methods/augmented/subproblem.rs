@@ -22,6 +22,8 @@ fn multiplier<T: Scalar>((low, high): (T, T), price: T) -> T {
 
 pub struct Subproblem<'a, T: Scalar> {
     pub qp: QpRef<'a, T>,
+    /// The most for a product.
+    pub threads: usize,
     /// g, or zeros while only a feasible point is sought.
     pub linear: Vec<T>,
     /// v, and x̄ and w.
@@ -55,6 +57,7 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
         let (n, all) = (qp.dim(), metric.len());
         Self {
             qp,
+            threads: 1,
             linear: qp.gradient.to_vec(),
             values: zeros(all),
             centre: zeros(n),
@@ -95,8 +98,8 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
         self.centre.copy_from_slice(x);
         self.has_crossed.fill(false);
         self.anchors.copy_from_slice(&self.multipliers);
-        self.qp.hessian.apply(x, &mut self.hx);
-        c.apply(x, ax);
+        self.qp.hessian.apply_on(x, &mut self.hx, self.threads);
+        c.apply_on(x, ax, self.threads);
         for (k, ends) in self.ends.iter_mut().enumerate() {
             let end = |side: T| self.anchors[k] + self.penalties[k] * (side - self.values[k]);
             let (lower, upper) = c.interval(k);
@@ -115,7 +118,7 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
             self.has_crossed[k] |=
                 new * std::mem::replace(&mut self.multipliers[k], new) < T::zero();
         }
-        self.qp.constraints.apply_transpose(&self.multipliers[n..], &mut self.aty);
+        self.qp.constraints.apply_transpose_on(&self.multipliers[n..], &mut self.aty, self.threads);
         for (j, gradient) in self.gradient.iter_mut().enumerate() {
             let pull = self.proximity * self.metric[j] * (self.values[j] - self.centre[j]);
             *gradient = self.hx[j] + self.linear[j] - self.aty[j] - self.multipliers[j] + pull;
@@ -153,8 +156,8 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
     pub fn minimize_along(&mut self, d: &[T]) -> T {
         let (dx, adx) = self.rates.split_at_mut(d.len());
         dx.copy_from_slice(d);
-        self.qp.constraints.apply(d, adx);
-        self.qp.hessian.apply(d, &mut self.hd);
+        self.qp.constraints.apply_on(d, adx, self.threads);
+        self.qp.hessian.apply_on(d, &mut self.hd, self.threads);
         let length = self.search(d);
         if length > T::zero() {
             axpy(&mut self.values, length, &self.rates);

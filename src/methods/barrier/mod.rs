@@ -207,8 +207,7 @@ impl<T: Scalar> Path<'_, T> {
         sub.weights = Some(&self.weights);
         sub.second_order = self.state.damping == T::zero();
         sub.row_targets = self.point.has_drifted.then_some(&self.point.drift);
-        let outcome = solver.solve(&sub, &mut self.step)?;
-        self.step.ensure_shape(self.gradient.len(), self.point.y.len())?;
+        let outcome = sub.step_by(solver, &mut self.step)?;
         let region = self.step.region.ok_or_else(|| {
             not_applicable(NAME, "its solver ignores the radius; use `Cg` or `Fredholm`")
         })?;

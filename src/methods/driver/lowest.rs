@@ -69,13 +69,17 @@ impl<T: Scalar> Driver<T> {
         name: &'static str,
     ) -> Result<()> {
         let is_quadratic = matches!(problem, Problem::Quadratic(_));
-        if self.best().is_some_and(|best| best.status.is_conclusive() || !is_quadratic) {
+        if self.best().is_some_and(|best| best.status.is_solved() || !is_quadratic) {
             return Ok(());
         }
         if let (Problem::Quadratic(qp), Some(name)) =
             (&problem, self.record.take_aside(&mut self.candidate))
         {
             self.judge_for_lowest(*qp, name)?;
+        }
+        // A proof may be for a relaxed problem, whose lowest point is then still wanted.
+        if self.best().is_some_and(|best| best.status.is_conclusive()) {
+            return Ok(());
         }
         self.candidate.reset(problem.shape());
         from.x.inspect(|x| assign(&mut self.candidate.x, x));

@@ -8,7 +8,7 @@ use crate::check::{Units, Verdict};
 use crate::error::{Error, Result};
 use crate::hessian::Definiteness;
 use crate::problem::{
-    Candidate, Ending, Limits, Measures, Progress, QpRef, Settings, Solution, StageReport,
+    Candidate, Ending, Limits, Measures, Progress, QpRef, Refusal, Settings, Solution, StageReport,
     Standard, Status, Tolerances, WarmStart,
 };
 use crate::scalar::Scalar;
@@ -27,13 +27,14 @@ pub(crate) struct Driver<T> {
     /// Whether the callback or a part has asked to stop.
     stopped: bool,
     /// The refusals of the present method's estimate, and the steps left until it is believed again.
-    refusals: usize,
+    doubts: usize,
     pause: usize,
     /// The factor and the constant that bring a method's objective to the user's units.
     objective_units: (f64, f64),
     /// The factor of each variable's part of it, if they differ. A method that descends may then raise the user's objective.
     weights: Vec<f64>,
     stages: Vec<StageReport>,
+    refusals: Vec<Refusal>,
     record: Record<T>,
     candidate: Candidate<T>,
     latest: Solution<T>,
@@ -51,14 +52,13 @@ impl<T> Driver<T> {
 impl<T: Scalar> Driver<T> {
     /// Starts the clock.
     pub fn new(settings: &Settings) -> Result<Self> {
-        Ok(Self::under(settings.start::<T>()?, settings.clone()))
+        Ok(Self::under(settings.start::<T>(None)?, settings.clone()))
     }
 
     /// A driver for one of `count` further starts, after so many steps in all. It has the same deadline, one thread,
     /// and its share of the steps that are left.
     pub fn beside(&self, iterations: usize, count: usize) -> Self {
-        let (mut limits, mut settings) = (self.limits.clone(), self.settings.clone());
-        (limits.threads, limits.allowance.threads) = (1, 1);
+        let (limits, mut settings) = (self.limits.beside(), self.settings.clone());
         settings.max_iterations = settings.max_iterations.saturating_sub(iterations) / count;
         Self::under(limits, settings)
     }
@@ -73,11 +73,12 @@ impl<T: Scalar> Driver<T> {
             settings,
             iterations: 0,
             stopped: false,
-            refusals: 0,
+            doubts: 0,
             pause: 0,
             objective_units: (1.0, 0.0),
             weights: Vec::new(),
             stages: Vec::new(),
+            refusals: Vec::new(),
             record: Record::default(),
             candidate: Candidate::default(),
             latest: Solution::blank(),
@@ -94,6 +95,14 @@ impl<T: Scalar> Driver<T> {
         self.stages.push(StageReport { name, steps: self.unreported_steps(), ending });
     }
 
+    /// Records a stage that does not apply, if that is what its error says.
+    pub fn report_refusal(&mut self, name: &'static str, error: &Error) {
+        if error.is_refusal() {
+            self.refusals.push(Refusal { stage: self.stages.len(), reason: error.to_string() });
+            self.report(name, Ending::Refused);
+        }
+    }
+
     fn unreported_steps(&self) -> usize {
         self.iterations - self.stages.iter().map(|stage| stage.steps).sum::<usize>()
     }
@@ -105,13 +114,14 @@ impl<T: Scalar> Driver<T> {
     /// Leaves the steps of all later stages to the next that is reported.
     pub fn forget_stages_after(&mut self, count: usize) {
         self.stages.truncate(count);
+        self.refusals.retain(|refusal| refusal.stage < count);
     }
 
     /// Starts the clock again, for another solve with the same H and A.
     pub fn restart(&mut self) -> Result<()> {
-        self.limits = self.settings.start::<T>()?;
+        self.limits = self.settings.start::<T>(Some(std::mem::take(&mut self.limits)))?;
         (self.iterations, self.stopped) = (0, false);
-        self.stages.clear();
+        self.forget_stages_after(0);
         self.record.restart();
         Ok(())
     }
@@ -138,6 +148,11 @@ impl<T: Scalar> Driver<T> {
         self.record.checker.curvature.doubt(qp)
     }
 
+    /// The estimated seconds that stages on trial have taken on the present problem.
+    pub fn tried(&mut self) -> &mut f64 {
+        &mut self.record.tried
+    }
+
     /// From now on they are data like any other.
     pub fn accept_far_bounds(&mut self) {
         self.record.checker.units.accept_far_bounds();
@@ -150,6 +165,7 @@ impl<T: Scalar> Driver<T> {
         for solution in [self.spare.insert(old.unwrap_or_else(Solution::blank)), &mut self.latest] {
             solution.resize(shape);
             solution.stages.clear();
+            solution.refusals.clear();
             solution.stages.reserve(self.stages.len().max(1));
         }
     }
@@ -167,7 +183,7 @@ impl<T: Scalar> Driver<T> {
 
     /// Sets the most estimated seconds of a factorization, and gives the earlier limit.
     pub fn allow_seconds(&mut self, seconds: f64) -> f64 {
-        std::mem::replace(&mut self.limits.allowance.seconds, seconds)
+        std::mem::replace(&mut self.limits.seconds, seconds)
     }
 
     /// Runs a method to its end, and says why it ended.
@@ -191,7 +207,7 @@ impl<T: Scalar> Driver<T> {
         from: &WarmStart<T>,
         solve: impl FnOnce(&mut Self) -> Result<Status>,
     ) -> Result<Status> {
-        let (_limits, name) = (self.limits.enforce(), self.settings.algorithm.name());
+        let name = self.settings.algorithm.name();
         let ending = match solve(self) {
             Err(Error::Stopped) => self.exhausted().unwrap_or(Status::Interrupted),
             other => other?,
@@ -267,9 +283,8 @@ impl<T: Scalar> Driver<T> {
         method: &mut dyn Method<T>,
         from: &WarmStart<T>,
     ) -> Result<Option<Status>> {
-        let _limits = self.limits.enforce();
         from.ensure_shape(method.problem().shape())?;
-        (self.refusals, self.pause) = (0, 0);
+        (self.doubts, self.pause) = (0, 0);
         match method.start(from, &self.limits) {
             Err(Error::Stopped) => {
                 self.stopped |= self.exhausted().is_none();
@@ -286,7 +301,6 @@ impl<T: Scalar> Driver<T> {
 
     /// Takes one step, and says why the method ends if it does.
     pub fn advance(&mut self, method: &mut dyn Method<T>) -> Result<Option<Status>> {
-        let _limits = self.limits.enforce();
         let step = match method.step(&self.limits) {
             Err(Error::Stopped) => {
                 self.stopped |= self.exhausted().is_none();
@@ -314,8 +328,8 @@ impl<T: Scalar> Driver<T> {
             if self.pause > 0 || !method.estimate().within(self.limits.tolerances) {
                 return self.watch(method).map(|()| None);
             }
-            self.refusals += 1;
-            self.pause = self.refusals / REFUSALS_PER_PAUSE;
+            self.doubts += 1;
+            self.pause = self.doubts / REFUSALS_PER_PAUSE;
         }
         let status = self.check_at(method, ending == Some(Status::Stalled))?.status;
         Ok(if status.is_conclusive() { Some(status) } else { ending })
@@ -338,7 +352,6 @@ impl<T: Scalar> Driver<T> {
     /// A probe of a smooth objective costs evaluations, so it is made only where it may decide: at a settled
     /// point whose residuals are small, or at the `last` one.
     fn check_at(&mut self, method: &mut dyn Method<T>, last: bool) -> Result<&Solution<T>> {
-        let _limits = self.limits.enforce();
         self.fetch(method)?;
         let mut verdict = self.judge(method.problem())?;
         if !verdict.excess.is_finite() && self.candidate.clear_non_finite() {
@@ -376,7 +389,7 @@ impl<T: Scalar> Driver<T> {
             self.candidate.primal_ray.clear();
         }
         let suspect = problem.suspect();
-        let verdict = self.record.checker.check(problem, &self.candidate, standard, latest);
+        let verdict = self.record.checker.check(problem, &self.candidate, &self.limits, latest);
         latest.shortfall.iter_mut().for_each(|shortfall| shortfall.suspect = suspect);
         match verdict {
             Err(Error::Stopped) => {
@@ -412,6 +425,7 @@ impl<T: Scalar> Driver<T> {
         let mut solution = self.take_best(ending);
         let (name, steps) = (solution.method, self.unreported_steps());
         solution.stages.clone_from(&self.stages);
+        solution.refusals.clone_from(&self.refusals);
         if steps > 0 || self.stages.is_empty() {
             solution.stages.push(StageReport {
                 name,

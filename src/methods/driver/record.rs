@@ -19,6 +19,7 @@ pub(super) struct Record<T> {
     /// The lowest point that has been set aside unchecked, with its height and its method if there is one.
     unchecked: (Candidate<T>, Option<(f64, &'static str)>),
     product: Vec<T>,
+    pub tried: f64,
 }
 
 impl<T: Scalar> Record<T> {
@@ -26,7 +27,7 @@ impl<T: Scalar> Record<T> {
     pub fn restart(&mut self) {
         self.checker.restart();
         (self.nearest, self.saddle, self.height) = (None, None, None);
-        self.unchecked.1 = None;
+        (self.unchecked.1, self.tried) = (None, 0.0);
     }
 
     /// Takes the memory that a solve of this shape may need.

@@ -66,9 +66,10 @@ impl<'a, T: Scalar> DualGradient<'a, T> {
     /// # Errors
     /// If H is opaque or not positive definite.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
-        let qp = QpRef { definiteness: Definiteness::Positive, ..qp.into() };
+        let qp = qp.into();
         qp.constraints.ensure_entries("dual-gradient")?;
-        let (inverse, sides) = (Inverse::of(qp.hessian)?, Sides::new(&qp));
+        let (inverse, sides) = (Inverse::of(qp.hessian, qp.context)?, Sides::new(&qp));
+        let qp = qp.shown(Definiteness::Positive);
         let hessian = DualHessian::new(inverse, sides.normals(&qp)?);
 
         let (mut x, mut linear) = (zeros(qp.gradient.len()), zeros(hessian.dim()));

@@ -1,5 +1,6 @@
 //! The dual Hessian.
 
+use crate::context::Context;
 use crate::error::Result;
 use crate::hessian::{Definiteness, Factored, Factorized, HessianOp, InvertibleHessian, Structure};
 use crate::linalg::{Scratch, SparseMatrix, SparseVector};
@@ -12,10 +13,10 @@ pub(super) enum Inverse<'a, T: Scalar> {
 }
 
 impl<'a, T: Scalar> Inverse<'a, T> {
-    pub fn of(hessian: &'a dyn HessianOp<T>) -> Result<Self> {
+    pub fn of(hessian: &'a dyn HessianOp<T>, cx: Context) -> Result<Self> {
         Ok(match hessian.invertible() {
             Some(given) => Self::Given(given),
-            None => Self::Factorized(Box::new(Factorized::new(hessian)?)),
+            None => Self::Factorized(Box::new(Factorized::within(hessian, cx)?)),
         })
     }
 

@@ -8,22 +8,20 @@
 
 mod state;
 
-pub use state::DenseState;
-
-use super::{Candidate, Method, Problem, Step};
+use super::active_set_newton::{ActiveSetNewton, PATIENCE};
+use super::{Candidate, Method, Problem, Runner, Step, Unchanged};
 use crate::error::{Error, Result};
-use crate::hessian::Definiteness;
+use crate::hessian::{Definiteness, HessianOp};
 use crate::linalg::vector::{assign, largest, reset, vectorized};
+use crate::linsolve::LinearSolver;
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, ulps};
 use crate::sets::Activity;
-use state::Held;
+use state::{DenseState, Held};
 use std::iter::zip;
 
 /// The most corrections to one answer.
 const CORRECTIONS: usize = 12;
-/// A solve that takes this many steps, and the second number more for each variable, is cycling.
-const PATIENCE: (usize, usize) = (50, 8);
 
 /// Goldfarb and Idnani's dual method on dense factors, for a small problem with a positive definite H. A step
 /// changes one constraint, and costs about n² and a product with A. It starts from the face of a warm start.
@@ -49,31 +47,81 @@ pub struct DualActiveSet<'a, T: Scalar> {
 impl<'a, T: Scalar> DualActiveSet<'a, T> {
     pub(crate) const NAME: &'static str = "dual-active-set";
 
-    /// Forms H from n products, and factorizes it.
+    /// Forms H, from n products if it has no entries, and factorizes it.
     ///
     /// # Errors
     /// If H is not positive definite or too large for dense factors, or the rows are soft.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
         let (qp, mut state) =
             (qp.into().ensure_plain(Self::NAME)?, Box::<DenseState<T>>::default());
-        if !state.factorize(qp.hessian, false)? {
-            let evidence =
-                "its dense factorization fails; use the interior-point or the working-set method"
-                    .to_owned();
-            return Err(Error::NotPositiveDefinite { what: "H", evidence });
+        if !state.factorize(qp.hessian, false, qp.context)? {
+            return Err(not_definite());
         }
         state.take_rows(qp.constraints);
-        let qp = QpRef { definiteness: Definiteness::Positive, ..qp };
-        Ok(Self { qp, state, refined: true, resumes: false, steps: 0 })
+        Ok(Self {
+            qp: qp.shown(Definiteness::Positive),
+            state,
+            refined: true,
+            resumes: false,
+            steps: 0,
+        })
     }
 
-    /// On a state that has this H and A.
-    pub(crate) fn resumed(qp: QpRef<'a, T>, state: Box<DenseState<T>>, resumes: bool) -> Self {
-        Self { qp, state, refined: false, resumes, steps: 0 }
+    /// The same steps with this solver for each face, which must take row targets, in place of the updated basis.
+    ///
+    /// # Errors
+    /// As [`ActiveSetNewton::new`].
+    pub fn with_solver<L: LinearSolver<T, &'a dyn HessianOp<T>>>(
+        qp: impl Into<QpRef<'a, T>>,
+        solver: L,
+    ) -> Result<ActiveSetNewton<'a, T, L>> {
+        Ok(ActiveSetNewton::new(qp)?.face_solver(solver).one_at_a_time(Self::NAME))
     }
+}
 
-    pub(crate) fn into_state(self) -> Box<DenseState<T>> {
-        self.state
+fn not_definite() -> Error {
+    let evidence =
+        "its dense factorization fails; use the interior-point or the working-set method";
+    Error::NotPositiveDefinite { what: "H", evidence: evidence.to_owned() }
+}
+
+/// The factors and the held set of the method, from one solve to the next.
+#[derive(Default)]
+pub struct KeptBasis<T> {
+    state: Option<Box<DenseState<T>>>,
+    /// Whether the present H has factors, and what they showed of it.
+    factors: Option<(bool, Definiteness)>,
+    has_rows: bool,
+}
+
+impl<T: Scalar> KeptBasis<T> {
+    /// Lends the method to `run`. A singular H is shifted, which takes knowing that it is convex.
+    pub fn lend(&mut self, qp: QpRef<T>, unchanged: Unchanged, run: Runner<T>) -> Result<()> {
+        self.factors = self.factors.filter(|_| unchanged.hessian && self.state.is_some());
+        self.has_rows &= unchanged.rows && self.factors.is_some();
+        let (qp, state) =
+            (qp.ensure_plain(DualActiveSet::<T>::NAME)?, self.state.get_or_insert_default());
+        let (has_factors, shown) = match self.factors {
+            Some(known) => known,
+            None if state.factorize(qp.hessian, false, qp.context)? => {
+                (true, Definiteness::Positive)
+            }
+            None => {
+                let known = qp.verified()?.definiteness;
+                (known.is_convex() && state.factorize(qp.hessian, true, qp.context)?, known)
+            }
+        };
+        self.factors = Some((has_factors, shown));
+        let qp = if qp.definiteness == Definiteness::Unknown { qp.shown(shown) } else { qp };
+        let mut state = self.state.take_if(|_| has_factors).ok_or_else(not_definite)?;
+        if !std::mem::replace(&mut self.has_rows, true) {
+            state.take_rows(qp.constraints);
+        }
+        let mut method =
+            DualActiveSet { qp, state, refined: false, resumes: unchanged.answer, steps: 0 };
+        let outcome = run(&mut method);
+        self.state = Some(method.state);
+        outcome
     }
 }
 

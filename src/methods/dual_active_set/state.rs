@@ -1,5 +1,6 @@
 //! The held set, its multipliers and its factors.
 
+use crate::context::Context;
 use crate::error::Result;
 use crate::hessian::{HessianOp, Structure};
 use crate::linalg::ConjugateBasis;
@@ -78,7 +79,12 @@ impl<T: Scalar> Held<T> {
 
 impl<T: Scalar> DenseState<T> {
     /// Factorizes H or, with `shifted`, H plus a small multiple of the identity. False if that is not definite.
-    pub fn factorize(&mut self, hessian: &dyn HessianOp<T>, shifted: bool) -> Result<bool> {
+    pub fn factorize(
+        &mut self,
+        hessian: &dyn HessianOp<T>,
+        shifted: bool,
+        cx: Context,
+    ) -> Result<bool> {
         let (n, unit) = (hessian.dim(), &mut self.short);
         reset(unit, n);
         hessian.diagonal(unit);
@@ -87,7 +93,7 @@ impl<T: Scalar> DenseState<T> {
         unit.fill(T::zero());
         (self.shifted, self.updates, self.noise) =
             (shifted, UPDATES, [eps_to(DEPENDENT), eps_to(NOISE)]);
-        self.basis.factorize(n, |j, column| {
+        self.basis.factorize(n, cx, |j, column| {
             match hessian.structure() {
                 Structure::Sparse(h) => h.column(j).for_each(|(i, h)| column[i] = h),
                 Structure::Dense(h) => column.copy_from_slice(&h[j * n..][..n]),

@@ -4,7 +4,7 @@
 //! vector is kept in the order of the factorization, so that an iteration permutes nothing. The
 //! unknowns of low-rank terms are simply further equations. Fixed variables and free rows are left out.
 
-use crate::deadline::Poll;
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::{at_least, power_of_two, zeros};
 use crate::linalg::{ABSENT, Pairs, Saddle};
@@ -90,7 +90,12 @@ pub struct Form<T> {
 }
 
 impl<T: Scalar> Form<T> {
-    pub fn new(qp: &QpRef<T>, saddle: Saddle<T>, scaling: Equilibration) -> Result<Self> {
+    pub fn new(
+        qp: &QpRef<T>,
+        saddle: Saddle<T>,
+        scaling: Equilibration,
+        cx: Context,
+    ) -> Result<Self> {
         let (c, (n, m)) = (qp.constraints, qp.shape());
         let value = |(&lower, &upper): (&T, &T)| if lower == upper { lower } else { T::zero() };
         let fixed: Vec<T> = zip(&c.lower, &c.upper).map(value).collect();
@@ -152,7 +157,7 @@ impl<T: Scalar> Form<T> {
             fixed,
             fixed_objective,
         };
-        form.equilibrate(scaling)?;
+        form.equilibrate(scaling, cx)?;
         Ok(form)
     }
 
@@ -186,10 +191,10 @@ impl<T: Scalar> Form<T> {
 
     /// Scales rows and columns by Ruiz's iteration, and the objective so that the multipliers will
     /// be about as large as the variables. Powers of two keep all of it exact.
-    fn equilibrate(&mut self, scaling: Equilibration) -> Result<()> {
+    fn equilibrate(&mut self, scaling: Equilibration, cx: Context) -> Result<()> {
         let geometric = if scaling == Equilibration::Geometric { GEOMETRIC_PASSES } else { 0 };
         let mut cost = self.balancing_cost();
-        let mut poll = Poll::default();
+        let mut poll = cx.poll();
         for pass in 0..PASSES {
             poll.after(self.saddle.matrix.nnz())?;
             if pass == geometric && pass > 0 {

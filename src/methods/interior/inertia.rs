@@ -5,6 +5,7 @@
 
 use super::form::{Form, Kind};
 use super::newton::Newton;
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::axpy;
 use crate::scalar::Scalar;
@@ -54,7 +55,7 @@ impl<T: Scalar> Convexifier<T> {
         &mut self,
         form: &Form<T>,
         newton: &mut Newton<T>,
-        threads: usize,
+        cx: Context,
     ) -> Result<bool> {
         let decayed = T::of(DECAY) * self.last;
         let tries_none = self.share == T::zero() || self.easy >= EASY || decayed < T::of(LEAST);
@@ -64,7 +65,7 @@ impl<T: Scalar> Convexifier<T> {
             axpy(&mut newton.barrier, share - added, &self.deficits);
             (added, tries) = (share, tries + 1);
             let is_convex = share >= T::one();
-            if newton.factorize_checked(form, !is_convex, threads)? {
+            if newton.factorize_checked(form, !is_convex, cx)? {
                 break;
             } else if is_convex {
                 return Ok(false);

@@ -17,10 +17,10 @@ mod termination;
 pub use form::Equilibration;
 
 use super::{Candidate, Method, Problem, Step};
-use crate::check::definiteness;
+
 use crate::error::{Result, not_applicable};
 use crate::hessian::{Definiteness, is_explicit, is_nearly_convex, saddle_of_part};
-use crate::kkt::{Backend, Factorization, System};
+use crate::kkt::{Factorization, Prototype, System};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Face;
@@ -52,10 +52,10 @@ const NEARLY_CONVEX: f64 = 0.25;
 pub struct InteriorPoint<'a, T: Scalar> {
     qp: QpRef<'a, T>,
     equilibration: Equilibration,
-    backend: Backend<T>,
+    backend: Prototype<T>,
     is_indefinite: bool,
     /// `None` until a start has ordered the matrix for a back end.
-    started: Option<(Iterates<T>, Backend<T>)>,
+    started: Option<(Iterates<T>, Prototype<T>)>,
 }
 
 impl<'a, T: Scalar> InteriorPoint<'a, T> {
@@ -64,15 +64,17 @@ impl<'a, T: Scalar> InteriorPoint<'a, T> {
     /// # Errors
     /// If H is opaque or not convex, or the rows are soft.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
-        let mut qp = qp.into().ensure_plain(NAME)?;
+        let qp = qp.into().ensure_plain(NAME)?;
         if !is_explicit(qp.hessian) {
             return Err(not_applicable(
                 NAME,
                 "it needs the entries of H; use the two-phase method or augmented-lagrangian",
             ));
         }
-        qp.definiteness = definiteness(&qp)?;
-        if !qp.definiteness.is_convex() && !is_nearly_convex(qp.hessian, eps_to(NEARLY_CONVEX))? {
+        let qp = qp.verified()?;
+        if !qp.definiteness.is_convex()
+            && !is_nearly_convex(qp.hessian, eps_to(NEARLY_CONVEX), qp.context)?
+        {
             return Err(not_applicable(
                 NAME,
                 "H is not positive semidefinite; use the barrier or the working-set method",
@@ -96,7 +98,7 @@ impl<'a, T: Scalar> InteriorPoint<'a, T> {
     /// The back end for the Newton systems. By default that of the [settings](crate::Settings::factorization).
     #[must_use]
     pub fn factorization(self, backend: impl Factorization<T> + Clone + 'static) -> Self {
-        Self { backend: Backend::new(backend), ..self }
+        Self { backend: Prototype::new(backend), ..self }
     }
 
     /// How rows and columns are scaled.
@@ -112,11 +114,12 @@ impl<'a, T: Scalar> InteriorPoint<'a, T> {
             let (lower, upper) = c.interval(k);
             if k < n { lower < upper } else { lower.is_finite() || upper.is_finite() }
         })?;
-        let System { saddle, factorization, .. } = self.backend.order(saddle, limits)?;
+        let System { saddle, factorization, .. } = System::order(saddle, &self.backend, limits)?;
         Path::new(
-            Form::new(&self.qp, saddle, self.equilibration)?,
+            Form::new(&self.qp, saddle, self.equilibration, limits.context())?,
             factorization.0,
             self.is_indefinite,
+            limits.context(),
         )
         .map(Iterates::new)
     }
@@ -137,7 +140,7 @@ impl<T: Scalar> Method<T> for InteriorPoint<'_, T> {
 
     fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
         from.ensure_shape(self.qp.shape())?;
-        let backend = self.backend.under(limits);
+        let backend = limits.backend(&self.backend)?.clone();
         let earlier = self.started.take().filter(|earlier| earlier.1.is(&backend));
         let iterates = earlier.map_or_else(|| self.set_up(limits), |earlier| Ok(earlier.0))?;
         self.started.insert((iterates, backend)).0.start(from, limits)

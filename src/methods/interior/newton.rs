@@ -7,8 +7,9 @@
 //! what would spoil the next residuals.
 
 use super::form::{Form, Kind};
+use crate::context::Context;
 use crate::error::Result;
-use crate::kkt::{Factorization, KktMatrix};
+use crate::kkt::Factorization;
 use crate::linalg::vector::{assign, clip, dot, update, zeros};
 use crate::linalg::{Pivots, Preconditioned, Refiner};
 use crate::scalar::{Scalar, eps_to};
@@ -97,9 +98,13 @@ pub struct Newton<T> {
 }
 
 impl<T: Scalar> Newton<T> {
-    pub fn new(form: &Form<T>, mut factors: Box<dyn Factorization<T>>) -> Result<Self> {
+    pub fn new(
+        form: &Form<T>,
+        mut factors: Box<dyn Factorization<T>>,
+        cx: Context,
+    ) -> Result<Self> {
         let matrix = &form.saddle.matrix;
-        factors.analyse(&KktMatrix::of(matrix, &form.saddle.roles))?;
+        factors.analyse(&form.saddle.view(cx))?;
         Ok(Self {
             factors,
             values: form.scaled_values(),
@@ -132,8 +137,8 @@ impl<T: Scalar> Newton<T> {
     }
 
     /// Factorizes with the present barrier. False if no regularization gives finite factors.
-    pub fn factorize(&mut self, form: &Form<T>, threads: usize) -> Result<bool> {
-        self.factorize_checked(form, false, threads)
+    pub fn factorize(&mut self, form: &Form<T>, cx: Context) -> Result<bool> {
+        self.factorize_checked(form, false, cx)
     }
 
     /// The same. With `checks_inertia` no pivot is forced to its sign, and it is false unless the system is convex.
@@ -141,7 +146,7 @@ impl<T: Scalar> Newton<T> {
         &mut self,
         form: &Form<T>,
         checks_inertia: bool,
-        threads: usize,
+        cx: Context,
     ) -> Result<bool> {
         while self.next.level < T::one() {
             self.present = self.next;
@@ -158,8 +163,8 @@ impl<T: Scalar> Newton<T> {
                     Pivots::Signed { signs: &self.signs, least, replacement: eps_to(REPLACEMENT) }
                 }
             };
-            let matrix = KktMatrix::of(&form.saddle.matrix, &form.saddle.roles);
-            let is_sound = self.factors.factorize(&matrix.with(&self.values, pivots), threads)?;
+            let matrix = form.saddle.view(cx).with(&self.values, pivots);
+            let is_sound = self.factors.factorize(&matrix, cx.threads)?;
             if checks_inertia {
                 let negative = self.signs.iter().filter(|&&sign| sign < 0).count();
                 return Ok(is_sound && self.factors.negative_eigenvalues() == Some(negative));

@@ -9,6 +9,7 @@ use super::inertia::Convexifier;
 use super::newton::Newton;
 use super::point::{Point, Residuals};
 use super::start::{move_near, starting_point};
+use crate::context::Context;
 use crate::error::Result;
 use crate::kkt::{Factorization, System};
 use crate::linalg::vector::{
@@ -105,12 +106,13 @@ impl<T: Scalar> Path<T> {
         form: Form<T>,
         factors: Box<dyn Factorization<T>>,
         is_indefinite: bool,
+        cx: Context,
     ) -> Result<Self> {
         Ok(Self {
             point: Point::zeros(&form),
             residuals: Residuals::new(&form),
             direction: Point::zeros(&form),
-            newton: Newton::new(&form, factors)?,
+            newton: Newton::new(&form, factors, cx)?,
             convexifier: is_indefinite.then(|| Convexifier::new(&form)),
             reach: T::zero(),
             short_steps: 0,
@@ -133,12 +135,12 @@ impl<T: Scalar> Path<T> {
     }
 
     /// Goes to the starting point.
-    pub fn start(&mut self, from: &WarmStart<T>, threads: usize) -> Result<()> {
+    pub fn start(&mut self, from: &WarmStart<T>, cx: Context) -> Result<()> {
         self.newton.restart();
         (self.reach, self.short_steps, self.has_inflated) = (T::zero(), 0, false);
         self.convexifier.iter_mut().for_each(Convexifier::restart);
         let deficits = self.convexifier.as_ref().map(|convexifier| &convexifier.deficits[..]);
-        self.point = starting_point(&self.form, &mut self.newton, deficits, threads)?;
+        self.point = starting_point(&self.form, &mut self.newton, deficits, cx)?;
         if from.x.is_some() && self.convexifier.is_some() {
             let share = if from.multipliers.is_some() { WARM_SHARES.0 } else { WARM_SHARES.1 };
             move_near(&self.form, &mut self.point, from, T::of(share));
@@ -149,9 +151,9 @@ impl<T: Scalar> Path<T> {
     }
 
     /// Takes a step. False if the factorization fails or the direction is not finite.
-    pub fn advance(&mut self, threads: usize) -> Result<bool> {
+    pub fn advance(&mut self, cx: Context) -> Result<bool> {
         for _ in 0..ATTEMPTS {
-            if !self.factorize(threads)? {
+            if !self.factorize(cx)? {
                 break;
             }
             let mu = self.residuals.complementarity / T::of(self.targets.len().max(1) as f64);
@@ -241,7 +243,7 @@ impl<T: Scalar> Path<T> {
         self.form_base();
     }
 
-    fn factorize(&mut self, threads: usize) -> Result<bool> {
+    fn factorize(&mut self, cx: Context) -> Result<bool> {
         self.eliminate_sides();
         let form = &self.form;
         // An error may be a share of the residual, or too small to matter beside the gap.
@@ -258,8 +260,8 @@ impl<T: Scalar> Path<T> {
             allowed(r.dual, r.y_norm.max(norm_inf(&form.constant) * T::epsilon()), r.x_norm),
         );
         match &mut self.convexifier {
-            Some(convexifier) => convexifier.factorize(form, &mut self.newton, threads),
-            None => self.newton.factorize(form, threads),
+            Some(convexifier) => convexifier.factorize(form, &mut self.newton, cx),
+            None => self.newton.factorize(form, cx),
         }
     }
 

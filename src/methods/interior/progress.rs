@@ -72,7 +72,7 @@ impl<T: Scalar> Iterates<T> {
         (self.on_face, self.next_try) = (None, T::infinity());
         self.lowest = f64::INFINITY;
         self.termination.held.fill(false);
-        self.path.start(from, limits.threads)?;
+        self.path.start(from, limits.context())?;
         self.record(limits);
         Ok(())
     }
@@ -80,7 +80,7 @@ impl<T: Scalar> Iterates<T> {
     pub fn step(&mut self, limits: &Limits) -> Result<Step> {
         self.on_face = None;
         let had_inflated = self.path.has_inflated;
-        if !self.path.advance(limits.threads)? {
+        if !self.path.advance(limits.context())? {
             return Ok(Step::Last);
         }
         self.iterations += 1;
@@ -131,7 +131,7 @@ impl<T: Scalar> Iterates<T> {
     fn try_face(&mut self, limits: &Limits) -> Result<()> {
         let Path { form, newton, point, residuals, convexifier, .. } = &mut self.path;
         self.next_try = T::of(RETRY) * residuals.complementarity;
-        if self.termination.solve(form, newton, point, (convexifier.is_some(), limits.threads))? {
+        if self.termination.solve(form, newton, point, (convexifier.is_some(), limits.context()))? {
             self.termination.point.tie_multipliers(form);
             residuals.evaluate(form, &self.termination.point);
             self.on_face =

@@ -3,6 +3,7 @@
 use super::form::{Form, Kind};
 use super::newton::Newton;
 use super::point::Point;
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::{axpy, norm_inf, update, zeros};
 use crate::linalg::{ABSENT, Random};
@@ -29,7 +30,7 @@ pub fn starting_point<T: Scalar>(
     form: &Form<T>,
     newton: &mut Newton<T>,
     deficits: Option<&[T]>,
-    threads: usize,
+    cx: Context,
 ) -> Result<Point<T>> {
     let (mut point, mut anchors) = (Point::zeros(form), zeros(form.dim()));
     for (weight, &kind) in zip(&mut newton.barrier, &form.kinds) {
@@ -43,7 +44,7 @@ pub fn starting_point<T: Scalar>(
         }
     }
     deficits.inspect(|deficits| axpy(&mut newton.barrier, T::of(2.0), deficits));
-    if newton.factorize(form, threads)? {
+    if newton.factorize(form, cx)? {
         let right_side: Vec<T> =
             zip(&anchors, &form.constant).map(|(&anchor, &constant)| anchor - constant).collect();
         newton.solve(&right_side, &mut point.u);

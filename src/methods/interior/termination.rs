@@ -7,6 +7,7 @@
 use super::form::{Form, Kind};
 use super::newton::Newton;
 use super::point::Point;
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::compensated::Sum;
 use crate::linalg::vector::{axpy, norm_inf, vectorized, zeros};
@@ -74,14 +75,14 @@ impl<T: Scalar> Termination<T> {
         form: &Form<T>,
         newton: &mut Newton<T>,
         from: &Point<T>,
-        (is_indefinite, threads): (bool, usize),
+        (is_indefinite, cx): (bool, Context),
     ) -> Result<bool> {
         keep_nearer(&mut self.held, form, from);
         self.point.u.copy_from_slice(&from.u);
         let mut most_changes = REPAIRS.0 + form.sides.len() / REPAIRS.1;
         loop {
             self.pin(form, &mut newton.barrier);
-            if !newton.factorize_checked(form, is_indefinite, threads)? {
+            if !newton.factorize_checked(form, is_indefinite, cx)? {
                 return Ok(false);
             }
             match self.refine(form, newton) {

@@ -46,20 +46,13 @@ impl<T: Scalar> Configuration<T> {
     /// The next active set, by (20). With `release` false nothing leaves it, as in (25). With `strict`
     /// a tie is inactive, as in the plain method's (4).
     pub fn predict(&self, bounds: &Constraints<T>, release: bool, strict: bool, next: &mut Face) {
-        let exceeds = |a: T, b: T| if strict { a > b } else { a >= b };
+        let tie = T::min_positive_value() * T::epsilon();
+        let (primal, dual) = if strict { (T::zero(), -tie) } else { (-tie, T::zero()) };
+        let margins = (primal, if release { dual } else { T::infinity() });
         next.clone_from(&self.face);
         for (j, activity) in next.variables_mut().iter_mut().enumerate() {
-            *activity = match *activity {
-                Activity::Free if exceeds(self.x[j], bounds.upper[j]) => Activity::Upper,
-                Activity::Free if exceeds(bounds.lower[j], self.x[j]) => Activity::Lower,
-                Activity::Lower if release && !exceeds(self.x_gradient[j], T::zero()) => {
-                    Activity::Free
-                }
-                Activity::Upper if release && !exceeds(T::zero(), self.x_gradient[j]) => {
-                    Activity::Free
-                }
-                same => same,
-            };
+            *activity =
+                activity.repaired((self.x[j], self.x_gradient[j]), bounds.interval(j), margins);
         }
     }
 

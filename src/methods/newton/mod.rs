@@ -182,7 +182,10 @@ impl<T: Scalar, H: HessianOp<T>, L: LinearSolver<T, H>> Method<T> for Semismooth
         from.ensure_shape(qp.shape())?;
         let c = qp.constraints;
         *definite = *definite
-            || !matches!(prove_definite_on(hessian, |j| c.lower[j] < c.upper[j])?, Proof::None);
+            || !matches!(
+                prove_definite_on(hessian, |j| c.lower[j] < c.upper[j], limits.context())?,
+                Proof::None
+            );
         self.face_solver.prepare(hessian, c.rows())?;
         self.place(from)?;
         self.updates.start(&mut self.face_solver, limits)

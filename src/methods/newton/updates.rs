@@ -3,7 +3,7 @@
 use super::Variant;
 use super::configuration::Configuration;
 use super::line_search::{Minima, search};
-use crate::error::{Error, Result, ensure_size};
+use crate::error::{Error, Result};
 use crate::hessian::HessianOp;
 use crate::linalg::vector::{assign, axpy, norm_inf, reset};
 use crate::linsolve::{FaceStep, LinearSolver, Outcome, Subproblem};
@@ -152,8 +152,7 @@ impl<T: Scalar, H: HessianOp<T>> Updates<T, H> {
             (subproblem.origin, subproblem.accuracy) = (Some(u.as_slice()), T::epsilon().sqrt());
             subproblem.second_order = false;
             subproblem.negligible = ulps::<T>(0.25) * norm_inf(&self.linear);
-            let outcome = solver.solve(&subproblem, &mut self.step)?;
-            ensure_size("the length of the face step", u.len(), self.step.direction.len())?;
+            let outcome = subproblem.direction_by(solver, &mut self.step)?;
             if !self.definite
                 && matches!(outcome, Outcome::LinearDescent | Outcome::NegativeCurvature)
             {

@@ -74,11 +74,14 @@ impl<T: Scalar> Method<T> for Minimization<'_, T> {
         Problem::Smooth(self.method.problem())
     }
 
-    fn start(&mut self, from: &WarmStart<T>, _: &Limits) -> Result<()> {
+    fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
+        inform_set(self.method, limits);
         self.method.start(self.objective, from.x)
     }
 
     fn step(&mut self, limits: &Limits) -> Result<Step> {
+        // A checkpoint resumes without a start.
+        inform_set(self.method, limits);
         self.method.step(self.objective, limits)
     }
 
@@ -98,6 +101,10 @@ impl<T: Scalar> Method<T> for Minimization<'_, T> {
         gradient.copy_from_slice(point.gradient());
         Ok(finite)
     }
+}
+
+fn inform_set<T: Scalar>(method: &mut dyn SmoothMethod<T>, limits: &Limits) {
+    method.feasible_set().into_iter().for_each(|set| set.work_within(limits.context()));
 }
 
 /// The objective at the feasible point nearest to x or to zero: the start of Brust et al., section 9.

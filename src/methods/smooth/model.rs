@@ -13,8 +13,7 @@ use crate::sets::{FeasibleSet, Polyhedral};
 pub trait ModelLoop<T: Scalar>: Method<T> {
     /// The feasible set.
     type Set: FeasibleSet<T>;
-    /// The name in reports.
-    const NAME: &'static str;
+
     /// The most steps spent on one model.
     const STEPS: usize;
 
@@ -121,7 +120,6 @@ impl<T: Scalar, S: Polyhedral<T>, L> ModelLoop<T> for TwoPhase<T, LimitedMemory<
 where
     L: LinearSolver<T, LimitedMemory<T>>,
 {
-    const NAME: &'static str = "two-phase";
     const STEPS: usize = 20;
 
     same_calls!(
@@ -134,7 +132,6 @@ where
 }
 
 impl<T: Scalar, S: FeasibleSet<T>> ModelLoop<T> for ProjectedGradient<T, LimitedMemory<T>, S> {
-    const NAME: &'static str = "projected-gradient";
     const STEPS: usize = 40;
 
     same_calls!(ProjectedGradient::new);

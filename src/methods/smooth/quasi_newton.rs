@@ -232,7 +232,7 @@ impl<T: Scalar, M: ModelLoop<T>> QuasiNewton<T, M> {
 
 impl<T: Scalar, M: ModelLoop<T>> SmoothMethod<T> for QuasiNewton<T, M> {
     fn name(&self) -> &'static str {
-        M::NAME
+        "quasi-newton"
     }
 
     fn problem(&mut self) -> Smooth<'_, T> {
@@ -283,7 +283,7 @@ mod stored {
     impl<T: Scalar + Serialize, M: ModelLoop<T, Set: Serialize>> Serialize for QuasiNewton<T, M> {
         fn serialize<W: Serializer>(&self, serializer: W) -> Result<W::Ok, W::Error> {
             let (model, set, _) = self.inner.parts();
-            (Version, set, &self.state, model.parts()).serialize(serializer)
+            (Version::<1>, set, &self.state, model.parts()).serialize(serializer)
         }
     }
 
@@ -291,8 +291,12 @@ mod stored {
         Deserialize<'de> for QuasiNewton<T, M>
     {
         fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-            let (Version, set, state, (history, gamma)): (_, M::Set, State<T>, (History<T>, T)) =
-                Deserialize::deserialize(deserializer)?;
+            let (Version::<1>, set, state, (history, gamma)): (
+                _,
+                M::Set,
+                State<T>,
+                (History<T>, T),
+            ) = Deserialize::deserialize(deserializer)?;
             if !history.fits(set.dim()) {
                 return Err(D::Error::custom("the stored sizes disagree"));
             }

@@ -3,7 +3,7 @@
 //! A limited-memory model has one number for the curvature that its pairs do not show, and so cannot make
 //! up for units. The diagonal of the Hessian can, and differences of the gradient give it roughly.
 
-use super::{QuasiNewton, SmoothMethod, TrustRegion};
+use super::{QuasiNewton, SmoothMethod, TrustRegion, inform_set};
 use crate::error::{Error, ObjectiveError, Result};
 use crate::hessian::FnHessian;
 use crate::hessian::probe::estimate_diagonal;
@@ -91,7 +91,7 @@ impl<'a, T: Scalar> Rescaled<'a, T> {
     }
 
     /// Starts again if other units are much better. True if it has.
-    fn reconsider(&mut self, objective: &mut dyn Objective<T>) -> Result<bool> {
+    fn reconsider(&mut self, objective: &mut dyn Objective<T>, limits: &Limits) -> Result<bool> {
         let Smooth { point, region: Region::Linear(c) } = self.first.problem() else {
             return Ok(false);
         };
@@ -104,7 +104,7 @@ impl<'a, T: Scalar> Rescaled<'a, T> {
         let length = distance(&in_units(x), &here).max(T::epsilon().sqrt() * norm_inf(&here));
         // A step of one in these units is about as long as the last ones together, and gains as much.
         let steps: Vec<T> = self.units.iter().map(|&unit| unit * length).collect();
-        let Some(factors) = unit_factors(objective, c, point, &steps, gain)? else {
+        let Some(factors) = unit_factors(objective, c, point, (&steps, gain), limits)? else {
             return Ok(false);
         };
 
@@ -114,6 +114,7 @@ impl<'a, T: Scalar> Rescaled<'a, T> {
         }
         let x: Vec<T> = zip(point.x(), &units).map(|(&x, &unit)| x / unit).collect();
         let mut method = (self.factory)(with_variables_in(c, &units))?;
+        inform_set(&mut *method, limits);
         match method.start(&mut InUnits { objective, units: &units, x: Vec::new() }, Some(&x)) {
             Err(Error::EmptySet | Error::ProjectionFailed | Error::NotFinite { .. }) => {
                 return Ok(false);
@@ -138,8 +139,8 @@ fn unit_factors<T: Scalar>(
     objective: &mut dyn Objective<T>,
     c: &Constraints<T>,
     point: &Evaluation<T>,
-    steps: &[T],
-    gain: T,
+    (steps, gain): (&[T], T),
+    limits: &Limits,
 ) -> Result<Option<Vec<T>>> {
     let shared = RefCell::new((objective, Ok(())));
     let hessian = FnHessian::new(steps.len(), |v: &[T], out: &mut [T]| {
@@ -147,7 +148,7 @@ fn unit_factors<T: Scalar>(
         let step: Vec<T> = zip(v, steps).map(|(&v, &step)| v * step).collect();
         out.fill(T::zero());
         if outcome.is_ok() {
-            *outcome = gradient_change(&mut **objective, c, point, &step, out);
+            *outcome = gradient_change(&mut **objective, c, point, &step, out, limits);
         }
         update(out, steps, |change, step| change * step / gain);
     });
@@ -173,12 +174,14 @@ fn gradient_change<T: Scalar>(
     point: &Evaluation<T>,
     step: &[T],
     out: &mut [T],
+    limits: &Limits,
 ) -> Result<()> {
     let units: Vec<T> = step.iter().map(|step| power_of_two(step.abs())).collect();
     if !units.iter().all(|unit| unit.is_normal()) {
         return Ok(());
     }
     let mut set: Box<dyn Polyhedral<T>> = polyhedral_set(with_variables_in(c, &units));
+    set.work_within(limits.context());
     let (mut there, mut share) = (Evaluation::default(), T::of(step.len() as f64).sqrt().recip());
     for _ in 0..TRIALS {
         let mut x: Vec<T> =
@@ -236,7 +239,7 @@ impl<T: Scalar> SmoothMethod<T> for Rescaled<'_, T> {
         let early = step == Step::Last && self.review <= LAST_EARLY_REVIEW;
         if self.steps == self.review || early {
             self.review = self.review.saturating_mul(REVIEW_GROWTH);
-            if self.reconsider(objective)? {
+            if self.reconsider(objective, limits)? {
                 return Ok(Step::Check);
             }
         }

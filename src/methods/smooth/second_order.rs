@@ -1,6 +1,5 @@
 //! Newton's model of an objective that has products with its Hessian.
 
-use crate::deadline::Deadline;
 use crate::error::{Error, ObjectiveError, Result};
 use crate::hessian::HessianOp;
 use crate::linalg::vector::{dot, norm_inf, zeros};
@@ -50,7 +49,6 @@ impl<T: Scalar> HessianOp<T> for HessianAt<'_, T> {
 
     fn apply(&self, v: &[T], out: &mut [T]) {
         if !self.has_failed.get() {
-            let _undisturbed = Deadline::default().enforce();
             out.fill(T::zero());
             let error = self.objective.borrow_mut().hessian_product(self.point.x(), v, out).err();
             self.has_failed.set(error.is_some() || !norm_inf(out).is_finite());

@@ -312,7 +312,7 @@ mod stored {
 
     impl<T: Scalar + Serialize, S: Serialize> Serialize for TrustRegion<T, S> {
         fn serialize<W: Serializer>(&self, serializer: W) -> Result<W::Ok, W::Error> {
-            (Version, &self.set, &self.state, &self.model.history, self.model.delta)
+            (Version::<1>, &self.set, &self.state, &self.model.history, self.model.delta)
                 .serialize(serializer)
         }
     }
@@ -321,7 +321,7 @@ mod stored {
         for TrustRegion<T, S>
     {
         fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-            let (Version, set, state, history, delta): (_, S, State<T>, History<T>, T) =
+            let (Version::<1>, set, state, history, delta): (_, S, State<T>, History<T>, T) =
                 Deserialize::deserialize(deserializer)?;
             let lengths =
                 [state.point.x(), state.point.gradient(), &state.projected].map(<[T]>::len);

@@ -275,8 +275,9 @@ where
         Problem::Quadratic(QpRef::of(&core.hessian, &core.linear, core.set.constraints()))
     }
 
-    fn start(&mut self, from: &WarmStart<T>, _: &Limits) -> Result<()> {
+    fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
         let core = &mut self.core;
+        core.set.work_within(limits.context());
         let qp = QpRef::new(&core.hessian, &core.linear, core.set.constraints())?;
         from.ensure_shape(qp.shape())?;
         if core.search == Search::Exact && qp.shape().1 > 0 {

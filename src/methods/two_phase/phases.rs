@@ -1,7 +1,7 @@
 //! One step of each phase.
 
 use super::iterate::Iterate;
-use crate::error::{Result, ensure_size};
+use crate::error::Result;
 use crate::hessian::HessianOp;
 use crate::linalg::Random;
 use crate::linalg::vector::{assign, axpy, dot, norm, norm_inf, reset, scale, update};
@@ -202,13 +202,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
             (Some(self.iterate.x.as_slice()), eps_to(FACE_ACCURACY));
         // If the method goes on from within its tolerances, the check may have found a saddle.
         subproblem.second_order = self.iterate.estimate.within(limits.tolerances);
-        let outcome = solver.solve(&subproblem, &mut self.face_step)?;
-
-        ensure_size(
-            "the length of the face step",
-            self.linear.len(),
-            self.face_step.direction.len(),
-        )?;
+        let outcome = subproblem.direction_by(solver, &mut self.face_step)?;
         if !self.is_box() {
             // An inexact solve strays from the active rows, and short steps are not projected.
             assign(&mut self.stray, &self.face_step.direction);

@@ -81,7 +81,12 @@ impl<'a, T: Scalar> Descent<'a, T> {
         }
     }
 
-    pub fn start(&mut self, from: &WarmStart<T>, face: Option<&Face>) -> Result<()> {
+    pub fn start(
+        &mut self,
+        from: &WarmStart<T>,
+        face: Option<&Face>,
+        limits: &Limits,
+    ) -> Result<()> {
         let (iterate, n) = (&mut self.iterate, self.product.len());
         from.x.inspect(|x| iterate.values[..n].copy_from_slice(x));
         if let Some((y, z)) = from.multipliers {
@@ -95,7 +100,7 @@ impl<'a, T: Scalar> Descent<'a, T> {
                 if iterate.lower[k] == iterate.upper[k] { Activity::Fixed } else { activity },
             );
         }
-        self.projection.settle(iterate)?;
+        self.projection.settle(iterate, limits.context())?;
         let probe: Vec<T> = (0..n).map(|_| self.random.signed()).collect();
         self.qp.hessian.apply(&probe, &mut self.product);
         self.hessian_norm = norm_inf(&self.product);
@@ -128,7 +133,7 @@ impl<'a, T: Scalar> Descent<'a, T> {
 
     pub fn step(&mut self, solver: Solver<'_, 'a, T>, limits: &Limits) -> Result<Step> {
         if Projection::has_drifted(&self.iterate) {
-            self.projection.settle(&mut self.iterate)?;
+            self.projection.settle(&mut self.iterate, limits.context())?;
             self.evaluate();
         }
         let outcome = self.solve(solver, limits, self.refinements > 0)?;
@@ -151,7 +156,7 @@ impl<'a, T: Scalar> Descent<'a, T> {
         limits: &Limits,
         second_order: bool,
     ) -> Result<Outcome> {
-        let (n, m) = self.qp.shape();
+        let n = self.qp.dim();
         let mut sub = Subproblem::new(
             &self.qp.hessian,
             self.qp.constraints.rows(),
@@ -160,8 +165,7 @@ impl<'a, T: Scalar> Descent<'a, T> {
             limits,
         );
         (sub.negligible, sub.second_order) = (ulps::<T>(8.0) * self.gradient_size, second_order);
-        let outcome = solver.solve(&sub, &mut self.step)?;
-        self.step.ensure_shape(n, m).map(|()| outcome)
+        sub.step_by(solver, &mut self.step)
     }
 
     /// Searches along the direction and moves. Gives nothing at the minimizer of the working set.
@@ -249,7 +253,7 @@ impl<'a, T: Scalar> Descent<'a, T> {
         if let Some((k, excess)) = self.worst_multiplier() {
             self.refinements = 0;
             // Only an independent set's multipliers say which constraint to release.
-            if !self.projection.make_independent(&mut self.iterate)? {
+            if !self.projection.make_independent(&mut self.iterate, limits.context())? {
                 self.release(k, excess);
             }
             return Ok(Step::Continue);
@@ -268,7 +272,7 @@ impl<'a, T: Scalar> Descent<'a, T> {
             return Ok(self.follow(Outcome::NegativeCurvature).unwrap_or(Step::Continue));
         }
         if self.refinements == 1 {
-            self.projection.settle(&mut self.iterate)?;
+            self.projection.settle(&mut self.iterate, limits.context())?;
         }
         Ok(match self.refinements {
             1 => Step::Continue,

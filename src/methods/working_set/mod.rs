@@ -83,7 +83,7 @@ impl<'a, T: Scalar, L: LinearSolver<T, &'a dyn HessianOp<T>>> Method<T> for Work
         Problem::Quadratic(self.descent.qp)
     }
 
-    fn start(&mut self, from: &WarmStart<T>, _: &Limits) -> Result<()> {
+    fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
         let qp = self.descent.qp;
         from.ensure_shape(qp.shape())?;
         if let Some(face) = &self.first_face {
@@ -96,7 +96,7 @@ impl<'a, T: Scalar, L: LinearSolver<T, &'a dyn HessianOp<T>>> Method<T> for Work
         }
         self.solver.prepare(&qp.hessian, qp.constraints.rows())?;
         self.descent = Descent::new(qp);
-        self.descent.start(from, self.first_face.as_ref())
+        self.descent.start(from, self.first_face.as_ref(), limits)
     }
 
     fn step(&mut self, limits: &Limits) -> Result<Step> {

@@ -1,6 +1,7 @@
 //! Moving the point onto its working set, and keeping that set independent.
 
 use super::iterate::Iterate;
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::{axpy, reset};
 use crate::linalg::{FaceSystem, Refiner, drop_dependent, least_squares_system};
@@ -43,13 +44,13 @@ impl<T: Scalar> Projection<T> {
     }
 
     /// Takes dependent rows out of the working set. True if there were any.
-    pub fn make_independent(&mut self, iterate: &mut Iterate<T>) -> Result<bool> {
+    pub fn make_independent(&mut self, iterate: &mut Iterate<T>, cx: Context) -> Result<bool> {
         if std::mem::replace(&mut self.independent, true) {
             return Ok(false);
         }
         let (c, n, mut dropped) = (iterate.constraints, iterate.dim(), false);
         let mut active: Vec<bool> = iterate.face.active_rows().collect();
-        drop_dependent((&c.rows, &c.normals), |j| iterate.activity(j).is_free(), &mut active)?;
+        drop_dependent((&c.rows, &c.normals), |j| iterate.activity(j).is_free(), &mut active, cx)?;
         for k in (n..iterate.count()).filter(|&k| !active[k - n]) {
             dropped |= !iterate.activity(k).is_free();
             iterate.set(k, Activity::Free);
@@ -59,18 +60,18 @@ impl<T: Scalar> Projection<T> {
 
     /// Moves x the shortest way onto the working set, and holds the bounds that stop it. Rows that it
     /// cannot meet are left to the penalty.
-    pub fn settle(&mut self, iterate: &mut Iterate<T>) -> Result<()> {
+    pub fn settle(&mut self, iterate: &mut Iterate<T>, cx: Context) -> Result<()> {
         iterate.refresh();
         let mut before = T::infinity();
         for _ in 0..ROUNDS {
             let error = largest_miss(iterate);
             let stuck = !(error < T::of(0.5) * before) && error.is_finite();
             if !(error > T::of(0.01))
-                || (stuck && (error <= T::one() || !self.make_independent(iterate)?))
+                || (stuck && (error <= T::one() || !self.make_independent(iterate, cx)?))
             {
                 break;
             }
-            before = if self.correct(iterate)? { T::infinity() } else { error };
+            before = if self.correct(iterate, cx)? { T::infinity() } else { error };
         }
         for k in iterate.dim()..iterate.count() {
             if miss(iterate, k) > T::of(UNMET) {
@@ -82,15 +83,17 @@ impl<T: Scalar> Projection<T> {
     }
 
     /// One correction. True if it ran into bounds.
-    fn correct(&mut self, iterate: &mut Iterate<T>) -> Result<bool> {
+    fn correct(&mut self, iterate: &mut Iterate<T>, cx: Context) -> Result<bool> {
         let n = iterate.dim();
         let system = match &mut self.system {
             Some(system) => system,
-            none => none.insert(least_squares_system(&iterate.constraints.rows)?.without_pairs()),
+            none => {
+                none.insert(least_squares_system(&iterate.constraints.rows, cx)?.without_pairs())
+            }
         };
         system.select(iterate.face.unknowns());
         if !system.is_factorized() {
-            system.factorize_rows(eps_to(0.75))?;
+            system.factorize_rows(eps_to(0.75), cx)?;
         }
         reset(&mut self.b, system.dim());
         reset(&mut self.u, system.dim());

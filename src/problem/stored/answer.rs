@@ -4,8 +4,8 @@ use super::number::{Number, numbers, values};
 use super::store_as;
 use crate::error::{Error, Result, ensure_size, ensure_vector};
 use crate::problem::{
-    Certificate, Condition, Ending, Measures, Residual, Shortfall, Solution, StageReport, Starts,
-    Status, Suspect,
+    Certificate, Condition, Ending, Measures, Refusal, Residual, Shortfall, Solution, StageReport,
+    Starts, Status, Suspect,
 };
 use crate::scalar::Scalar;
 use crate::version::Version;
@@ -162,6 +162,7 @@ impl ShortfallForm {
     }
 }
 
+/// From version 2 on, the ending of a refused stage is followed by a colon and its reason.
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "StageReport", deny_unknown_fields)]
 struct StageForm {
@@ -171,19 +172,25 @@ struct StageForm {
 }
 
 impl StageForm {
-    fn of(stage: &StageReport) -> Self {
+    fn of(stage: &StageReport, refusal: Option<&Refusal>) -> Self {
+        let reason = refusal.map(|refusal| format!(": {}", refusal.reason)).unwrap_or_default();
         Self {
             name: stage.name.to_owned(),
             steps: stage.steps,
-            ending: stage.ending.name().to_owned(),
+            ending: format!("{}{reason}", stage.ending),
         }
+    }
+
+    fn refusal(&self, stage: usize) -> Option<Refusal> {
+        Some(Refusal { stage, reason: self.ending.strip_prefix("refused: ")?.to_owned() })
     }
 
     fn read(self) -> Result<StageReport> {
         let others =
             [Ending::Budget, Ending::Rule, Ending::Paused, Ending::Refused, Ending::Applied];
         let endings = STATUSES.into_iter().map(Ending::Status).chain(others);
-        let ending = named("a stored ending", &self.ending, endings, Ending::name)?;
+        let name = if self.refusal(0).is_some() { "refused" } else { &self.ending };
+        let ending = named("a stored ending", name, endings, Ending::name)?;
         Ok(StageReport { name: lasting(&self.name)?, steps: self.steps, ending })
     }
 }
@@ -201,7 +208,7 @@ struct MeasuresForm {
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "Solution", deny_unknown_fields)]
 struct SolutionForm {
-    version: Version,
+    version: Version<2>,
     status: String,
     x: Vec<Number>,
     y: Vec<Number>,
@@ -237,7 +244,9 @@ impl SolutionForm {
             shortfall: solution.shortfall.map(ShortfallForm::of),
             iterations: solution.iterations,
             method: solution.method.to_owned(),
-            stages: solution.stages.iter().map(StageForm::of).collect(),
+            stages: (solution.stages.iter().enumerate())
+                .map(|(k, stage)| StageForm::of(stage, solution.refusal(k)))
+                .collect(),
             rounding_curvature: solution.rounding_curvature.map(Number),
             starts: solution.starts.map(|starts| (starts.tried, starts.reached)),
         }
@@ -258,6 +267,12 @@ impl SolutionForm {
             shortfall: self.shortfall.map(ShortfallForm::read).transpose()?,
             iterations: self.iterations,
             method: lasting(&self.method)?,
+            refusals: self
+                .stages
+                .iter()
+                .enumerate()
+                .filter_map(|(k, stage)| stage.refusal(k))
+                .collect(),
             stages: self.stages.into_iter().map(StageForm::read).collect::<Result<_>>()?,
             rounding_curvature: self.rounding_curvature.map(Number::read),
             starts: self.starts.map(|(tried, reached)| Starts { tried, reached }),

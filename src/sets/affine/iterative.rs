@@ -3,6 +3,7 @@
 //! With R from the sparse columns of A alone, `AᵀR⁻¹` is orthonormal but for a term whose rank is
 //! about the number of dense columns, and LSQR takes about as many steps.
 
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::{assign, axpy, norm, zeros};
 use crate::linalg::{LsqrIteration, Products, SparseMatrix, SparseQr};
@@ -89,13 +90,19 @@ fn least_squares<T: Scalar>(
 }
 
 impl<T: Scalar> Iterative<T> {
-    pub fn new(normals: SparseMatrix<T>, dense: &[bool], tolerance: T) -> Result<Self> {
+    pub fn new(
+        normals: SparseMatrix<T>,
+        dense: &[bool],
+        tolerance: T,
+        cx: Context,
+    ) -> Result<Self> {
         let (n, m) = (normals.nrows(), normals.ncols());
         let sparse: Vec<u32> = (0..n as u32).filter(|&j| !dense[j as usize]).collect();
         let qr = SparseQr::new(
             &normals.select(&sparse, &(0..m as u32).collect::<Vec<_>>()),
             tolerance,
             false,
+            cx,
         )?;
         Ok(Self {
             operator: Preconditioned { normals, qr, scratch: Vec::new() },

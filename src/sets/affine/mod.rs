@@ -4,6 +4,7 @@
 mod iterative;
 
 use super::{Constraints, Face, FeasibleSet, Polyhedral, Side};
+use crate::context::{Context, Lease};
 use crate::error::{Error, Result, not_applicable};
 use crate::linalg::vector::{axpy, norm_inf, update, zeros};
 use crate::linalg::{IntoMatrix, SparseMatrix, SparseQr};
@@ -43,6 +44,7 @@ pub struct Affine<T = f64> {
     constraints: Constraints<T>,
     pub(super) projector: Projector,
     factors: Option<Factors<T>>,
+    lease: Lease,
 }
 
 struct Factors<T> {
@@ -79,7 +81,12 @@ impl<T: Scalar> Affine<T> {
     pub fn from_constraints(constraints: Constraints<T>) -> Result<Self> {
         constraints.ensure_entries("an affine set")?;
         match constraints.only_face() {
-            Some(_) => Ok(Self { constraints, projector: Projector::Auto, factors: None }),
+            Some(_) => Ok(Self {
+                constraints,
+                projector: Projector::Auto,
+                factors: None,
+                lease: Lease::default(),
+            }),
             None => {
                 Err(not_applicable("an affine set", "there are inequalities; use a `Polyhedron`"))
             }
@@ -97,13 +104,15 @@ impl<T: Scalar> Affine<T> {
     /// # Errors
     /// If the factors do not fit in memory.
     pub fn rank(&self) -> Result<usize> {
-        Ok(SparseQr::new(&unit_normals(&self.constraints)?.0, eps_to(DEPENDENT), false)?.rank())
+        let (normals, _) = unit_normals(&self.constraints)?;
+        Ok(SparseQr::new(&normals, eps_to(DEPENDENT), false, Context::default())?.rank())
     }
 
     fn parts(&mut self) -> Result<(&Constraints<T>, &mut Factors<T>)> {
         let factors = match &mut self.factors {
             Some(factors) => factors,
-            none => none.insert(Factors::new(&self.constraints, self.projector)?),
+            none => none
+                .insert(self.lease.with(|cx| Factors::new(&self.constraints, self.projector, cx))?),
         };
         Ok((&self.constraints, factors))
     }
@@ -112,7 +121,8 @@ impl<T: Scalar> Affine<T> {
 /// A clone makes its own factors.
 impl<T: Scalar> Clone for Affine<T> {
     fn clone(&self) -> Self {
-        Self { constraints: self.constraints.clone(), projector: self.projector, factors: None }
+        let (constraints, lease) = (self.constraints.clone(), Lease::default());
+        Self { constraints, projector: self.projector, factors: None, lease }
     }
 }
 
@@ -133,15 +143,15 @@ fn unit_normals<T: Scalar>(c: &Constraints<T>) -> Result<(SparseMatrix<T>, Vec<T
 }
 
 impl<T: Scalar> Factors<T> {
-    fn new(c: &Constraints<T>, projector: Projector) -> Result<Self> {
+    fn new(c: &Constraints<T>, projector: Projector, cx: Context) -> Result<Self> {
         let ((normals, scales), tolerance) = (unit_normals(c)?, eps_to(DEPENDENT));
         let dense = iterative::dense_columns(&normals);
         let kind = if projector == Projector::Lsqr
             || (projector == Projector::Auto && dense.contains(&true))
         {
-            Kind::Iterative(Box::new(Iterative::new(normals, &dense, tolerance)?))
+            Kind::Iterative(Box::new(Iterative::new(normals, &dense, tolerance, cx)?))
         } else {
-            Kind::Direct(SparseQr::new(&normals, tolerance, true)?)
+            Kind::Direct(SparseQr::new(&normals, tolerance, true, cx)?)
         };
         Ok(Self { scales, kind, residual: zeros(c.row_count()), correction: zeros(c.dim()) })
     }
@@ -191,6 +201,10 @@ impl<T: Scalar> FeasibleSet<T> for Affine<T> {
             }
         }
         if error > eps_to(INCONSISTENT) { Err(Error::EmptySet) } else { Ok(()) }
+    }
+
+    fn work_within(&mut self, context: Context) {
+        self.lease = context.lease();
     }
 
     fn polyhedral(&mut self) -> Option<&mut dyn Polyhedral<T>> {

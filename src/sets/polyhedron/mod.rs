@@ -1,9 +1,9 @@
 //! A general polyhedron.
 
-mod normal_equations;
 mod projection;
 
 use super::{Constraints, Face, FeasibleSet, Polyhedral};
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::{assign, scale};
 use crate::scalar::Scalar;
@@ -64,6 +64,12 @@ impl<T: Scalar> FeasibleSet<T> for Polyhedron<T> {
             |i| (c.row_lower[i], c.row_upper[i]),
             x,
         )
+    }
+
+    fn work_within(&mut self, context: Context) {
+        for projection in [&mut self.points, &mut self.cone, &mut self.subspace] {
+            projection.lease = context.lease();
+        }
     }
 
     fn polyhedral(&mut self) -> Option<&mut dyn Polyhedral<T>> {

@@ -5,9 +5,9 @@
 //! the sign of its multiplier picks. Each step solves regularized normal equations on the free
 //! variables, minimizes exactly along the result, and stops multipliers at zero that would cross it.
 
-use super::normal_equations::NormalEquations;
-use crate::deadline::Poll;
+use crate::context::{Context, Lease};
 use crate::error::{Error, Result};
+use crate::linalg::NormalEquations;
 use crate::linalg::vector::{assign, axpy, clip, dot, norm_inf, reset, zeros};
 use crate::scalar::{Scalar, eps_to, ulps};
 use crate::sets::Constraints;
@@ -46,8 +46,9 @@ pub enum Precision {
 }
 
 pub struct Projection<T> {
+    pub(super) lease: Lease,
     precision: Precision,
-    equations: NormalEquations<T>,
+    pub equations: NormalEquations<T>,
     /// The Euclidean length of each row, or one.
     lengths: Vec<T>,
     lower: Vec<T>,
@@ -86,6 +87,7 @@ impl<T: Scalar> Projection<T> {
     pub fn new(c: &Constraints<T>, precision: Precision) -> Self {
         let (n, m) = (c.dim(), c.row_count());
         Self {
+            lease: Lease::default(),
             precision,
             equations: NormalEquations::new(&c.rows),
             lengths: (0..m)
@@ -134,14 +136,17 @@ impl<T: Scalar> Projection<T> {
             return Ok(());
         }
         self.begin(c, variable, row, x);
-        self.iterate(c, x).inspect_err(|_| self.lambda.fill(T::zero()))
+        self.lease
+            .clone()
+            .with(|cx| self.iterate(c, x, cx))
+            .inspect_err(|_| self.lambda.fill(T::zero()))
     }
 
-    fn iterate(&mut self, c: &Constraints<T>, x: &mut [T]) -> Result<()> {
-        let mut poll = Poll::default();
+    fn iterate(&mut self, c: &Constraints<T>, x: &mut [T], cx: Context) -> Result<()> {
+        let mut poll = cx.poll();
         while !self.has_arrived(c, x) {
             poll.after(PASSES * (c.rows.nnz() + x.len()))?;
-            self.step(c)?;
+            self.step(c, cx)?;
         }
         Ok(())
     }
@@ -185,7 +190,7 @@ impl<T: Scalar> Projection<T> {
     }
 
     /// Steps on from it.
-    pub fn step(&mut self, c: &Constraints<T>) -> Result<()> {
+    pub fn step(&mut self, c: &Constraints<T>, cx: Context) -> Result<()> {
         self.progress.steps += 1;
         let Progress { steps, idle, error, damping, was_cut, .. } = self.progress;
         if idle >= PATIENCE && self.proves_empty(c) {
@@ -195,9 +200,9 @@ impl<T: Scalar> Projection<T> {
             return Err(Error::ProjectionFailed);
         }
         if idle >= CAUTIOUS_AFTER {
-            self.find_cautious_direction(c, was_cut)?;
+            self.find_cautious_direction(c, was_cut, cx)?;
         } else {
-            self.find_direction(c, damping)?;
+            self.find_direction(c, damping, cx)?;
         }
         let length;
         (length, self.progress.was_cut) = self.advance(c, error > eps_to(LOOSE))?;
@@ -211,15 +216,22 @@ impl<T: Scalar> Projection<T> {
         Ok(())
     }
 
-    fn find_direction(&mut self, c: &Constraints<T>, damping: T) -> Result<()> {
+    fn find_direction(&mut self, c: &Constraints<T>, damping: T, cx: Context) -> Result<()> {
         assign(&mut self.direction, &self.residual);
         let face = (&self.free[..], &self.active[..]);
-        self.equations.solve(&c.rows, &self.lengths, face, damping, &mut self.direction)
+        self.equations.factorize((&c.rows, &self.lengths), face, damping, cx)?;
+        self.equations.solve(&mut self.direction);
+        Ok(())
     }
 
     /// The undamped direction, without the inequalities whose zero multiplier it would give the wrong
     /// sign. After a `cut` step, none with a zero multiplier takes part.
-    fn find_cautious_direction(&mut self, c: &Constraints<T>, cut: bool) -> Result<()> {
+    fn find_cautious_direction(
+        &mut self,
+        c: &Constraints<T>,
+        cut: bool,
+        cx: Context,
+    ) -> Result<()> {
         let drop_where = |this: &mut Self, unwanted: fn(T, T) -> bool| {
             let mut dropped = false;
             for (i, &(lower, upper)) in this.ranges.iter().enumerate() {
@@ -233,10 +245,10 @@ impl<T: Scalar> Projection<T> {
         if cut {
             drop_where(self, |_, _| true);
         }
-        let mut poll = Poll::default();
+        let mut poll = cx.poll();
         loop {
             poll.after(PASSES * c.rows.nnz())?;
-            self.find_direction(c, eps_to(LEAST_DAMPING))?;
+            self.find_direction(c, eps_to(LEAST_DAMPING), cx)?;
             if !drop_where(self, |d, residual| d * residual <= T::zero()) {
                 return Ok(());
             }

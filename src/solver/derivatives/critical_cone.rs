@@ -4,6 +4,7 @@
 //! with a multiplier, and cross no other that it meets. If those constraints are dependent, the cone may lie
 //! within one whose multiplier is zero. Other multipliers then exist that press on it (Goldman and Tucker).
 
+use crate::context::Context;
 use crate::error::Result;
 use crate::hessian::SparseHessian;
 use crate::linalg::{SparseMatrix, drop_dependent};
@@ -18,8 +19,9 @@ pub fn hold_implied<T: Scalar>(
     c: &Constraints<T>,
     face: &mut Face,
     weak: &mut Vec<(usize, Activity)>,
+    cx: Context,
 ) -> Result<()> {
-    if weak.is_empty() || !are_dependent(c, face, weak)? {
+    if weak.is_empty() || !are_dependent(c, face, weak, cx)? {
         return Ok(());
     }
     let mut strong = face.clone();
@@ -39,11 +41,12 @@ fn are_dependent<T: Scalar>(
     c: &Constraints<T>,
     face: &Face,
     weak: &[(usize, Activity)],
+    cx: Context,
 ) -> Result<bool> {
     let mut all = face.clone();
     weak.iter().for_each(|&(k, side)| *all.activity_mut(k) = side);
     let mut active: Vec<bool> = all.active_rows().collect();
-    drop_dependent((&c.rows, &c.normals), |j| all.variables()[j].is_free(), &mut active)?;
+    drop_dependent((&c.rows, &c.normals), |j| all.variables()[j].is_free(), &mut active, cx)?;
     Ok(!all.active_rows().eq(active))
 }
 

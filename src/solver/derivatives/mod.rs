@@ -170,7 +170,7 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
         }
         let tolerances = limits.tolerances;
         let mut this = Self {
-            limits: limits.without_deadline(),
+            limits,
             qp,
             solution,
             solver,
@@ -185,14 +185,19 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
     fn diagnose(&mut self, tolerances: Tolerances) -> Result<Option<Degeneracy>> {
         let (c, mut random) = (self.qp.constraints, Random::default());
         let mut weak = self.weakly_active(tolerances);
-        hold_implied(c, &mut self.face, &mut weak)?;
+        hold_implied(c, &mut self.face, &mut weak, self.limits.context())?;
         let probe: Vec<T> = (0..c.dim()).map(|_| random.signed()).collect();
         if self.solve(&probe, None)?.is_none() {
             return Ok(Some(Degeneracy::Flat));
         }
         let mut active: Vec<bool> = self.face.active_rows().collect();
         let all = active.clone();
-        drop_dependent((&c.rows, &c.normals), |j| self.face.variables()[j].is_free(), &mut active)?;
+        drop_dependent(
+            (&c.rows, &c.normals),
+            |j| self.face.variables()[j].is_free(),
+            &mut active,
+            self.limits.context(),
+        )?;
         Ok((active != all)
             .then_some(Degeneracy::Dependent)
             .or((!weak.is_empty()).then_some(Degeneracy::WeaklyActive)))
@@ -236,7 +241,7 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
         let mut subproblem =
             Subproblem::new(&self.qp.hessian, rows, &self.face, gradient, &self.limits);
         (subproblem.row_targets, subproblem.second_order) = (targets, false);
-        if self.solver.solve(&subproblem, &mut step)? != Outcome::Minimizer {
+        if subproblem.step_by(self.solver, &mut step)? != Outcome::Minimizer {
             return Ok(None);
         }
         let (x, y, mut z) = (step.direction, step.multipliers, zeros(gradient.len()));

@@ -1,12 +1,11 @@
 //! The dense back end.
 
 use super::{Estimate, Factorization, KktMatrix};
+use crate::context::Context;
+use crate::cost::Fill;
 use crate::error::Result;
-use crate::linalg::{Fill, Ldlt};
+use crate::linalg::Ldlt;
 use crate::scalar::Scalar;
-
-/// The seconds of a solve for each entry of L.
-const PER_ENTRY: f64 = 0.6e-9;
 
 /// LDLᵀ of the whole matrix as a dense one, without pivoting. It needs no ordering and no analysis, and suits
 /// problems whose factors would fill in anyway.
@@ -20,7 +19,7 @@ fn cost<T>(dim: usize) -> Estimate {
     let fill = Fill::dense(dim);
     Estimate::new(
         fill.dense_seconds(),
-        PER_ENTRY * fill.entries,
+        fill.dense_solve_seconds(),
         size_of::<T>() as f64 * fill.entries,
     )
 }
@@ -36,7 +35,7 @@ impl<T: Scalar> Factorization<T> for DenseLdlt<T> {
     }
 
     fn factorize(&mut self, matrix: &KktMatrix<T>, threads: usize) -> Result<bool> {
-        self.factors.clear_dense(matrix.dim())?;
+        self.factors.clear_dense(matrix.dim(), matrix.context)?;
         for j in 0..matrix.dim() {
             let column = self.factors.dense_column(j);
             matrix
@@ -44,7 +43,7 @@ impl<T: Scalar> Factorization<T> for DenseLdlt<T> {
                 .filter(|entry| entry.0 >= j)
                 .for_each(|(i, value)| column[i - j] = value);
         }
-        self.factors.eliminate(matrix.pivots, threads)
+        self.factors.eliminate(matrix.pivots, Context { threads, ..matrix.context })
     }
 
     fn solve(&mut self, x: &mut [T]) {

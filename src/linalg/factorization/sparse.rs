@@ -1,19 +1,18 @@
 //! The sparse back end.
 
 use super::{Estimate, Factorization, KktMatrix};
+use crate::context::Context;
 use crate::error::{Result, ensure_size};
 use crate::linalg::{Ldlt, fill_reducing_order};
 use crate::scalar::Scalar;
 
-/// The seconds of a solve for each entry of L.
-const PER_ENTRY: f64 = 1.5e-9;
 /// The bytes of indices and padding for each entry of L, and of tables for each of the matrix.
 const INDEX_BYTES: (f64, f64) = (4.0, 16.0);
 
 /// The factorizations that an order is expected to serve: those of an interior-point solve.
 const USES: f64 = 12.0;
 
-/// The default back end: a supernodal LDLᵀ without pivoting. Its estimate finds an order, by minimum degree,
+/// A supernodal LDLᵀ without pivoting. Its estimate finds an order, by minimum degree,
 /// nested dissection or condensing onto a dense block, and counts the fill on the way.
 #[derive(Clone, Default)]
 pub struct SparseLdlt<T = f64> {
@@ -24,19 +23,21 @@ pub struct SparseLdlt<T = f64> {
 
 impl<T: Scalar> Factorization<T> for SparseLdlt<T> {
     fn estimate(&self, matrix: &KktMatrix<T>) -> Result<Estimate> {
-        let (order, fill) = fill_reducing_order(matrix.pattern, USES, matrix.threads)?;
+        let (order, fill) = fill_reducing_order(matrix.pattern, USES, matrix.context)?;
         let bytes = size_of::<T>() as f64 + INDEX_BYTES.0;
         let estimate = Estimate::new(
             fill.sparse_seconds(),
-            PER_ENTRY * fill.entries,
+            fill.sparse_solve_seconds(),
             bytes * fill.entries + INDEX_BYTES.1 * matrix.nnz() as f64,
         );
         Ok(estimate.in_order(order.into_iter().map(|i| i as usize).collect()))
     }
 
     fn analyse(&mut self, matrix: &KktMatrix<T>) -> Result<()> {
-        (self.stored, self.is_factorized) = (0, false);
-        self.ldlt.reanalyse(matrix.pattern).map(|()| self.stored = matrix.nnz())
+        // The old factors are freed first.
+        *self = Self::default();
+        (self.ldlt, self.stored) = (Ldlt::analyse(matrix.pattern, matrix.context)?, matrix.nnz());
+        Ok(())
     }
 
     fn factorize(&mut self, matrix: &KktMatrix<T>, threads: usize) -> Result<bool> {
@@ -46,7 +47,11 @@ impl<T: Scalar> Factorization<T> for SparseLdlt<T> {
             matrix.nnz(),
         )?;
         self.is_factorized = false;
-        let is_sound = self.ldlt.factorize(matrix.values, matrix.pivots, threads)?;
+        let is_sound = self.ldlt.factorize(
+            matrix.values,
+            matrix.pivots,
+            Context { threads, ..matrix.context },
+        )?;
         self.is_factorized = true;
         Ok(is_sound)
     }

@@ -1,7 +1,7 @@
 //! What a factorization would cost.
 
-/// A back end's forecast for one pattern. Times are for one core that multiplies dense matrices at 25 Gflop/s,
-/// so they can be compared with each other, and are the same on every machine.
+/// A back end's forecast for one pattern, in the seconds of [`cost`](crate::cost). `auto` weighs it against iterating,
+/// and against the memory limit.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Estimate {

@@ -1,10 +1,47 @@
 //! The matrix as a back end sees it.
 
-use super::Role;
+use crate::context::Context;
 use crate::error::{Error, Result, ensure_size, not_applicable};
 use crate::linalg::{Pivots, SparseMatrix};
 use crate::scalar::Scalar;
 use std::iter::zip;
+
+/// What an unknown of a saddle-point matrix stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// A variable: its pivot is positive if the problem is convex.
+    Variable,
+    /// A constraint: its pivot is negative.
+    Row,
+    /// An unknown of the definite matrix C in a Hessian `BᵀC⁻¹B`: its pivot is negative.
+    Inner,
+    /// A low-rank term of the Hessian, which is eliminated last.
+    Term {
+        /// The sign of its pivot.
+        positive: bool,
+    },
+}
+
+impl Role {
+    /// The sign of its pivot in a convex problem: 1 or −1.
+    pub fn sign(self) -> i8 {
+        match self {
+            Role::Variable | Role::Term { positive: true } => 1,
+            _ => -1,
+        }
+    }
+
+    /// A number below four, which all terms share.
+    pub(crate) fn class(self) -> usize {
+        match self {
+            Role::Variable => 0,
+            Role::Row => 1,
+            Role::Inner => 2,
+            Role::Term { .. } => 3,
+        }
+    }
+}
 
 /// A symmetric saddle-point matrix, with both triangles and the whole diagonal stored. Stored entries may be
 /// zero.
@@ -12,10 +49,11 @@ use std::iter::zip;
 pub struct KktMatrix<'a, T = f64> {
     pub(crate) pattern: &'a SparseMatrix<T>,
     pub(crate) values: &'a [T],
-    roles: &'a [Role],
+    pub(crate) roles: &'a [Role],
+    /// Empty, if they are in the problem's own order.
+    pub(crate) places: &'a [u32],
     pub(crate) pivots: Pivots<'a, T>,
-    /// The most threads for finding an order.
-    pub(crate) threads: usize,
+    pub(crate) context: Context<'a>,
 }
 
 impl<'a, T: Scalar> KktMatrix<'a, T> {
@@ -37,12 +75,16 @@ impl<'a, T: Scalar> KktMatrix<'a, T> {
                 let (value, mirror) = (value.wide(), matrix.get(column, row).wide());
                 Err(Error::Asymmetric { row, column, value, mirror })
             }
-            None => Ok(Self::of(matrix, roles)),
+            None => Ok(Self::of(matrix, (roles, &[]), Context::default())),
         }
     }
 
-    pub(crate) fn of(pattern: &'a SparseMatrix<T>, roles: &'a [Role]) -> Self {
-        Self { pattern, values: pattern.values(), roles, pivots: Pivots::Natural, threads: 1 }
+    pub(crate) fn of(
+        pattern: &'a SparseMatrix<T>,
+        (roles, places): (&'a [Role], &'a [u32]),
+        context: Context<'a>,
+    ) -> Self {
+        Self { pattern, values: pattern.values(), roles, places, pivots: Pivots::Natural, context }
     }
 
     /// The same pattern with other values.
@@ -63,6 +105,22 @@ impl<'a, T: Scalar> KktMatrix<'a, T> {
     /// What each unknown stands for.
     pub fn roles(&self) -> &'a [Role] {
         self.roles
+    }
+
+    /// Which variable or row of the problem unknown `j` is, as its [role](Self::roles) says. The matrix may be in another
+    /// order than the problem, and lacks the variables that are held and the rows that are not.
+    ///
+    /// # Panics
+    /// If there is no such unknown.
+    pub fn place(&self, j: usize) -> usize {
+        let alike = |role: &&Role| role.class() == self.roles[j].class();
+        let count = || self.roles[..=j].iter().filter(alike).count() - 1;
+        self.places.get(j).map_or_else(count, |&place| place as usize)
+    }
+
+    /// The deadline and the threads of the solve.
+    pub fn context(&self) -> Context<'a> {
+        self.context
     }
 
     /// The `(row, value)` pairs of column `j`, by increasing row.

@@ -1,33 +1,30 @@
-//! The optimality conditions on one face, by dense factors of its free variables and held rows alone.
+//! Dense factors of the free variables and the held rows alone.
 //!
 //! With `H = CCᵀ` on the free variables, a row a has the image `C⁻¹a`, and the multipliers solve a system of the images'
-//! products. All of these are kept while the free variables stay, so that a step then pays only for its new rows.
+//! products. All of these are kept while the free variables stay, so that a face then pays only for its new rows.
 
-use crate::deadline::Poll;
+use crate::context::Context;
+use crate::cost;
 use crate::error::Result;
-use crate::hessian::Structure;
+use crate::hessian::{HessianOp, Structure};
 use crate::linalg::dense::{SINGULAR, columns};
-use crate::linalg::vector::{add_terms, dot, update, zeros};
-use crate::linalg::{ABSENT, Fill, Ldlt, Pivots, SparseMatrix};
-use crate::problem::QpRef;
+use crate::linalg::vector::{add_terms, dot, update};
+use crate::linalg::{ABSENT, Ldlt, Pivots, SparseMatrix};
+use crate::linsolve::Subproblem;
 use crate::scalar::{Scalar, eps_to};
-use crate::sets::Face;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use std::iter::zip;
 
-/// A row is regularized by its own curvature times epsilon to this power. If it contradicts others, their
-/// multipliers then become huge along that conflict.
-const DEPENDENT: f64 = 0.72;
 /// Images are formed for so many rows at a time, and by faer's kernels from so many multiplications on.
 const BATCH: usize = 128;
 const BLOCKED: usize = 200_000;
 
 #[derive(Default)]
-pub struct FaceFactors<T> {
-    pub variables: Vec<u32>,
-    pub rows: Vec<u32>,
-    /// The place of each variable among the free ones.
+pub struct DenseFactors<T> {
+    variables: Vec<u32>,
+    rows: Vec<u32>,
+    /// The place of each variable among the free ones. Empty unless those have been factorized.
     places: Vec<u32>,
     of_variables: Ldlt<T>,
     /// The roots of its inverse pivots.
@@ -38,82 +35,83 @@ pub struct FaceFactors<T> {
     images: Vec<T>,
     starts: Vec<usize>,
     products: Vec<T>,
-    /// The least pivot of each variable and row.
-    floors: Vec<T>,
+    compact: Vec<T>,
 }
 
-impl<T: Scalar> FaceFactors<T> {
-    pub fn new(qp: &QpRef<T>) -> Self {
-        let ((n, m), normals) = (qp.shape(), &qp.constraints.normals);
-        let mut floors = zeros(n);
-        qp.hessian.diagonal(&mut floors);
-        let inverses: Vec<T> =
-            floors.iter().map(|&h| if h > T::zero() { h.recip() } else { h }).collect();
-        let (singular, dependent) = (eps_to::<T>(SINGULAR), eps_to::<T>(DEPENDENT));
-        let least = T::min_positive_value().sqrt();
-        floors.iter_mut().for_each(|h| *h = (singular * *h).max(least));
-        let curvature =
-            |i| normals.column(i).fold(T::zero(), |sum, (j, a)| sum + a * a * inverses[j]);
-        floors.extend((0..m).map(|i| (dependent * curvature(i)).max(least)));
-        Self { places: vec![ABSENT; n], slots: vec![ABSENT; m], floors, ..Self::default() }
-    }
-
-    /// The seconds of the present factors, if they were all new.
-    pub fn cost(&self) -> f64 {
-        Fill::dense(self.variables.len() + self.rows.len()).dense_seconds()
-    }
-
-    /// False unless H is safely positive definite on the free variables.
-    pub fn factorize(&mut self, qp: &QpRef<T>, face: &Face, threads: usize) -> Result<bool> {
-        let free = || zip(0.., face.variables()).filter(|j| j.1.is_free()).map(|j| j.0);
-        let has_moved = !free().eq(self.variables.iter().copied());
+impl<T: Scalar> DenseFactors<T> {
+    /// False unless H is safely positive definite on the free variables, where it gets this `diagonal`. Each row is
+    /// regularized by its entry of `shifts`.
+    pub fn factorize<H: HessianOp<T>>(
+        &mut self,
+        sub: &Subproblem<T, H>,
+        diagonal: &[T],
+        shifts: &[T],
+    ) -> Result<bool> {
+        let free = || zip(0.., sub.face.variables()).filter(|j| j.1.is_free()).map(|j| j.0);
+        let has_moved = self.places.is_empty() || !free().eq(self.variables.iter().copied());
+        let cx = sub.limits.context();
         if has_moved {
             self.variables = free().collect();
-            if !self.factorize_variables(qp, threads)? {
+            if !self.factorize_variables(sub.hessian.structure(), diagonal, cx)? {
                 return Ok(false);
             }
         }
-        if has_moved || self.starts.len() > 2 * qp.dim() {
-            self.slots.fill(ABSENT);
+        if has_moved || self.starts.len() > 2 * diagonal.len() {
+            self.slots.clear();
+            self.slots.resize(shifts.len(), ABSENT);
             self.images.clear();
             self.starts.clear();
             self.products.clear();
         }
-        self.rows = zip(0.., face.active_rows()).filter(|i| i.1).map(|i| i.0).collect();
+        self.rows = zip(0.., sub.face.active_rows()).filter(|i| i.1).map(|i| i.0).collect();
         let new: Vec<u32> =
             self.rows.iter().copied().filter(|&i| self.slots[i as usize] == ABSENT).collect();
-        let mut poll = Poll::default();
+        let mut poll = cx.poll();
         for batch in new.chunks(BATCH) {
-            poll.after(self.add_images(&qp.constraints.normals, batch))?;
+            let work = self.add_images(sub.rows, batch);
+            cx.charge(cost::blocked(2.0 * work as f64));
+            poll.after(work)?;
         }
-        self.factorize_rows(threads)
+        self.factorize_rows(shifts, cx)
     }
 
-    fn factorize_variables(&mut self, qp: &QpRef<T>, threads: usize) -> Result<bool> {
-        self.places.fill(ABSENT);
-        zip(&self.variables, 0..).for_each(|(&j, place)| self.places[j as usize] = place);
-        self.of_variables.clear_dense(self.variables.len())?;
+    fn factorize_variables(
+        &mut self,
+        h: Structure<T>,
+        diagonal: &[T],
+        cx: Context,
+    ) -> Result<bool> {
+        let (n, mut places) = (diagonal.len(), std::mem::take(&mut self.places));
+        places.clear();
+        places.resize(n, ABSENT);
+        zip(&self.variables, 0..).for_each(|(&j, place)| places[j as usize] = place);
+        self.of_variables.clear_dense(self.variables.len(), cx)?;
         for (place, &j) in self.variables.iter().enumerate() {
             let (j, later, out) =
                 (j as usize, &self.variables[place..], self.of_variables.dense_column(place));
-            match qp.hessian.structure() {
+            match h {
                 Structure::Dense(h) => {
-                    zip(out, later).for_each(|(out, &i)| *out = h[j * qp.dim() + i as usize])
+                    zip(&mut *out, later).for_each(|(out, &i)| *out = h[j * n + i as usize])
                 }
-                Structure::Sparse(h) => gather(h, j, later, &self.places, out),
-                Structure::Diagonal(h) => out[0] = h[j],
-                _ => return Ok(false),
+                Structure::Sparse(h) => gather(h, j, later, (&places, place), |k, h| out[k] = h),
+                _ => {}
             }
+            out[0] = diagonal[j];
         }
-        let floors: Vec<T> = self.variables.iter().map(|&j| self.floors[j as usize]).collect();
-        let is_finite = self.of_variables.eliminate(Pivots::Floored(&floors), threads)?;
+        let (singular, least) = (eps_to::<T>(SINGULAR), T::min_positive_value().sqrt());
+        let floors: Vec<T> =
+            self.variables.iter().map(|&j| (singular * diagonal[j as usize]).max(least)).collect();
+        let is_finite = self.of_variables.eliminate(Pivots::Floored(&floors), cx)?;
         let inverses = self.of_variables.inverse_pivots();
         self.roots = inverses.iter().map(|inverse| inverse.sqrt()).collect();
-        Ok(is_finite && zip(inverses, floors).all(|(&inverse, floor)| inverse < floor.recip()))
+        let is_definite =
+            is_finite && zip(inverses, floors).all(|(&inverse, floor)| inverse < floor.recip());
+        self.places = if is_definite { places } else { Vec::new() };
+        Ok(is_definite)
     }
 
-    /// Gives these rows the next slots. Says how many multiplications that took.
-    fn add_images(&mut self, normals: &SparseMatrix<T>, rows: &[u32]) -> usize {
+    /// Gives these rows of A the next slots. Says how many multiplications that took.
+    fn add_images(&mut self, matrix: &SparseMatrix<T>, rows: &[u32]) -> usize {
         let (n, old, count) = (self.variables.len(), self.starts.len(), rows.len());
         let (all, first_product) = (old + count, self.products.len());
         for &i in rows {
@@ -123,8 +121,8 @@ impl<T: Scalar> FaceFactors<T> {
         self.images.resize(all * n, T::zero());
         self.products.resize(first_product + all * count, T::zero());
         let (work, new) = (count * n * (n / 2 + all), &mut self.images[old * n..]);
-        for (&i, image) in zip(rows, new.chunks_exact_mut(n.max(1))) {
-            gather(normals, i as usize, &self.variables, &self.places, image);
+        for (place, &j) in self.variables.iter().enumerate() {
+            gather(matrix, j as usize, rows, (&self.slots, old), |k, a| new[k * n + place] = a);
         }
         let is_blocked = work >= BLOCKED && count >= 8;
         if is_blocked {
@@ -158,26 +156,29 @@ impl<T: Scalar> FaceFactors<T> {
         work
     }
 
-    fn factorize_rows(&mut self, threads: usize) -> Result<bool> {
+    fn factorize_rows(&mut self, shifts: &[T], cx: Context) -> Result<bool> {
         // In the order of their slots, and those from the last, each row's products are one column.
         self.rows.sort_unstable_by_key(|&i| std::cmp::Reverse(self.slots[i as usize]));
         let slots: Vec<usize> =
             self.rows.iter().map(|&i| self.slots[i as usize] as usize).collect();
-        let floors: Vec<T> =
-            self.rows.iter().map(|&i| self.floors[self.places.len() + i as usize]).collect();
-        self.of_rows.clear_dense(slots.len())?;
+        let floors: Vec<T> = self.rows.iter().map(|&i| shifts[i as usize]).collect();
+        self.of_rows.clear_dense(slots.len(), cx)?;
         for (place, &slot) in slots.iter().enumerate() {
             let (out, products) =
                 (self.of_rows.dense_column(place), &self.products[self.starts[slot]..]);
             zip(&mut *out, &slots[place..]).for_each(|(out, &other)| *out = products[other]);
             out[0] += floors[place];
         }
-        self.of_rows.eliminate(Pivots::Floored(&floors), threads)
+        self.of_rows.eliminate(Pivots::Floored(&floors), cx)
     }
 
-    /// Overwrites the right-hand sides with the solution of `[H Aᵀ; A −δ] [x; w]`.
-    pub fn solve(&self, x: &mut [T], w: &mut [T]) {
+    /// Overwrites the right-hand sides on the face with the solution of `[H Aᵀ; A −δ] [x; w]`.
+    pub fn solve(&mut self, whole_x: &mut [T], whole_w: &mut [T]) {
         let n = self.variables.len();
+        self.compact.clear();
+        self.compact.extend(self.variables.iter().map(|&j| whole_x[j as usize]));
+        self.compact.extend(self.rows.iter().map(|&i| whole_w[i as usize]));
+        let (x, w) = self.compact.split_at_mut(n);
         let images =
             || self.rows.iter().map(|&i| &self.images[self.slots[i as usize] as usize * n..][..n]);
         self.of_variables.forward(x);
@@ -187,25 +188,24 @@ impl<T: Scalar> FaceFactors<T> {
         add_terms(x, zip(w.iter().map(|&w| -w), images()));
         update(x, &self.roots, |x, root| x / root);
         self.of_variables.backward(x);
+        zip(&self.variables, x).for_each(|(&j, x)| whole_x[j as usize] = *x);
+        zip(&self.rows, w).for_each(|(&i, w)| whole_w[i as usize] = *w);
     }
 }
 
-/// Writes column j on the `wanted` rows, whose places are consecutive.
+/// Gives `write` the entries of column j on the `wanted` rows, with their numbers among those. Their `places` are
+/// consecutive, from `first` on.
 fn gather<T: Scalar>(
     matrix: &SparseMatrix<T>,
     j: usize,
     wanted: &[u32],
-    places: &[u32],
-    out: &mut [T],
+    (places, first): (&[u32], usize),
+    mut write: impl FnMut(usize, T),
 ) {
-    let Some(first) = wanted.first().map(|&i| places[i as usize]) else { return };
     if let Some((top, run)) = matrix.run(j) {
         let entry = |i: u32| run.get((i as usize).wrapping_sub(top)).copied().unwrap_or(T::zero());
-        return zip(out, wanted).for_each(|(out, &i)| *out = entry(i));
+        return wanted.iter().enumerate().for_each(|(k, &i)| write(k, entry(i)));
     }
-    for (i, value) in matrix.column(j) {
-        if let Some(out) = out.get_mut(places[i].wrapping_sub(first) as usize) {
-            *out = value;
-        }
-    }
+    let numbered = matrix.column(j).map(|(i, a)| ((places[i] as usize).wrapping_sub(first), a));
+    numbered.filter(|entry| entry.0 < wanted.len()).for_each(|(k, a)| write(k, a));
 }

@@ -1,18 +1,17 @@
 //! The systems `(A_WF A_WFᵀ + δ D) Δ = r` of the active rows W on the free variables F, where D holds
 //! the rows' squared lengths.
 
-use crate::deadline::Poll;
+use super::face_system::FaceSystem;
+use super::null_space::least_squares_system;
+use crate::context::Context;
+use crate::cost::{self, Fill};
 use crate::error::Result;
+use crate::linalg::iterative::refinement::Preconditioned;
+use crate::linalg::ldlt::{Ldlt, Pivots};
+use crate::linalg::sparse::SparseMatrix;
 use crate::linalg::vector::{axpy, reset};
-use crate::linalg::{
-    FaceSystem, Fill, Ldlt, Pivots, Preconditioned, SparseMatrix, least_squares_system,
-};
 use crate::scalar::Scalar;
-use std::iter::{repeat_n, zip};
-
-/// The seconds of a sparse factorization for each variable and row, and for each entry of A, before any fill.
-const PER_INDEX: f64 = 5e-8;
-const PER_ENTRY: f64 = 2e-8;
+use std::iter::zip;
 
 /// The dense factors have a multiple of this many rows, or all, so that they keep their memory while a few come and go.
 const GRAIN: usize = 32;
@@ -22,14 +21,14 @@ const SHORT: usize = 6;
 
 pub enum NormalEquations<T> {
     Dense(Box<Dense<T>>),
-    /// `[I Aᵀ; A −δ]`, once it is needed, and its right-hand side.
+    /// `[I Aᵀ; A −δ]` once it is needed, its right-hand side, and δ.
     Sparse(Option<Box<FaceSystem<T>>>, Vec<T>, T),
 }
 
 impl<T: Scalar> NormalEquations<T> {
     pub fn new(rows: &SparseMatrix<T>) -> Self {
         let (m, n) = (rows.nrows(), rows.ncols());
-        let sparse = PER_INDEX * (n + m) as f64 + PER_ENTRY * rows.nnz() as f64;
+        let sparse = cost::unfilled(n + m, rows.nnz());
         // Where the columns are long, the sparse factors fill in too.
         let fill = (0..n).map(|j| (rows.column(j).len() as f64).powi(2)).sum::<f64>();
         let is_filled = m <= n && fill >= 8.0 * (m * m) as f64;
@@ -40,37 +39,49 @@ impl<T: Scalar> NormalEquations<T> {
         }
     }
 
-    /// Replaces r by Δ. Both are zero on the inactive rows.
-    pub fn solve(
+    /// By this `[I Aᵀ; A 0]`, which has a back end of the caller's choice.
+    pub fn by(system: FaceSystem<T>) -> Self {
+        Self::Sparse(Some(Box::new(system.without_pairs())), Vec::new(), T::zero())
+    }
+
+    pub fn factorize(
         &mut self,
-        rows: &SparseMatrix<T>,
-        lengths: &[T],
+        (rows, lengths): (&SparseMatrix<T>, &[T]),
         (free, active): (&[bool], &[bool]),
         delta: T,
-        r: &mut [T],
+        cx: Context,
     ) -> Result<()> {
-        let (system, side, factorized) = match self {
+        let (system, factorized) = match self {
             Self::Dense(dense) => {
-                dense.update(rows, free)?;
-                return dense.solve(lengths, active, delta, r);
+                dense.update(rows, free, cx)?;
+                return dense.factorize(lengths, active, delta, cx);
             }
-            Self::Sparse(Some(system), side, factorized) => (system, side, factorized),
-            Self::Sparse(none, side, factorized) => (
-                none.insert(Box::new(least_squares_system(rows)?.without_pairs())),
-                side,
-                factorized,
-            ),
+            Self::Sparse(Some(system), _, factorized) => (system, factorized),
+            Self::Sparse(none, _, factorized) => {
+                (none.insert(Box::new(least_squares_system(rows, cx)?.without_pairs())), factorized)
+            }
         };
         system.select(free.iter().chain(active).copied());
         if !system.is_factorized() || *factorized != delta {
-            system.factorize_rows(delta)?;
+            system.factorize_rows(delta, cx)?;
             *factorized = delta;
         }
-        reset(side, system.dim());
-        system.load(0, repeat_n(T::zero(), free.len()).chain(r.iter().copied()), side);
-        system.precondition(side);
-        system.unload(free.len(), side, -T::one(), r);
         Ok(())
+    }
+
+    /// Replaces r by Δ. Both are zero on the inactive rows.
+    pub fn solve(&mut self, r: &mut [T]) {
+        match self {
+            Self::Dense(dense) => dense.solve(r),
+            Self::Sparse(None, ..) => {}
+            Self::Sparse(Some(system), side, _) => {
+                let variables = system.dim() - r.len();
+                reset(side, system.dim());
+                system.load(variables, r.iter().copied(), side);
+                system.precondition(side);
+                system.unload(variables, side, -T::one(), r);
+            }
+        }
     }
 }
 
@@ -89,8 +100,8 @@ pub struct Dense<T> {
 }
 
 impl<T: Scalar> Dense<T> {
-    fn update(&mut self, rows: &SparseMatrix<T>, free: &[bool]) -> Result<()> {
-        let (m, mut poll) = (rows.nrows(), Poll::default());
+    fn update(&mut self, rows: &SparseMatrix<T>, free: &[bool], cx: Context) -> Result<()> {
+        let (m, mut poll) = (rows.nrows(), cx.poll());
         self.updates += zip(&self.free, free).filter(|(was, is)| was != is).count();
         if self.gram.len() != m * m || self.updates > free.iter().filter(|&&free| free).count() {
             reset(&mut self.gram, m * m);
@@ -123,25 +134,28 @@ impl<T: Scalar> Dense<T> {
     }
 
     /// No pivot is let below its regularization, which rounding could do.
-    fn solve(&mut self, lengths: &[T], active: &[bool], delta: T, r: &mut [T]) -> Result<()> {
-        let m = r.len();
+    fn factorize(&mut self, lengths: &[T], active: &[bool], delta: T, cx: Context) -> Result<()> {
+        let m = active.len();
         self.active.clear();
         self.active.extend((0..m).filter(|&i| active[i]));
         let order = self.active.len().max(1).next_multiple_of(GRAIN).min(m);
-        self.factors.clear_dense(order)?;
+        self.factors.clear_dense(order, cx)?;
         self.shifts.clear();
         self.shifts.extend(self.active.iter().map(|&i| delta * lengths[i] * lengths[i]));
         self.shifts.resize(order, T::one());
-        reset(&mut self.compact, order);
+
         for (place, &i) in self.active.iter().enumerate() {
             let (out, products) = (self.factors.dense_column(place), &self.gram[i * m..][..m]);
             zip(&mut *out, &self.active[place..]).for_each(|(out, &other)| *out = products[other]);
             out[0] += self.shifts[place];
-            self.compact[place] = r[i];
         }
-        self.factors.eliminate(Pivots::Floored(&self.shifts), 1)?;
+        self.factors.eliminate(Pivots::Floored(&self.shifts), cx).map(drop)
+    }
+
+    fn solve(&mut self, r: &mut [T]) {
+        reset(&mut self.compact, self.factors.dim());
+        zip(&self.active, &mut self.compact).for_each(|(&i, side)| *side = r[i]);
         self.factors.solve(&mut self.compact);
         zip(&self.active, &self.compact).for_each(|(&i, &change)| r[i] = change);
-        Ok(())
     }
 }
