@@ -65,6 +65,10 @@ pub enum Error {
     #[error("{part} does not apply: {reason}")]
     NotApplicable { part: &'static str, reason: String },
 
+    /// A test has found that a part does not keep its promises.
+    #[error("{part} is faulty: {evidence}")]
+    Faulty { part: &'static str, evidence: String },
+
     /// A setting or a parameter is outside its range.
     #[error("{name} must be {requirement}")]
     InvalidSetting { name: &'static str, requirement: String },
@@ -152,6 +156,10 @@ pub(crate) fn ensure_setting(holds: bool, name: &'static str, requirement: &str)
 
 pub(crate) fn not_finite<T: Scalar>(entry: String, value: T) -> Error {
     Error::NotFinite { entry, value: value.wide() }
+}
+
+pub(crate) fn faulty(part: &'static str, evidence: String) -> Error {
+    Error::Faulty { part, evidence }
 }
 
 pub(crate) fn not_applicable(part: &'static str, reason: &str) -> Error {

@@ -35,7 +35,7 @@ pub use error::{Error, ObjectiveError, Result};
 pub use hessian::{HessianOp, LinearMap};
 pub use kkt::Factorization;
 pub use linalg::{AsVector, IntoMatrix, IntoVector, SparseMatrix, Strided, Triplets, VectorKind};
-pub use linsolve::LinearSolver;
+pub use linsolve::{LinearSolver, check_linear_solver};
 pub use methods::Method;
 pub use problem::{
     Algorithm, Certificate, Condition, Conflict, DerivativeCheck, Limits, Measures, Objective,
@@ -44,7 +44,7 @@ pub use problem::{
     check_hessian, check_hessian_product, print_steps,
 };
 pub use scalar::Scalar;
-pub use sets::FeasibleSet;
+pub use sets::{FeasibleSet, check_set};
 pub use solver::{
     Change, Degeneracy, Derivatives, Gradients, Sensitivity, Solver, conflict, least_squares,
     least_squares_matrix_free, minimize, minimize_by, minimize_with, solve, solve_batch,

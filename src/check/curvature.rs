@@ -4,7 +4,7 @@ use super::saddles::{find_saddle, is_convex_on};
 use crate::error::{Error, Result};
 use crate::hessian::probe::{Bending, read_entries};
 use crate::hessian::{Definiteness, HessianOp, Rounding, is_explicit, is_nearly_convex};
-use crate::problem::{Condition, QpRef, Shortfall, Status};
+use crate::problem::{QpRef, Shortfall, Status};
 use crate::scalar::Scalar;
 use crate::sets::Face;
 
@@ -123,8 +123,6 @@ fn search<T: Scalar>(qp: &QpRef<T>, x: &[T], face: &Face, weak: &[usize]) -> Res
     if way_down.is_none() && saddle.face != *face {
         return Ok(minimizer);
     }
-    let error = -saddle.curvature;
-    let shortfall =
-        Shortfall { condition: Condition::Curvature, error, allowed: 0.0, suspect: None };
+    let shortfall = saddle.shortfall();
     Ok(Shape { status: None, saddle: Some(shortfall), direction: saddle.direction, way_down })
 }

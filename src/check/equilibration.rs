@@ -4,6 +4,7 @@
 //! equilibration*). Only the diagonal of H takes part, since it bounds the rest if H is convex.
 
 use crate::hessian::probe::estimate_diagonal;
+use crate::linalg::scaling::ruiz;
 use crate::linalg::vector::{assign, update, zeros};
 use crate::linalg::{Random, SparseMatrix};
 use crate::problem::QpRef;
@@ -55,14 +56,14 @@ impl<T: Scalar> Equilibrium<T> {
             zip(&mut columns, zip(&curvatures, &*of_columns))
                 .for_each(|(length, (&h, &scale))| *length = length.hypot(h * scale));
             let rows = row_lengths(c, of_columns);
-            let halfway = |scale: T, length: T| scale.sqrt() * invert(scale, length).sqrt();
+
             let is_even = zip(of_columns.iter().chain(&*of_rows), columns.iter().chain(&rows)).all(
                 |(&scale, &length)| {
                     !length.is_normal() || (EVEN.recip()..EVEN).contains(&(scale * length).wide())
                 },
             );
-            update(of_columns, &columns, halfway);
-            update(of_rows, &rows, halfway);
+            update(of_columns, &columns, ruiz);
+            update(of_rows, &rows, ruiz);
             if is_even {
                 break;
             }

@@ -6,7 +6,9 @@ use crate::cost;
 use crate::error::Result;
 use crate::hessian::probe::{ProductSizes, product_sizes};
 use crate::linalg::vector::{axpy, dot, norm, norm_inf, update, vectorized, zeros};
-use crate::linalg::{LsqrIteration, Products, Random, Refiner, SparseMatrix, least_squares_system};
+use crate::linalg::{
+    Conjugate, LsqrIteration, Products, Random, Refiner, SparseMatrix, least_squares_system,
+};
 use crate::problem::QpRef;
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
@@ -191,22 +193,17 @@ pub(super) fn flatten<T: Scalar>(qp: &QpRef<T>, ray: &mut [T]) -> Result<()> {
             .for_each(|&(i, w)| c.normals.add_column(i, w * c.normals.column_dot(i, v), out));
         zip(out, &moves).filter(|(_, moves)| !**moves).for_each(|(out, _)| *out = T::zero());
     };
-    let (mut residual, mut image, mut poll) = (zeros(n), zeros(n), qp.context.poll());
-    apply(ray, &mut residual);
-    let (mut direction, mut rho) = (residual.clone(), dot(&residual, &residual));
-    let enough = T::epsilon() * stiffness * norm(ray);
+    let (mut gradient, mut poll) = (zeros(n), qp.context.poll());
+    apply(ray, &mut gradient);
+    let (mut cg, flat) = (Conjugate::from_gradient(gradient), T::epsilon() * stiffness);
+    let enough = flat * norm(ray);
     for _ in 0..4 * n {
-        apply(&direction, &mut image);
-        let curvature = dot(&direction, &image);
-        if !(rho.sqrt() > enough
-            && curvature > T::epsilon() * stiffness * dot(&direction, &direction))
-        {
+        let curvature = cg.bend(apply);
+        if !(cg.rho.sqrt() > enough && curvature > flat * dot(&cg.p, &cg.p)) {
             break;
         }
-        axpy(ray, -rho / curvature, &direction);
-        axpy(&mut residual, -rho / curvature, &image);
-        let earlier = std::mem::replace(&mut rho, dot(&residual, &residual));
-        update(&mut direction, &residual, |p, r| r + rho / earlier * p);
+        axpy(ray, cg.descend(curvature), &cg.p);
+        cg.turn(dot(&cg.r, &cg.r));
         poll.after(16 * n)?;
     }
     Ok(())

@@ -5,9 +5,10 @@ use crate::error::Result;
 use crate::hessian::saddle_of_part;
 use crate::linalg::vector::{axpy, dot, norm, scale, zeros};
 use crate::linalg::{FaceSystem, Saddle, drop_dependent};
-use crate::problem::QpRef;
+use crate::problem::{Condition, QpRef, Shortfall};
 use crate::scalar::{Scalar, eps_to};
-use crate::sets::{Activity, Face};
+use crate::sets::{Activity, Constraints, Face, FeasibleSet};
+use std::iter::zip;
 
 /// With each variable scaled by its own curvature, curvature on a face above `−ε` to this power counts as
 /// rounding error: 1.5e-8 in `f64`.
@@ -88,6 +89,32 @@ pub(super) fn find_saddle<T: Scalar>(
     Ok(None)
 }
 
+/// A lower point of a set that has only a projection, if a short step along the leftmost eigenvector of H leads to one.
+pub(super) fn below_saddle<T: Scalar>(
+    qp: &QpRef<T>,
+    set: &mut dyn FeasibleSet<T>,
+    x: &[T],
+) -> Result<Option<(Shortfall, Vec<T>)>> {
+    let (free, none) = (Face::free(x.len(), 0), Constraints::none(x.len()));
+    let Some(saddle) = find_saddle(&QpRef { constraints: &none, ..*qp }, &free, &[])? else {
+        return Ok(None);
+    };
+    let length =
+        eps_to::<T>(0.25) * Some(norm(x)).filter(|size| size.is_normal()).unwrap_or(T::one());
+    for step in [length, -length] {
+        let (mut point, mut slopes) = (x.to_vec(), zeros(x.len()));
+        zip(&mut point, &saddle.direction).for_each(|(x, &d)| *x += step * d);
+        set.project(&mut point)?;
+        let middle: Vec<T> = zip(&point, x).map(|(&p, &x)| T::of(0.5) * (p + x)).collect();
+        qp.hessian.apply(&middle, &mut slopes);
+        let rise: T = (0..x.len()).map(|j| (point[j] - x[j]) * (slopes[j] + qp.gradient[j])).sum();
+        if rise < T::of(0.1 * saddle.curvature) * length * length {
+            return Ok(Some((saddle.shortfall(), point)));
+        }
+    }
+    Ok(None)
+}
+
 /// Whether H is convex on a face, even with the `weak` constraints released. It is not if it has more `negatives`
 /// among its eigenvalues than the face has constraints.
 pub(super) fn is_convex_on<T: Scalar>(
@@ -148,6 +175,15 @@ impl<T: Scalar> Saddlepoint<T> {
         }
         let curvature = dot(&direction, &product).wide() / dot(&direction, &direction).wide();
         Self { curvature, direction, face }
+    }
+
+    pub fn shortfall(&self) -> Shortfall {
+        Shortfall {
+            condition: Condition::Curvature,
+            error: -self.curvature,
+            allowed: 0.0,
+            suspect: None,
+        }
     }
 
     /// The point at which the first constraint stops the way down from x, or else a long step along it.

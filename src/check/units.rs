@@ -7,7 +7,7 @@
 use super::Equilibrium;
 use super::rule::NOISE;
 use crate::hessian::probe::{READABLE, estimate_diagonal, visit_entries};
-use crate::linalg::Balance;
+use crate::linalg::scaling::Balance;
 use crate::linalg::vector::{at_least, reset};
 use crate::problem::QpRef;
 use crate::scalar::{Scalar, ulps};

@@ -7,14 +7,16 @@ use super::observed::Observed;
 use super::plain_sums::PlainSums;
 use super::proofs::{prove_infeasible, prove_unbounded};
 use super::rule::{Rule, Worst};
+use super::saddles::below_saddle;
 use super::sizes::{Block, Sizes};
 use super::units::Units;
 use crate::error::Result;
 use crate::hessian::probe::ProductSizes;
-use crate::hessian::verify_definiteness;
+use crate::hessian::{Definiteness, is_explicit};
 use crate::linalg::vector::{assign, vectorized};
-use crate::problem::{Candidate, Limits, Problem, QpRef, Solution, Standard, Status};
+use crate::problem::{Candidate, Limits, OverSet, Problem, QpRef, Solution, Standard, Status};
 use crate::scalar::Scalar;
+use crate::sets::{Constraints, FeasibleSet};
 
 /// What the check has found, besides the status.
 pub(crate) struct Verdict<T> {
@@ -88,27 +90,19 @@ impl<T: Scalar> Checker<T> {
         (out.status, out.certificate, out.shortfall) = (Status::Stalled, None, None);
         let (rule, mut way_down) = (Rule::new::<T>(standard), None);
         let Grade { worst, is_feasible } = match problem {
-            Problem::Quadratic(qp) => self.examine(
-                &QpRef { context, ..qp.recalled() },
-                candidate,
-                rule,
-                (out, &mut way_down),
-            )?,
-            // Without the set's faces, curvature is known only if H is convex.
-            Problem::OverSet(mut problem) => {
-                let grade = problem.grade(&mut self.meter, &mut self.observed, &rule, out)?;
-                self.curvature.meet(
-                    problem.hessian,
-                    problem.hessian.definiteness(),
-                    &candidate.bend,
-                );
-                if grade.worst.is_met() {
-                    let known =
-                        self.curvature.trust(verify_definiteness(problem.hessian, context)?);
-                    out.status =
-                        if known.is_convex() { Status::Optimal } else { Status::Stationary };
+            Problem::Quadratic(qp) => {
+                let qp = &QpRef { context, ..qp.recalled() };
+                match qp.constraints.set() {
+                    Some(mut set) => {
+                        self.over_set(qp, &mut set, candidate, rule, (out, &mut way_down))?
+                    }
+                    None => self.examine(qp, candidate, rule, (out, &mut way_down))?,
                 }
-                grade
+            }
+            Problem::OverSet(OverSet { hessian, gradient, set }) => {
+                let none = Constraints::none(0);
+                let qp = &QpRef { context, ..QpRef::of(hessian, gradient, &none) };
+                self.over_set(qp, set, candidate, rule, (out, &mut way_down))?
             }
             Problem::Smooth(problem) => {
                 let grade = problem.grade(&mut self.meter, &mut self.observed, rule, out)?;
@@ -125,6 +119,31 @@ impl<T: Scalar> Checker<T> {
             false => worst.excess,
         };
         Ok(Verdict { excess, is_feasible, way_down })
+    }
+
+    /// Without the set's faces, a minimizer is known only if H is convex, and a saddle only if a short step leads down.
+    fn over_set(
+        &mut self,
+        qp: &QpRef<T>,
+        set: &mut dyn FeasibleSet<T>,
+        candidate: &Candidate<T>,
+        rule: Rule,
+        (out, way_down): (&mut Solution<T>, &mut Option<Vec<T>>),
+    ) -> Result<Grade> {
+        let mut problem = OverSet { hessian: qp.hessian, gradient: qp.gradient, set };
+        let grade = problem.grade(&mut self.meter, &mut self.observed, &rule, out)?;
+        out.measures.objective += qp.constant.wide();
+        out.objective = T::of(out.measures.objective);
+        self.curvature.meet(qp.hessian, qp.definiteness, &candidate.bend);
+        if grade.worst.is_met() {
+            let known = self.curvature.trust(qp.verified()?.definiteness);
+            if known == Definiteness::Indefinite && is_explicit(qp.hessian) {
+                (out.shortfall, *way_down) = below_saddle(qp, set, &out.x)?.unzip();
+            }
+            let status = if known.is_convex() { Status::Optimal } else { Status::Stationary };
+            out.status = if way_down.is_none() { status } else { Status::Stalled };
+        }
+        Ok(grade)
     }
 
     /// The size of x that a point is judged at, in each block of the problem's own units.

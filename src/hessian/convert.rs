@@ -1,7 +1,7 @@
 //! What may be given where a Hessian is asked for.
 
 use super::{HessianOp, SparseHessian, Structure};
-use crate::error::{Result, ensure_size};
+use crate::error::{Result, ensure_size, faulty};
 use crate::linalg::{IntoMatrix, SparseMatrix};
 use crate::scalar::Scalar;
 
@@ -40,6 +40,38 @@ impl<T: Scalar, M: IntoMatrix<T>> IntoHessian<T, AsMatrix> for M {
 
     fn into_hessian(self) -> Result<Self::Op> {
         SparseHessian::full(self)
+    }
+}
+
+/// The same for the constructor of a method, which keeps an error for its start.
+pub trait MethodHessian<T: Scalar, Kind>: IntoHessian<T, Kind> {
+    /// The operator, or a stand-in for it.
+    #[doc(hidden)]
+    fn or_fault(self) -> (Self::Op, Fault);
+}
+
+impl<T: Scalar, H: HessianOp<T>> MethodHessian<T, AsOperator> for H {
+    fn or_fault(self) -> (H, Fault) {
+        let fault = Fault(ensure_consistent(&self).err().map(|error| error.to_string()));
+        (self, fault)
+    }
+}
+
+impl<T: Scalar, M: IntoMatrix<T>> MethodHessian<T, AsMatrix> for M {
+    fn or_fault(self) -> (Self::Op, Fault) {
+        match SparseHessian::full(self) {
+            Ok(hessian) => (hessian, Fault(None)),
+            Err(error) => (SparseHessian::zeros(0), Fault(Some(error.to_string()))),
+        }
+    }
+}
+
+/// What was wrong with a method's H, if anything.
+pub struct Fault(Option<String>);
+
+impl Fault {
+    pub(crate) fn raise(&self) -> Result<()> {
+        self.0.clone().map_or(Ok(()), |evidence| Err(faulty("H", evidence)))
     }
 }
 

@@ -2,7 +2,8 @@
 
 use super::convexity::is_chained_dominant;
 use super::{
-    Definiteness, Factored, HessianOp, InvertibleHessian, Structure, saddle, saddle_of_part,
+    Definiteness, Factored, HessianOp, IntoHessian, InvertibleHessian, Structure, saddle,
+    saddle_of_part,
 };
 use crate::context::Context;
 use crate::error::{Error, Result, not_applicable};
@@ -31,8 +32,8 @@ impl<T: Scalar, H: HessianOp<T>> Factorized<T, H> {
     ///
     /// # Errors
     /// If H has none of these structures, or it or its sparse part is not positive definite.
-    pub fn new(hessian: H) -> Result<Self> {
-        Self::within(hessian, Context::default())
+    pub fn new<Kind>(hessian: impl IntoHessian<T, Kind, Op = H>) -> Result<Self> {
+        Self::within(hessian.into_hessian()?, Context::default())
     }
 
     pub(crate) fn within(hessian: H, cx: Context) -> Result<Self> {

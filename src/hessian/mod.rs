@@ -23,7 +23,8 @@ mod symmetry;
 
 pub(crate) use assemble::{is_explicit, saddle, saddle_of_part};
 pub use closure::FnHessian;
-pub use convert::{AsMatrix, AsOperator, IntoHessian};
+pub(crate) use convert::Fault;
+pub use convert::{AsMatrix, AsOperator, IntoHessian, MethodHessian};
 pub(crate) use convexity::{is_nearly_convex, is_plainly_indefinite, verify_definiteness};
 pub use dense::DenseHessian;
 pub use diagonal::DiagonalHessian;

@@ -5,8 +5,8 @@ use super::convexity::{alone, has_indefinite_pair};
 use super::dense_inertia::DenseInertia;
 use crate::context::Context;
 use crate::error::Result;
-use crate::linalg::vector::{dot, norm, scale, update, zeros};
-use crate::linalg::{FaceSystem, Preconditioned, Random};
+use crate::linalg::vector::{dot, norm, update, zeros};
+use crate::linalg::{FaceSystem, Preconditioned, Random, inverse_iteration};
 use crate::scalar::Scalar;
 
 /// Rounding to single precision moves an eigenvalue by about 0.4 of this share of a column's length.
@@ -56,10 +56,9 @@ impl Rounding {
 fn leftmost<T: Scalar>(len: usize, mut solve: impl FnMut(&mut [T])) -> Vec<T> {
     let mut random = Random::default();
     let mut u: Vec<T> = (0..len).map(|_| random.signed()).collect();
-    for _ in 0..INVERSE_ITERATIONS {
-        solve(&mut u);
-        let length = norm(&u);
-        scale(&mut u, length.recip());
-    }
+    inverse_iteration(&mut u, INVERSE_ITERATIONS, |u| {
+        solve(u);
+        Some(norm(u))
+    });
     u
 }

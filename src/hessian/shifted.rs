@@ -1,5 +1,6 @@
 //! A Hessian plus a multiple of the identity.
 
+use super::IntoHessian;
 use super::{Definiteness, HessianOp};
 use crate::error::{Result, ensure_setting};
 use crate::linalg::SparseVector;
@@ -17,8 +18,9 @@ impl<T: Scalar, H: HessianOp<T>> Shifted<T, H> {
     /// H with `shift` added to its diagonal.
     ///
     /// # Errors
-    /// If the shift is not finite.
-    pub fn new(hessian: H, shift: T) -> Result<Self> {
+    /// If the shift is not finite, or as [`IntoHessian`].
+    pub fn new<Kind>(hessian: impl IntoHessian<T, Kind, Op = H>, shift: T) -> Result<Self> {
+        let hessian = hessian.into_hessian()?;
         ensure_setting(shift.is_finite(), "the shift", "finite").map(|()| Self { hessian, shift })
     }
 }

@@ -8,8 +8,8 @@
 use super::Definiteness;
 use crate::context::Context;
 use crate::error::Result;
-use crate::linalg::vector::{axpy, dot, update, zeros};
-use crate::linalg::{Random, SparseMatrix};
+use crate::linalg::vector::dot;
+use crate::linalg::{Conjugate, Random, SparseMatrix};
 use crate::scalar::Scalar;
 
 /// δ.
@@ -20,9 +20,7 @@ const STEPS: (usize, usize) = (2000, 20);
 
 pub struct SpectrumProbe {
     matrix: SparseMatrix<f64>,
-    residual: Vec<f64>,
-    direction: Vec<f64>,
-    product: Vec<f64>,
+    cg: Conjugate<f64>,
     steps_left: usize,
 }
 
@@ -36,9 +34,8 @@ impl SpectrumProbe {
             .collect();
         matrix.map_entries(|i, j, h| if i == j { 1.0 + shift } else { scales[i] * h * scales[j] });
         let start = |&scale: &f64| if scale > 0.0 { random.signed() } else { 0.0 };
-        let residual: Vec<f64> = scales.iter().map(start).collect();
-        let steps_left = Self::most_steps(n);
-        Self { matrix, direction: residual.clone(), residual, product: zeros(n), steps_left }
+        let cg = Conjugate::from_gradient(scales.iter().map(start).collect());
+        Self { matrix, cg, steps_left: Self::most_steps(n) }
     }
 
     pub fn most_steps(order: usize) -> usize {
@@ -47,19 +44,17 @@ impl SpectrumProbe {
 
     /// Takes up to so many more steps.
     pub fn advance(&mut self, steps: usize, cx: Context) -> Result<Definiteness> {
-        let (mut square, mut poll) = (dot(&self.residual, &self.residual), cx.poll());
+        let (cg, mut poll) = (&mut self.cg, cx.poll());
         for _ in 0..steps.min(self.steps_left) {
-            self.matrix.apply_symmetric(&self.direction, &mut self.product, cx.threads);
-            let curvature = dot(&self.direction, &self.product);
+            let curvature = cg.bend(|p, out| self.matrix.apply_symmetric(p, out, cx.threads));
             if !(curvature > 0.0) {
                 return Ok(Definiteness::Indefinite);
             }
-            axpy(&mut self.residual, -square / curvature, &self.product);
-            let earlier = std::mem::replace(&mut square, dot(&self.residual, &self.residual));
-            if square.sqrt() <= CHANCE {
+            cg.descend(curvature);
+            cg.turn(dot(&cg.r, &cg.r));
+            if cg.rho.sqrt() <= CHANCE {
                 return Ok(Definiteness::Semidefinite);
             }
-            update(&mut self.direction, &self.residual, |p, r| r + square / earlier * p);
             self.steps_left -= 1;
             poll.after(self.matrix.nnz())?;
         }

@@ -7,12 +7,15 @@ mod ldlt;
 mod ordering;
 mod qr;
 mod saddle;
+pub mod scaling;
 mod sparse;
 pub mod vector;
 
 pub use dense::conjugate_basis::ConjugateBasis;
 pub use dense::tridiagonal::Tridiagonal;
 pub use factorization::Role;
+pub use iterative::conjugate::Conjugate;
+pub use iterative::inverse::inverse_iteration;
 pub use iterative::lsqr::{LsqrIteration, Products};
 pub use iterative::refinement::{Alternative, Preconditioned, Refiner};
 pub use ldlt::{Ldlt, Pivots};
@@ -24,7 +27,7 @@ pub use saddle::face_system::FaceSystem;
 pub use saddle::normal_equations::NormalEquations;
 pub use saddle::null_space::{NullSpace, least_squares_saddle, least_squares_system};
 pub use saddle::{ABSENT, Saddle};
-pub use sparse::balance::Balance;
+
 #[cfg(feature = "python")]
 pub use sparse::into_matrix::from_columns;
 #[cfg(any(feature = "ndarray", feature = "nalgebra"))]

@@ -2,6 +2,8 @@
 
 mod adaptive;
 mod cg;
+mod conformance;
+mod for_hessian;
 mod fredholm;
 mod lsqr;
 mod preconditioner;
@@ -12,6 +14,8 @@ mod schur_updated;
 
 pub use adaptive::Adaptive;
 pub use cg::{Cg, Metric};
+pub use conformance::check_linear_solver;
+pub use for_hessian::ForHessian;
 pub use fredholm::Fredholm;
 pub use lsqr::Lsqr;
 pub use preconditioner::{IncompleteCholesky, Jacobi, Preconditioner};

@@ -3,7 +3,7 @@
 use super::watchdog::Watchdog;
 use super::{Candidate, Method, Problem, Step};
 use crate::error::{Result, ensure_size, ensure_vector};
-use crate::hessian::HessianOp;
+use crate::hessian::{Fault, HessianOp, MethodHessian};
 use crate::linalg::AsVector;
 use crate::linalg::vector::{assign, axpy, dot, norm, reset, scale, update};
 use crate::problem::{Limits, Measures, OverSet, WarmStart};
@@ -40,6 +40,7 @@ use crate::sets::FeasibleSet;
 /// ```
 pub struct ProjectedGradient<T, H, S> {
     hessian: H,
+    fault: Fault,
     linear: Vec<T>,
     set: S,
     x: Vec<T>,
@@ -55,9 +56,15 @@ pub struct ProjectedGradient<T, H, S> {
 
 impl<T: Scalar, H: HessianOp<T>, S: FeasibleSet<T>> ProjectedGradient<T, H, S> {
     /// The method for this problem.
-    pub fn new<Kind>(hessian: H, gradient: impl AsVector<T, Kind>, set: S) -> Self {
+    pub fn new<Form, Kind>(
+        hessian: impl MethodHessian<T, Form, Op = H>,
+        gradient: impl AsVector<T, Kind>,
+        set: S,
+    ) -> Self {
+        let (hessian, fault) = hessian.or_fault();
         Self {
             hessian,
+            fault,
             linear: gradient.as_vector().into_owned(),
             set,
             x: Vec::new(),
@@ -148,6 +155,7 @@ impl<T: Scalar, H: HessianOp<T>, S: FeasibleSet<T>> Method<T> for ProjectedGradi
     }
 
     fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
+        self.fault.raise()?;
         self.set.work_within(limits.context());
         let n = self.hessian.dim();
         ensure_vector("the gradient", n, &self.linear)?;

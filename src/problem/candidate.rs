@@ -56,6 +56,12 @@ impl<T: Scalar> Problem<'_, T> {
         matches!(hessian.structure(), Structure::Opaque).then_some(Suspect::Hessian)
     }
 
+    /// Whether the set is known only by its projection, and so gets its size from the points.
+    pub(crate) fn is_over_set(&self) -> bool {
+        matches!(self, Self::OverSet(_))
+            || matches!(self, Self::Quadratic(qp) if qp.constraints.set().is_some())
+    }
+
     /// The numbers of variables and of rows.
     pub(crate) fn shape(&self) -> (usize, usize) {
         match self {

@@ -8,7 +8,7 @@ use crate::hessian::{
 };
 use crate::linalg::{AsVector, IntoMatrix};
 use crate::scalar::Scalar;
-use crate::sets::{Constraints, Side};
+use crate::sets::{Constraints, FeasibleSet, Side};
 use std::marker::PhantomData;
 use std::sync::OnceLock;
 
@@ -200,6 +200,13 @@ impl<T: Scalar, H> QpBuilder<T, H> {
         self.constrain(|constraints| constraints.with_bounds(lower, upper))
     }
 
+    /// Keeps x in this set, in place of bounds and rows. A [polyhedral](FeasibleSet::polyhedral) one gives its constraints, so
+    /// every method applies. Any other needs [`Stage::projected_gradient`](crate::Stage::projected_gradient), which `auto` then
+    /// chooses, or a method of your own that asks for [the set](Constraints::set). Answers are checked by its projection.
+    pub fn set(self, set: impl FeasibleSet<T> + Send + 'static) -> Self {
+        self.constrain(|constraints| constraints.with_set(set))
+    }
+
     /// Sets the objective's constant term.
     pub fn constant(self, constant: T) -> Self {
         Self(self.0.map(|qp| Qp { constant, ..qp }))
@@ -238,6 +245,7 @@ impl<T: Scalar, H> QpBuilder<T, H> {
         if !qp.constant.is_finite() {
             return Err(not_finite("the objective's constant".to_owned(), qp.constant));
         }
+        qp.penalty.map_or(Ok(()), |_| qp.constraints.ensure_linear("a price for soft rows"))?;
         let usable = |p: Penalty<T>| p.weight() > T::zero() && p.weight().is_finite();
         ensure_setting(
             qp.penalty.is_none_or(usable),

@@ -100,7 +100,7 @@ const HAS_CLOCK: bool = !cfg!(all(target_family = "wasm", target_os = "unknown")
 
 const MOST_STEPS: usize = 1_000_000;
 
-type Callback = dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync;
+type Callback = dyn Fn(&Progress, &[f64]) -> ControlFlow<()> + Send + Sync;
 
 /// The method, the tolerances and the limits of a solve.
 ///
@@ -122,6 +122,7 @@ pub struct Settings {
     pub(crate) memory_limit: Option<usize>,
     pub(crate) interrupt: Option<Interrupt>,
     pub(crate) callback: Option<Arc<Callback>>,
+    pub(crate) shows_point: bool,
     pub(crate) backends: Backends,
     /// Whether the objective is known to be bounded below, so that any ray is an artefact of rounding.
     pub(crate) is_bounded: bool,
@@ -140,6 +141,7 @@ impl Default for Settings {
             memory_limit: None,
             interrupt: None,
             callback: None,
+            shows_point: false,
             backends: Backends::default(),
             is_bounded: false,
         }
@@ -234,7 +236,19 @@ impl Settings {
         self,
         callback: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static,
     ) -> Self {
-        Self { callback: Some(Arc::new(callback)), ..self }
+        Self {
+            shows_point: false,
+            ..self.callback_with_point(move |progress, _| callback(progress))
+        }
+    }
+
+    /// The same for a function that also sees the method's x, in your variables and units. That may cost a product with H in each
+    /// step. x need not be feasible. While a stage works on an auxiliary problem, it stays as it last was, or is empty.
+    pub fn callback_with_point(
+        self,
+        callback: impl Fn(&Progress, &[f64]) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self { callback: Some(Arc::new(callback)), shows_point: true, ..self }
     }
 
     /// What a checkpoint keeps: the two tolerances, the limits on steps and time, and the threads.

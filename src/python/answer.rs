@@ -142,6 +142,16 @@ impl Answer {
             .collect()
     }
 
+    /// The name and the reason of each stage that was refused.
+    #[getter]
+    fn refusals(&self) -> Vec<(&'static str, String)> {
+        let (stages, refusals) = with!(self, s => (&s.stages, &s.refusals));
+        refusals
+            .iter()
+            .map(|refusal| (stages[refusal.stage].name, refusal.reason.clone()))
+            .collect()
+    }
+
     /// With several starts: how many were tried, and how many reached this objective.
     #[getter]
     fn starts(&self) -> Option<(usize, usize)> {

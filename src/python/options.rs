@@ -1,5 +1,6 @@
 //! The keyword arguments.
 
+use super::arrays::to_array;
 use super::arrays::{Object, Real, helper, offers, refuse, vector};
 use super::watch::{Watch, exception};
 use crate::problem::{Penalty, Progress, Settings, WarmStart};
@@ -95,8 +96,8 @@ pub fn settings(
     if is_verbose || callback.is_some() {
         watch.callback.borrow().clone_from(&callback);
         let watch = Arc::clone(watch);
-        settings = settings.callback(move |progress| {
-            match watch.call(|py| report(py, progress, is_verbose, callback.as_deref())) {
+        settings = settings.callback_with_point(move |progress, x| {
+            match watch.call(|py| report(py, (progress, x), is_verbose, callback.as_deref())) {
                 Some(false) => ControlFlow::Continue(()),
                 _ => ControlFlow::Break(()),
             }
@@ -109,7 +110,7 @@ pub fn settings(
 /// Gives whether to stop. It prints through Python, so that a notebook shows it.
 fn report(
     py: Python,
-    progress: &Progress,
+    (progress, x): (&Progress, &[f64]),
     is_verbose: bool,
     callback: Option<&Py<PyAny>>,
 ) -> PyResult<bool> {
@@ -130,7 +131,9 @@ fn report(
         m.dual.value,
         m.gap.value,
     );
-    callback.bind(py).call1((helper(py, "Step", fields)?,))?.is_truthy()
+    let step = helper(py, "Step", fields)?;
+    step.setattr("x", to_array(py, x))?;
+    callback.bind(py).call1((step,))?.is_truthy()
 }
 
 /// The argument `warm_start`: an x, or anything with the attributes x, y and z.

@@ -63,7 +63,16 @@ impl Linear<'_, '_> {
             // All of it has been checked, in Python's terms.
             Ok([rows, normals]) => {
                 let operators = Default::default();
-                Constraints { rows, normals, operators, row_lower, row_upper, lower, upper }
+                Constraints {
+                    rows,
+                    normals,
+                    operators,
+                    row_lower,
+                    row_upper,
+                    lower,
+                    upper,
+                    set: None,
+                }
             }
             Err(map) => {
                 let bounded = Constraints::none(n).with_bounds(lower, upper);

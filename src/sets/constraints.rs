@@ -1,10 +1,12 @@
 //! The data of `cl ≤ Ax ≤ cu`, `xl ≤ x ≤ xu`.
 
+use super::FeasibleSet;
 use super::face::{Activity, Face};
 use super::operator_rows::{OperatorRows, ensure_usable};
 use super::ratio_test::{first_blocking, step_to_bound};
+use super::shared::SharedSet;
 use super::side::{Side, Sides, overwrite};
-use crate::error::{Error, Result, ensure_size, ensure_vector, not_applicable};
+use crate::error::{Error, Result, ensure_setting, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::LinearMap;
 use crate::linalg::vector::{clip, norm, norm_inf, update, zeros};
 use crate::linalg::{IntoMatrix, SparseMatrix};
@@ -27,6 +29,8 @@ pub struct Constraints<T = f64> {
     pub(crate) row_upper: Vec<T>,
     pub(crate) lower: Vec<T>,
     pub(crate) upper: Vec<T>,
+    /// A user's set, which then stands in for all the rest.
+    pub(crate) set: Option<SharedSet<T>>,
 }
 
 impl<T: Scalar> Constraints<T> {
@@ -40,6 +44,7 @@ impl<T: Scalar> Constraints<T> {
             row_upper: Vec::new(),
             lower: vec![T::neg_infinity(); dim],
             upper: vec![T::infinity(); dim],
+            set: None,
         }
     }
 
@@ -52,6 +57,7 @@ impl<T: Scalar> Constraints<T> {
     }
 
     pub(crate) fn set_bounds(&mut self, lower: impl Side<T>, upper: impl Side<T>) -> Result<()> {
+        self.ensure_linear("a bound")?;
         overwrite("variable", (&mut self.lower, &mut self.upper), (&lower, &upper))
     }
 
@@ -116,6 +122,7 @@ impl<T: Scalar> Constraints<T> {
     }
 
     pub(crate) fn add_rows(&mut self, matrix: SparseMatrix<T>, sides: Sides<T>) -> Result<()> {
+        self.ensure_linear("a row")?;
         let (earlier, mut lower, mut upper) =
             (self.row_count(), zeros(matrix.nrows()), zeros(matrix.nrows()));
         overwrite("row", (&mut lower, &mut upper), sides)?;
@@ -172,6 +179,7 @@ impl<T: Scalar> Constraints<T> {
             row_upper: pick(&self.row_upper, rows),
             lower: pick(&self.lower, variables),
             upper: pick(&self.upper, variables),
+            set: None,
         })
     }
 
@@ -185,14 +193,46 @@ impl<T: Scalar> Constraints<T> {
         self.row_lower.len()
     }
 
-    /// Whether all of A is in [`rows`](Self::rows), and none in an operator.
-    #[inline]
-    pub fn has_explicit_rows(&self) -> bool {
-        self.operators.is_empty()
+    /// Takes a set in place of constraints that are not there yet. Of a polyhedral one, only its own are taken.
+    pub(crate) fn with_set(self, mut set: impl FeasibleSet<T> + Send + 'static) -> Result<Self> {
+        ensure_size("the dimension of the feasible set", self.dim(), set.dim())?;
+        let is_first = self == Self::none(self.dim());
+        ensure_setting(
+            is_first,
+            "a set",
+            "given in place of bounds, rows and other sets; put those in its projection",
+        )?;
+        let Some(faces) = set.polyhedral() else {
+            return Ok(Self { set: Some(SharedSet::new(set)), ..self });
+        };
+        ensure_size(
+            "the dimension of the set's constraints",
+            self.dim(),
+            faces.constraints().dim(),
+        )?;
+        Ok(faces.constraints().clone())
     }
 
-    /// Refuses an operator's rows in the name of a part.
+    /// The [set](crate::QpBuilder::set) that stands in for bounds and rows, if there is one.
+    pub fn set(&self) -> Option<SharedSet<T>> {
+        self.set.clone()
+    }
+
+    /// Refuses such a set in the name of a part.
+    pub(crate) fn ensure_linear(&self, part: &'static str) -> Result<()> {
+        let reason = "the problem has a set that is known only by its projection; `auto` and `Stage::projected_gradient` take that";
+        self.set.as_ref().map_or(Ok(()), |_| Err(not_applicable(part, reason)))
+    }
+
+    /// Whether all of A is in [`rows`](Self::rows), and there is neither an operator nor a [set](Self::set).
+    #[inline]
+    pub fn has_explicit_rows(&self) -> bool {
+        self.operators.is_empty() && self.set.is_none()
+    }
+
+    /// Refuses an operator's rows too.
     pub(crate) fn ensure_entries(&self, part: &'static str) -> Result<()> {
+        self.ensure_linear(part)?;
         let reason = "it needs the entries of A, and an operator gives only products; the augmented-lagrangian method takes those";
         if self.has_explicit_rows() { Ok(()) } else { Err(not_applicable(part, reason)) }
     }
@@ -364,11 +404,6 @@ impl<T: Scalar> Constraints<T> {
     /// Moves x into its bounds.
     pub(crate) fn clip(&self, x: &mut [T]) {
         zip(x, zip(&self.lower, &self.upper)).for_each(|(x, (&l, &u))| *x = clip(*x, l, u));
-    }
-
-    pub(crate) fn project_without_rows(&self, x: &mut [T]) -> Result<()> {
-        self.clip(x);
-        Ok(())
     }
 
     /// The longest step from x along d before a constraint that `face` leaves free stops it.

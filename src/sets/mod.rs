@@ -2,12 +2,14 @@
 
 mod affine;
 mod bounds;
+mod conformance;
 mod constraints;
 mod face;
 mod one_row;
 mod operator_rows;
 mod polyhedron;
 pub(crate) mod ratio_test;
+mod shared;
 mod side;
 mod simplex;
 #[cfg(feature = "serde")]
@@ -15,11 +17,13 @@ mod stored;
 
 pub use affine::{Affine, Projector};
 pub use bounds::Bounds;
+pub use conformance::check_set;
 pub use constraints::Constraints;
 pub use face::{Activity, Face};
 pub use one_row::BoxWithRow;
 pub use polyhedron::Polyhedron;
 pub(crate) use polyhedron::{Precision, Projection};
+pub use shared::SharedSet;
 pub use side::Side;
 pub use simplex::Simplex;
 

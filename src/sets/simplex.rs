@@ -43,6 +43,7 @@ impl<T: Scalar> Simplex<T> {
         let normals = SparseMatrix::from_column(&vec![T::one(); dim]);
         Self(BoxWithRow::from_constraints(Constraints {
             operators: Default::default(),
+            set: None,
             rows: normals.transpose(),
             normals,
             row_lower: vec![least],

@@ -60,6 +60,10 @@ pub fn named<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
     let is_direct = matches!(algorithm, Algorithm::Auto | Algorithm::InteriorPoint);
     Chain::new()
         .choose(move |qp, _| {
+            if qp.constraints().set().is_some() && algorithm == Algorithm::Auto {
+                return Chain::from(Stage::projected_gradient())
+                    .leave_saddles(Stage::projected_gradient());
+            }
             let has_entries = qp.has_explicit_hessian() && qp.constraints().has_explicit_rows();
             let units = match is_direct && has_entries {
                 true => Chain::new().own_units_if_needed(),

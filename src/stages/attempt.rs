@@ -109,7 +109,7 @@ impl<T: Scalar> Attempt<'_, T> {
         }
         let rough = Tolerances { absolute: 0.0, relative: eps_to::<T>(OPENING_ACCURACY).wide() };
         let opening = &mut |run: &mut Run<T>| (self.follow)(&self.stage.opening, run);
-        let (mut reached, lowest) = run.aside(Standard::given(rough), run.qp, opening)?;
+        let (mut reached, lowest) = run.aside(Standard::given(rough), (run.qp, false), opening)?;
         reached.x.iter_mut().filter(|x| !x.is_finite()).for_each(|x| *x = T::zero());
         for point in lowest.iter().chain([&reached]) {
             let mut candidate = Candidate::at(point);

@@ -9,8 +9,8 @@ use crate::linalg::vector::{axpy, dot};
 use crate::linsolve::{Cg, Fredholm, SchurUpdated};
 use crate::methods::{
     ActiveSetNewton, AugmentedLagrangian, Barrier, CoordinateDescent, DualActiveSet, DualGradient,
-    DualNewton, InteriorPoint, KeptBasis, KeptSolver, Minimization, Runner, SemismoothNewton,
-    TrustRegion, TwoPhase, WorkingSet,
+    DualNewton, InteriorPoint, KeptBasis, KeptSolver, Minimization, ProjectedGradient, Runner,
+    SemismoothNewton, TrustRegion, TwoPhase, WorkingSet,
 };
 use crate::problem::{Algorithm, QpRef};
 use crate::scalar::Scalar;
@@ -48,6 +48,9 @@ stages! {
 
     /// [`TwoPhase`] with Jacobi's preconditioner, on the set that suits the constraints.
     two_phase() = Stage::lending("two-phase", two_phase);
+
+    /// [`ProjectedGradient`], for a problem over [a set](crate::QpBuilder::set), or with bounds alone.
+    projected_gradient() = Stage::lending("projected-gradient", projected_gradient);
 
     /// [`WorkingSet`].
     working_set() = Stage::lending("working-set", |qp, run| run(&mut WorkingSet::new(qp)?));
@@ -97,16 +100,34 @@ fn two_phase<T: Scalar>(qp: QpRef<T>, run: Runner<T>) -> Result<()> {
     run(&mut TwoPhase::new(qp.hessian, qp.gradient, set).face_solver(Cg::brief().jacobi()))
 }
 
+fn projected_gradient<T: Scalar>(qp: QpRef<T>, run: Runner<T>) -> Result<()> {
+    match qp.constraints.set() {
+        Some(set) => run(&mut ProjectedGradient::new(qp.hessian, qp.gradient, set)),
+        None => run(&mut ProjectedGradient::new(
+            qp.hessian,
+            qp.gradient,
+            box_of(qp, "projected-gradient")?,
+        )),
+    }
+}
+
+/// The bounds of a problem that has nothing else.
+fn box_of<T: Scalar>(qp: QpRef<T>, method: &'static str) -> Result<Bounds<T>> {
+    let c = qp.constraints;
+    c.ensure_entries(method)?;
+    match c.row_count() {
+        0 => Bounds::new(c.dim(), &c.lower, &c.upper),
+        _ => Err(not_applicable(
+            method,
+            "it takes bounds only, and there are rows; use the interior-point method",
+        )),
+    }
+}
+
 /// The factorization that proves H definite lends its ordering to the faces.
 fn semismooth_newton<T: Scalar>(qp: QpRef<T>, run: Runner<T>) -> Result<()> {
-    let c = qp.constraints;
-    c.ensure_entries(Algorithm::SemismoothNewton.name())?;
-    if c.row_count() > 0 {
-        let reason = "it takes bounds only, and there are rows; use the interior-point method";
-        return Err(not_applicable(Algorithm::SemismoothNewton.name(), reason));
-    }
-    let mut newton =
-        SemismoothNewton::new(qp.hessian, qp.gradient, Bounds::new(c.dim(), &c.lower, &c.upper)?);
+    let (c, bounds) = (qp.constraints, box_of(qp, Algorithm::SemismoothNewton.name())?);
+    let mut newton = SemismoothNewton::new(qp.hessian, qp.gradient, bounds);
     let proof = prove_definite_on(qp.hessian, |j| c.lower[j] < c.upper[j], qp.context)?;
     if !matches!(proof, Proof::None) {
         qp.convex_where_free();

@@ -50,7 +50,8 @@ fn holds_corners<T: Scalar>(set: &mut dyn FeasibleSet<T>, c: &Constraints<T>) ->
             _ => scale(&mut far, -T::one()),
         }
         let mut corner = far.clone();
-        c.project_without_rows(&mut corner)?;
+        c.clip(&mut corner);
+        c.set().map_or(Ok(()), |mut given| given.project(&mut corner))?;
         let mut nearest = corner.clone();
         set.project(&mut nearest)?;
         if largest_difference(&nearest, &corner) > T::epsilon().sqrt() * norm_inf(&corner) {

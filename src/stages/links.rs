@@ -40,6 +40,7 @@ pub fn follow<T: Scalar>(links: &[Link<T>], run: &mut Run<T>) -> Result<()> {
             }
             Link::LeaveSaddles(chain) => leave_saddles(chain, run)?,
             Link::VerifyConvexity => run.verify_convexity()?,
+            Link::Prove | Link::OwnUnits { .. } if run.qp.constraints.set().is_some() => {}
             Link::Prove => proof::run(run, &mut solve_linear_program)?,
             Link::Restate(name, make) => return restate(name, make(run.qp)?, run, rest),
             &Link::OwnUnits { equilibrates } => {

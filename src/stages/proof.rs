@@ -89,7 +89,7 @@ fn solve_aside<T: Scalar>(
 ) -> Result<Solution<T>> {
     let accuracy = eps_to::<T>(ACCURACY).wide();
     let standard = Standard::given(Tolerances { absolute: accuracy, relative: accuracy });
-    Ok(run.aside(standard, lp, solver)?.0)
+    Ok(run.aside(standard, (lp, true), solver)?.0)
 }
 
 /// The same constraints with the largest entry of each row near one, and the factors that did it.

@@ -203,17 +203,30 @@ impl<'a, T: Scalar> Run<'a, T> {
         outcome
     }
 
-    /// Runs stages on an auxiliary problem, to a standard of its own. Gives what [`Driver::aside`] does.
+    /// Runs stages on the present problem or an auxiliary one, to a standard of their own. Gives what [`Driver::aside`] does.
     pub fn aside(
         &mut self,
         standard: Standard,
-        qp: QpRef<T>,
+        (qp, is_auxiliary): (QpRef<T>, bool),
         stages: Stages<T>,
     ) -> Result<(Solution<T>, Option<Solution<T>>)> {
-        let solve = |driver: &mut Driver<T>| {
+        let solve = |driver: &mut Driver<T>, _: &mut Kept<T>| {
             supervised(driver, (&mut Kept::default(), false), qp, &WarmStart::default(), stages)
         };
-        self.driver.aside(standard, solve)
+        self.step_aside(standard, is_auxiliary, solve)
+    }
+
+    fn step_aside(
+        &mut self,
+        standard: Standard,
+        is_auxiliary: bool,
+        solve: impl FnOnce(&mut Driver<T>, &mut Kept<T>) -> Result<Status>,
+    ) -> Result<(Solution<T>, Option<Solution<T>>)> {
+        let outer = self.driver.frame.is_auxiliary;
+        self.driver.frame.is_auxiliary |= is_auxiliary || self.scope.0.is_some();
+        let outcome = self.driver.aside(standard, |driver| solve(driver, self.kept));
+        self.driver.frame.is_auxiliary = outer;
+        outcome
     }
 
     /// Lets `solve` work on a problem with the same H whose answers, once restored, may be the present one's. Gives the nearest.
@@ -224,7 +237,7 @@ impl<'a, T: Scalar> Run<'a, T> {
         restore: impl Fn(&Solution<T>) -> Candidate<T>,
     ) -> Result<Solution<T>> {
         self.last = None;
-        let (nearest, lowest) = self.driver.aside(standard, |driver| solve(driver, self.kept))?;
+        let (nearest, lowest) = self.step_aside(standard, false, solve)?;
         if nearest.status == Status::Optimal && !self.qp.definiteness.is_convex() {
             self.qp.convex_where_free();
         }

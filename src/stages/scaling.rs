@@ -110,11 +110,12 @@ impl Scales {
         let mut attempt = |run: &mut Run<T>, guess: &WarmStart<T>, tolerances| -> Result<_> {
             run.driver.report("own-units", Ending::Applied);
             let solve = |driver: &mut Driver<T>, _: &mut Kept<T>| {
-                driver.weigh_objective(&weights, qp.constant.wide());
+                let frame = driver.frame.scaled(&self.values[..n], &weights, qp.constant.wide());
+                let outer = std::mem::replace(&mut driver.frame, frame);
                 let stages = &mut |run: &mut Run<T>| far_bounds::around(run, stages);
                 let ending =
                     supervised(driver, (&mut Kept::default(), false), scaled.view(), guess, stages);
-                driver.weigh_objective(&[], 0.0);
+                driver.frame = outer;
                 ending
             };
             run.solve_equivalent(Standard { tolerances, follows_data: true }, solve, |answer| {

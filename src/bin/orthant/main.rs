@@ -93,7 +93,10 @@ fn solve<T: Scalar>(arguments: &Solve) -> Result<ExitCode, Failure> {
     let conflict = conflict
         .and_then(|found| found.inspect_err(|error| note(&format!("warning: {error}"))).ok());
     if arguments.verbose {
-        solution.stages.iter().for_each(|stage| note(&format!("stage {stage}")));
+        for (k, stage) in solution.stages.iter().enumerate() {
+            let reason = solution.refusal(k).map(|refusal| format!(" ({})", refusal.reason));
+            note(&format!("stage {stage}{}", reason.unwrap_or_default()));
+        }
     }
 
     let report = Report::new(&model, &solution, conflict.as_ref(), seconds);

@@ -59,6 +59,8 @@ struct StageLine {
     name: &'static str,
     steps: usize,
     ending: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -132,8 +134,11 @@ impl<'a> Report<'a> {
             iterations: solution.iterations,
             objective: model.objective_in_file(solution.objective).wide(),
             seconds,
-            stages: (solution.stages.iter())
-                .map(|s| StageLine { name: s.name, steps: s.steps, ending: s.ending.name() })
+            stages: (solution.stages.iter().enumerate())
+                .map(|(k, s)| {
+                    let reason = solution.refusal(k).map(|refusal| refusal.reason.clone());
+                    StageLine { name: s.name, steps: s.steps, ending: s.ending.name(), reason }
+                })
                 .collect(),
             residuals: Residuals { primal: m.primal.value, dual: m.dual.value, gap: m.gap.value },
             shortfall: solution.shortfall.map(|shortfall| Missing {

@@ -479,7 +479,7 @@ mod tests {
         let edges: Vec<_> = (0..4096).flat_map(|k| [1, 16, 256].map(|by| step(k, by))).collect();
         let cube = graph(4096, &edges);
         let order = |matrix, uses, threads| {
-            super::super::fill_reducing_order(matrix, uses, threads).unwrap()
+            super::super::fill_reducing_order(matrix, uses, on(threads)).unwrap()
         };
         let (once, often) = (order(&cube, 0.0, 1).0, order(&cube, 1e3, 1));
         assert!((fill(&cube, &often.0) as f64) < 0.9 * fill(&cube, &once) as f64);

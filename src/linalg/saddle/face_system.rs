@@ -5,12 +5,13 @@
 //! Vectors have the full length and the pivot order, and are zero outside the face.
 
 use super::factors::Factors;
-use super::scaling::{by_own_curvature, for_solves};
+use super::scales::{by_own_curvature, for_solves};
 use super::schur::Border;
 use super::{ABSENT, Role, Saddle};
 use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::factorization::{Factorization, SparseLdlt};
+use crate::linalg::iterative::inverse::inverse_iteration;
 use crate::linalg::iterative::refinement::Preconditioned;
 use crate::linalg::vector::random::Random;
 use crate::linalg::vector::{axpy, dot, norm, scale};
@@ -242,11 +243,10 @@ impl<T: Scalar> FaceSystem<T> {
         u.clear();
         u.extend(self.kept.iter().map(|&kept| if kept { random.signed() } else { T::zero() }));
         image.resize(u.len(), T::zero());
-        for _ in 0..2 {
-            self.precondition(&mut u);
-            let length = norm(&u);
-            scale(&mut u, length.recip());
-        }
+        inverse_iteration(&mut u, 2, |u| {
+            self.precondition(u);
+            Some(norm(u))
+        });
         self.multiply(&u, &mut image);
         let singular = !(norm(&image) > shift);
         self.probe = [u, image];
@@ -317,9 +317,9 @@ impl<T: Scalar> FaceSystem<T> {
         let mut random = Random::default();
         u.fill_with(|| random.signed());
         self.keep(u, Role::Variable);
-        for _ in 0..INVERSE_ITERATIONS {
-            let size = norm(u);
-            scale(u, rho / size);
+        scale(u, norm(u).recip());
+        let is_found = !inverse_iteration(u, INVERSE_ITERATIONS, |u| {
+            scale(u, rho);
             self.precondition(u);
             // The regularized rows let the iterate leave the face a little.
             for _ in 0..RETURNS {
@@ -336,12 +336,13 @@ impl<T: Scalar> FaceSystem<T> {
             self.keep(u, Role::Variable);
             // Only a negative eigenvalue makes the iterate grow; one that shrinks may be all rounding.
             let square = dot(u, u);
-            if square > T::one() && curvature < -T::epsilon().sqrt() * square {
-                self.unload(0, u, square.sqrt().recip(), direction);
-                return true;
-            }
+            let is_negative = square > T::one() && curvature < -T::epsilon().sqrt() * square;
+            (!is_negative).then(|| square.sqrt())
+        });
+        if is_found {
+            self.unload(0, u, norm(u).recip(), direction);
         }
-        false
+        is_found
     }
 
     /// Zeroes all but the face's indices of one role.

@@ -4,7 +4,7 @@ pub(super) mod face_system;
 pub(super) mod factors;
 pub(super) mod normal_equations;
 pub(super) mod null_space;
-mod scaling;
+mod scales;
 mod schur;
 
 use crate::context::Context;

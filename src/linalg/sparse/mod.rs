@@ -1,6 +1,5 @@
 //! Compressed sparse columns with 32-bit indices.
 
-pub(super) mod balance;
 pub(super) mod into_matrix;
 pub(super) mod pairs;
 pub(super) mod products;

@@ -6,6 +6,7 @@
 use crate::error::Result;
 use crate::hessian::{DiagonalHessian, HessianOp, Structure, saddle};
 use crate::kkt::{Prototype, System, ensure_telling};
+use crate::linalg::scaling::largest_scaled;
 use crate::linalg::vector::{axpy, dot, norm, norm_inf, power_of_two, update, zeros};
 use crate::linalg::{FaceSystem, Preconditioned, Random, Refiner, Role, Saddle};
 use crate::linsolve::Subproblem;
@@ -241,12 +242,7 @@ impl<T: Scalar> Constrained<T> {
                 free_scales[v.place] = if activity.is_free() { scales[v.place] } else { T::zero() };
             }
             for k in (0..scales.len()).filter(|&k| saddle.roles[k] == Role::Row) {
-                let largest = |scales: &[T]| {
-                    saddle
-                        .matrix
-                        .column(k)
-                        .fold(T::zero(), |most, (i, a)| most.max(a.abs() * scales[i]))
-                };
+                let largest = |scales: &[T]| largest_scaled(&saddle.matrix, k, |i| scales[i]);
                 let size = Some(largest(free_scales))
                     .filter(|size| size.is_normal())
                     .unwrap_or_else(|| largest(scales));

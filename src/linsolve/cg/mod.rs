@@ -173,14 +173,14 @@ impl<T: Scalar> Cg<T> {
         let gradient = if sub.row_targets.is_some() { &self.moved_gradient } else { sub.gradient };
         let (run, d) = (&mut self.recurrence, &mut step.direction);
         if !resume {
-            assign(&mut run.r, gradient);
+            assign(&mut run.cg.r, gradient);
             run.restart(sub, &mut self.space);
         }
-        let (share, first) = (self.tolerance.max(sub.accuracy), run.rho.max(T::zero()));
+        let (share, first) = (self.tolerance.max(sub.accuracy), run.cg.rho.max(T::zero()));
         let noise = sub.negligible.max(ulps::<T>(4.0) * norm_on(sub.face, gradient));
         let (residual, rho) = match sub.radius {
             Some(_) => (noise, share * share * first),
-            None => (noise.max(share * norm(&run.r)), T::neg_infinity()),
+            None => (noise.max(share * norm(&run.cg.r)), T::neg_infinity()),
         };
 
         let outcome = run.run(
@@ -216,11 +216,11 @@ impl<T: Scalar> Cg<T> {
     ) -> Outcome {
         let iterations = self.most_iterations(sub.gradient.len());
         let (run, n, mut random) = (&mut self.recurrence, step.direction.len(), Random::default());
-        run.r.fill_with(|| random.signed());
+        run.cg.r.fill_with(|| random.signed());
         run.restart(sub, &mut self.space);
         let goal = Goal {
             residual: eps_to::<T>(0.7) * T::of(n as f64).sqrt(),
-            rho: T::of(PROBE_ACCURACY).powi(2) * run.rho,
+            rho: T::of(PROBE_ACCURACY).powi(2) * run.cg.rho,
             iterations,
             least_share: T::zero(),
             radius: None,
@@ -235,7 +235,7 @@ impl<T: Scalar> Cg<T> {
             return Outcome::NegativeCurvature;
         };
         let length = (radius - region.length) / run.pp.sqrt();
-        axpy(&mut step.direction, length.copysign(-dot(sub.gradient, &run.p)), &run.p);
+        axpy(&mut step.direction, length.copysign(-dot(sub.gradient, &run.cg.p)), &run.cg.p);
         (region.length, region.leftmost) = (radius, run.leftmost);
         Outcome::Boundary
     }
@@ -300,7 +300,7 @@ impl<T: Scalar, H: HessianOp<T>> LinearSolver<T, H> for Cg<T> {
                 step.region.map_or(self.recurrence.leftmost, |region| region.leftmost) < T::zero();
         }
         if matches!(outcome, Outcome::LinearDescent | Outcome::NegativeCurvature) {
-            step.direction.copy_from_slice(&self.recurrence.p);
+            step.direction.copy_from_slice(&self.recurrence.cg.p);
             sub.point_downhill(&mut step.direction);
             return Ok(outcome);
         }
@@ -311,7 +311,7 @@ impl<T: Scalar, H: HessianOp<T>> LinearSolver<T, H> for Cg<T> {
             axpy(&mut step.direction, T::one(), &self.offset);
         }
         if outcome == Outcome::Minimizer || sub.radius.is_some() {
-            self.space.find_multipliers(sub, step, &mut self.recurrence.r, &mut self.spare);
+            self.space.find_multipliers(sub, step, &mut self.recurrence.cg.r, &mut self.spare);
         }
         Ok(outcome)
     }

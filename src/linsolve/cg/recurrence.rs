@@ -2,7 +2,8 @@
 
 use super::space::Space;
 use crate::hessian::HessianOp;
-use crate::linalg::vector::{axpy, dot, norm, reset, update, zeros};
+use crate::linalg::Conjugate;
+use crate::linalg::vector::{axpy, dot, norm, zeros};
 use crate::linsolve::projector::is_out_of_time;
 use crate::linsolve::{Outcome, Subproblem};
 use crate::scalar::{Scalar, ulps};
@@ -23,13 +24,8 @@ pub struct Goal<T> {
 
 #[derive(Default)]
 pub struct Recurrence<T> {
-    /// The projected residual, its preconditioned form, the direction, and H times that.
-    pub r: Vec<T>,
-    pub z: Vec<T>,
-    pub p: Vec<T>,
-    hp: Vec<T>,
-    /// `rᵀz`.
-    pub rho: T,
+    /// Its gradient is projected.
+    pub cg: Conjugate<T>,
     /// The products in M of the step d and the direction p.
     pub dd: T,
     dp: T,
@@ -43,23 +39,13 @@ pub struct Recurrence<T> {
 impl<T: Scalar> Recurrence<T> {
     /// Starts from the gradient that r holds.
     pub fn restart<H>(&mut self, sub: &Subproblem<T, H>, space: &mut Space<T>) {
-        self.rho = space.apply_first(sub, &mut self.r, &mut self.z);
-        reset(&mut self.p, self.r.len());
-        self.hp.resize(self.r.len(), T::zero());
-        (self.dd, self.dp, self.pp, self.leftmost) =
-            (T::zero(), T::zero(), T::zero(), T::infinity());
-        self.turn(T::zero());
-    }
-
-    /// `p = βp − z`.
-    fn turn(&mut self, beta: T) {
-        let z = if self.z.is_empty() { &self.r } else { &self.z };
-        update(&mut self.p, z, |p, z| beta * p - z);
-        (self.dp, self.pp) = (beta * self.dp, self.rho + beta * beta * self.pp);
+        let rho = space.apply_first(sub, &mut self.cg.r, &mut self.cg.z);
+        self.cg.restart(rho);
+        (self.dd, self.dp, self.pp, self.leftmost) = (T::zero(), T::zero(), rho, T::infinity());
     }
 
     fn advance(&mut self, alpha: T, d: &mut [T]) {
-        axpy(d, alpha, &self.p);
+        axpy(d, alpha, &self.cg.p);
         self.dd += alpha * (self.dp + self.dp + alpha * self.pp);
         self.dp += alpha * self.pp;
     }
@@ -78,21 +64,19 @@ impl<T: Scalar> Recurrence<T> {
         goal: &Goal<T>,
         d: &mut [T],
     ) -> Outcome {
-        let is_met = |this: &Self| norm(&this.r) <= goal.residual || this.rho <= goal.rho;
+        let is_met = |this: &Self| norm(&this.cg.r) <= goal.residual || this.cg.rho <= goal.rho;
         let (mut best, mut total) = (T::zero(), T::zero());
         for iteration in 0..goal.iterations {
-            if is_met(self) || !(self.rho > T::zero()) || is_out_of_time(sub, iteration) {
+            if is_met(self) || !(self.cg.rho > T::zero()) || is_out_of_time(sub, iteration) {
                 break;
             }
-            sub.apply(&self.p, &mut self.hp);
-            let (rho, mut curvature) = (self.rho, dot(&self.p, &self.hp));
+            let (rho, mut curvature) = (self.cg.rho, self.cg.bend(|p, out| sub.apply(p, out)));
             let flat = if goal.radius.is_none() { self.flat(sub) } else { T::neg_infinity() };
             // Off the face by a little, a direction may curve in a way that none on it does.
             if let Some(constrained) = space.constrained.as_mut().filter(|_| curvature <= flat)
-                && constrained.return_to_face(sub, &mut self.p, ulps(4.0))
+                && constrained.return_to_face(sub, &mut self.cg.p, ulps(4.0))
             {
-                sub.apply(&self.p, &mut self.hp);
-                curvature = dot(&self.p, &self.hp);
+                curvature = self.cg.bend(|p, out| sub.apply(p, out));
             }
             let decrease = T::of(0.5) * rho * (rho / curvature);
             (self.iterations, self.leftmost) =
@@ -112,10 +96,11 @@ impl<T: Scalar> Recurrence<T> {
                     };
                 }
             }
-            self.advance(rho / curvature, d);
-            axpy(&mut self.r, rho / curvature, &self.hp);
-            self.rho = space.apply(sub, &mut self.r, &mut self.z);
-            self.turn(self.rho / rho);
+            let length = self.cg.descend(curvature);
+            self.advance(length, d);
+            let next = space.apply(sub, &mut self.cg.r, &mut self.cg.z);
+            let beta = self.cg.turn(next);
+            (self.dp, self.pp) = (beta * self.dp, next + beta * beta * self.pp);
             if decrease <= goal.least_share * best {
                 break;
             }
@@ -130,17 +115,17 @@ impl<T: Scalar> Recurrence<T> {
         if sub.diagonal.is_some() {
             return ulps::<T>(FLAT) * self.pp;
         }
-        let square = dot(&self.p, &self.p);
-        self.norm = self.norm.max(norm(&self.hp) / square.sqrt());
+        let square = dot(&self.cg.p, &self.cg.p);
+        self.norm = self.norm.max(norm(&self.cg.hp) / square.sqrt());
         ulps::<T>(FLAT) * self.norm * square
     }
 
     /// The same after a step of the power method, since all directions so far may have been nearly flat.
     fn flat_again<H: HessianOp<T>>(&mut self, sub: &Subproblem<T, H>) -> T {
         if sub.diagonal.is_none() {
-            let mut product = zeros(self.hp.len());
-            sub.apply(&self.hp, &mut product);
-            self.norm = self.norm.max(norm(&product) / norm(&self.hp));
+            let mut product = zeros(self.cg.hp.len());
+            sub.apply(&self.cg.hp, &mut product);
+            self.norm = self.norm.max(norm(&product) / norm(&self.cg.hp));
         }
         self.flat(sub)
     }

@@ -7,8 +7,8 @@
 use super::State;
 use crate::error::Result;
 use crate::hessian::HessianOp;
-use crate::linalg::Random;
 use crate::linalg::vector::{assign, axpy, dot, reset, scale, update};
+use crate::linalg::{Random, inverse_iteration};
 use crate::linsolve::{FaceStep, Outcome, RegionStep, Subproblem};
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
@@ -133,15 +133,18 @@ impl<T: Scalar> Region<T> {
         state: &mut State<T>,
         sub: &Subproblem<T, H>,
     ) -> Option<T> {
-        for _ in 0..INVERSE_STEPS {
-            assign(&mut self.side, &self.eigenvector);
+        let mut eigenvector = std::mem::take(&mut self.eigenvector);
+        let has_room = inverse_iteration(&mut eigenvector, INVERSE_STEPS, |v| {
+            assign(&mut self.side, v);
             self.invert(state);
             let length = Some(self.length(&self.spare.direction)).filter(|l| l.is_normal())?;
-            update(&mut self.eigenvector, &self.spare.direction, |_, z| z / length);
+            v.copy_from_slice(&self.spare.direction);
             scale(&mut self.spare.multipliers, length.recip());
-        }
+            Some(length)
+        });
+        self.eigenvector = eigenvector;
         sub.apply(&self.eigenvector, &mut self.side);
-        Some(dot(&self.eigenvector, &self.side))
+        has_room.then(|| dot(&self.eigenvector, &self.side))
     }
 
     /// Looks for σ, which is about `size` or more, and at most `high`. `step` holds the best step so far.

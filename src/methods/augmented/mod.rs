@@ -86,6 +86,7 @@ impl<'a, T: Scalar> AugmentedLagrangian<'a, T> {
     /// If H is indefinite, or the rows are soft at an ℓ∞ price.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
         let qp = qp.into().verified()?;
+        qp.constraints.ensure_linear(NAME)?;
         if qp.definiteness == Definiteness::Indefinite {
             let reason = match qp.constraints.has_explicit_rows() {
                 true => "H is not positive semidefinite; use auto",

@@ -57,6 +57,7 @@ impl<'a, T: Scalar> Standard<'a, T> {
             constant: qp.constant,
             constraints: Constraints {
                 operators: Default::default(),
+                set: None,
                 normals: rows.transpose(),
                 rows,
                 row_lower,

@@ -12,7 +12,7 @@ impl<T: Scalar> Driver<T> {
     /// Once a limit may end the solve, each point is noted, unless the next is sure to be lower.
     pub(super) fn watch(&mut self, method: &mut dyn Method<T>) -> Result<()> {
         let is_limited = self.settings.limits_steps() || self.limits.is_late();
-        let descends = method.descends() && self.weights.is_empty();
+        let descends = method.descends() && self.frame.weights.is_empty();
         if is_limited && !descends { self.note(method) } else { Ok(()) }
     }
 
@@ -30,7 +30,7 @@ impl<T: Scalar> Driver<T> {
         self.candidate.primal_ray.clear();
         qp.constraints.clip(&mut self.candidate.x);
         if qp.shape().1 == 0 {
-            let height = self.record.height(&qp, &self.candidate.x, &self.weights);
+            let height = self.record.height(&qp, &self.candidate.x, &self.frame.weights);
             self.record.set_aside(&self.candidate, height, name);
         } else if !is_plainly_infeasible(&qp, &self.candidate.x, self.limits.tolerances) {
             self.judge_for_lowest(qp, name)?;
@@ -53,8 +53,8 @@ impl<T: Scalar> Driver<T> {
         self.latest.method = name;
         let height = match problem {
             _ if !verdict.is_feasible => return,
-            Problem::Quadratic(qp) if !self.weights.is_empty() => {
-                self.record.height(&qp, &self.latest.x, &self.weights)
+            Problem::Quadratic(qp) if !self.frame.weights.is_empty() => {
+                self.record.height(&qp, &self.latest.x, &self.frame.weights)
             }
             _ => self.latest.measures.objective,
         };

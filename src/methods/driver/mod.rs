@@ -1,5 +1,6 @@
 //! The one loop that runs every method.
 
+mod frame;
 mod lowest;
 mod record;
 
@@ -8,10 +9,11 @@ use crate::check::{Units, Verdict};
 use crate::error::{Error, Result};
 use crate::hessian::Definiteness;
 use crate::problem::{
-    Candidate, Ending, Limits, Measures, Progress, QpRef, Refusal, Settings, Solution, StageReport,
-    Standard, Status, Tolerances, WarmStart,
+    Candidate, Ending, Limits, Measures, QpRef, Refusal, Settings, Solution, StageReport, Standard,
+    Status, Tolerances, WarmStart,
 };
 use crate::scalar::Scalar;
+pub use frame::Frame;
 use record::Record;
 
 /// An estimate may be within tolerance long before each entry is. After the check has refused a method
@@ -29,10 +31,9 @@ pub(crate) struct Driver<T> {
     /// The refusals of the present method's estimate, and the steps left until it is believed again.
     doubts: usize,
     pause: usize,
-    /// The factor and the constant that bring a method's objective to the user's units.
-    objective_units: (f64, f64),
-    /// The factor of each variable's part of it, if they differ. A method that descends may then raise the user's objective.
-    weights: Vec<f64>,
+    pub frame: Frame,
+    /// The x that the callback last saw.
+    shown: Vec<f64>,
     stages: Vec<StageReport>,
     refusals: Vec<Refusal>,
     record: Record<T>,
@@ -75,8 +76,8 @@ impl<T: Scalar> Driver<T> {
             stopped: false,
             doubts: 0,
             pause: 0,
-            objective_units: (1.0, 0.0),
-            weights: Vec::new(),
+            frame: Frame::default(),
+            shown: Vec::new(),
             stages: Vec::new(),
             refusals: Vec::new(),
             record: Record::default(),
@@ -122,6 +123,7 @@ impl<T: Scalar> Driver<T> {
         self.limits = self.settings.start::<T>(Some(std::mem::take(&mut self.limits)))?;
         (self.iterations, self.stopped) = (0, false);
         self.forget_stages_after(0);
+        self.shown.clear();
         self.record.restart();
         Ok(())
     }
@@ -232,15 +234,6 @@ impl<T: Scalar> Driver<T> {
         outcome.map(|_| (nearest, record.lowest().cloned()))
     }
 
-    /// The user's objective is the sum of each variable's part times its weight, plus the constant. The callback sees it at the
-    /// largest weight. None stands for the user's own problem.
-    pub fn weigh_objective(&mut self, weights: &[f64], constant: f64) {
-        let largest = weights.iter().copied().reduce(f64::max).unwrap_or(1.0);
-        self.objective_units = (largest, constant);
-        self.weights =
-            if weights.iter().all(|&w| w == largest) { Vec::new() } else { weights.to_vec() };
-    }
-
     /// The checked point that is nearest to being an answer.
     pub fn best(&self) -> Option<&Solution<T>> {
         self.record.nearest.as_ref().map(|(solution, _)| solution)
@@ -294,8 +287,7 @@ impl<T: Scalar> Driver<T> {
             }
             started => started?,
         }
-        // A set that has only a projection gets its size from the first point.
-        let first = matches!(method.problem(), Problem::OverSet(_));
+        let first = method.problem().is_over_set();
         self.review(method, if first { Step::Check } else { Step::Continue })
     }
 
@@ -309,12 +301,7 @@ impl<T: Scalar> Driver<T> {
             step => step?,
         };
         self.iterations += 1;
-        if let Some(callback) = &self.settings.callback {
-            let ((factor, constant), mut estimate) = (self.objective_units, method.estimate());
-            estimate.objective = factor * estimate.objective + constant;
-            let progress = Progress { iteration: self.iterations, method: method.name(), estimate };
-            self.stopped |= callback(&progress).is_break();
-        }
+        self.call_back(method)?;
         self.review(method, step)
     }
 

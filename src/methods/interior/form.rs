@@ -6,6 +6,7 @@
 
 use crate::context::Context;
 use crate::error::Result;
+use crate::linalg::scaling::ruiz;
 use crate::linalg::vector::{at_least, power_of_two, zeros};
 use crate::linalg::{ABSENT, Pairs, Saddle};
 use crate::problem::QpRef;
@@ -238,15 +239,17 @@ impl<T: Scalar> Form<T> {
             }
             for k in self.groups[usize::from(rows)].iter().map(|&k| k as usize) {
                 let ((least, most), curvature) = (extremes[k], self.diagonal[k].abs());
-                let size = match is_geometric {
-                    true => (least.max(most * T::of(WIDEST_SPAN)) * most)
+                let mean = || {
+                    (least.max(most * T::of(WIDEST_SPAN)) * most)
                         .sqrt()
-                        .max(metric * curvature.sqrt()),
-                    false => (most.max((cost * curvature).sqrt()) / self.scales[k]).sqrt(),
+                        .max(metric * curvature.sqrt())
                 };
-                if size.is_normal() && size.recip().is_normal() {
-                    self.scales[k] = size.recip();
-                }
+                self.scales[k] = match is_geometric {
+                    true => {
+                        Some(mean().recip()).filter(|new| new.is_normal()).unwrap_or(self.scales[k])
+                    }
+                    false => ruiz(self.scales[k], most.max((cost * curvature).sqrt())),
+                };
             }
         }
     }

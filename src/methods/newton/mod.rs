@@ -10,7 +10,9 @@ mod updates;
 
 use super::{Candidate, Method, Problem, Step};
 use crate::error::{Result, ensure_size};
-use crate::hessian::{Definiteness, HessianOp, Proof, is_explicit, prove_definite_on};
+use crate::hessian::{
+    Definiteness, HessianOp, MethodHessian, Proof, is_explicit, prove_definite_on,
+};
 use crate::linalg::AsVector;
 use crate::linalg::vector::{assign, reset};
 use crate::linsolve::{Cg, LinearSolver, SchurUpdated};
@@ -62,13 +64,18 @@ impl<'a, T: Scalar, H: HessianOp<T> + 'a>
 {
     /// Minimizes `½xᵀHx + gᵀx` in a box. Faces are solved by sparse or dense Cholesky, with Schur
     /// updates where those are cheaper, or by conjugate gradients if H is opaque.
-    pub fn new<Kind>(hessian: H, gradient: impl AsVector<T, Kind>, bounds: Bounds<T>) -> Self {
+    pub fn new<Form, Kind>(
+        hessian: impl MethodHessian<T, Form, Op = H>,
+        gradient: impl AsVector<T, Kind>,
+        bounds: Bounds<T>,
+    ) -> Self {
+        let (hessian, fault) = hessian.or_fault();
         let face_solver: Box<dyn LinearSolver<T, H> + Send> = match is_explicit(&hessian) {
             true => Box::new(SchurUpdated::default().when_cheaper()),
             false => Box::new(Cg::default().jacobi()),
         };
         Self {
-            updates: Updates::new(hessian, gradient.as_vector().into_owned(), bounds),
+            updates: Updates::new((hessian, fault), gradient.as_vector().into_owned(), bounds),
             face_solver,
             first_face: None,
         }
@@ -177,6 +184,7 @@ impl<T: Scalar, H: HessianOp<T>, L: LinearSolver<T, H>> Method<T> for Semismooth
     }
 
     fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
+        self.updates.fault.raise()?;
         let Updates { hessian, linear, bounds, definite, .. } = &mut self.updates;
         let qp = QpRef::new(hessian, linear, bounds.constraints())?;
         from.ensure_shape(qp.shape())?;

@@ -4,7 +4,7 @@ use super::Variant;
 use super::configuration::Configuration;
 use super::line_search::{Minima, search};
 use crate::error::{Error, Result};
-use crate::hessian::HessianOp;
+use crate::hessian::{Fault, HessianOp};
 use crate::linalg::vector::{assign, axpy, norm_inf, reset};
 use crate::linsolve::{FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::methods::Step;
@@ -26,6 +26,7 @@ type Solver<'a, T, H> = &'a mut dyn LinearSolver<T, H>;
 
 pub struct Updates<T, H> {
     pub hessian: H,
+    pub fault: Fault,
     pub linear: Vec<T>,
     pub bounds: Bounds<T>,
     pub variant: Variant,
@@ -49,10 +50,11 @@ pub struct Updates<T, H> {
 }
 
 impl<T: Scalar, H: HessianOp<T>> Updates<T, H> {
-    pub fn new(hessian: H, linear: Vec<T>, bounds: Bounds<T>) -> Self {
+    pub fn new((hessian, fault): (H, Fault), linear: Vec<T>, bounds: Bounds<T>) -> Self {
         Self {
             definite: false,
             hessian,
+            fault,
             linear,
             bounds,
             variant: Variant::default(),

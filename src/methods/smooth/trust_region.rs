@@ -7,6 +7,7 @@
 use super::reduced::Reduced;
 use super::subproblem::{self, Norm, Prediction, Spectrum};
 use super::{SmoothMethod, estimate_at, first_length, first_point};
+use crate::error::ensure_size;
 use crate::error::{Result, not_applicable};
 use crate::hessian::{DiagonalHessian, History};
 use crate::linalg::vector::{assign, axpy, distance, dot, norm, norm_inf, reset, update};
@@ -247,6 +248,11 @@ impl<T: Scalar, S: Polyhedral<T>> SmoothMethod<T> for TrustRegion<T, S> {
     }
 
     fn start(&mut self, objective: &mut dyn Objective<T>, x: Option<&[T]>) -> Result<()> {
+        ensure_size(
+            "the dimension of the set's constraints",
+            self.set.dim(),
+            self.set.constraints().dim(),
+        )?;
         if self.set.constraints().only_face().is_none() {
             return Err(not_applicable(
                 NAME,

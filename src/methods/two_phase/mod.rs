@@ -10,7 +10,7 @@ mod phases;
 use super::watchdog::Watchdog;
 use super::{Candidate, Method, Problem, Step};
 use crate::error::{Result, ensure_setting, ensure_vector, not_applicable};
-use crate::hessian::HessianOp;
+use crate::hessian::{HessianOp, MethodHessian};
 use crate::linalg::AsVector;
 use crate::linalg::vector::{assign, reset};
 use crate::linsolve::{Cg, LinearSolver};
@@ -75,10 +75,15 @@ impl<T: Scalar> PhaseProgress<T> {
 
 impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> TwoPhase<T, H, S> {
     /// PSAQP: spectral steps until they stagnate, then conjugate gradients while the point stays
-    /// proportional. It needs only products with H.
-    pub fn new<Kind>(hessian: H, gradient: impl AsVector<T, Kind>, set: S) -> Self {
+    /// proportional. It needs only products with H, which may be any operator or matrix that
+    /// [`Qp::builder`](crate::Qp::builder) takes.
+    pub fn new<Form, Kind>(
+        hessian: impl MethodHessian<T, Form, Op = H>,
+        gradient: impl AsVector<T, Kind>,
+        set: S,
+    ) -> Self {
         Self {
-            core: Core::new(hessian, gradient.as_vector().into_owned(), set),
+            core: Core::new(hessian.or_fault(), gradient.as_vector().into_owned(), set),
             face_solver: Cg::brief(),
             leave_identification: Stagnation::default(),
             leave_face: Proportionality::adaptive(),
@@ -91,7 +96,11 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> TwoPhase<T, H, S> {
 impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> TwoPhase<T, H, S, Cg<T>, Never, StepCount> {
     /// Plain gradient projection with adaptive spectral steps. It turns to the face only for one step
     /// at a time, when a search finds no lower point.
-    pub fn gradient_projection<Kind>(hessian: H, gradient: impl AsVector<T, Kind>, set: S) -> Self {
+    pub fn gradient_projection<Form, Kind>(
+        hessian: impl MethodHessian<T, Form, Op = H>,
+        gradient: impl AsVector<T, Kind>,
+        set: S,
+    ) -> Self {
         TwoPhase::new(hessian, gradient, set)
             .leave_identification(Never)
             .leave_face(StepCount(1))
@@ -277,6 +286,7 @@ where
 
     fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
         let core = &mut self.core;
+        core.fault.raise()?;
         core.set.work_within(limits.context());
         let qp = QpRef::new(&core.hessian, &core.linear, core.set.constraints())?;
         from.ensure_shape(qp.shape())?;

@@ -2,6 +2,7 @@
 
 use super::iterate::Iterate;
 use crate::error::Result;
+use crate::hessian::Fault;
 use crate::hessian::HessianOp;
 use crate::linalg::Random;
 use crate::linalg::vector::{assign, axpy, dot, norm, norm_inf, reset, scale, update};
@@ -61,12 +62,14 @@ pub struct Core<T, H, S> {
     resumable: bool,
     /// Whether the check has refused the last direction of endless descent.
     refused: bool,
+    pub fault: Fault,
 }
 
 impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
-    pub fn new(hessian: H, linear: Vec<T>, set: S) -> Self {
+    pub fn new((hessian, fault): (H, Fault), linear: Vec<T>, set: S) -> Self {
         Self {
             hessian,
+            fault,
             linear,
             set,
             search: Search::default(),
@@ -116,16 +119,21 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
         update(&mut self.linear, gradient, |hx, g| g - hx);
         assign(&mut self.iterate.x, x);
         assign(&mut self.iterate.gradient, gradient);
-        self.set.face_at(x, &mut self.iterate.face);
+        self.find_face()?;
         self.steps_since_refresh = 0;
         self.iterate.invalidate();
         self.measure()
     }
 
+    fn find_face(&mut self) -> Result<()> {
+        self.set.face_at(&self.iterate.x, &mut self.iterate.face);
+        self.iterate.face.ensure_shape((self.linear.len(), self.set.constraints().row_count()))
+    }
+
     /// Projects the point, and derives all else from it.
     pub fn settle(&mut self) -> Result<()> {
         self.set.project(&mut self.iterate.x)?;
-        self.set.face_at(&self.iterate.x, &mut self.iterate.face);
+        self.find_face()?;
         (self.steps_since_refresh, self.resumable) = (REFRESH_EVERY, false);
         self.refresh();
         self.measure()

@@ -24,15 +24,23 @@ class EmptyInterval(ValueError):
     """No number lies between two sides. To qpsolvers and CVXPY that is a status, and no error."""
 
 
-class Step(NamedTuple):
-    """What a callback sees: the method's own estimate, which has not been checked."""
-
+class _Estimate(NamedTuple):
     iteration: int
     method: str
     objective: float
     primal: float
     dual: float
     gap: float
+
+
+class Step(_Estimate):
+    """What a callback sees: the method's own estimate, which has not been checked.
+
+    It is a named tuple of iteration, method, objective, primal, dual and gap. The attribute x is the method's point, which
+    need not be feasible. While a stage works on an auxiliary problem, x stays as it last was, or is empty.
+    """
+
+    x: np.ndarray[Any, np.dtype[np.float64]]
 
 
 class Settings(TypedDict, total=False):

@@ -3,7 +3,8 @@
 //! This is the least-squares fit of the logarithms by Curtis and Reid, *On the automatic scaling of
 //! matrices for Gaussian elimination*. Unlike a scaling by norms, it undoes any earlier scaling.
 
-use crate::linalg::vector::reset;
+use crate::linalg::iterative::conjugate::Conjugate;
+use crate::linalg::vector::{axpy, dot, reset};
 use crate::scalar::Scalar;
 use std::iter::zip;
 
@@ -32,7 +33,8 @@ pub struct Balance {
     block_count: usize,
     exponents: Vec<f32>,
     means: Vec<[Mean; 2]>,
-    work: [Vec<f32>; 4],
+    cg: Conjugate<f32>,
+    inverse: Vec<f32>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -139,40 +141,43 @@ impl Balance {
 
     /// Conjugate gradients on the normal equations, preconditioned by their diagonal.
     fn fit_indices(&mut self) {
-        self.work.iter_mut().for_each(|vector| reset(vector, self.exponents.len()));
-        let [residual, inverse, direction, image] = &mut self.work;
-        for entry in &self.entries {
+        let Self { entries, exponents, cg, inverse, .. } = self;
+        [&mut cg.r, &mut cg.z, &mut cg.p, &mut cg.hp, &mut *inverse]
+            .into_iter()
+            .for_each(|v| reset(v, exponents.len()));
+        for entry in &*entries {
             let [i, j] = entry.ends.map(|k| k as usize);
-            let misfit = entry.exponent + self.exponents[i] + self.exponents[j];
+            let misfit = entry.exponent + exponents[i] + exponents[j];
             for k in [i, j] {
-                residual[k] -= entry.weight * misfit;
+                cg.r[k] += entry.weight * misfit;
                 inverse[k] += entry.weight * if i == j { 2.0 } else { 1.0 };
             }
         }
         inverse.iter_mut().filter(|d| **d > 0.0).for_each(|d| *d = d.recip());
-        let mut earlier = f64::INFINITY;
-        for _ in 0..MOST_STEPS {
-            if zip(&*residual, &*inverse).all(|(r, d)| (r * d).abs() <= SETTLED) {
+        for step in 0..MOST_STEPS {
+            zip(&mut cg.z, zip(&cg.r, &*inverse)).for_each(|(z, (r, d))| *z = r * d);
+            if cg.z.iter().all(|z| z.abs() <= SETTLED) {
                 return;
             }
-            let rho: f64 = zip(&*residual, &*inverse).map(|(r, d)| f64::from(r * r * d)).sum();
-            let beta = (rho / std::mem::replace(&mut earlier, rho)) as f32;
-            zip(&mut *direction, zip(&*residual, &*inverse))
-                .for_each(|(p, (r, d))| *p = r * d + beta * *p);
-            image.fill(0.0);
-            for entry in &self.entries {
-                let [i, j] = entry.ends.map(|k| k as usize);
-                let change = entry.weight * (direction[i] + direction[j]);
-                image[i] += change;
-                image[j] += change;
+            let rho = dot(&cg.r, &cg.z);
+            if step == 0 {
+                cg.restart(rho)
+            } else {
+                _ = cg.turn(rho)
             }
-            let curvature: f64 = zip(&*direction, &*image).map(|(p, q)| f64::from(p * q)).sum();
+            let curvature = cg.bend(|direction, image| {
+                image.fill(0.0);
+                for entry in &*entries {
+                    let [i, j] = entry.ends.map(|k| k as usize);
+                    let change = entry.weight * (direction[i] + direction[j]);
+                    image[i] += change;
+                    image[j] += change;
+                }
+            });
             if !(curvature > 0.0) {
                 return;
             }
-            let alpha = (rho / curvature) as f32;
-            zip(&mut self.exponents, &*direction).for_each(|(e, p)| *e += alpha * p);
-            zip(&mut *residual, &*image).for_each(|(r, q)| *r -= alpha * q);
+            axpy(exponents, cg.descend(curvature), &cg.p);
         }
     }
 

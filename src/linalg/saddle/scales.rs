@@ -1,8 +1,8 @@
 //! Symmetric scalings of a saddle-point matrix by powers of two.
 
 use super::{Role, Saddle};
-use crate::linalg::sparse::balance::Balance;
-use crate::linalg::vector::{at_least, clip, power_of_two};
+use crate::linalg::scaling::{Balance, largest_scaled, ruiz};
+use crate::linalg::vector::{clip, power_of_two};
 use crate::scalar::{Scalar, eps_to};
 
 /// In setting a scale, a diagonal entry counts as at least the mean one times epsilon to this power.
@@ -30,9 +30,7 @@ pub fn for_solves<T: Scalar>(saddle: &Saddle<T>) -> Vec<T> {
         _ => T::zero(),
     };
     let mut scales: Vec<T> = (0..n).map(first).collect();
-    let largest = |k: usize, scales: &[T]| {
-        matrix.column(k).fold(T::zero(), |most, (i, v)| at_least(most, v.abs() * scales[i]))
-    };
+    let largest = |k: usize, scales: &[T]| largest_scaled(matrix, k, |i| scales[i]);
     let usable = |scale: T, otherwise: T| if scale.is_normal() { scale } else { otherwise };
     for role in [Role::Variable, Role::Row] {
         for k in (0..n).filter(|&k| saddle.roles[k] == role && !curved(k)) {
@@ -41,7 +39,7 @@ pub fn for_solves<T: Scalar>(saddle: &Saddle<T>) -> Vec<T> {
     }
     for _ in 0..2 {
         for k in 0..n {
-            scales[k] = usable((scales[k] / largest(k, &scales)).sqrt(), scales[k]);
+            scales[k] = ruiz(scales[k], largest(k, &scales));
         }
     }
     scales.into_iter().map(power_of_two).collect()
@@ -64,15 +62,12 @@ pub fn by_own_curvature<T: Scalar>(saddle: &Saddle<T>) -> Vec<T> {
     balance.fit(is_row);
     let mut scales: Vec<f64> = (0..n).map(|k| balance.scale(k)).collect();
     let largest = |k: usize, scales: &[f64]| {
-        let others = matrix.column(k).filter(|entry| !is_row(entry.0));
-        others.fold(0.0, |most, (i, entry)| at_least(most, entry.wide().abs() * scales[i]))
+        largest_scaled(matrix, k, |i| if is_row(i) { 0.0 } else { scales[i] })
     };
     if saddle.roles.contains(&Role::Row) {
         for k in (0..3).flat_map(|_| 0..n).filter(|&k| !is_row(k)) {
-            let (ruiz, balanced) = ((scales[k] / largest(k, &scales)).sqrt(), balance.scale(k));
-            if ruiz.is_normal() {
-                scales[k] = clip(ruiz, balanced / MOST_ADJUSTMENT, balanced * MOST_ADJUSTMENT);
-            }
+            let (next, balanced) = (ruiz(scales[k], largest(k, &scales)), balance.scale(k));
+            scales[k] = clip(next, balanced / MOST_ADJUSTMENT, balanced * MOST_ADJUSTMENT);
         }
     }
     for k in (0..n).filter(|&k| is_row(k)) {
