@@ -8,10 +8,10 @@
 mod support;
 
 use orthant::io::Reader;
-use orthant::{Qp, Settings, Solver, Tolerances};
+use orthant::{Qp, Settings, Solution, Solver, Tolerances};
 use serde_json::json;
 use support::peer::Peer;
-use support::{Outcome, timed, wire};
+use support::{Outcome, grader, timed, wire};
 
 const TOLERANCES: Tolerances = Tolerances { absolute: 1e-6, relative: 0.0 };
 const ROUNDS: usize = 200;
@@ -51,8 +51,10 @@ fn main() -> Outcome {
             solver.update_gradient(qp.gradient())?;
             solver.update_bounds(c.bounds().0, c.bounds().1)?;
             solver.update_row_bounds(c.row_bounds().0, c.row_bounds().1)?;
-            let (status, time) = timed(|| solver.solve().map(|solution| solution.status));
-            (*least, solved) = (least.min(time), solved + usize::from(status?.is_solved()));
+            let (answer, time) = timed(|| solver.solve());
+            let Solution { x, y, z, .. } = answer?;
+            *least = least.min(time);
+            solved += usize::from(grader::accepts(qp, [x, y, z], TOLERANCES));
         }
     }
     report("orthant", &seconds, solved);
@@ -61,9 +63,8 @@ fn main() -> Outcome {
         (Peer::start("sequence")?, problems.iter().map(wire::problem).collect::<Vec<_>>());
     for peer in ["DAQP", "OSQP", "PIQP"] {
         let mut reply = script.ask(&json!({"peer": peer, "problems": sent, "tolerance": TOLERANCES.absolute, "rounds": ROUNDS}))?;
-        let within = |&k: &usize| {
-            wire::measure(&problems[k], &reply["answers"][k]).is_some_and(|m| m.within(TOLERANCES))
-        };
+        let within =
+            |&k: &usize| grader::accepts_reply(&problems[k], &reply["answers"][k], TOLERANCES);
         let solved = (0..problems.len()).filter(within).count();
         report(peer, &serde_json::from_value::<Vec<f64>>(reply["seconds"].take())?, solved);
     }

@@ -7,31 +7,27 @@ mod choice;
 #[path = "../src/solver/costs.rs"]
 mod costs;
 
-use orthant::methods::{Equilibration, InteriorPoint};
+use orthant::linsolve::RangeSpace;
+use orthant::methods::{ActiveSetNewton, DualActiveSet, DualNewton, Equilibration, InteriorPoint};
 use orthant::stages::Start;
 use orthant::*;
 
-/// What `auto` runs on a sparse convex problem with inequality rows.
+/// What `auto` runs on a sparse convex problem with inequality rows and a singular H.
 fn by_hand<T: Scalar>() -> Chain<T> {
     let rescaled = Stage::new(|qp| {
         Ok(Box::new(InteriorPoint::new(qp)?.equilibration(Equilibration::Largest)))
     });
     let from_face = Chain::new()
-        .then(Stage::face_newton().budget(8).credited_to("semismooth-newton"))
+        .then(Stage::face_newton().budget(8))
         .then(Stage::working_set().start(Start::Guess).budget(30));
     let methods = Chain::new()
         .verify_convexity()
         .when(|qp, guess| guess.is_given() && qp.penalty().is_none(), from_face)
-        .when(
-            |qp, guess| guess.is_given() && qp.penalty().is_some(),
-            Chain::new().optional(Stage::dual_gradient().budget(40)),
-        )
         .then(Chain::new().soft_rows().presolve().then(Stage::interior_point()).polish())
         .then(Chain::new().round())
         .prove()
         .then(Chain::new().soft_rows().then(rescaled.start(Start::Cold)).polish())
-        .then(Chain::new().round())
-        .optional(Stage::dual_gradient().budget(200));
+        .then(Chain::new().round());
     Chain::new().then(Chain::new().own_units_if_needed().then(methods)).round()
 }
 
@@ -74,16 +70,9 @@ fn both_give_the_bits_of_solve<T: Scalar>() {
         }
         seen.extend(expected.stages.iter().map(|stage| stage.name).chain([expected.status.name()]));
     }
-    for name in [
-        "own-units",
-        "soft-rows",
-        "presolve",
-        "interior-point",
-        "polish",
-        "dual-gradient",
-        "optimal",
-        "infeasible",
-    ] {
+    for name in
+        ["own-units", "soft-rows", "presolve", "interior-point", "polish", "optimal", "infeasible"]
+    {
         assert!(seen.contains(name), "{name} is not among {seen:?}");
     }
 }
@@ -96,4 +85,47 @@ fn in_f32() {
 #[test]
 fn in_f64() {
     both_give_the_bits_of_solve::<f64>();
+}
+
+/// Positive definite: dense, or with a diagonal H.
+fn dense_problem<T: Scalar>(n: usize, m: usize, coupling: f64) -> Qp<T> {
+    let mut rng = fastrand::Rng::with_seed(n as u64);
+    let entry = |i: usize, j: usize| coupling.powi(i.abs_diff(j) as i32);
+    let hessian = (0..n * n).map(|k| (k / n, k % n, T::of(entry(k / n, k % n))));
+    let mut draw = |len| (0..len).map(|_| T::of(4.0 * rng.f64() - 2.0)).collect::<Vec<_>>();
+    let rows: Vec<Vec<T>> = (0..m).map(|_| draw(n)).collect();
+    let builder = Qp::builder(Triplets::new(n, n, hessian.filter(|e| e.2 != T::zero())), draw(n));
+    builder.rows(rows, -T::one(), T::one()).bounds(-T::one(), T::one()).build().unwrap()
+}
+
+#[test]
+fn the_dense_paths_are_made_of_public_parts() {
+    fn in_precision<T: Scalar>() {
+        let newton = Stage::new(|qp| {
+            Ok(Box::new(ActiveSetNewton::new(qp)?.face_solver(RangeSpace::default())))
+        });
+        let paths: [(Qp<T>, Stage<T>, &str); 3] = [
+            (
+                dense_problem(8, 5, 0.9),
+                Stage::new(|qp| Ok(Box::new(DualActiveSet::new(qp)?))),
+                "dual-active-set",
+            ),
+            (dense_problem(120, 10, 0.9), newton, "dense-newton"),
+            (
+                dense_problem(400, 6, 0.0),
+                Stage::new(|qp| Ok(Box::new(DualNewton::new(qp)?))),
+                "dual-newton",
+            ),
+        ];
+        for (qp, stage, name) in paths {
+            let (ours, theirs) =
+                (solve(&qp).unwrap(), Chain::from(stage).solve(&qp, &Settings::default()).unwrap());
+            assert_eq!((ours.status, ours.method), (Status::Optimal, name));
+            let bits =
+                |s: &Solution<T>| format!("{:?}", (s.status, s.iterations, &s.x, &s.y, &s.z));
+            assert_eq!(bits(&ours), bits(&theirs));
+        }
+    }
+    in_precision::<f32>();
+    in_precision::<f64>();
 }

@@ -15,7 +15,7 @@ use orthant::{Qp, Settings, Tolerances};
 use serde_json::json;
 use std::time::Duration;
 use support::peer::Peer;
-use support::{Outcome, geometric_mean, timed, wire};
+use support::{Outcome, geometric_mean, grader, timed, wire};
 
 const SOLVERS: [&str; 5] = ["orthant", "PIQP", "DAQP", "Clarabel", "OSQP"];
 /// The most entries of H and A together that a dense solver is given.
@@ -44,11 +44,11 @@ fn back_ends(peer: &str, qp: &Qp) -> &'static [&'static str] {
     }
 }
 
-fn ours(qp: &Qp, settings: &Settings) -> Option<f64> {
+fn ours(qp: &Qp, settings: &Settings, tolerances: Tolerances) -> Option<f64> {
     let mut least = f64::INFINITY;
     for _ in 0..REPEATS {
         let (solution, seconds) = timed(|| orthant::solve_with(qp, settings));
-        solution.ok().filter(|solution| solution.status.is_solved())?;
+        solution.ok().filter(|s| grader::accepts(qp, [&s.x, &s.y, &s.z], tolerances))?;
         least = least.min(seconds);
         if least > BRIEF {
             break;
@@ -86,6 +86,7 @@ fn main() -> Outcome {
         support::problem_files(support::arguments().first().ok_or("give a folder of QPS files")?)?;
     let (absolute, relative, limit) =
         (option("--abs", 1e-6)?, option("--rel", 0.0)?, option("--limit", 30.0)?);
+    let tolerances = Tolerances { absolute, relative };
     let settings = Settings::default()
         .abs_tol(absolute)
         .rel_tol(relative)
@@ -104,7 +105,7 @@ fn main() -> Outcome {
     for (name, path) in files {
         let qp =
             Reader::default().open::<f64>(&path).map_err(|error| format!("{name}: {error}"))?.qp;
-        let mut row = vec![ours(&qp, &settings)];
+        let mut row = vec![ours(&qp, &settings, tolerances)];
         let mut request = json!({"absolute": absolute, "relative": relative, "limit": limit, "brief": BRIEF, "repeats": REPEATS});
         request["problem"] = wire::problem(&qp);
         for peer in &SOLVERS[1..] {
@@ -113,8 +114,7 @@ fn main() -> Outcome {
             for &back_end in back_ends(peer, &qp) {
                 request["back_end"] = back_end.into();
                 let answer = script.ask(&request)?;
-                let accepted = wire::measure(&qp, &answer)
-                    .is_some_and(|m| m.within(Tolerances { absolute, relative }));
+                let accepted = grader::accepts_reply(&qp, &answer, tolerances);
                 solved.extend(answer["seconds"].as_f64().filter(|&s| accepted && s <= limit));
             }
             row.push(solved.into_iter().reduce(f64::min));

@@ -2,6 +2,7 @@
 
 #![allow(dead_code, reason = "each benchmark uses a part")]
 
+pub mod grader;
 pub mod peer;
 pub mod wire;
 

@@ -18,10 +18,3 @@ pub fn problem(qp: &Qp) -> Value {
         "bounds": c.bounds(),
     })
 }
-
-/// The objective and residuals of a peer's answer, by our own check.
-pub fn measure(qp: &Qp, answer: &Value) -> Option<orthant::Measures> {
-    let [x, y, z] =
-        ["x", "y", "z"].map(|key| serde_json::from_value::<Vec<f64>>(answer[key].clone()).ok());
-    qp.measure(&x?, &y?, &z?).ok()
-}

@@ -14,7 +14,7 @@ const DISTANCES: [f64; 4] = [1e-2, 1.0, 3.0, 1e2];
 /// An error counts beyond epsilon to this power of the point.
 const ALLOWED: f64 = 0.4;
 
-/// Tests on seeded points that a set's projection is one: it leaves its own results alone, and no point of the set lies
+/// Tests on seeded points that a set's projection is one: it gives the same from further along its way, and no point of the set lies
 /// beyond it. If the set says that it is [polyhedral](FeasibleSet::polyhedral), all its answers are also compared with those
 /// for its own constraints.
 ///
@@ -50,9 +50,12 @@ pub fn check_set<T: Scalar>(set: &mut impl FeasibleSet<T>) -> Result<()> {
         let v: Vec<T> = centre.iter().map(|&x| x + reach * random.signed::<T>()).collect();
         let mut nearest = v.clone();
         set.project(&mut nearest)?;
-        let (mut again, allowed) = (nearest.clone(), eps_to::<T>(ALLOWED) * (norm(&v) + size));
-        set.project(&mut again)?;
-        agree("a second projection", &again, &nearest, allowed)?;
+        let allowed = eps_to::<T>(ALLOWED) * (norm(&v) + size);
+        for share in [0.0, 1e-2].map(T::of) {
+            let mut again: Vec<T> = zip(&nearest, &v).map(|(&p, &v)| p + share * (v - p)).collect();
+            set.project(&mut again)?;
+            agree("a second projection, from the way to the first,", &again, &nearest, allowed)?;
+        }
         if let Some(set) = set.polyhedral() {
             compare(set, &v, &nearest, allowed)?;
         }

@@ -85,7 +85,8 @@ pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
     let is_large = |qp: QpRef<T>, from: &WarmStart<T>| {
         from.is_given() && !keeps_dense_factors(qp) && qp.constraints().has_explicit_rows()
     };
-    let warm = Chain::new().without_back_end(Chain::new().choose(bold)).verify_convexity().when(
+    let dense = Chain::new().when(|qp, _| may_be_definite(qp), Chain::new().choose(bold));
+    let warm = Chain::new().without_back_end(dense).verify_convexity().when(
         resumes,
         Chain::new().choose(|qp, _| {
             Chain::new().unless_costly(affordable(qp), from_face(qp), |estimate| {
@@ -145,7 +146,7 @@ fn method<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
 fn auto<T: Scalar>() -> Chain<T> {
     Chain::new()
         .choose(|qp, from| {
-            if !qp.constraints().has_explicit_rows() {
+            if !qp.constraints().has_explicit_rows() || !may_be_definite(qp) {
                 return Chain::new();
             }
             let cautious = if_cheaper(Stage::dual_active_set, Sizes::dual_active_set, qp);
@@ -207,15 +208,15 @@ fn convex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
         Stage::face_newton().start(Start::Cold).budget(WARM_NEWTON_STEPS).into()
     } else if from.is_given() && qp.penalty().is_none() {
         from_face(qp)
-    } else if from.multipliers.is_some() {
+    } else if from.multipliers.is_some() && may_be_definite(qp) {
         on_trial(Stage::dual_gradient().budget(WARM_DUAL_STEPS), qp, Sizes::of(qp).passes()).into()
     } else {
         if_cheaper(Stage::two_phase, Sizes::two_phase, qp)
     };
-    Chain::new()
-        .optional(first)
-        .optional(interior_point())
-        .optional(Stage::dual_gradient().budget(FALLBACK_STEPS))
+    Chain::new().optional(first).optional(interior_point()).when(
+        |qp, _| may_be_definite(qp),
+        Chain::new().optional(Stage::dual_gradient().budget(FALLBACK_STEPS)),
+    )
 }
 
 /// The convex interior-point method takes an H that is indefinite by the rounding of its data alone. The barrier method
@@ -343,6 +344,14 @@ fn descents<T: Scalar>(start: Start) -> Chain<T> {
 
 fn keeps_dense_factors<T: Scalar>(qp: QpRef<T>) -> bool {
     qp.dim() <= KEPT_VARIABLES && qp.constraints().rows().nnz() <= KEPT_ENTRIES && is_plain(qp)
+}
+
+/// False if the diagonal shows that H is not positive definite on the variables that can move.
+fn may_be_definite<T: Scalar>(qp: QpRef<T>) -> bool {
+    let (mut diagonal, (lower, upper)) = (vec![T::zero(); qp.dim()], qp.constraints().bounds());
+    let is_flat = |j: usize, h: T| h <= T::zero() && lower[j] < upper[j];
+    !(qp.hessian().diagonal(&mut diagonal)
+        && diagonal.iter().enumerate().any(|(j, &h)| is_flat(j, h)))
 }
 
 /// Whether H and A have entries, and the rows are hard.

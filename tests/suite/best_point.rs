@@ -1,6 +1,6 @@
 //! What a limit returns: nothing worse than an earlier limit did, or than a feasible start.
 
-use crate::support::dense::{largest, quadratic};
+use crate::support::dense::{Matrix, largest, quadratic};
 use crate::support::problems::Dense;
 use crate::support::{Rng, for_seeds};
 use orthant::hessian::{Definiteness, FnHessian};
@@ -64,5 +64,27 @@ fn a_fit_keeps_what_its_opening_gained() {
         let cost = least_squares(&rows, &image, 0.0, f64::INFINITY, &settings).unwrap().objective;
         assert!(cost <= best + 1e-7, "{cost} after {limit} steps, and {best} before");
         best = cost;
+    }
+}
+
+/// An indefinite box, on which the first sweeps are damped, and a singular one that is solved without its far bounds first.
+#[test]
+fn a_damped_or_a_relaxed_stage_keeps_its_lowest_point() {
+    let problem = |h: &[&[f64]], g: &[f64], lower: &[f64], upper: &[f64]| Dense {
+        h: Matrix::from_fn(g.len(), g.len(), |i, j| h[i][j]),
+        g: g.to_vec(),
+        a: Matrix::zeros(0, g.len()),
+        lower: lower.to_vec(),
+        upper: upper.to_vec(),
+    };
+    let saddle = problem(&[&[3.0, -4.0], &[-4.0, 3.0]], &[-11.0, 16.0], &[-10.0, -3.0], &[10.0; 2]);
+    let h: [&[f64]; 4] =
+        [&[2.0, 0.0, 3.0, 1.0], &[0.0; 4], &[3.0, 0.0, 9.0, 3.0], &[1.0, 0.0, 3.0, 1.0]];
+    let far = problem(&h, &[17.0, 0.0, 30.0, 8.0], &[-1e11; 4], &[-3.0, 1.0, -3.0, 1e11]);
+    for (problem, method) in [(saddle, Algorithm::Auto), (far, Algorithm::AugmentedLagrangian)] {
+        assert_only_improves(&problem, f64::MAX, |limit| {
+            let settings = Settings::default().method(method).max_iterations(limit);
+            orthant::solve_with(&problem.qp(), &settings).ok()
+        });
     }
 }

@@ -260,7 +260,7 @@ fn auto_chooses_by_structure_and_says_which() {
     });
     assert_eq!(method(new(3, 2.0).bounds(0.0, 1.0)), "dual-active-set");
     assert_eq!(method(new(300, 2.0).bounds(0.0, 1.0)), "semismooth-newton");
-    assert_eq!(method(new(300, 2.0).equalities(ones, 1.0)), "fredholm");
+    assert_eq!(method(new(300, 2.0).equalities(ones, 1.0)), "face-newton");
     assert_eq!(method(new(3, 0.0).bounds(0.0, 1.0)), "interior-point");
     assert_eq!(method(new(3, -2.0).bounds(0.0, 1.0)), "coordinate-descent");
     let general = new(300, 2.0).rows(ones, 0.0, 1.0).build().unwrap();
@@ -272,7 +272,7 @@ fn auto_chooses_by_structure_and_says_which() {
     let singular = Qp::builder([[0.0]], [1.0]).rows([[1.0]], 1.0, 2.0).build().unwrap();
     let guess = WarmStart::multipliers(&[1.0], &[0.0]);
     let resumed = orthant::solve_from(&singular, &guess, &Settings::default()).unwrap();
-    assert_eq!((resumed.status, resumed.method), (Status::Optimal, "semismooth-newton"));
+    assert_eq!((resumed.status, resumed.method), (Status::Optimal, "face-newton"));
     let indefinite = Qp::builder([[-1.0]], [1.0]).bounds(0.0, 1.0).build().unwrap();
     assert_says(orthant::solve_with(&indefinite, &interior()), "not positive semidefinite");
 }

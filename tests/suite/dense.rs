@@ -28,7 +28,8 @@ fn it_agrees_with_enumeration_or_gives_up<T: Scalar>() {
         all.set(all.get() + 1);
         let infeasible = problem.made_infeasible(rng);
         let solution = alone::<T>().solve(&infeasible.qp::<T>(), &Settings::default()).unwrap();
-        assert_eq!(solution.status, Status::Stalled);
+        assert!(matches!(solution.status, Status::Stalled | Status::Infeasible));
+        infeasible.assert_truthful(&solution);
     });
     assert!(10 * solved.get() >= 9 * all.get(), "{solved:?} of {all:?}");
 }

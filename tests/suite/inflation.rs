@@ -208,3 +208,38 @@ fn a_declared_convexity_gives_way_to_a_factorization_that_fails() {
     assert_eq!(status(3.0), (Status::Optimal, 0.0));
     assert_eq!(status(3.0 - 1e-9).0, Status::Optimal);
 }
+
+/// The objective falls along (−1, 1, 2), which no bound stops.
+#[test]
+fn far_bounds_hide_no_ray() {
+    let hessian = [[9.0, -3.0, 6.0], [-3.0, 1.0, -2.0], [6.0, -2.0, 4.0]];
+    for far in [1e12, 1e20, INF] {
+        let builder = Qp::builder(hessian, [2.0, 2.0, -1.0]).rows([[0.0, -8.0, 4.0]], -40.0, far);
+        let qp = builder.bounds([-INF, -far, 0.0], INF).build().unwrap();
+        assert_eq!(solve(&qp).unwrap().status, Status::Unbounded, "{far}");
+    }
+}
+
+/// `x₀ ≥ 1` and the row `x₀ ≤ 0` contradict each other, wherever the costless x₁ must go.
+#[test]
+fn a_large_side_hides_no_contradiction_beside_it() {
+    fn with<T: orthant::Scalar>(side: f64) {
+        let [zero, one, inf] = [0.0, 1.0, INF].map(T::of);
+        let builder = Qp::builder(SparseHessian::zeros(2), [one + one, zero]);
+        let builder = builder.rows([[one, zero], [one, one]], [-inf, T::of(side)], [zero, inf]);
+        let qp = builder.bounds([one, -inf], inf).build().unwrap();
+        assert_eq!(solve(&qp).unwrap().status, Status::Infeasible, "{side}");
+    }
+    [1e12, 1e15, 1e20].into_iter().for_each(with::<f64>);
+    [1e4, 1e5, 1e7].into_iter().for_each(with::<f32>);
+}
+
+/// The objective falls along (−2, 1, 2).
+#[test]
+fn a_large_side_hides_no_ray_beside_it() {
+    let hessian = [[8.0, 16.0, 0.0], [16.0, 32.0, 0.0], [0.0; 3]];
+    for side in [1e9, 1e12, 1e15] {
+        let builder = Qp::builder(hessian, [-4.0, -10.0, 0.0]).rows([[1.0, 0.0, 1.0]], side, INF);
+        assert!(!solve(&builder.build().unwrap()).unwrap().status.is_solved(), "{side}");
+    }
+}

@@ -36,6 +36,7 @@ mod newton;
 mod nonconvex;
 #[cfg(all(feature = "cli", unix))]
 mod overwriting;
+mod own_parts;
 mod pairings;
 mod plain_sums;
 mod planted;

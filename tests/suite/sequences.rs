@@ -181,7 +181,7 @@ fn a_large_problem_goes_on_from_its_last_face() {
         guesses.map(|guess| solve_from(&qp, &guess, &settings).unwrap()).into_iter().chain([moved])
     {
         assert!(
-            warm.method == "semismooth-newton" && warm.iterations <= 5,
+            warm.method == "face-newton" && warm.iterations <= 5,
             "{} {}",
             warm.method,
             warm.iterations

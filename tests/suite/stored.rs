@@ -21,7 +21,7 @@ fn survives<V: Serialize + DeserializeOwned + Debug>(value: &V) {
         (0..bytes.len()).step_by(7).all(|cut| bincode::deserialize::<V>(&bytes[..cut]).is_err())
     );
     assert!(serde_json::from_str::<V>(&text[..text.len() - 1]).unwrap_err().is_eof());
-    assert!(refusal(value, "/version", json!(2)).contains("format version 2"));
+    assert!(refusal(value, "/version", json!(3)).contains("format version 3"));
 }
 
 fn refusal<V: Serialize + DeserializeOwned + Debug>(value: &V, place: &str, new: Value) -> String {

@@ -14,7 +14,7 @@ use crate::hessian::{Definiteness, HessianOp};
 use crate::linalg::vector::{assign, clip, norm_inf, zeros};
 use crate::linsolve::{FaceStep, LinearSolver, Outcome, RangeSpace, SchurUpdated, Subproblem};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
-use crate::scalar::{Scalar, ulps};
+use crate::scalar::{Scalar, eps_to, ulps};
 use crate::sets::ratio_test::{first_blocking, step_to_bound};
 use crate::sets::{Activity, Face};
 use guard::{Change, Guard};
@@ -22,6 +22,9 @@ use point::Point;
 
 /// A violation or a wrong sign within this many units of rounding is no reason to change the face.
 const NOISE: f64 = 8.0;
+
+/// Violations within epsilon to this power of x may be the noise of a solve at a degenerate solution, so the check is asked.
+const SLIGHT: f64 = 0.6;
 
 /// Steps on one face go on while each leaves at most this share of the error.
 const CONVERGING: f64 = 0.5;
@@ -266,7 +269,14 @@ impl<'a, T: Scalar> State<'a, T> {
             }
             None => changes <= 2 * fewest + STRAYING,
         };
-        if goes_on { Step::Continue } else { Step::Last }
+        let slight = eps_to::<T>(SLIGHT) * norm_inf(&self.point.values[..self.qp.dim()]);
+        let is_near =
+            self.releases.is_empty() && self.holds.iter().all(|hold| hold.distance <= slight);
+        match goes_on {
+            true if is_near && self.guard.is_some() => Step::Check,
+            true => Step::Continue,
+            false => Step::Last,
+        }
     }
 
     /// On a face that needs no repair, the steps refine the point for as long as they gain.
@@ -329,8 +339,19 @@ impl<'a, T: Scalar, L: LinearSolver<T, &'a dyn HessianOp<T>>> Method<T>
             return Ok(Step::Last);
         }
         (state.progress.steps, state.ray) = (state.progress.steps + 1, None);
-        let has_moved = state.follow(outcome);
+        let missed = norm_inf(&state.point.targets);
+        let mut has_moved = state.follow(outcome);
         state.point.settle(&state.qp, true);
+        // An iterative solver meets conflicting rows as nearly as it can. What is still missing is the conflict.
+        let noise = T::epsilon().sqrt() * missed.max(state.point.primal_scale);
+        if outcome == Outcome::Minimizer
+            && state.guard.is_some()
+            && norm_inf(&state.point.targets) > noise
+        {
+            assign(&mut state.step.multipliers, &state.point.targets);
+            has_moved = state.follow(Outcome::Inconsistent);
+            state.point.settle(&state.qp, true);
+        }
         Ok(match state.repair() {
             0 => state.refine(has_moved, negligible),
             changes => state.change_face(changes),
