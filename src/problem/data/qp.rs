@@ -1,12 +1,12 @@
 //! The quadratic program and its builder.
 
-use super::Penalty;
-use super::view::QpRef;
 use crate::error::{Result, ensure_setting, ensure_vector, not_finite};
 use crate::hessian::{
     Definiteness, HessianOp, IntoHessian, LinearMap, SparseHessian, is_plainly_indefinite,
 };
 use crate::linalg::{AsVector, IntoMatrix};
+use crate::problem::Penalty;
+use crate::problem::QpRef;
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, FeasibleSet, Side};
 use std::marker::PhantomData;
@@ -33,8 +33,8 @@ pub struct Qp<T = f64, H = SparseHessian<T>, Vector = T> {
     pub(crate) gradient: Vec<T>,
     pub(crate) constant: T,
     pub(crate) constraints: Constraints<T>,
-    pub(super) penalty: Option<Penalty<T>>,
-    pub(super) convex: bool,
+    pub(in crate::problem) penalty: Option<Penalty<T>>,
+    pub(in crate::problem) convex: bool,
     /// Whether the entries of H contradict a claim that it is convex, once they have been looked at.
     pub(crate) is_contradicted: OnceLock<bool>,
     vector: PhantomData<Vector>,

@@ -1,12 +1,12 @@
 //! A quadratic program as methods take it, with what the solve knows of it.
 
-use super::Penalty;
 use crate::context::Context;
 use crate::cost;
 use crate::error::{Result, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::{
     Definiteness, HessianOp, Rounding, STENCIL, is_explicit, verify_definiteness,
 };
+use crate::problem::Penalty;
 use crate::scalar::Scalar;
 use crate::sets::Constraints;
 use std::cell::Cell;

@@ -1,6 +1,6 @@
 //! The answer to a problem.
 
-use super::{Certificate, Measures, Refusal, Shortfall, StageReport};
+use crate::problem::{Certificate, Measures, Refusal, Shortfall, StageReport};
 use crate::scalar::Scalar;
 use std::fmt;
 

@@ -1,9 +1,9 @@
 //! What a method hands to the check: its problem, and its answer.
 
-use super::{Certificate, Evaluation, QpRef, Solution, Suspect};
 use crate::error::{Result, ensure_size};
 use crate::hessian::{HessianOp, Structure};
 use crate::linalg::vector::{assign, reset};
+use crate::problem::{Certificate, Evaluation, QpRef, Solution, Suspect};
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, FeasibleSet};
 

@@ -1,9 +1,9 @@
 //! What each stage of a solve did.
 
-use super::Status;
+use crate::problem::Status;
 use std::fmt;
 
-/// One entry of [`Solution::stages`](super::Solution::stages).
+/// One entry of [`Solution::stages`](crate::Solution::stages).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct StageReport {
@@ -19,7 +19,7 @@ pub struct StageReport {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Refusal {
-    /// Its index in [`Solution::stages`](super::Solution::stages).
+    /// Its index in [`Solution::stages`](crate::Solution::stages).
     pub stage: usize,
     /// The message of its error.
     pub reason: String,

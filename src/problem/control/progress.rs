@@ -1,6 +1,6 @@
 //! What a callback sees, and one that prints it.
 
-use super::Measures;
+use crate::problem::Measures;
 use std::fmt;
 use std::io::Write;
 use std::ops::ControlFlow;

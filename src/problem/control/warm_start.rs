@@ -1,8 +1,8 @@
 //! A guess of the solution, and the face that it points to.
 
-use super::Solution;
 use crate::error::{Result, ensure_size, ensure_vector};
 use crate::linalg::vector::norm_inf;
+use crate::problem::Solution;
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::{Activity, Constraints, Face};
 

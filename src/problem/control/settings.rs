@@ -1,10 +1,10 @@
 //! What a caller may ask of a solve.
 
-use super::limits::{Backends, Limits};
-use super::measures::{Standard, Tolerances};
-use super::progress::Progress;
 use crate::context::{Allowance, Interrupt};
 use crate::linalg::factorization::Factorization;
+use crate::problem::Progress;
+use crate::problem::{Backends, Limits};
+use crate::problem::{Standard, Tolerances};
 
 use crate::error::{Error, Result, ensure_setting};
 use crate::scalar::Scalar;
@@ -113,8 +113,8 @@ type Callback = dyn Fn(&Progress, &[f64]) -> ControlFlow<()> + Send + Sync;
 #[must_use]
 pub struct Settings {
     pub(crate) algorithm: Algorithm,
-    pub(super) abs_tol: Option<f64>,
-    pub(super) rel_tol: Option<f64>,
+    pub(in crate::problem) abs_tol: Option<f64>,
+    pub(in crate::problem) rel_tol: Option<f64>,
     pub(crate) max_iterations: usize,
     pub(crate) time_limit: Option<Duration>,
     pub(crate) threads: usize,

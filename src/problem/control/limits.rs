@@ -1,11 +1,11 @@
 //! What a running method is told of the settings.
 
-use super::measures::{Standard, Tolerances};
-use super::solution::Status;
 use crate::compiled::{either, either_mut};
 use crate::context::{Allowance, Context};
 use crate::error::{Error, Result};
 use crate::linalg::factorization::{Factorization, Prototype};
+use crate::problem::Status;
+use crate::problem::{Standard, Tolerances};
 use crate::scalar::Scalar;
 use std::fmt;
 use std::sync::Arc;

@@ -1,7 +1,7 @@
 //! An answer, for a person.
 
-use super::{Certificate, Solution, Status};
 use crate::printable::{printable_name, printable_words};
+use crate::problem::{Certificate, Solution, Status};
 use crate::scalar::Scalar;
 use std::fmt;
 
