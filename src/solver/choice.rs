@@ -21,8 +21,7 @@ const KEPT_GAIN: f64 = 2.0;
 const WARM_NEWTON_STEPS: usize = 8;
 const WARM_WORKING_STEPS: usize = 30;
 const WARM_DUAL_STEPS: usize = 40;
-/// The same for an indefinite H: steps of the interior-point method, or of the working-set method if H is opaque.
-const WARM_INTERIOR_STEPS: usize = 60;
+/// The same for an opaque indefinite H. From a poor guess, the working-set method would take a step for each variable.
 const WARM_NONCONVEX_STEPS: usize = 200;
 
 /// The semismooth Newton steps, each a factorization, after which the interior-point method is the better bet,
@@ -30,7 +29,7 @@ const WARM_NONCONVEX_STEPS: usize = 200;
 const NEWTON_STEPS: usize = 30;
 const OPENING_STEPS: usize = 40;
 
-/// The sweeps of coordinate descent on an indefinite box. They find the face, or else a convex part is holding them up.
+/// The sweeps of coordinate descent on an indefinite box. They find the face, or else a convex part or a ray is holding them up.
 const SWEEPS: usize = 60;
 const FINISHING_NEWTON_STEPS: usize = 3;
 
@@ -44,10 +43,12 @@ const FEWEST_PRODUCTS: f64 = 8000.0;
 const FALLBACK_STEPS: usize = 200;
 const FINISHING_STEPS: usize = 60;
 const PLAIN_STEPS: usize = 100;
+
 /// The same for the two-phase method, whose steps are cheap.
 const PROJECTED_STEPS: usize = 2000;
 
-/// The products spent on looking for negative curvature in an opaque H.
+/// The products spent on looking for negative curvature in an opaque H. With hundreds of variables, the barrier method
+/// then finds lower minimizers than the two-phase method.
 const PROBE_STEPS: usize = 30;
 
 /// The method in the units that suit it, and again from below each saddle that it ends on.
@@ -155,7 +156,11 @@ fn auto<T: Scalar>() -> Chain<T> {
                 && qp.has_explicit_hessian()
                 && !has_only_equalities(qp)
             {
-                let newton = Chain::new().optional(semismooth_newton().budget(NEWTON_STEPS));
+                // Its work counts against later trials. But a face's factors say too little of the fallback's to end it.
+                let newton = semismooth_newton()
+                    .budget(NEWTON_STEPS)
+                    .on_trial(f64::INFINITY, Sizes::of(qp).passes());
+                let newton = Chain::new().optional(newton);
                 chain = chain.unless_costly(affordable(qp), newton, |_| Chain::new());
             }
             chain
@@ -219,50 +224,41 @@ fn convex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
     )
 }
 
-/// The convex interior-point method takes an H that is indefinite by the rounding of its data alone. The barrier method
-/// finds the rays and leaves the saddles that the other does not, and the two-phase method needs no factors.
 fn nonconvex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
     let mut chain = Chain::new();
+    // A re-solve after a small change mostly keeps its face.
     if from.multipliers.is_some() && is_plain(qp) {
         chain = chain.optional(Stage::face_newton().budget(WARM_NEWTON_STEPS));
     }
-    if !from.is_given() {
-        // A polish would follow the noise.
-        chain = chain.optional(Chain::new().soft_rows().presolve().then(Stage::interior_point()));
-    } else if !qp.has_explicit_hessian() {
-        chain = chain.optional(
-            Chain::new().soft_rows().then(Stage::working_set().budget(WARM_NONCONVEX_STEPS)),
-        );
-    }
     if qp.has_explicit_hessian() {
-        let sweeps = Stage::coordinate_descent().start(Start::Guess).budget(SWEEPS);
-        let finish = Stage::face_newton().start(Start::Last).budget(FINISHING_NEWTON_STEPS);
-
+        // On a box the sweeps find lower minimizers, and sooner. The Newton steps finish an ill-conditioned convex part.
         if qp.constraints().row_count() == 0 {
+            let sweeps = Stage::coordinate_descent().start(Start::Guess).budget(SWEEPS);
+            let finish = Stage::face_newton().start(Start::Last).budget(FINISHING_NEWTON_STEPS);
             chain = chain.optional(Chain::new().then(sweeps).then(finish));
         }
+        // Large problems with rows need this method. A guess saves it steps, and further starts rely on that.
+        let interior = |start| direct(Stage::indefinite_interior_point().start(start));
         if from.is_given() {
-            chain = chain.optional(direct(
-                Stage::indefinite_interior_point().start(Start::Guess).budget(WARM_INTERIOR_STEPS),
-            ));
+            chain = chain.optional(interior(Start::Guess));
         }
-        chain = chain.optional(direct(Stage::indefinite_interior_point().start(Start::Cold)));
+        chain = chain.optional(interior(Start::Cold));
+    } else if from.is_given() {
+        // The barrier method would ignore the guess.
+        let steps = Stage::working_set().budget(WARM_NONCONVEX_STEPS);
+        chain = chain.optional(Chain::new().soft_rows().then(steps));
     }
-    chain
-        .optional(barrier(Start::Cold))
-        .optional(working_set())
-        .optional(Stage::two_phase().budget(PROJECTED_STEPS))
+    // The barrier method takes an opaque H, and finds rays of negative curvature. The last is for factors that do not fit.
+    chain.optional(barrier(Start::Cold)).optional(Stage::two_phase().budget(PROJECTED_STEPS))
 }
 
-/// For an H that was declared convex, after a method has followed its noise. The convex interior-point method does not.
-/// If no point near its answer meets the tolerance, there is a local minimizer that does.
+/// For an H that was declared convex, after a method has followed its noise. If the least risk of a rounded covariance is
+/// zero, only a local minimizer of that noise meets the tolerance.
 fn rounded<T: Scalar>() -> Chain<T> {
-    Chain::new().choose(|qp, _| match qp.definiteness().is_convex() && qp.has_rounded_hessian() {
-        true => Chain::new()
-            .optional(direct(Stage::interior_point().start(Start::Cold)))
-            .optional(direct(Stage::indefinite_interior_point().start(Start::Cold))),
-        false => Chain::new(),
-    })
+    Chain::new().when(
+        |qp, _| qp.definiteness().is_convex() && qp.has_rounded_hessian(),
+        Chain::new().optional(direct(Stage::indefinite_interior_point().start(Start::Cold))),
+    )
 }
 
 fn direct<T: Scalar>(stage: Stage<T>) -> Chain<T> {
@@ -320,15 +316,15 @@ fn working_set<T: Scalar>() -> Chain<T> {
     Chain::new().verify_convexity().soft_rows().then(descents(Start::Best))
 }
 
-/// The working-set method finishes what a polish cannot.
+/// The working-set method finishes what a polish cannot, as at a degenerate vertex.
 fn barrier<T: Scalar>(start: Start) -> Chain<T> {
     let chain =
         Chain::new().verify_convexity().soft_rows().then(Stage::barrier().start(start)).polish();
     chain.then(descents(Start::Last))
 }
 
-/// The working-set method. If it stalls, it has a second try from the feasible point that the search for a proof
-/// finds. The third has no preconditioner, which a singular H can leave without digits or lead far astray.
+/// The working-set method. The second try is for a barrier method that has run off along a ray, and starts from the feasible
+/// point that the search for a proof finds. The third has no preconditioner, which a singular H in `f32` leaves without digits.
 fn descents<T: Scalar>(start: Start) -> Chain<T> {
     let descent = |start| {
         let stage = Stage::working_set().start(start).interlude(Chain::new().prove());

@@ -57,7 +57,7 @@ impl Sizes {
         let curvature = self.curvature.unwrap_or(n);
         let flops = curvature * curvature.sqrt() / 3.0 + self.coupling.powi(2) / n.max(m).max(1.0);
         ITERATIONS
-            * (5e-6 + 1.5e-7 * (n + m) + 8e-9 * (curvature + 2.0 * self.coupling) + blocked(flops))
+            * (5e-6 + 1.5e-7 * (n + m) + 4e-9 * (curvature + 2.0 * self.coupling) + blocked(flops))
     }
 
     /// A step for each variable, each of a few passes over a dense basis and one over A.

@@ -1,6 +1,7 @@
 """Callbacks, their exceptions, signals and threads."""
 
 import gc
+import pickle
 import signal
 import threading
 import weakref
@@ -113,3 +114,25 @@ def test_a_solver_that_calls_its_owner_is_collected() -> None:
     owner = weakref.ref(Owner())
     gc.collect()
     assert owner() is None
+
+
+def test_a_step_shows_x() -> None:
+    seen: list[Any] = []
+    solution = oq.solve(
+        np.eye(2),
+        [-1.0, -3.0],
+        [[1.0, 1.0]],
+        row_upper=2.0,
+        method="interior-point",
+        callback=lambda step: seen.append(step.x),
+    )
+    assert len(seen) == solution.iterations
+    assert np.allclose(seen[-1], [0.0, 2.0], atol=1e-6)
+    assert not np.array_equal(seen[0], seen[-1])
+
+
+def test_a_refusal_keeps_its_reason() -> None:
+    solution = oq.solve(np.ones((2, 2)), [-1.0, -3.0], lower=0.0, upper=1.0)
+    for copy in (solution, pickle.loads(pickle.dumps(solution))):
+        assert copy.stages[0][2] == "refused"
+        assert "positive definite" in copy.refusals[0]
