@@ -5,7 +5,7 @@
 
 mod conditions;
 mod curvature;
-mod equilibration;
+
 mod observed;
 mod over_set;
 mod plain_sums;
@@ -19,7 +19,6 @@ mod smooth;
 mod units;
 mod verdict;
 
-pub(crate) use equilibration::{Equilibrium, operator_column_lengths, row_lengths};
 #[cfg(feature = "argmin")]
 pub(crate) use observed::Observed;
 pub(crate) use proofs::{exact_dual_ray, exact_primal_ray, prove_infeasible};

@@ -4,12 +4,11 @@
 //! up to two factors for each block of the problem that no entry joins to another: the size of x
 //! there, and that of the gradient.
 
-use super::Equilibrium;
 use super::rule::NOISE;
 use crate::hessian::probe::{READABLE, estimate_diagonal, visit_entries};
 use crate::linalg::scaling::Balance;
 use crate::linalg::vector::{at_least, reset};
-use crate::problem::QpRef;
+use crate::problem::{Equilibrium, QpRef};
 use crate::scalar::{Scalar, ulps};
 
 /// Modellers write numbers from this one up for a bound that they do not mean to reach.

@@ -1,11 +1,11 @@
 //! The generalized Hessian of the augmented Lagrangian.
 
 use super::subproblem::Subproblem;
-use crate::check::operator_column_lengths;
 use crate::hessian::{Definiteness, HessianOp};
 use crate::linalg::Scratch;
 use crate::linalg::vector::{axpy, update, zeros};
 use crate::problem::QpRef;
+use crate::problem::operator_column_lengths;
 use crate::scalar::Scalar;
 use std::cell::Cell;
 

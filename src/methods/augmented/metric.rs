@@ -1,8 +1,8 @@
 //! The weights in which steps and violations are measured. They stand in for a scaling of the problem.
 
-use crate::check::{Equilibrium, row_lengths};
 use crate::linalg::vector::clip;
 use crate::problem::QpRef;
+use crate::problem::{Equilibrium, row_lengths};
 use crate::scalar::Scalar;
 use std::iter::zip;
 

@@ -14,11 +14,11 @@ mod subproblem;
 pub use hessian::AugmentedHessian;
 
 use super::{Candidate, Method, Problem, Step};
-use crate::check::Equilibrium;
 use crate::error::{Result, not_applicable};
 use crate::hessian::Definiteness;
 use crate::linalg::SparseMatrix;
 use crate::linsolve::{self, Cg, FaceStep, LinearSolver, Outcome};
+use crate::problem::Equilibrium;
 use crate::problem::{Limits, Measures, Penalty, QpRef, Residual, Tolerances, WarmStart};
 use crate::scalar::Scalar;
 use crate::sets::Face;

@@ -3,11 +3,11 @@
 //! Products with random signs are about as large as a row is long (Bradley and Murray, *Matrix-free approximate
 //! equilibration*). Only the diagonal of H takes part, since it bounds the rest if H is convex.
 
+use super::QpRef;
 use crate::hessian::probe::estimate_diagonal;
 use crate::linalg::scaling::ruiz;
 use crate::linalg::vector::{assign, update, zeros};
 use crate::linalg::{Random, SparseMatrix};
-use crate::problem::QpRef;
 use crate::scalar::Scalar;
 use crate::sets::Constraints;
 use std::iter::zip;
