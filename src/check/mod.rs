@@ -21,7 +21,7 @@ mod verdict;
 
 #[cfg(feature = "argmin")]
 pub(crate) use observed::Observed;
-pub(crate) use proofs::{exact_dual_ray, exact_primal_ray, prove_infeasible};
+pub(crate) use proofs::{exact_primal_ray, prove_infeasible};
 pub(crate) use ray_refinement::{refine_dual_ray, refine_recession};
 pub(crate) use residuals::Meter;
 pub(crate) use units::{Units, is_far};

@@ -5,13 +5,13 @@
 //! A ray that is merely near to that is refined first. A test against the margin alone would accept
 //! any problem whose feasible points are merely large.
 
-use crate::context::Context;
-
 use super::ray_refinement::{
-    AddProduct, OPAQUE_ROUNDING, PROMISING, Sums, flatten, refine_dual_ray, refine_ray, takes_up,
+    AddProduct, OPAQUE_ROUNDING, PROMISING, Sums, flatten, is_open, refine_dual_ray, refine_ray,
+    takes_up,
 };
 use super::residuals::support;
 use super::units::Units;
+use crate::context::Context;
 use crate::error::Result;
 use crate::hessian::probe::{Bending, has_rows, null_rows};
 use crate::hessian::{ROUNDING, SparseHessian};
@@ -109,18 +109,7 @@ pub(crate) fn prove_infeasible<T: Scalar>(
     prove((y, must_be_decisive), test, |y| refine_dual_ray(c, y, cx))
 }
 
-/// The weights of a certificate that is near to these, which need be right to a few digits only.
-pub(crate) fn exact_dual_ray<T: Scalar>(
-    c: &Constraints<T>,
-    rough: &[T],
-    cx: Context,
-) -> Result<Option<Vec<T>>> {
-    let mut y = rough.to_vec();
-    refine_dual_ray(c, &mut y, cx)?;
-    Ok(prove_infeasible(c, &y, false, cx)?.map(|_| y))
-}
-
-/// The same for a direction without curvature, which is a proof from any feasible point.
+/// A direction without curvature that is a proof from any feasible point, and is near to one that is right to a few digits.
 pub(crate) fn exact_primal_ray<T: Scalar>(qp: &QpRef<T>, rough: &[T]) -> Result<Option<Vec<T>>> {
     let mut d = within_bounds(qp.constraints, rough);
     keep_to_rows(qp, &mut d, true)?;
@@ -158,12 +147,6 @@ fn farkas<T: Scalar>(
         let is_decisive = error <= eps_to::<T>(DECISIVE).wide() * margin.value();
         (Certificate::Infeasible { y: y.to_vec(), z: z.clone() }, is_decisive)
     })
-}
-
-/// Whether constraint k lets its value go on for ever at this rate.
-fn is_open<T: Scalar>(c: &Constraints<T>, k: usize, rate: f64) -> bool {
-    let (lower, upper) = c.interval(k);
-    if rate > 0.0 { upper } else { lower }.is_infinite()
 }
 
 /// The certificate that `direction` leads to from x, if it does. x must be feasible.

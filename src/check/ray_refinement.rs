@@ -5,7 +5,7 @@ use crate::context::Context;
 use crate::cost;
 use crate::error::Result;
 use crate::hessian::probe::{ProductSizes, product_sizes};
-use crate::linalg::vector::{axpy, dot, norm, norm_inf, update, vectorized, zeros};
+use crate::linalg::vector::{axpy, dot, norm, norm_inf, vectorized, zeros};
 use crate::linalg::{
     Conjugate, LsqrIteration, Products, Random, Refiner, SparseMatrix, least_squares_system,
 };
@@ -102,6 +102,12 @@ pub(super) fn takes_up<T: Scalar>(
     bound.is_finite() && !(is_far(bound) && sum.abs() <= share * size)
 }
 
+/// Whether constraint k lets its value go on for ever at this rate.
+pub(super) fn is_open<T: Scalar>(c: &Constraints<T>, k: usize, rate: f64) -> bool {
+    let (lower, upper) = c.interval(k);
+    if rate > 0.0 { upper } else { lower }.is_infinite()
+}
+
 /// `Aᵀy` may be nonzero only where a bound takes it up.
 pub fn refine_dual_ray<T: Scalar>(c: &Constraints<T>, y: &mut [T], cx: Context) -> Result<()> {
     let allows = |j, sum| takes_up(c, j, sum, eps_to::<T>(PROMISING).wide());
@@ -110,10 +116,7 @@ pub fn refine_dual_ray<T: Scalar>(c: &Constraints<T>, y: &mut [T], cx: Context) 
 
 /// `Ad` may be nonzero only toward an infinite side.
 pub fn refine_recession<T: Scalar>(c: &Constraints<T>, d: &mut [T], cx: Context) -> Result<()> {
-    let allows = |i: usize, (drift, _): (f64, f64)| {
-        if drift > 0.0 { c.row_upper[i] } else { c.row_lower[i] }.is_infinite()
-    };
-    Sums::of_rows(c, |sums| refine_ray(sums, d, cx, allows))
+    Sums::of_rows(c, |sums| refine_ray(sums, d, cx, |i, (drift, _)| is_open(c, c.dim() + i, drift)))
 }
 
 /// Changes each entry of `ray` by the least share of itself that makes `allows(k, (sum, terms))` hold for every sum k, or else
@@ -219,11 +222,7 @@ fn drop_terms<T: Scalar>(sums: Sums<T>, ray: &mut [T], chosen: impl Iterator<Ite
     if let Some([_, backward]) = sums.operator {
         let mut reached = zeros(ray.len());
         backward(&marks, &mut reached);
-        update(
-            ray,
-            &reached,
-            |entry, reached| if reached == T::zero() { entry } else { T::zero() },
-        );
+        zip(ray, reached).filter(|e| e.1 != T::zero()).for_each(|(entry, _)| *entry = T::zero());
     }
 }
 

@@ -55,11 +55,8 @@ impl<'a, T: Scalar> Sizes<'a, T> {
             block.bend = if level.is_curved { block.primal } else { 0.0 };
             let root = T::epsilon().wide().sqrt();
             // The ceiling must admit the rounding of those terms, unless that would hide the costs.
-            let most = if level.finest[1].is_finite() {
-                HIDDEN * block.dual / root.sqrt()
-            } else {
-                f64::INFINITY
-            };
+            let has_costs = level.finest[1].is_finite();
+            let most = if has_costs { HIDDEN * block.dual / root.sqrt() } else { f64::INFINITY };
             block.dual =
                 block.dual.max(most.min(if level.slope > 0.0 { root } else { 1.0 } * block.bend));
             if block.dual > 0.0 && !block.is_far_out {

@@ -175,11 +175,8 @@ impl<T: Scalar> Units<T> {
             for beyond in [lower.wide(), -upper.wide()] {
                 level.forced = at_least(level.forced, beyond / unit);
                 lessen(&mut level.nearest[0], -beyond / unit, beyond < 0.0 && !is_far(beyond));
-                lessen(
-                    &mut level.nearest[1],
-                    -beyond / unit,
-                    beyond < 0.0 && (self.needs_far_bounds || !is_far(beyond)),
-                );
+                let is_needed = self.needs_far_bounds || !is_far(beyond);
+                lessen(&mut level.nearest[1], -beyond / unit, beyond < 0.0 && is_needed);
                 lessen(&mut level.finest[0], beyond / unit, beyond > least);
             }
             if k < n {

@@ -29,7 +29,9 @@ pub type Restatement<'a, T> = Option<Box<dyn Reformulation<T> + 'a>>;
 
 /// The reformulations that are in force, from the innermost out, each with the shape of its outer problem.
 #[derive(Clone, Copy, Default)]
-pub struct Scope<'a, T>(pub Option<(&'a dyn Reformulation<T>, (usize, usize), &'a Scope<'a, T>)>);
+pub struct Scope<'a, T>(pub Option<(&'a dyn Reformulation<T>, Shape, &'a Scope<'a, T>)>);
+
+type Shape = (usize, usize);
 
 impl<T: Scalar> Scope<'_, T> {
     pub fn reduce(&self, guess: &mut Guess<T>) -> Result<()> {

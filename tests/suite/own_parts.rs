@@ -26,11 +26,13 @@ fn names(solution: &Solution) -> Vec<&'static str> {
     solution.stages.iter().map(|stage| stage.name).collect()
 }
 
+type Observer = dyn Fn(&KktMatrix<f64>) + Send + Sync;
+
 /// The sparse back end, which shows each matrix that it analyses to a closure and counts its factorizations.
 #[derive(Clone)]
 struct Watched {
     inner: SparseLdlt,
-    sees: Arc<dyn Fn(&KktMatrix<f64>) + Send + Sync>,
+    sees: Arc<Observer>,
     counts: Arc<[AtomicUsize; 2]>,
     seconds: Option<f64>,
 }

@@ -4,7 +4,7 @@
 //! Themelis and Patrinos, section 5). One that is right to a few digits is refined to all.
 
 use super::subproblem::Subproblem;
-use crate::check::{exact_dual_ray, exact_primal_ray};
+use crate::check::{exact_primal_ray, prove_infeasible, refine_dual_ray};
 use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::{dot, zeros};
@@ -41,8 +41,9 @@ impl<T: Scalar> Rays<T> {
         let error = if sub.qp.penalty.is_none() { self.dual_error(sub) } else { f64::INFINITY };
         if error <= self.bars[0] {
             self.bars[0] = SHARPER * error;
-            self.dual =
-                exact_dual_ray(sub.qp.constraints, &self.step[n..], context)?.unwrap_or_default();
+            let (c, mut y) = (sub.qp.constraints, self.step[n..].to_vec());
+            refine_dual_ray(c, &mut y, context)?;
+            self.dual = prove_infeasible(c, &y, false, context)?.map_or(Vec::new(), |_| y);
         }
         let has_ray = !(self.dual.is_empty() && self.primal.is_empty());
         let error = if has_ray { f64::INFINITY } else { self.primal_error(sub) };
