@@ -55,7 +55,8 @@ impl<T: Scalar> OverSet<'_, T> {
         let slope = measures.dual.scale.max(norm_inf(&observed.largest_gradient));
         let terms = product_sizes(self.hessian, &out.x);
         let entry = |j: usize| {
-            (rule.gauge(measures.dual.scale, slope), (terms[j] + self.gradient[j].abs()).wide())
+            let cost = self.gradient[j].abs().wide();
+            (rule.gauge(measures.dual.scale, slope).with_datum(cost), terms[j].wide() + cost)
         };
         let mut grade = grade_split(rule, out, (furthest, size), residual, entry);
         let gauge = rule.gauge(measures.gap.scale, (slope * size).max(measures.gap.scale));

@@ -3,7 +3,7 @@
 use super::{HessianOp, SparseHessian, Structure, parts};
 use crate::error::Result;
 use crate::linalg::dense::columns;
-use crate::linalg::vector::{dot, larger, norm_inf, reset, update, zeros};
+use crate::linalg::vector::{distance, dot, larger, norm, norm_inf, reset, update, zeros};
 use crate::linalg::{Emit, Random, SparseMatrix};
 use crate::scalar::Scalar;
 use std::iter::zip;
@@ -240,4 +240,17 @@ pub fn shows_asymmetry<T: Scalar>(hessian: &dyn HessianOp<T>) -> bool {
         (terms.iter().copied().sum::<T>(), norm(&terms))
     });
     (forward.0 - backward.0).abs() > T::of(SHARE) * (forward.1 + backward.1)
+}
+
+/// Whether two operators give the same product with a seeded vector, to half of the digits.
+pub fn are_alike<T: Scalar>(a: &dyn HessianOp<T>, b: &dyn HessianOp<T>) -> bool {
+    let mut random = Random::default();
+    let v: Vec<T> = (0..a.dim()).map(|_| random.signed()).collect();
+    let product = |h: &dyn HessianOp<T>| {
+        let mut out = zeros(v.len());
+        h.apply(&v, &mut out);
+        out
+    };
+    let ours = product(a);
+    a.dim() == b.dim() && distance(&ours, &product(b)) <= T::epsilon().sqrt() * norm(&ours)
 }

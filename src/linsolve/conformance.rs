@@ -9,7 +9,7 @@ use crate::problem::Limits;
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::{Activity, Face};
 
-const FACES: usize = 12;
+const FACES: usize = 30;
 
 /// An error counts beyond epsilon to this power of its terms.
 const ALLOWED: f64 = 0.3;
@@ -34,11 +34,22 @@ pub fn check_linear_solver<T: Scalar, H: HessianOp<T>>(
     let (rows, limits, mut random) = (&rows.into_matrix()?, Limits::default(), Random::default());
     let (n, m) = (hessian.dim(), rows.nrows());
     ensure_size("the number of columns of A", n, rows.ncols())?;
+    // What it keeps of other rows must not outlast the next call. It need not take them.
+    let (mut other, ones) = (rows.clone(), vec![T::one(); n]);
+    other.map_entries(|_, j, a| a * T::of(1.0 + (j % 3) as f64));
+    let mut face = Face::free(n, m);
+    face.rows_mut().fill(Activity::Fixed);
+    _ = solver.prepare(hessian, &other).and_then(|()| {
+        solver.solve(
+            &Subproblem::new(hessian, &other, &face, &ones, &limits),
+            &mut FaceStep::default(),
+        )
+    });
     solver.prepare(hessian, rows)?;
     for trial in 0..FACES {
-        let mut face = Face::free(n, m);
-        for k in (0..n + m).filter(|_| trial > 0 && random.below(3) == 0) {
-            *face.activity_mut(k) = Activity::Fixed;
+        let held = [Activity::Lower, Activity::Upper, Activity::Fixed][trial % 3];
+        for k in (0..n + m).filter(|_| trial > 0) {
+            *face.activity_mut(k) = if random.below(3) == 0 { held } else { Activity::Free };
         }
         let [gradient, mut reachable] =
             [(); 2].map(|()| (0..n).map(|_| random.signed()).collect::<Vec<T>>());
@@ -49,9 +60,9 @@ pub fn check_linear_solver<T: Scalar, H: HessianOp<T>>(
         face.mask(&mut reachable);
         rows.apply(&reachable, &mut targets);
         let mut sub = Subproblem::new(hessian, rows, &face, &gradient, &limits);
-        sub.row_targets = (trial % 4 == 2 && m > 0).then_some(&targets);
-        sub.diagonal = (trial % 4 == 3).then_some(&diagonal);
-        let (mut step, is_plain) = (FaceStep::default(), trial % 4 < 2);
+        sub.row_targets = (matches!(trial % 5, 2 | 4) && m > 0).then_some(&targets);
+        sub.diagonal = (trial % 5 >= 3).then_some(&diagonal);
+        let (mut step, is_plain) = (FaceStep::default(), trial % 5 < 2);
         match sub.step_by(solver, &mut step) {
             Err(Error::NotApplicable { .. }) if !is_plain => {}
             outcome => verify(&sub, &step, outcome?, size)?,
@@ -87,7 +98,8 @@ fn verify<T: Scalar, H: HessianOp<T>>(
             (norm(&left) <= share * terms, "`Hd + r − Aᵀy` is not zero on the free variables")
         }
         Outcome::Truncated | Outcome::Boundary => {
-            (sub.row_targets.is_some() || slope + slope + curvature <= flat, "the objective rises")
+            let gains = slope + slope + curvature < T::zero() || norm(&left) <= share * terms;
+            (sub.row_targets.is_some() || gains, "the objective does not fall")
         }
         Outcome::LinearDescent => {
             (slope < T::zero() && curvature.abs() <= flat, "it does not descend without curvature")

@@ -3,8 +3,8 @@
 use super::{FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::error::{Result, not_applicable};
 use crate::hessian::HessianOp;
-use crate::linalg::vector::{distance, norm, zeros};
-use crate::linalg::{Random, SparseMatrix};
+use crate::hessian::probe::are_alike;
+use crate::linalg::SparseMatrix;
 use crate::scalar::Scalar;
 use std::sync::Arc;
 
@@ -23,33 +23,16 @@ impl<H, L> ForHessian<H, L> {
     pub fn new(hessian: Arc<H>, solver: L) -> Self {
         Self { hessian, solver }
     }
-
-    fn ensure_same<T: Scalar>(&self, other: &dyn HessianOp<T>) -> Result<()>
-    where
-        H: HessianOp<T>,
-    {
-        let (n, mut random) = (other.dim(), Random::default());
-        if n == self.hessian.dim() {
-            let (v, mut ours, mut theirs) =
-                ((0..n).map(|_| random.signed()).collect::<Vec<T>>(), zeros(n), zeros(n));
-            self.hessian.apply(&v, &mut ours);
-            other.apply(&v, &mut theirs);
-            if distance(&ours, &theirs) <= T::epsilon().sqrt() * norm(&ours) {
-                return Ok(());
-            }
-        }
-        Err(not_applicable(
-            "`ForHessian`",
-            "the method's H is not the one that it holds; use `Cg`, which takes any",
-        ))
-    }
 }
 
 impl<T: Scalar, H: HessianOp<T>, L: LinearSolver<T, H>, Other: HessianOp<T>> LinearSolver<T, Other>
     for ForHessian<H, L>
 {
     fn prepare(&mut self, hessian: &Other, rows: &SparseMatrix<T>) -> Result<()> {
-        self.ensure_same(hessian)?;
+        if !are_alike(&*self.hessian, hessian) {
+            let reason = "the method's H is not the one that it holds; use `Cg`, which takes any";
+            return Err(not_applicable("`ForHessian`", reason));
+        }
         self.solver.prepare(&self.hessian, rows)
     }
 

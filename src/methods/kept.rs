@@ -1,7 +1,8 @@
 //! Parts that outlive their method, from one solve of a sequence to the next.
 
 use super::Method;
-use crate::error::Result;
+use crate::error::{Result, not_applicable};
+use crate::hessian::probe::are_alike;
 use crate::hessian::{HessianOp, is_explicit};
 use crate::linalg::SparseMatrix;
 use crate::linsolve::{
@@ -13,7 +14,8 @@ use crate::scalar::Scalar;
 /// Runs the method that a stage has made. Call it once, and return what it returns.
 pub type Runner<'r, T> = &'r mut dyn FnMut(&mut dyn Method<T>) -> Result<()>;
 
-/// What is as it was when a [stage that keeps something](crate::Stage::keeping) last had its turn. At first nothing is.
+/// What is as it was when a [stage that keeps something](crate::Stage::keeping) last had its turn. At first nothing is, nor
+/// after a turn that ended in an error.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Unchanged {
@@ -34,28 +36,34 @@ impl Unchanged {
         self,
         solver: &'s mut L,
         qp: QpRef<'a, T>,
-    ) -> Result<Prepared<'s, L>> {
+    ) -> Result<Prepared<'s, T, L>>
+    where
+        'a: 's,
+    {
         match (self.hessian, self.rows) {
             (true, true) => {}
             (false, true) => solver.hessian_changed(&qp.hessian, qp.constraints.rows())?,
             (_, false) => solver.prepare(&qp.hessian, qp.constraints.rows())?,
         }
-        Ok(Prepared(solver))
+        Ok(Prepared(solver, Some(qp)))
     }
 }
 
-/// A solver that has the problem's H and A already, and keeps its factors when a method starts.
-pub struct Prepared<'s, L: ?Sized>(pub(crate) &'s mut L);
+/// A solver that has the problem's H and A already, and keeps its factors when a method starts. It refuses a method that gives it
+/// other matrices, as the dual and the barrier method do.
+pub struct Prepared<'s, T: Scalar, L: ?Sized>(pub(crate) &'s mut L, Option<QpRef<'s, T>>);
 
 impl<T: Scalar, H: HessianOp<T>, L: LinearSolver<T, H> + ?Sized> LinearSolver<T, H>
-    for Prepared<'_, L>
+    for Prepared<'_, T, L>
 {
-    fn prepare(&mut self, _: &H, _: &SparseMatrix<T>) -> Result<()> {
-        Ok(())
-    }
-
-    fn hessian_changed(&mut self, hessian: &H, rows: &SparseMatrix<T>) -> Result<()> {
-        self.0.hessian_changed(hessian, rows)
+    fn prepare(&mut self, hessian: &H, rows: &SparseMatrix<T>) -> Result<()> {
+        let is_its = |qp: QpRef<T>| rows == qp.constraints.rows() && are_alike(qp.hessian, hessian);
+        let reason = "the method solves with other matrices than the problem's; give it a new solver each time";
+        if self.1.is_none_or(is_its) {
+            Ok(())
+        } else {
+            Err(not_applicable("a kept solver", reason))
+        }
     }
 
     fn solve(&mut self, subproblem: &Subproblem<T, H>, step: &mut FaceStep<T>) -> Result<Outcome> {
@@ -72,7 +80,7 @@ impl<T: Scalar> KeptSolver<T> {
         &mut self,
         qp: QpRef<T>,
         unchanged: Unchanged,
-    ) -> Result<Prepared<'_, AnySolver<T>>> {
+    ) -> Result<Prepared<'_, T, AnySolver<T>>> {
         let is_direct = is_explicit(qp.hessian);
         let kept = self.0.take().filter(|kept| kept.0 == is_direct);
         let unchanged = if kept.is_some() { unchanged } else { Unchanged::default() };
@@ -84,6 +92,6 @@ impl<T: Scalar> KeptSolver<T> {
             |kept| kept.1,
         );
         unchanged.prepare(&mut *solver, qp)?;
-        Ok(Prepared(&mut *self.0.insert((is_direct, solver)).1))
+        Ok(Prepared(&mut *self.0.insert((is_direct, solver)).1, None))
     }
 }

@@ -6,10 +6,13 @@ use crate::linalg::Random;
 use crate::linalg::vector::{distance, norm, zeros};
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
+use std::ops::RangeInclusive;
 
-/// The points to project at each distance from the set, beside the size of its point nearest to zero.
-const POINTS: usize = 6;
-const DISTANCES: [f64; 4] = [1e-2, 1.0, 3.0, 1e2];
+/// Points are drawn at these powers of two from the set's point nearest to zero, times its size if it has one.
+const DISTANCES: RangeInclusive<i32> = -24..=24;
+
+/// Each has two neighbours, at this share of that distance.
+const NEAR: f64 = 0.03;
 
 /// An error counts beyond epsilon to this power of the point.
 const ALLOWED: f64 = 0.4;
@@ -46,17 +49,28 @@ pub fn check_set<T: Scalar>(set: &mut impl FeasibleSet<T>) -> Result<()> {
     set.project(&mut centre)?;
     let size = Some(norm(&centre)).filter(|size| size.is_normal()).unwrap_or(T::one());
     let mut pairs: Vec<[Vec<T>; 2]> = Vec::new();
-    for reach in DISTANCES.into_iter().flat_map(|share| [T::of(share) * size; POINTS]) {
-        let v: Vec<T> = centre.iter().map(|&x| x + reach * random.signed::<T>()).collect();
+    let points = DISTANCES.flat_map(|power| {
+        let reach = T::of(2f64.powi(power)) * size;
+        let draws: Vec<[T; 2]> =
+            centre.iter().map(|_| [random.signed(), random.signed()]).collect();
+        let point = |aside: T| {
+            zip(&centre, &draws)
+                .map(|(&x, &[a, b])| x + reach * (a + aside * b))
+                .collect::<Vec<T>>()
+        };
+        [0.0, NEAR, -NEAR].map(T::of).map(point)
+    });
+    for v in points {
         let mut nearest = v.clone();
         set.project(&mut nearest)?;
-        let allowed = eps_to::<T>(ALLOWED) * (norm(&v) + size);
+        let allowed = eps_to::<T>(ALLOWED) * (norm(&v) + norm(&centre));
         for share in [0.0, 1e-2].map(T::of) {
             let mut again: Vec<T> = zip(&nearest, &v).map(|(&p, &v)| p + share * (v - p)).collect();
             set.project(&mut again)?;
             agree("a second projection, from the way to the first,", &again, &nearest, allowed)?;
         }
-        if let Some(set) = set.polyhedral() {
+        // Very near to a vertex, which constraints are met is a matter of rounding.
+        if let Some(set) = set.polyhedral().filter(|_| distance(&v, &centre) > T::of(NEAR) * size) {
             compare(set, &v, &nearest, allowed)?;
         }
         pairs.push([v, nearest]);

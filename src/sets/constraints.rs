@@ -6,7 +6,7 @@ use super::operator_rows::{OperatorRows, ensure_usable};
 use super::ratio_test::{first_blocking, step_to_bound};
 use super::shared::SharedSet;
 use super::side::{Side, Sides, overwrite};
-use crate::error::{Error, Result, ensure_setting, ensure_size, ensure_vector, not_applicable};
+use crate::error::{Error, Result, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::LinearMap;
 use crate::linalg::vector::{clip, norm, norm_inf, update, zeros};
 use crate::linalg::{IntoMatrix, SparseMatrix};
@@ -193,23 +193,16 @@ impl<T: Scalar> Constraints<T> {
         self.row_lower.len()
     }
 
-    /// Takes a set in place of constraints that are not there yet. Of a polyhedral one, only its own are taken.
-    pub(crate) fn with_set(self, mut set: impl FeasibleSet<T> + Send + 'static) -> Result<Self> {
-        ensure_size("the dimension of the feasible set", self.dim(), set.dim())?;
-        let is_first = self == Self::none(self.dim());
-        ensure_setting(
-            is_first,
-            "a set",
-            "given in place of bounds, rows and other sets; put those in its projection",
-        )?;
+    /// Those of a polyhedral set, or else the set itself.
+    pub(crate) fn of_set(
+        dim: usize,
+        mut set: impl FeasibleSet<T> + Send + 'static,
+    ) -> Result<Self> {
+        ensure_size("the dimension of the feasible set", dim, set.dim())?;
         let Some(faces) = set.polyhedral() else {
-            return Ok(Self { set: Some(SharedSet::new(set)), ..self });
+            return Ok(Self { set: Some(SharedSet::new(set)), ..Self::none(dim) });
         };
-        ensure_size(
-            "the dimension of the set's constraints",
-            self.dim(),
-            faces.constraints().dim(),
-        )?;
+        ensure_size("the dimension of the set's constraints", dim, faces.constraints().dim())?;
         Ok(faces.constraints().clone())
     }
 

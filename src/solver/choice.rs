@@ -97,7 +97,7 @@ pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
     );
     Chain::new()
         .when(
-            |qp, _| keeps_dense_factors(qp),
+            |qp, _| keeps_dense_factors(qp) && qp.definiteness() != Definiteness::Indefinite,
             Chain::new().without_back_end(Chain::new().shortcut(Stage::resumed_dual_active_set())),
         )
         .when(is_large, Chain::new().shortcut(warm))

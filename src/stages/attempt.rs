@@ -60,7 +60,8 @@ impl<T: Scalar> Attempt<'_, T> {
                     Unchanged { answer: unchanged.answer && is_first, ..unchanged },
                     runner,
                 );
-                run.kept.put_back(key(*id), lender, run.has_given_matrices, run.ending.is_solved());
+                let is_current = run.has_given_matrices && outcome.is_ok();
+                run.kept.put_back(key(*id), lender, is_current, run.ending.is_solved());
                 outcome
             }
         };

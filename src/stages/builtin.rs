@@ -49,7 +49,7 @@ stages! {
     /// [`TwoPhase`] with Jacobi's preconditioner, on the set that suits the constraints.
     two_phase() = Stage::lending("two-phase", two_phase);
 
-    /// [`ProjectedGradient`], for a problem over [a set](crate::QpBuilder::set), or with bounds alone.
+    /// [`ProjectedGradient`], for a problem over [a set](crate::QpBuilder::set) that has only a projection, or with bounds alone.
     projected_gradient() = Stage::lending("projected-gradient", projected_gradient);
 
     /// [`WorkingSet`].

@@ -40,9 +40,12 @@ fn is_no_tighter<T: Scalar>(own: &Constraints<T>, c: &Constraints<T>) -> bool {
     has_same_rows && (0..c.dim() + c.row_count()).all(is_wider)
 }
 
-/// Whether a few far and opposite points of the problem's set lie in the method's.
+/// Whether a few far and opposite points of the problem's set, which has no rows, lie in the method's.
 fn holds_corners<T: Scalar>(set: &mut dyn FeasibleSet<T>, c: &Constraints<T>) -> Result<bool> {
     const PAIRS: usize = 4;
+    if c.set().is_none() && set.polyhedral().is_some_and(|own| own.constraints().row_count() > 0) {
+        return Ok(false);
+    }
     let (mut random, mut far) = (Random::default(), Vec::new());
     for trial in 0..2 * PAIRS {
         match trial % 2 {

@@ -42,7 +42,11 @@ pub fn follow<T: Scalar>(links: &[Link<T>], run: &mut Run<T>) -> Result<()> {
             Link::VerifyConvexity => run.verify_convexity()?,
             Link::Prove | Link::OwnUnits { .. } if run.qp.constraints.set().is_some() => {}
             Link::Prove => proof::run(run, &mut solve_linear_program)?,
-            Link::Restate(name, make) => return restate(name, make(run.qp)?, run, rest),
+            Link::Restate(name, make) => {
+                let made =
+                    make(run.qp).inspect_err(|error| run.driver.report_refusal(name, error))?;
+                return restate(name, made, run, rest);
+            }
             &Link::OwnUnits { equilibrates } => {
                 return far_bounds::around(run, &mut |run| {
                     scaling::around(run, equilibrates, rest)

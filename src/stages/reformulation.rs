@@ -1,6 +1,6 @@
 //! Methods that work on one problem and answer another.
 
-use crate::error::Result;
+use crate::error::{Result, faulty};
 use crate::methods::{Candidate, Method, Problem, Step};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::Scalar;
@@ -15,7 +15,7 @@ pub trait Reformulation<T: Scalar> {
     /// Turns a guess for the outer problem into one for the inner. A part that it cannot translate becomes `None`.
     fn reduce(&self, guess: &mut Guess<T>);
 
-    /// Turns an answer to the inner problem into one to the outer. A ray that it cannot translate becomes empty.
+    /// Turns an answer to the inner problem into one to the outer. A ray that it cannot translate becomes empty. So may the `bend`.
     fn restore(&self, candidate: &mut Candidate<T>);
 
     /// Whether the inner problem has the outer one's H and A, so that a stage's [kept](super::Stage::keeping) factors stay valid.
@@ -44,7 +44,12 @@ impl<T: Scalar> Scope<'_, T> {
     pub fn restore(&self, candidate: &mut Candidate<T>) -> Result<()> {
         let Some((innermost, shape, outer)) = self.0 else { return Ok(()) };
         innermost.restore(candidate);
-        candidate.ensure_shape(shape)?;
+        if candidate.bend.len() != shape.0 {
+            candidate.bend.clear();
+        }
+        candidate
+            .ensure_shape(shape)
+            .map_err(|error| faulty("a reformulation's `restore`", error.to_string()))?;
         outer.restore(candidate)
     }
 }

@@ -1,6 +1,6 @@
 //! A user's part can do what a built-in one does: keep factors, restate the problem, read a face, be chosen by its cost.
 
-use crate::support::dense::{Matrix, sparse};
+use crate::support::dense::{Matrix, sparse, times};
 use crate::support::problems::Dense;
 use crate::support::{Rng, assert_close, for_seeds};
 use orthant::hessian::{DenseHessian, DiagonalHessian, FnHessian};
@@ -359,6 +359,7 @@ enum Fault {
     MovesHeldVariables,
     IgnoresTheDiagonal,
     IsTooShort,
+    HoldsOnlyFixedVariables,
 }
 
 impl LinearSolver<f64, DiagonalHessian> for Divide {
@@ -378,8 +379,11 @@ impl LinearSolver<f64, DiagonalHessian> for Divide {
                 .filter(|_| self.0 != Fault::IgnoresTheDiagonal)
                 .map_or(0.0, |d: &[f64]| d[j])
         };
-        let moves =
-            |j: usize| sub.face.variables()[j].is_free() || self.0 == Fault::MovesHeldVariables;
+        let moves = |j: usize| match self.0 {
+            Fault::MovesHeldVariables => true,
+            Fault::HoldsOnlyFixedVariables => sub.face.variables()[j] != Activity::Fixed,
+            _ => sub.face.variables()[j].is_free(),
+        };
         let entry = |j| if moves(j) { -sub.gradient[j] / (h[j] + added(j)) } else { 0.0 };
         step.direction = (usize::from(self.0 == Fault::IsTooShort)..h.len()).map(entry).collect();
         Ok(Outcome::Minimizer)
@@ -421,6 +425,7 @@ fn the_built_in_solvers_pass_their_check_and_faulty_ones_do_not() {
     check(Fault::None).unwrap();
     for (fault, words) in [
         (Fault::MovesHeldVariables, "held variables"),
+        (Fault::HoldsOnlyFixedVariables, "held variables"),
         (Fault::IgnoresTheDiagonal, "added diagonal"),
         (Fault::IsTooShort, "length of the face step"),
     ] {
@@ -511,6 +516,18 @@ fn a_refusal_carries_its_reason() {
         solution.refusal(0).unwrap().reason.contains("there are rows")
             && solution.refusal(1).is_none()
     );
+
+    let unwilling = Chain::new()
+        .restate("shift", |_| Err(Error::NotApplicable { part: "it", reason: "too odd".into() }));
+    let solution = Chain::new()
+        .optional(unwilling)
+        .then(chain)
+        .solve(&corner(), &Settings::default())
+        .unwrap();
+    assert!(
+        solution.stages[0].name == "shift"
+            && solution.refusal(0).unwrap().reason.contains("too odd")
+    );
 }
 
 #[test]
@@ -544,5 +561,131 @@ fn a_callback_sees_x_in_the_users_own_terms() {
         let seen = seen.lock().unwrap();
         assert_eq!(seen.len(), solution.iterations);
         assert_close(seen.last().unwrap(), &expected, 1e-3);
+    }
+}
+
+#[test]
+fn nothing_replaces_or_softens_a_set() {
+    let builder = || Qp::builder([[1.0, 0.0], [0.0, 1.0]], [3.0, -4.0]);
+    let (simplex, price) = (|| Simplex::unit(2), Penalty::L1(0.1));
+    for spoilt in [
+        builder().set(simplex()).bounds(-INF, 10.0),
+        builder().bounds(-INF, 10.0).set(simplex()),
+        builder().set(simplex()).soft_rows(price),
+        builder().soft_rows(price).set(Ball(2, 1.0)),
+        builder().set(Ball(2, 1.0)).rows([[1.0, 1.0]], 0.0, 1.0),
+    ] {
+        assert!(
+            spoilt.build().unwrap_err().to_string().contains("a set must be given in place of")
+        );
+    }
+}
+
+#[test]
+fn a_small_cost_is_no_noise_beside_a_large_one_over_a_set() {
+    struct Orthant;
+    impl FeasibleSet<f64> for Orthant {
+        fn dim(&self) -> usize {
+            2
+        }
+
+        fn project(&mut self, x: &mut [f64]) -> Result<()> {
+            x.iter_mut().for_each(|x| *x = x.max(0.0));
+            Ok(())
+        }
+    }
+    let unbounded =
+        Qp::builder([[1e13, 0.0], [0.0, 0.0]], [-1e13, -1e-3]).set(Orthant).build().unwrap();
+    assert!(
+        !solve_with(&unbounded, &Settings::default().max_iterations(200))
+            .unwrap()
+            .status
+            .is_solved()
+    );
+}
+
+#[test]
+fn a_kept_solver_refuses_a_method_with_other_matrices() {
+    let dual = Stage::keeping("kept", Fredholm::default, |solver, qp, unchanged, run| {
+        run(&mut DualGradient::new(qp)?.face_solver(unchanged.prepare(solver, qp)?))
+    });
+    let barrier = Stage::keeping("kept", Fredholm::default, |solver, qp, unchanged, run| {
+        run(&mut Barrier::new(qp)?.face_solver(unchanged.prepare(solver, qp)?))
+    });
+    for stage in [dual, barrier] {
+        let error = Chain::from(stage).solve(&corner(), &Settings::default()).unwrap_err();
+        assert!(error.to_string().contains("other matrices"), "{error}");
+    }
+}
+
+#[test]
+fn a_change_is_not_lost_on_a_turn_that_fails() {
+    let turns = AtomicUsize::new(0);
+    let stage = Stage::keeping("kept", RangeSpace::default, move |solver, qp, unchanged, run| {
+        if turns.fetch_add(1, Relaxed) == 1 {
+            return Err(Error::NotApplicable { part: "the stage", reason: "not now".into() });
+        }
+        run(&mut ActiveSetNewton::new(qp)?.face_solver(unchanged.prepare(solver, qp)?))
+    });
+    let mut solver = Solver::new(corner()).chain(stage);
+    solver.solve().unwrap();
+    solver.add_rows([[0.0, 1.0, 0.0]], -INF, 0.25).unwrap();
+    solver.solve().unwrap_err();
+    assert_close(&solver.solve().unwrap().x, &[0.0, 0.25, 1.0], 1e-9);
+}
+
+/// Whole numbers make many constraints meet at the solution, and many guessed faces empty.
+#[test]
+fn the_newton_loop_solves_degenerate_problems_by_itself() {
+    for_seeds(1000, |rng| {
+        let (n, m) = (rng.size(1, 6), rng.size(1, 5));
+        let mut whole = |rows| {
+            Matrix::from_fn(rows, n, |_, _| {
+                (2.4 * rng.signed()).round() * f64::from(rng.chance(0.6))
+            })
+        };
+        let (root, a, x) = (whole(n), whole(m), whole(1));
+        let x: Vec<f64> = (0..n).map(|j| x[(0, j)]).collect();
+        let values = [times(&a, &x), x].concat();
+        let mut sides = |sign: f64| {
+            values.iter().map(|v| v + sign * [0.0, 1.0, 2.0, INF][rng.size(0, 3)]).collect()
+        };
+        let (lower, upper) = (sides(-1.0), sides(1.0));
+        let g = (0..n).map(|_| (9.0 * rng.signed()).round()).collect();
+        let problem =
+            Dense { h: root.transpose() * &root + Matrix::identity(n, n), g, a, lower, upper };
+        for stage in
+            [Stage::dense_newton(), Stage::new(|qp| Ok(Box::new(ActiveSetNewton::new(qp)?)))]
+        {
+            let solution =
+                Chain::from(stage).solve(&problem.qp::<f64>(), &Settings::default()).unwrap();
+            assert_eq!(solution.status, Status::Optimal, "{problem:?} {solution:?}");
+            problem.assert_truthful(&solution);
+        }
+    });
+}
+
+/// Scales onto the ℓ1 ball, which does not give its nearest point.
+struct Diamond(usize, f64);
+
+impl FeasibleSet<f64> for Diamond {
+    fn dim(&self) -> usize {
+        self.0
+    }
+
+    fn project(&mut self, x: &mut [f64]) -> Result<()> {
+        let excess = (x.iter().map(|x| x.abs()).sum::<f64>() / self.1).max(1.0);
+        x.iter_mut().for_each(|x| *x /= excess);
+        Ok(())
+    }
+}
+
+#[test]
+fn a_faulty_set_is_found_at_any_size() {
+    for (dim, radius) in [(2, 1e-5), (2, 1e4), (50, 1.0), (50, 1e3)] {
+        assert!(
+            matches!(check_set(&mut Diamond(dim, radius)), Err(Error::Faulty { .. })),
+            "{dim} {radius}"
+        );
     }
 }

@@ -11,7 +11,7 @@ use super::{Candidate, Method, Problem, Step};
 use crate::check::Meter;
 use crate::error::Result;
 use crate::hessian::{Definiteness, HessianOp};
-use crate::linalg::vector::{assign, clip, norm_inf, zeros};
+use crate::linalg::vector::{assign, clip, norm, norm_inf, zeros};
 use crate::linsolve::{FaceStep, LinearSolver, Outcome, RangeSpace, SchurUpdated, Subproblem};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, eps_to, ulps};
@@ -84,6 +84,8 @@ struct Progress {
     error: Option<f64>,
     /// The steps since the residuals fell to the rounding of their terms.
     late_rounds: usize,
+    /// Under a guard, the largest value of a constraint so far. Its error outlasts it, also where the solution is zero.
+    reach: f64,
 }
 
 impl<'a, T: Scalar> ActiveSetNewton<'a, T> {
@@ -170,7 +172,9 @@ impl<'a, T: Scalar> State<'a, T> {
         let mut sub =
             Subproblem::new(&qp.hessian, qp.constraints.rows(), &point.face, gradient, limits);
         sub.row_targets = Some(&point.targets);
-        let share = || (BEYOND_ROUNDING * T::epsilon().wide() / point.error()).min(BEYOND_ROUNDING);
+        let share = || {
+            (BEYOND_ROUNDING * T::epsilon().wide() / point.error(T::zero())).min(BEYOND_ROUNDING)
+        };
         (sub.accuracy, sub.negligible) = match self.guard {
             _ if self.progress.late_rounds > 0 => (T::of(LATE_ACCURACY), T::zero()),
             Some(_) => (T::epsilon().sqrt(), self.negligible()),
@@ -196,7 +200,10 @@ impl<'a, T: Scalar> State<'a, T> {
                 let rate = |k: usize| {
                     k.checked_sub(n).map_or_else(|| -c.rows.column_dot(k, dy), |i| dy[i])
                 };
-                let held = (0..point.values.len()).filter(|&k| !point.face.activity(k).is_free());
+                // The ray's noise would stop it at any multiplier of zero.
+                let noise = ulps::<T>(NOISE) * norm_inf(dy);
+                let held = (0..point.values.len())
+                    .filter(|&k| !point.face.activity(k).is_free() && rate(k).abs() > noise);
                 let steps = held.map(|k| {
                     step_to_bound(
                         point.multipliers[k],
@@ -281,7 +288,7 @@ impl<'a, T: Scalar> State<'a, T> {
 
     /// On a face that needs no repair, the steps refine the point for as long as they gain.
     fn refine(&mut self, has_moved: bool, negligible: T) -> Step {
-        let error = self.point.error();
+        let error = self.point.error(T::of(self.progress.reach));
         let earlier = self.progress.error.replace(error);
         if has_moved && error > 0.0 && error < CONVERGING * earlier.unwrap_or(f64::INFINITY) {
             // Plain residuals may never fall to a few units of rounding.
@@ -339,17 +346,19 @@ impl<'a, T: Scalar, L: LinearSolver<T, &'a dyn HessianOp<T>>> Method<T>
             return Ok(Step::Last);
         }
         (state.progress.steps, state.ray) = (state.progress.steps + 1, None);
-        let missed = norm_inf(&state.point.targets);
-        let mut has_moved = state.follow(outcome);
+        let missed = norm(&state.point.targets);
+        let has_moved = state.follow(outcome);
         state.point.settle(&state.qp, true);
         // An iterative solver meets conflicting rows as nearly as it can. What is still missing is the conflict.
-        let noise = T::epsilon().sqrt() * missed.max(state.point.primal_scale);
-        if outcome == Outcome::Minimizer
-            && state.guard.is_some()
-            && norm_inf(&state.point.targets) > noise
-        {
+        if state.guard.is_some() {
+            state.progress.reach = state.progress.reach.max(state.point.primal_scale.wide());
+        }
+        let noise = T::epsilon().sqrt() * missed.max(T::of(state.progress.reach));
+        let is_conflict =
+            missed > noise && (noise..missed + noise).contains(&norm(&state.point.targets));
+        if outcome == Outcome::Minimizer && state.guard.is_some() && is_conflict {
             assign(&mut state.step.multipliers, &state.point.targets);
-            has_moved = state.follow(Outcome::Inconsistent);
+            state.follow(Outcome::Inconsistent);
             state.point.settle(&state.qp, true);
         }
         Ok(match state.repair() {

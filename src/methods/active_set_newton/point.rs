@@ -83,12 +83,13 @@ impl<T: Scalar> Point<T> {
         axpy(&mut self.multipliers[dx.len()..], dual, dy);
     }
 
-    /// The largest error in the face's own equations, relative to their terms.
-    pub fn error(&self) -> f64 {
+    /// The largest error in the face's own equations, relative to their terms. Those of the rows count for this at least.
+    pub fn error(&self, least: T) -> f64 {
         let free = zip(self.face.variables(), &self.multipliers).filter(|(a, _)| a.is_free());
         let dual = free.fold(T::zero(), |most, (_, r)| r.abs().max(most));
         let relative =
             |error: T, scale: T| if error == T::zero() { 0.0 } else { error.wide() / scale.wide() };
-        relative(dual, self.dual_scale).max(relative(norm_inf(&self.targets), self.primal_scale))
+        relative(dual, self.dual_scale)
+            .max(relative(norm_inf(&self.targets), self.primal_scale.max(least)))
     }
 }

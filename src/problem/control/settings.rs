@@ -243,7 +243,8 @@ impl Settings {
     }
 
     /// The same for a function that also sees the method's x, in your variables and units. That may cost a product with H in each
-    /// step. x need not be feasible. While a stage works on an auxiliary problem, it stays as it last was, or is empty.
+    /// step. x need not be feasible. While a stage works on an auxiliary problem, or in other units within a reformulation, it stays as it
+    /// last was, or is empty. The two-phase method forms its gradient anew for each look, which may change the answer's last digits.
     pub fn callback_with_point(
         self,
         callback: impl Fn(&Progress, &[f64]) -> ControlFlow<()> + Send + Sync + 'static,

@@ -54,7 +54,7 @@ impl<T: Scalar, H: HessianOp<T>, Vector> Qp<T, H, Vector> {
                 let constraints = Constraints::none(hessian.dim());
                 Qp::with_constraints(hessian, &gradient.as_vector(), constraints)
             }
-            Err(error) => QpBuilder(Err(error)),
+            Err(error) => QpBuilder::of(Err(error)),
         }
     }
 }
@@ -66,7 +66,7 @@ impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
         gradient: &[T],
         constraints: Constraints<T>,
     ) -> QpBuilder<T, H> {
-        QpBuilder(ensure_vector("the gradient", hessian.dim(), gradient).map(|()| Self {
+        QpBuilder::of(ensure_vector("the gradient", hessian.dim(), gradient).map(|()| Self {
             hessian,
             gradient: gradient.to_vec(),
             constant: T::zero(),
@@ -134,11 +134,25 @@ impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
 /// Builds a [`Qp`]. The first fault in the data is reported by [`build`](Self::build).
 #[derive(Debug)]
 #[must_use]
-pub struct QpBuilder<T, H>(Result<Qp<T, H>>);
+pub struct QpBuilder<T, H> {
+    qp: Result<Qp<T, H>>,
+    has_set: bool,
+}
+
+const SET_ALONE: &str =
+    "given in place of bounds, rows, soft rows and other sets; make those part of it";
 
 impl<T: Scalar, H> QpBuilder<T, H> {
+    fn of(qp: Result<Qp<T, H>>) -> Self {
+        Self { qp, has_set: false }
+    }
+
     fn constrain(self, change: impl FnOnce(Constraints<T>) -> Result<Constraints<T>>) -> Self {
-        Self(self.0.and_then(|qp| Ok(Qp { constraints: change(qp.constraints)?, ..qp })))
+        let qp = self.qp.and_then(|qp| {
+            ensure_setting(!self.has_set, "a set", SET_ALONE)?;
+            Ok(Qp { constraints: change(qp.constraints)?, ..qp })
+        });
+        Self { qp, ..self }
     }
 
     /// Adds the rows `lower ≤ matrix · x ≤ upper` after any earlier ones.
@@ -200,16 +214,24 @@ impl<T: Scalar, H> QpBuilder<T, H> {
         self.constrain(|constraints| constraints.with_bounds(lower, upper))
     }
 
-    /// Keeps x in this set, in place of bounds and rows. A [polyhedral](FeasibleSet::polyhedral) one gives its constraints, so
-    /// every method applies. Any other needs [`Stage::projected_gradient`](crate::Stage::projected_gradient), which `auto` then
+    /// Keeps x in this set, in place of bounds and rows. A [polyhedral](FeasibleSet::polyhedral) one stands for its constraints, as if
+    /// those had been given. Any other needs [`Stage::projected_gradient`](crate::Stage::projected_gradient), which `auto` then
     /// chooses, or a method of your own that asks for [the set](Constraints::set). Answers are checked by its projection.
     pub fn set(self, set: impl FeasibleSet<T> + Send + 'static) -> Self {
-        self.constrain(|constraints| constraints.with_set(set))
+        let builder = self.constrain(|constraints| {
+            ensure_setting(
+                constraints == Constraints::none(constraints.dim()),
+                "a set",
+                SET_ALONE,
+            )?;
+            Constraints::of_set(constraints.dim(), set)
+        });
+        Self { has_set: true, ..builder }
     }
 
     /// Sets the objective's constant term.
     pub fn constant(self, constant: T) -> Self {
-        Self(self.0.map(|qp| Qp { constant, ..qp }))
+        Self { qp: self.qp.map(|qp| Qp { constant, ..qp }), ..self }
     }
 
     /// Makes every row soft: it may be violated at a price, which joins the objective. The bounds on
@@ -227,13 +249,13 @@ impl<T: Scalar, H> QpBuilder<T, H> {
     /// # Ok::<(), orthant::Error>(())
     /// ```
     pub fn soft_rows(self, penalty: Penalty<T>) -> Self {
-        Self(self.0.map(|qp| Qp { penalty: Some(penalty), ..qp }))
+        Self { qp: self.qp.map(|qp| Qp { penalty: Some(penalty), ..qp }), ..self }
     }
 
     /// Declares H positive semidefinite, which is then not verified. It is trusted unless the entries, or a step of a method,
     /// show negative curvature at no cost.
     pub fn assume_convex(self) -> Self {
-        Self(self.0.map(|qp| Qp { convex: true, ..qp }))
+        Self { qp: self.qp.map(|qp| Qp { convex: true, ..qp }), ..self }
     }
 
     /// The checked problem.
@@ -241,11 +263,11 @@ impl<T: Scalar, H> QpBuilder<T, H> {
     /// # Errors
     /// A wrong dimension, a NaN, crossed bounds or an asymmetric H, each with the entry at fault.
     pub fn build(self) -> Result<Qp<T, H>> {
-        let qp = self.0?;
+        let qp = self.qp?;
         if !qp.constant.is_finite() {
             return Err(not_finite("the objective's constant".to_owned(), qp.constant));
         }
-        qp.penalty.map_or(Ok(()), |_| qp.constraints.ensure_linear("a price for soft rows"))?;
+        ensure_setting(!self.has_set || qp.penalty.is_none(), "a set", SET_ALONE)?;
         let usable = |p: Penalty<T>| p.weight() > T::zero() && p.weight().is_finite();
         ensure_setting(
             qp.penalty.is_none_or(usable),
