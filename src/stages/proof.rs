@@ -46,8 +46,13 @@ fn search<T: Scalar>(run: &mut Run<T>, solver: Stages<T>) -> Result<Status> {
         status = run.driver.check(&mut offer)?.status;
     }
     if run.driver.can_go_on(status) {
-        offer.candidate.primal_ray = steepest_ray(run, solver)?;
-        status = run.driver.check(&mut offer)?.status;
+        for ray in steepest_rays(run, solver)? {
+            offer.candidate.primal_ray = ray;
+            status = run.driver.check(&mut offer)?.status;
+            if !run.driver.can_go_on(status) {
+                break;
+            }
+        }
     }
     let x = run.reduced(&WarmStart::point(&offer.candidate.x))?.x.unwrap_or_default();
     let has_diverged = !WarmStart::point(&x).is_finite();
@@ -106,8 +111,8 @@ pub fn normalize<T: Scalar>(mut c: Constraints<T>) -> (Constraints<T>, Vec<T>) {
 }
 
 /// Minimizes `gᵀd`, with any penalty, over the directions in a unit box that stay feasible and have
-/// `Hd = 0`.
-fn steepest_ray<T: Scalar>(run: &mut Run<T>, solver: Stages<T>) -> Result<Vec<T>> {
+/// `Hd = 0`. Gives the ray refined, and as it was: a speck of noise in it can make the refinement shrink all of it to zero.
+fn steepest_rays<T: Scalar>(run: &mut Run<T>, solver: Stages<T>) -> Result<Vec<Vec<T>>> {
     let qp = run.original;
     let elastic = qp.penalty.map(|penalty| Elastic::new(&qp, penalty)).transpose()?;
     let hard = elastic.as_ref().map_or(qp, Elastic::problem);
@@ -132,8 +137,8 @@ fn steepest_ray<T: Scalar>(run: &mut Run<T>, solver: Stages<T>) -> Result<Vec<T>
     let size = norm_inf(hard.gradient).max(T::min_positive_value());
     let gradient: Vec<T> = hard.gradient.iter().map(|&g| g / size).collect();
 
-    let mut ray = solve_aside(run, QpRef::of(&flat, &gradient, &cone), solver)?.x;
-    refine_recession(&cone, &mut ray, run.qp.context)?;
-    ray.truncate(qp.gradient.len());
-    Ok(ray)
+    let mut rays = vec![solve_aside(run, QpRef::of(&flat, &gradient, &cone), solver)?.x; 2];
+    refine_recession(&cone, &mut rays[0], run.qp.context)?;
+    rays.iter_mut().for_each(|ray| ray.truncate(qp.dim()));
+    Ok(rays)
 }

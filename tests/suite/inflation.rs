@@ -243,3 +243,26 @@ fn a_large_side_hides_no_ray_beside_it() {
         assert!(!solve(&builder.build().unwrap()).unwrap().status.is_solved(), "{side}");
     }
 }
+
+/// The objective falls along (0, −1, 0, 1), and a linear program finds that ray with a speck in its third entry.
+#[test]
+fn a_speck_in_a_ray_costs_no_proof() {
+    let h = [
+        [13.0, -5.0, -2.0, -5.0],
+        [-5.0, 14.0, 2.0, 14.0],
+        [-2.0, 2.0, 10.0, 2.0],
+        [-5.0, 14.0, 2.0, 14.0],
+    ];
+    let a = [[0.0, 3.0, 2.0, 3.0], [-3.0, 4.0, 3.0, 4.0], [-6.0, 8.0, 6.0, 8.0]];
+    let builder = Qp::builder(h, [-36.0, 81.0, 26.0, 79.0]).rows(
+        a,
+        [-12.0, -16.0, -32.0],
+        [INF, -16.0, -32.0],
+    );
+    let qp = builder
+        .bounds([-INF, -INF, -INF, -3.0], [0.0, INF, INF, INF])
+        .assume_convex()
+        .build()
+        .unwrap();
+    assert_eq!(solve(&qp).unwrap().status, Status::Unbounded);
+}
