@@ -689,3 +689,10 @@ fn a_faulty_set_is_found_at_any_size() {
         );
     }
 }
+
+#[test]
+fn a_stage_can_credit_its_answer_to_another() {
+    let chain = Chain::from(Stage::working_set().credited_to("mine"));
+    let solution = chain.solve(&corner(), &Settings::default()).unwrap();
+    assert_eq!((solution.method, names(&solution)), ("mine", vec!["working-set"]));
+}
