@@ -36,8 +36,9 @@ class _Estimate(NamedTuple):
 class Step(_Estimate):
     """What a callback sees: the method's own estimate, which has not been checked.
 
-    It is a named tuple of iteration, method, objective, primal, dual and gap. The attribute x is the method's point, which
-    need not be feasible. While a stage works on an auxiliary problem, x stays as it last was, or is empty.
+    It is a named tuple of iteration, method, objective, primal, dual and gap. The attribute x is
+    the method's point, which need not be feasible. While a stage works on an auxiliary problem, x
+    stays as it last was, or is empty.
     """
 
     x: np.ndarray[Any, np.dtype[np.float64]]
