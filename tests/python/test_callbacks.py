@@ -132,7 +132,7 @@ def test_a_step_shows_x() -> None:
 
 
 def test_a_refusal_keeps_its_reason() -> None:
-    solution = oq.solve(np.ones((2, 2)), [-1.0, -3.0], lower=0.0, upper=1.0)
+    solution = oq.solve([[1.0, 2.0], [2.0, 1.0]], [-1.0, -3.0], lower=0.0, upper=1.0)
     for copy in (solution, pickle.loads(pickle.dumps(solution))):
         assert copy.stages[0][2] == "refused"
         assert "positive definite" in copy.refusals[0][1]

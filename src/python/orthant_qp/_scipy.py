@@ -57,7 +57,8 @@ def lsq_linear(
 
     SciPy's own methods and the options of its linear solvers are accepted, and ignored. The result
     has SciPy's fields but `unbounded_sol`, and our own answer as `solution`. `tol` is relative. By
-    default it is 1e-10, or 1e-5 in float32, and that of `solve` if this is out of reach.
+    default it is 1e-10, or 1e-5 in float32, and that of `solve` if this is out of reach and the
+    fit is then no worse.
     """
     if not hasattr(bounds, "lb") and len(bounds) != 2:
         raise ValueError(f"bounds must be (lower, upper), but has length {len(bounds)}")
@@ -68,15 +69,23 @@ def lsq_linear(
     given = {**defaults, **settings}
     may_sharpen = given["rel_tol"] is None and given.get("abs_tol") is None
     sharp = {"rel_tol": 1e-5 if is_single(b, [A, lower, upper]) else 1e-10} if may_sharpen else {}
-    solution = _native.least_squares(A, b, lower, upper, **{**given, **sharp})
+    is_dense = is_array(A) or not hasattr(A, "shape")
+
+    def fit(options: dict[str, Any]) -> tuple[Any, Any]:
+        found = _native.least_squares(A, b, lower, upper, **options)
+        product = (array(A, "A", found.x.dtype) if is_dense else A) @ found.x
+        return found, np.ravel(product) - array(b, "b", found.x.dtype).ravel()
+
+    solution, residual = fit({**given, **sharp})
     if may_sharpen and solution.status == "stalled":
-        solution = _native.least_squares(A, b, lower, upper, **given)
+        # The looser tolerance may overlook a weak row, along which the first fit got far lower.
+        looser, other = fit(given)
+        noise = np.sqrt(np.finfo(other.dtype).eps) * np.linalg.norm(array(b, "b", other.dtype))
+        if np.linalg.norm(other) <= 1.01 * np.linalg.norm(residual) + 10 * noise:
+            solution, residual = looser, other
     if verbose:
         print(solution)
     x = solution.x
-    is_dense = is_array(A) or not hasattr(A, "shape")
-    product = (array(A, "A", x.dtype) if is_dense else A) @ x
-    residual = np.ravel(product) - array(b, "b", x.dtype).ravel()
     at = [0 if s is None else x == np.ravel(np.asarray(s, x.dtype)) for s in (lower, upper)]
     return _result(
         solution,
