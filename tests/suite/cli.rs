@@ -255,3 +255,13 @@ fn what_is_no_report_is_refused_in_few_words() {
     file.as_file().set_len(1 << 28).unwrap();
     assert!(refusal().contains("too long for a report"));
 }
+
+#[test]
+fn a_refused_stage_has_a_reason() {
+    let saddle = "NAME saddle\nROWS\n N cost\nCOLUMNS\n x cost -1\n y cost -3\nBOUNDS\n UP b x 1\n UP b y 1\n\
+        QUADOBJ\n x x 1\n x y 2\n y y 1\nENDATA\n";
+    let (_, report) = json(saddle, &[]);
+    let stages = report["stages"].as_array().unwrap();
+    assert!(stages[0]["reason"].as_str().unwrap().contains("positive definite"));
+    assert!(stages.last().unwrap().get("reason").is_none());
+}

@@ -696,3 +696,29 @@ fn a_stage_can_credit_its_answer_to_another() {
     let solution = chain.solve(&corner(), &Settings::default()).unwrap();
     assert_eq!((solution.method, names(&solution)), ("mine", vec!["working-set"]));
 }
+
+/// The least value is −13/24, on the boundary. The saddle inside has −1/16.
+#[test]
+fn a_saddle_inside_a_users_set_is_left() {
+    let builder = Qp::builder([[-1.0, 0.0], [0.0, 2.0]], [0.0, -0.5]).set(Ball(2, 1.0));
+    let solution = solve(&builder.build().unwrap()).unwrap();
+    assert_eq!(solution.status, Status::Stationary);
+    assert_close(&[solution.objective], &[-13.0 / 24.0], 1e-7);
+}
+
+#[test]
+fn a_borrowed_problem_takes_a_constant() {
+    let qp = corner();
+    let mut method = ActiveSetNewton::new(QpRef::from(&qp).with_constant(10.0)).unwrap();
+    assert_close(&[method.solve(&Settings::default()).unwrap().objective], &[10.0 - 3.625], 1e-7);
+}
+
+#[test]
+fn the_quasi_newton_method_goes_by_its_own_name() {
+    let objective = |x: &[f64], gradient: &mut [f64]| {
+        gradient[0] = x[0].sinh();
+        x[0].cosh()
+    };
+    let bounds = Bounds::new(1, -1.0, 2.0).unwrap();
+    assert_eq!(minimize(objective, bounds, &[1.0]).unwrap().method, "quasi-newton");
+}
