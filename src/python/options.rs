@@ -95,13 +95,14 @@ pub fn settings(
     }
     if is_verbose || callback.is_some() {
         watch.callback.borrow().clone_from(&callback);
-        let watch = Arc::clone(watch);
+        let (watch, shows_point) = (Arc::clone(watch), callback.is_some());
         settings = settings.callback_with_point(move |progress, x| {
             match watch.call(|py| report(py, (progress, x), is_verbose, callback.as_deref())) {
                 Some(false) => ControlFlow::Continue(()),
                 _ => ControlFlow::Break(()),
             }
         });
+        settings.shows_point = shows_point;
     }
     let watch = Arc::clone(watch);
     Ok(settings.interrupt_when(move || watch.poll()))
