@@ -85,7 +85,7 @@ fn verify<T: Scalar, H: HessianOp<T>>(
     sub.rows.apply(d, &mut missed);
     let is_ray = matches!(outcome, Outcome::LinearDescent | Outcome::NegativeCurvature);
     sub.row_targets.filter(|_| !is_ray).inspect(|targets| axpy(&mut missed, -T::one(), targets));
-    missed.iter_mut().zip(sub.face.rows()).filter(|e| e.1.is_free()).for_each(|e| *e.0 = T::zero());
+    sub.face.mask_rows(&mut missed);
     sub.apply(d, &mut left);
     sub.rows.apply_transpose(y, &mut pull);
     let (slope, curvature, flat) = (dot(sub.gradient, d), dot(d, &left), share * size * dot(d, d));

@@ -171,6 +171,11 @@ impl Face {
         self.variables.iter().map(|a| a.is_free()).chain(self.active_rows())
     }
 
+    /// Zeroes the entries of the rows that are not active.
+    pub(crate) fn mask_rows<T: Scalar>(&self, v: &mut [T]) {
+        zip(v, &self.rows).filter(|(_, a)| a.is_free()).for_each(|(v, _)| *v = T::zero());
+    }
+
     /// Zeroes the entries of the held variables.
     pub(crate) fn mask<T: Scalar>(&self, v: &mut [T]) {
         zip(v, &self.variables).for_each(|(v, a)| *v = if a.is_free() { *v } else { T::zero() });

@@ -159,6 +159,21 @@ impl<T: Scalar> Attempt<'_, T> {
         Ok(())
     }
 
+    /// Counts a step against the trial, and asks the rule.
+    fn leaves(
+        &self,
+        run: &mut Run<T>,
+        method: &mut dyn Method<T>,
+        monitor: &mut Option<Monitor<T>>,
+    ) -> Result<Option<Ending>> {
+        self.stage.trial.inspect(|&(_, step)| run.qp.context.charge(step));
+        Ok(match monitor {
+            _ if self.is_overdrawn(run) => Some(Ending::Budget),
+            Some(monitor) => monitor.leaves(method, &run.qp)?.then_some(Ending::Rule),
+            None => None,
+        })
+    }
+
     /// Takes the steps, with the interlude among them.
     fn advance(
         &self,
@@ -170,21 +185,13 @@ impl<T: Scalar> Attempt<'_, T> {
         let mut monitor = rule.as_ref().map(|make| Monitor::new(make())).transpose()?;
         let patience =
             if interlude.links.is_empty() { usize::MAX } else { PATIENCE.0 + PATIENCE.1 * (n + m) };
-        let leaves = &mut |run: &mut Run<T>, method: &mut dyn Method<T>, has_stepped: bool| {
-            self.stage
-                .trial
-                .filter(|_| has_stepped)
-                .inspect(|trial| run.qp.context.charge(trial.1));
-            Ok(match &mut monitor {
-                Some(monitor) if !has_stepped => monitor.begin(method, &run.qp).map(|()| None)?,
-                _ if has_stepped && self.is_overdrawn(run) => Some(Ending::Budget),
-                Some(monitor) => monitor.leaves(method, &run.qp)?.then_some(Ending::Rule),
-                None => None,
-            })
+        let mut take = |run: &mut Run<T>, restated: &mut Restated<T>, count: usize| {
+            monitor.iter_mut().try_for_each(|monitor| monitor.begin(restated.method, &run.qp))?;
+            steps(run, restated, count, &mut |run, method| self.leaves(run, method, &mut monitor))
         };
         let mut ending = match run.driver.start(restated, &run.guess)? {
             Some(status) => Ending::Status(status),
-            None => steps(run, restated, patience.min(*budget), leaves)?,
+            None => take(run, restated, patience.min(*budget))?,
         };
         if ending == Ending::Budget && *budget > patience && !self.is_overdrawn(run) {
             ending = Ending::Paused;
@@ -194,7 +201,7 @@ impl<T: Scalar> Attempt<'_, T> {
             (self.follow)(interlude, run)?;
             run.last = None;
             if run.is_open() {
-                ending = steps(run, restated, budget - patience, leaves)?;
+                ending = take(run, restated, budget - patience)?;
                 run.end(name, ending);
             }
         }
@@ -202,9 +209,8 @@ impl<T: Scalar> Attempt<'_, T> {
     }
 }
 
-/// Sees a method before its steps, and after each, and may give a reason to end them.
-type Leaves<'l, T> =
-    &'l mut dyn FnMut(&mut Run<T>, &mut dyn Method<T>, bool) -> Result<Option<Ending>>;
+/// Sees a method after each step, and may give a reason to end them.
+type Leaves<'l, T> = &'l mut dyn FnMut(&mut Run<T>, &mut dyn Method<T>) -> Result<Option<Ending>>;
 
 /// Takes up to `budget` steps of a method that has started, and checks where they end.
 pub fn steps<T: Scalar>(
@@ -214,12 +220,12 @@ pub fn steps<T: Scalar>(
     leaves: Leaves<T>,
 ) -> Result<Ending> {
     let mut cut = Ending::Budget;
-    leaves(run, restated.method, false)?;
+
     for _ in 0..budget {
         if let Some(status) = run.driver.advance(restated)? {
             return Ok(Ending::Status(status));
         }
-        if let Some(reason) = leaves(run, restated.method, true)? {
+        if let Some(reason) = leaves(run, restated.method)? {
             cut = reason;
             break;
         }

@@ -81,7 +81,7 @@ fn solve<T: Scalar>(
     let restated = &mut Restated { method, name, from, scope: run.scope, original: run.original };
     let outcome = run.driver.start(restated, &run.guess).and_then(|ended| match ended {
         Some(status) => Ok(Ending::Status(status)),
-        None => steps(run, restated, budget, &mut |_, _, _| Ok(None)),
+        None => steps(run, restated, budget, &mut |_, _| Ok(None)),
     });
     // A polish that cannot be done takes nothing from the answer before it.
     match outcome {

@@ -150,9 +150,7 @@ impl<T: Scalar, H: HessianOp<T>> Preconditioned<T> for System<'_, T, H> {
             Form::Dual(equations, rows, _) => {
                 scale(w, -T::one());
                 rows.add_product(T::one(), x, w);
-                zip(&mut *w, self.sub.face.rows())
-                    .filter(|e| e.1.is_free())
-                    .for_each(|e| *e.0 = T::zero());
+                self.sub.face.mask_rows(w);
                 equations.solve(w);
                 reset(self.work, n);
                 rows.apply_transpose(w, self.work);

@@ -31,6 +31,13 @@ pub struct Guard<T> {
 }
 
 impl<T: Scalar> Guard<T> {
+    /// Takes the point's multipliers as far as their signs are right.
+    pub fn remember(&mut self, point: &Point<T>) {
+        let signed = |(k, &w): (usize, &T)| point.face.activity(k).admissible(w);
+        self.signed.clear();
+        self.signed.extend(point.multipliers.iter().enumerate().map(signed));
+    }
+
     /// Keeps the changes that are safe, and moves the multipliers no further than those allow.
     pub fn restrain(
         &mut self,
@@ -39,7 +46,7 @@ impl<T: Scalar> Guard<T> {
         holds: &mut Vec<Change<T>>,
     ) {
         let is_bold = !self.is_single && self.setbacks < PATIENCE;
-        let (face, signed) = (&point.face, &mut self.signed);
+        let (face, signed) = (&point.face, &self.signed);
         if !is_bold && !releases.is_empty() {
             let reach = |k: usize| {
                 let rate = point.multipliers[k] - signed[k];
@@ -48,14 +55,11 @@ impl<T: Scalar> Guard<T> {
             let length = first_blocking(releases.iter().map(|&k| reach(k)), T::one()).0;
             releases.retain(|&k| reach(k) <= length);
             let partway = |(&new, &old): (&T, &T)| (T::one() - length) * old + length * new;
-            point.multipliers = std::iter::zip(&point.multipliers, &*signed).map(partway).collect();
+            point.multipliers = std::iter::zip(&point.multipliers, signed).map(partway).collect();
             holds.clear();
         }
-        signed.clear();
-        signed.extend(
-            point.multipliers.iter().enumerate().map(|(k, &w)| face.activity(k).admissible(w)),
-        );
-        releases.iter().for_each(|&k| signed[k] = T::zero());
+        self.remember(point);
+        releases.iter().for_each(|&k| self.signed[k] = T::zero());
 
         let held = face.variables().iter().chain(face.rows()).filter(|a| !a.is_free()).count();
         let left = (face.variables().len() + releases.len()).saturating_sub(held);

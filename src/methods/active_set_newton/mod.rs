@@ -223,6 +223,19 @@ impl<'a, T: Scalar> State<'a, T> {
         is_stopped
     }
 
+    /// An iterative solver meets conflicting rows as nearly as it can. What is left of the length that they `missed` is the conflict.
+    fn follow_conflict(&mut self, outcome: Outcome, missed: T) {
+        self.progress.reach = self.progress.reach.max(self.point.primal_scale.wide());
+        let noise = T::epsilon().sqrt() * missed.max(T::of(self.progress.reach));
+        let is_conflict =
+            missed > noise && (noise..missed + noise).contains(&norm(&self.point.targets));
+        if outcome == Outcome::Minimizer && is_conflict {
+            assign(&mut self.step.multipliers, &self.point.targets);
+            self.follow(Outcome::Inconsistent);
+            self.point.settle(&self.qp, true);
+        }
+    }
+
     /// Lists what is violated, and what pulls the wrong way.
     fn find_changes(&mut self) {
         let (c, point, n) = (self.qp.constraints, &self.point, self.qp.dim());
@@ -330,9 +343,8 @@ impl<'a, T: Scalar, L: LinearSolver<T, &'a dyn HessianOp<T>>> Method<T>
         from.x.inspect(|x| point.values[..x.len()].copy_from_slice(x));
         from.multipliers.inspect(|&(y, z)| point.multipliers = [z, y].concat());
         if let Some(guard) = guard {
-            let signed = |(k, w): (usize, &T)| point.face.activity(k).admissible(*w);
-            (guard.signed, guard.setbacks) =
-                (point.multipliers.iter().enumerate().map(signed).collect(), 0);
+            guard.remember(point);
+            guard.setbacks = 0;
         }
         point.settle(qp, false);
         Ok(())
@@ -349,17 +361,8 @@ impl<'a, T: Scalar, L: LinearSolver<T, &'a dyn HessianOp<T>>> Method<T>
         let missed = norm(&state.point.targets);
         let has_moved = state.follow(outcome);
         state.point.settle(&state.qp, true);
-        // An iterative solver meets conflicting rows as nearly as it can. What is still missing is the conflict.
         if state.guard.is_some() {
-            state.progress.reach = state.progress.reach.max(state.point.primal_scale.wide());
-        }
-        let noise = T::epsilon().sqrt() * missed.max(T::of(state.progress.reach));
-        let is_conflict =
-            missed > noise && (noise..missed + noise).contains(&norm(&state.point.targets));
-        if outcome == Outcome::Minimizer && state.guard.is_some() && is_conflict {
-            assign(&mut state.step.multipliers, &state.point.targets);
-            state.follow(Outcome::Inconsistent);
-            state.point.settle(&state.qp, true);
+            state.follow_conflict(outcome, missed);
         }
         Ok(match state.repair() {
             0 => state.refine(has_moved, negligible),

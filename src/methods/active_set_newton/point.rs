@@ -50,7 +50,7 @@ impl<T: Scalar> Point<T> {
         let ((x, ax), (gradient, y)) =
             (self.values.split_at_mut(n), self.multipliers.split_at_mut(n));
         (0..n).filter(|&j| !face.variables()[j].is_free()).for_each(|j| x[j] = side(j));
-        zip(&mut *y, face.rows()).filter(|(_, a)| a.is_free()).for_each(|(y, _)| *y = T::zero());
+        face.mask_rows(y);
         self.targets.fill(T::zero());
         let held = (0..y.len()).filter(|&i| !face.rows()[i].is_free());
         if let Some((meter, nothing)) = &mut self.meter {

@@ -89,34 +89,29 @@ fn not_definite() -> Error {
 #[derive(Default)]
 pub struct KeptBasis<T> {
     state: Option<Box<DenseState<T>>>,
-    /// Whether the present H has factors, and what they showed of it.
-    factors: Option<(bool, Definiteness)>,
-    has_rows: bool,
+    /// What its factors have shown of H.
+    shown: Definiteness,
 }
 
 impl<T: Scalar> KeptBasis<T> {
     /// Lends the method to `run`. A singular H is shifted, which takes knowing that it is convex.
     pub fn lend(&mut self, qp: QpRef<T>, unchanged: Unchanged, run: Runner<T>) -> Result<()> {
-        self.factors = self.factors.filter(|_| unchanged.hessian && self.state.is_some());
-        self.has_rows &= unchanged.rows && self.factors.is_some();
-        let (qp, state) =
-            (qp.ensure_plain(DualActiveSet::<T>::NAME)?, self.state.get_or_insert_default());
-        let (has_factors, shown) = match self.factors {
-            Some(known) => known,
-            None if state.factorize(qp.hessian, false, qp.context)? => {
-                (true, Definiteness::Positive)
+        let qp = qp.ensure_plain(DualActiveSet::<T>::NAME)?;
+        let has_factors = unchanged.hessian && self.state.is_some();
+        let mut state = self.state.take().unwrap_or_default();
+        if !has_factors {
+            self.shown = Definiteness::Positive;
+            if !state.factorize(qp.hessian, false, qp.context)? {
+                self.shown = qp.verified()?.definiteness;
+                if !(self.shown.is_convex() && state.factorize(qp.hessian, true, qp.context)?) {
+                    return Err(not_definite());
+                }
             }
-            None => {
-                let known = qp.verified()?.definiteness;
-                (known.is_convex() && state.factorize(qp.hessian, true, qp.context)?, known)
-            }
-        };
-        self.factors = Some((has_factors, shown));
-        let qp = if qp.definiteness == Definiteness::Unknown { qp.shown(shown) } else { qp };
-        let mut state = self.state.take_if(|_| has_factors).ok_or_else(not_definite)?;
-        if !std::mem::replace(&mut self.has_rows, true) {
+        }
+        if !(has_factors && unchanged.rows) {
             state.take_rows(qp.constraints);
         }
+        let qp = if qp.definiteness == Definiteness::Unknown { qp.shown(self.shown) } else { qp };
         let mut method =
             DualActiveSet { qp, state, refined: false, resumes: unchanged.answer, steps: 0 };
         let outcome = run(&mut method);
