@@ -9,6 +9,9 @@ use std::time::Instant;
 /// The operations between two looks at the clock: some milliseconds. Shorter work is never cut off.
 const QUANTUM: usize = 1 << 21;
 
+/// The bytes that a cache or a sketch may take if there is no memory limit.
+const DEFAULT_ROOM: f64 = (1 << 30) as f64;
+
 /// Says whether the user wants the solve to end.
 pub type Interrupt = Arc<dyn Fn() -> bool + Send + Sync>;
 
@@ -93,6 +96,12 @@ impl<'a> Context<'a> {
             true => Err(Error::TooLarge { what: "the factorization" }),
             false => Ok(()),
         }
+    }
+
+    /// How many vectors of this length a cache or a sketch may keep.
+    pub(crate) fn room_for<T>(self, len: usize) -> usize {
+        let bytes = self.allowance.map(|own| own.bytes).filter(|bytes| bytes.is_finite());
+        (bytes.unwrap_or(DEFAULT_ROOM) / (size_of::<T>() * len.max(1)) as f64) as usize
     }
 
     pub(crate) fn ensure_time(self, seconds: f64) -> Result<()> {

@@ -87,6 +87,10 @@ pub enum Error {
     #[error("the objective failed: {0}")]
     Objective(#[source] ObjectiveError),
 
+    /// The error that an operator gave by [`take_error`](crate::HessianOp::take_error), as it was.
+    #[error("the operator H failed: {0}")]
+    Operator(#[source] ObjectiveError),
+
     /// The error of a user's [`Factorization`](crate::kkt::Factorization).
     #[error("the factorization failed: {0}")]
     Factorization(#[source] Box<dyn std::error::Error + Send + Sync>),

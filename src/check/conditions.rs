@@ -5,7 +5,7 @@
 use super::Meter;
 use super::rule::{Gauge, NOISE, Rule, Worst};
 use crate::hessian::probe::{ProductSizes, product_size};
-use crate::linalg::vector::{at_least, larger};
+use crate::linalg::vector::{at_least, larger, zeros};
 use crate::problem::{Condition, Measures, QpRef, Residual, Solution};
 use crate::scalar::Scalar;
 use crate::sets::{Activity, Face};
@@ -155,7 +155,8 @@ impl<'a, T: Scalar> Measured<'a, T> {
     /// add their own errors, with random signs.
     fn gap(&self, gauges: &impl Gauges<T>, worst: &mut Worst) {
         let ((n, m), Residual { value, scale }) = (self.qp.shape(), self.measures.gap);
-        let probed = (0..n).take_while(|_| self.is_opaque() && worst.is_met());
+        let is_blurred = self.is_opaque() && worst.is_met() && !self.is_plainly_sharp(gauges);
+        let probed = (0..n).take_while(|_| is_blurred);
         let blur =
             probed.map(|j| (self.value(j) * self.gradient_terms(j)).powi(2)).sum::<f64>().sqrt();
         let terms = || {
@@ -169,6 +170,22 @@ impl<'a, T: Scalar> Measured<'a, T> {
         let is_swamped = linear > gauge.floor && noise > linear.max(0.5 * scale);
         let error = value + self.meter.uncertainty.gap + if is_swamped { noise } else { 0.0 };
         worst.judge((Condition::Gap, error), (&self.rule, gauge), scale, terms);
+    }
+
+    /// Whether the gap passes without the allowance for an operator's errors, and those cannot swamp it. No entry of a convex H
+    /// is beyond the roots of two on its diagonal, so that takes no product.
+    fn is_plainly_sharp(&self, gauges: &impl Gauges<T>) -> bool {
+        let (qp, Residual { value, scale }) = (self.qp, self.measures.gap);
+        let mut diagonal = zeros(qp.dim());
+        let passes = value <= self.rule.allowed(Gauge { noise: 0.0, ..gauges.gap(self) }, scale);
+        passes && qp.definiteness.is_convex() && qp.hessian.diagonal(&mut diagonal) && {
+            let sum = |term: &dyn Fn(usize) -> f64| {
+                (0..qp.dim()).map(|j| self.value(j).abs() * term(j)).sum::<f64>()
+            };
+            let bound = sum(&|j| diagonal[j].wide().abs().sqrt()).powi(2)
+                + 3.0 * sum(&|j| self.meter.largest_terms[j]);
+            self.rule.noise * bound <= 0.5 * scale
+        }
     }
 
     /// The constraints that a point within tolerance meets, and those among them whose multiplier is as good as zero.

@@ -1,6 +1,8 @@
 //! A Hessian given by a closure.
 
 use super::{Definiteness, HessianOp};
+use crate::error::{Error, ObjectiveError};
+use crate::linalg::Scratch;
 use crate::scalar::Scalar;
 
 /// An operator whose product is a closure `(v, out)`.
@@ -28,6 +30,29 @@ impl<F> FnHessian<F> {
         Self { dim, product, definiteness: Definiteness::Unknown }
     }
 
+    /// The same for a product that can fail. Its first error ends the solve, and comes back as [`Error::Operator`].
+    ///
+    /// ```
+    /// use orthant::{Error, Qp, hessian::FnHessian};
+    ///
+    /// let remote = FnHessian::fallible(2, |_: &[f64], _: &mut [f64]| Err(std::fmt::Error));
+    /// let outcome = orthant::solve(&Qp::builder(remote, [1.0, 1.0]).bounds(-1.0, 1.0).build()?);
+    /// assert!(matches!(outcome, Err(Error::Operator(cause)) if cause.is::<std::fmt::Error>()));
+    /// # Ok::<(), orthant::Error>(())
+    /// ```
+    pub fn fallible<T: Scalar, E: Into<ObjectiveError>>(
+        dim: usize,
+        product: F,
+    ) -> FallibleHessian<F>
+    where
+        F: Fn(&[T], &mut [T]) -> Result<(), E>,
+    {
+        FallibleHessian(
+            Self { dim, product, definiteness: Definiteness::Unknown },
+            Scratch::default(),
+        )
+    }
+
     /// Declares what is known of the eigenvalues. Convexity lets a solve end as `optimal`, where it
     /// would otherwise end as `stationary`.
     #[must_use]
@@ -47,5 +72,40 @@ impl<T: Scalar, F: Fn(&[T], &mut [T])> HessianOp<T> for FnHessian<F> {
 
     fn definiteness(&self) -> Definiteness {
         self.definiteness
+    }
+}
+
+/// What [`FnHessian::fallible`] makes.
+#[derive(Clone, Debug)]
+pub struct FallibleHessian<F>(FnHessian<F>, Scratch<Option<ObjectiveError>>);
+
+impl<F> FallibleHessian<F> {
+    /// As [`FnHessian::assume`].
+    #[must_use]
+    pub fn assume(self, definiteness: Definiteness) -> Self {
+        Self(self.0.assume(definiteness), self.1)
+    }
+}
+
+impl<T: Scalar, E: Into<ObjectiveError>, F: Fn(&[T], &mut [T]) -> Result<(), E>> HessianOp<T>
+    for FallibleHessian<F>
+{
+    fn dim(&self) -> usize {
+        self.0.dim
+    }
+
+    fn apply(&self, v: &[T], out: &mut [T]) {
+        if let Err(error) = (self.0.product)(v, out) {
+            self.1.borrow().get_or_insert_with(|| error.into());
+            out.fill(T::nan());
+        }
+    }
+
+    fn definiteness(&self) -> Definiteness {
+        self.0.definiteness
+    }
+
+    fn take_error(&self) -> Option<Error> {
+        self.1.borrow().take().map(Error::Operator)
     }
 }

@@ -2,6 +2,8 @@
 
 mod assemble;
 mod closure;
+mod column_cache;
+mod composed;
 mod convert;
 mod convexity;
 mod dense;
@@ -12,17 +14,22 @@ mod gram;
 mod history;
 mod inverse_form;
 mod limited_memory;
+mod low_rank;
 mod padded;
 pub(crate) mod probe;
+mod remainder;
 mod rounding;
 mod scaled;
 mod shifted;
 mod sparse;
 mod spectrum;
 mod symmetry;
+mod watched;
 
 pub(crate) use assemble::{is_explicit, saddle, saddle_of_part};
-pub use closure::FnHessian;
+pub use closure::{FallibleHessian, FnHessian};
+pub(crate) use column_cache::ColumnCache;
+pub use composed::{BlockDiagonal, Multiple, Sum};
 pub(crate) use convert::Fault;
 pub use convert::{AsMatrix, AsOperator, IntoHessian, MethodHessian};
 pub(crate) use convexity::{is_nearly_convex, is_plainly_indefinite, verify_definiteness};
@@ -34,19 +41,24 @@ pub use gram::{Gram, LinearMap};
 pub(crate) use history::History;
 pub use inverse_form::InverseForm;
 pub use limited_memory::LimitedMemory;
+pub use low_rank::LowRankHessian;
+pub(crate) use low_rank::root;
 use padded::parts;
 pub(crate) use padded::{Padded, sparse_part};
+pub(crate) use remainder::{Remainder, relative_diagonal};
 pub(crate) use rounding::{ROUNDING, Rounding};
 pub(crate) use scaled::Scaled;
 pub use shifted::Shifted;
 pub use sparse::SparseHessian;
+pub(crate) use watched::{Watched, fault_of_product};
 
 pub use crate::linalg::SparseVector;
 
+use crate::error::Error;
 use crate::linalg::SparseMatrix;
-use crate::linalg::dense::columns;
 use crate::linalg::vector::axpy;
 use crate::scalar::Scalar;
+use std::cell::RefCell;
 use std::iter::zip;
 
 /// A symmetric matrix H, known by its products.
@@ -98,6 +110,22 @@ pub trait HessianOp<T: Scalar> {
         }
     }
 
+    /// Writes these columns of H into `out`, one after another, and returns true, if a column is much cheaper than a product.
+    /// [`Decomposition`](crate::methods::Decomposition) then needs nothing else. It is called with no indices to ask that.
+    fn columns(&self, indices: &[usize], out: &mut [T]) -> bool {
+        let (n, structure) = (self.dim(), self.structure());
+        for (&j, out) in zip(indices, out.chunks_exact_mut(n.max(1))) {
+            out.fill(T::zero());
+            match structure {
+                Structure::Diagonal(d) => out[j] = d[j],
+                Structure::Dense(h) => out.copy_from_slice(&h[j * n..][..n]),
+                Structure::Sparse(h) => h.add_column(j, T::one(), out),
+                _ => {}
+            }
+        }
+        structure.has_plain_entries()
+    }
+
     /// Writes the diagonal of H into `out` and returns true, if it is known.
     fn diagonal(&self, out: &mut [T]) -> bool {
         let n = self.dim();
@@ -106,12 +134,7 @@ pub trait HessianOp<T: Scalar> {
             Structure::Dense(h) => (0..n).for_each(|j| out[j] = h[j * n + j]),
             Structure::Sparse(h) => (0..n).for_each(|j| out[j] = h.get(j, j)),
             Structure::SparsePlusLowRank { sparse, factor, middle } => {
-                (0..n).for_each(|j| out[j] = sparse.get(j, j));
-                for (a, w) in zip(columns(factor, n), columns(middle, middle.len().isqrt())) {
-                    for (b, &w) in zip(columns(factor, n), w) {
-                        zip(&mut *out, zip(a, b)).for_each(|(out, (&a, &b))| *out += a * w * b);
-                    }
-                }
+                low_rank::low_rank_diagonal(sparse, factor, middle, out)
             }
             Structure::Condensed { .. } | Structure::Opaque => return false,
         }
@@ -137,6 +160,18 @@ pub trait HessianOp<T: Scalar> {
 
     /// `Some(self)`, if this type implements [`InvertibleHessian`].
     fn invertible(&self) -> Option<&dyn InvertibleHessian<T>> {
+        None
+    }
+
+    /// For an operator that can fail: gives up the error that it has kept, as an [`Error::Operator`]. The solve ends with
+    /// that. [`FnHessian::fallible`] does this for a closure.
+    fn take_error(&self) -> Option<Error> {
+        None
+    }
+
+    /// Where a solve keeps the columns that it has read.
+    #[doc(hidden)]
+    fn column_cache(&self) -> Option<&RefCell<ColumnCache<T>>> {
         None
     }
 }
@@ -266,6 +301,12 @@ macro_rules! forward_hessian_op {
             }
             fn diagonal(&self, out: &mut [T]) -> bool {
                 (**self).diagonal(out)
+            }
+            fn columns(&self, indices: &[usize], out: &mut [T]) -> bool {
+                (**self).columns(indices, out)
+            }
+            fn take_error(&self) -> Option<Error> {
+                (**self).take_error()
             }
             fn definiteness(&self) -> Definiteness {
                 (**self).definiteness()

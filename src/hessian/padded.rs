@@ -1,7 +1,7 @@
 //! A Hessian with further variables that it does not depend on.
 
 use super::{Definiteness, HessianOp, Structure};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::linalg::SparseMatrix;
 use crate::linalg::dense::columns;
 use crate::scalar::Scalar;
@@ -78,6 +78,10 @@ impl<T: Scalar> HessianOp<T> for Padded<'_, T> {
     fn diagonal(&self, out: &mut [T]) -> bool {
         out.fill(T::zero());
         self.hessian.diagonal(&mut out[..self.hessian.dim()])
+    }
+
+    fn take_error(&self) -> Option<Error> {
+        self.hessian.take_error()
     }
 
     fn definiteness(&self) -> Definiteness {

@@ -226,13 +226,23 @@ pub fn disc_deficits<T: Scalar>(hessian: &dyn HessianOp<T>) -> Option<Vec<T>> {
     Some(reach.into_iter().map(|reach| reach.max(T::zero())).collect())
 }
 
-/// Whether two products show `uᵀHv` and `vᵀHu` to differ by more than an operator of finite differences would.
+/// Whether two products, or a few columns if those are cheap, show `uᵀHv` and `vᵀHu` to differ by more than an operator of finite
+/// differences would.
 #[cfg(feature = "python")]
 pub fn shows_asymmetry<T: Scalar>(hessian: &dyn HessianOp<T>) -> bool {
     use crate::linalg::vector::norm;
     const SHARE: f64 = 1e-3;
-    let mut random = Random::default();
-    let [u, v] = [(); 2].map(|()| (0..hessian.dim()).map(|_| random.signed()).collect::<Vec<T>>());
+    const COLUMNS: usize = 16;
+    let (n, mut random) = (hessian.dim(), Random::default());
+    if hessian.columns(&[], &mut []) {
+        let some: Vec<usize> = (0..n).step_by(n.div_ceil(COLUMNS).max(1)).collect();
+        let mut entries = zeros(n * some.len());
+        hessian.columns(&some, &mut entries);
+        let (at, allowed) =
+            (|i: usize, k: usize| entries[k * n + some[i]], T::of(SHARE) * norm_inf(&entries));
+        return (0..some.len()).any(|i| (0..i).any(|k| (at(i, k) - at(k, i)).abs() > allowed));
+    }
+    let [u, v] = [(); 2].map(|()| (0..n).map(|_| random.signed()).collect::<Vec<T>>());
     let [forward, backward] = [(&u, &v), (&v, &u)].map(|(left, right)| {
         let mut terms = vec![T::zero(); hessian.dim()];
         hessian.apply(right, &mut terms);

@@ -1,7 +1,7 @@
 //! A Hessian in other units.
 
 use super::{Definiteness, Factored, HessianOp, InvertibleHessian, Structure, parts};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::linalg::vector::{assign, update};
 use crate::linalg::{Scratch, SparseMatrix, SparseVector};
 use crate::scalar::Scalar;
@@ -65,6 +65,18 @@ impl<T: Scalar> HessianOp<T> for Scaled<'_, T> {
             update(out, &self.scales, |out, scale| out * scale * scale);
         }
         known
+    }
+
+    fn columns(&self, indices: &[usize], out: &mut [T]) -> bool {
+        let is_written = self.hessian.columns(indices, out);
+        for (&j, column) in zip(indices, out.chunks_exact_mut(self.dim().max(1))) {
+            update(column, &self.scales, |h, scale| h * scale * self.scales[j]);
+        }
+        is_written
+    }
+
+    fn take_error(&self) -> Option<Error> {
+        self.hessian.take_error()
     }
 
     fn definiteness(&self) -> Definiteness {

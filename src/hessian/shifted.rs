@@ -2,7 +2,7 @@
 
 use super::IntoHessian;
 use super::{Definiteness, HessianOp};
-use crate::error::{Result, ensure_setting};
+use crate::error::{Error, Result, ensure_setting};
 use crate::linalg::SparseVector;
 use crate::linalg::vector::axpy;
 use crate::scalar::Scalar;
@@ -44,6 +44,16 @@ impl<T: Scalar, H: HessianOp<T>> HessianOp<T> for Shifted<T, H> {
         let known = self.hessian.diagonal(out);
         out.iter_mut().filter(|_| known).for_each(|out| *out += self.shift);
         known
+    }
+
+    fn columns(&self, indices: &[usize], out: &mut [T]) -> bool {
+        let is_written = self.hessian.columns(indices, out);
+        indices.iter().enumerate().for_each(|(k, &j)| out[k * self.dim() + j] += self.shift);
+        is_written
+    }
+
+    fn take_error(&self) -> Option<Error> {
+        self.hessian.take_error()
     }
 
     fn definiteness(&self) -> Definiteness {

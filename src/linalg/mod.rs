@@ -13,6 +13,7 @@ pub mod vector;
 
 pub use dense::conjugate_basis::ConjugateBasis;
 pub use dense::tridiagonal::Tridiagonal;
+pub use dense::woodbury::Woodbury;
 pub use factorization::Role;
 pub use iterative::conjugate::Conjugate;
 pub use iterative::inverse::inverse_iteration;

@@ -18,11 +18,12 @@ pub use conformance::check_linear_solver;
 pub use for_hessian::ForHessian;
 pub use fredholm::Fredholm;
 pub use lsqr::Lsqr;
-pub use preconditioner::{IncompleteCholesky, Jacobi, Preconditioner};
+pub use preconditioner::{IncompleteCholesky, Jacobi, Nystrom, Preconditioner};
 pub use projection::ProjectedBy;
 pub use range_space::RangeSpace;
 pub use schur_updated::SchurUpdated;
 
+use crate::context::Context;
 use crate::cost;
 use crate::error::{Result, ensure_setting, ensure_size};
 use crate::hessian::HessianOp;
@@ -70,6 +71,9 @@ pub trait LinearSolver<T: Scalar, H: HessianOp<T>> {
         self.prepare(hessian, rows)
     }
 
+    /// Called before [`prepare`](Self::prepare) by the matrix-free methods, with the deadline and the memory of the solve.
+    fn work_within(&mut self, _context: Context) {}
+
     /// Writes a direction into `step`, and says what it is.
     ///
     /// # Errors
@@ -84,6 +88,10 @@ impl<T: Scalar, H: HessianOp<T>, L: LinearSolver<T, H> + ?Sized> LinearSolver<T,
 
     fn hessian_changed(&mut self, hessian: &H, rows: &SparseMatrix<T>) -> Result<()> {
         (**self).hessian_changed(hessian, rows)
+    }
+
+    fn work_within(&mut self, context: Context) {
+        (**self).work_within(context);
     }
 
     fn solve(&mut self, subproblem: &Subproblem<T, H>, step: &mut FaceStep<T>) -> Result<Outcome> {
@@ -111,6 +119,8 @@ pub struct Subproblem<'a, T, H> {
     pub row_targets: Option<&'a [T]>,
     /// A diagonal to add to H, none of it negative, such as a barrier's.
     pub diagonal: Option<&'a [T]>,
+    /// The diagonal of what H has grown by since the solver was prepared. Unlike the last, H's products include it.
+    pub growth: Option<&'a [T]>,
     /// The longest step, in the norm of the solver's preconditioner if it has one. It counts from a short step
     /// that meets the row targets as nearly as any can. A solver that takes it fills in [`FaceStep::region`].
     pub radius: Option<T>,
@@ -150,6 +160,7 @@ impl<'a, T: Scalar, H: HessianOp<T>> Subproblem<'a, T, H> {
             origin: None,
             row_targets,
             diagonal: None,
+            growth: None,
             radius: None,
             weights: None,
             second_order: true,
@@ -193,6 +204,7 @@ impl<'a, T: Scalar, H: HessianOp<T>> Subproblem<'a, T, H> {
         self.face.ensure_shape((n, m))?;
         ensure_size("the number of row targets", m, self.row_targets.map_or(m, <[T]>::len))?;
         ensure_size("the length of the diagonal", n, self.diagonal.map_or(n, <[T]>::len))?;
+        ensure_size("the length of the growth", n, self.growth.map_or(n, <[T]>::len))?;
         ensure_size("the number of weights", n, self.weights.map_or(n, <[T]>::len))?;
         ensure_setting(
             self.radius.is_none_or(|r| r > T::zero() && r.is_finite()),

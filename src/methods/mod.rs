@@ -4,14 +4,16 @@ mod active_set_newton;
 mod augmented;
 mod barrier;
 mod coordinate;
-
+mod decomposition;
 mod driver;
 mod dual;
 mod dual_active_set;
 mod dual_newton;
 
 mod interior;
+mod iterate;
 mod kept;
+mod multisecant;
 mod newton;
 mod projected_gradient;
 mod smooth;
@@ -23,11 +25,13 @@ pub use active_set_newton::ActiveSetNewton;
 pub use augmented::{AugmentedHessian, AugmentedLagrangian};
 pub use barrier::Barrier;
 pub use coordinate::CoordinateDescent;
+pub use decomposition::Decomposition;
 pub(crate) use driver::Driver;
 pub use dual::{DualGradient, DualHessian, DualStart};
 pub use dual_active_set::DualActiveSet;
 pub(crate) use dual_active_set::KeptBasis;
 pub use dual_newton::DualNewton;
+pub use multisecant::Multisecant;
 
 pub use interior::{Equilibration, InteriorPoint};
 pub(crate) use kept::KeptSolver;
@@ -43,8 +47,10 @@ pub use crate::problem::{Candidate, Evaluation, OverSet, Problem, Region, Smooth
 
 use crate::compiled::compiled;
 use crate::error::Result;
+use crate::hessian::fault_of_product;
 use crate::kkt::System;
-use crate::problem::{Limits, Measures, Settings, Solution, WarmStart};
+use crate::linalg::vector::zeros;
+use crate::problem::{Limits, Measures, Settings, Solution, Status, WarmStart};
 use crate::scalar::Scalar;
 use crate::sets::Face;
 
@@ -139,11 +145,23 @@ fn solve_alone<T: Scalar>(
     settings: &Settings,
 ) -> Result<Solution<T>> {
     let mut driver = Driver::new(settings)?;
-    let mut status = driver.run(method, from)?;
-    while let Some(below) = driver.leave_saddle(status) {
-        status = driver.run(method, &WarmStart::point(&below))?;
+    let mut ending = driver.run(method, from);
+    while let Some(below) = ending.as_ref().ok().and_then(|&status| driver.leave_saddle(status)) {
+        ending = driver.run(method, &WarmStart::point(&below));
     }
-    Ok(driver.finish(status))
+    let solution = ending.map(|status| driver.finish(status));
+    let problem = method.problem();
+    let Some(hessian) = problem.hessian() else { return solution };
+    hessian.take_error().map_or(Ok(()), Err)?;
+    // A chain watches each product of an operator. Here one more shows whether it is to blame.
+    match solution {
+        Ok(solution) if solution.status == Status::Stalled && !solution.objective.is_finite() => {
+            let mut product = zeros(solution.x.len());
+            hessian.apply(&solution.x, &mut product);
+            fault_of_product(&solution.x, &product).map_or(Ok(solution), Err)
+        }
+        other => other,
+    }
 }
 
 impl<T: Scalar, M: Method<T> + ?Sized> Method<T> for Box<M> {

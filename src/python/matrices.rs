@@ -3,12 +3,14 @@
 use super::arrays::{
     Object, Real, any_array, contiguous, helper, numbers, offers, refuse, to_array,
 };
-use super::watch::{Watch, exception};
+use super::operator::Operator;
+use super::watch::{Watch, exception, message};
 use crate::error::{Error, Result};
-use crate::hessian::{DenseHessian, HessianOp, LinearMap, SparseHessian};
+use crate::hessian::{DenseHessian, HessianOp, LowRankHessian, SparseHessian};
 use crate::linalg::vector::norm_inf;
 use crate::linalg::{SparseMatrix, from_columns};
 use numpy::{PyArray1, PyUntypedArray, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
 use pyo3::intern;
 use pyo3::prelude::*;
 use std::sync::Arc;
@@ -36,14 +38,7 @@ impl<T: Real> Matrix<T> {
                 return compressed(object, name).map(Self::Sparse);
             }
             if offers(object, intern!(py, "matvec"))? {
-                let shape = object.getattr("shape")?.extract()?;
-                let object = Arc::new(object.clone().unbind());
-                return Ok(Self::Operator(Operator {
-                    object,
-                    name,
-                    shape,
-                    watch: Arc::clone(watch),
-                }));
+                return Operator::new(object, name, watch).map(Self::Operator);
             }
         }
         let (entries, shape) = any_array(object, name)?;
@@ -201,55 +196,26 @@ pub fn to_sparse<'py, T: Real>(py: Python<'py>, matrix: &SparseMatrix<T>) -> PyR
         .call_method1("csc_array", ((to_array(py, matrix.values()), indices, starts), shape))
 }
 
-/// A `LinearOperator`. A product that raises gives NaN, and the watch then ends the solve.
-#[derive(Clone)]
-pub struct Operator {
-    object: Arc<Py<PyAny>>,
-    name: &'static str,
-    shape: (usize, usize),
-    watch: Arc<Watch>,
-}
-
-impl Operator {
-    fn product<T: Real>(&self, method: &str, v: &[T], out: &mut [T]) {
-        let product = self.watch.call(|py| {
-            let product = self.object.bind(py).call_method1(method, (to_array(py, v),))?;
-            numbers::<T>(
-                &product,
-                &format!("the result of {}.{method}", self.name),
-                Some(out.len()),
-                false,
-            )
-        });
-        match product {
-            Some(product) => out.copy_from_slice(&product),
-            None => out.fill(T::nan()),
-        }
+/// The package's `LowRankHessian`, if this is one.
+pub fn low_rank<T: Real>(object: &Object, n: usize) -> PyResult<Option<AnyHessian<T>>> {
+    if !object.get_type().hasattr(intern!(object.py(), "_low_rank_parts"))? {
+        return Ok(None);
     }
-}
-
-impl<T: Real> HessianOp<T> for Operator {
-    fn dim(&self) -> usize {
-        self.shape.0
-    }
-
-    fn apply(&self, v: &[T], out: &mut [T]) {
-        self.product("matvec", v, out);
-    }
-}
-
-impl<T: Real> LinearMap<T> for Operator {
-    fn shape(&self) -> (usize, usize) {
-        self.shape
-    }
-
-    fn apply(&self, v: &[T], out: &mut [T]) {
-        self.product("matvec", v, out);
-    }
-
-    fn apply_transpose(&self, u: &[T], out: &mut [T]) {
-        self.product("rmatvec", u, out);
-    }
+    let (base, factor, middle): (Object, Object, Object) =
+        object.call_method0("_low_rank_parts")?.extract()?;
+    let factor = Matrix::<T>::read(&factor, "F", &Arc::default())?;
+    let rank = factor.shape().1;
+    let (base, middle) =
+        (explicit::<T>(&base, "D", Some(n), n)?, explicit::<T>(&middle, "S", Some(rank), rank)?);
+    let factor = match factor.checked("F", Some(n), rank)? {
+        Matrix::Dense { entries, by_rows: false, .. } => entries,
+        other => other.into_rows().map_err(exception)?.map_or(Vec::new(), |rows| rows.to_dense()),
+    };
+    let named =
+        |name: &'static str| move |error| PyValueError::new_err(message(&error).replace('H', name));
+    let base = SparseHessian::full(base).map_err(named("D"))?;
+    let whole = LowRankHessian::of_columns(&base, factor, rank).map_err(exception)?;
+    Ok(Some(Arc::new(whole.middle(middle).map_err(named("S"))?)))
 }
 
 /// A finite matrix with entries.

@@ -5,6 +5,7 @@ mod arrays;
 mod batch;
 mod files;
 mod matrices;
+mod operator;
 mod options;
 mod problem;
 mod smooth;

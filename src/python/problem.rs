@@ -1,7 +1,7 @@
 //! The seven arguments of a quadratic program.
 
 use super::arrays::{BOUNDS, Object, ROW_SIDES, Real, is_single, refuse, sides, vector};
-use super::matrices::{AnyHessian, Matrix};
+use super::matrices::{AnyHessian, Matrix, low_rank};
 use super::options::Terms;
 use super::watch::{Watch, exception};
 use crate::error::Result;
@@ -114,6 +114,11 @@ pub fn hessian<T: Real>(
         return refuse(format!("H has shape {:?}, but g has length {n}", matrix.shape()));
     }
     let operator = matrix.operator();
+    if operator.is_some()
+        && let Some(hessian) = low_rank(object, n)?
+    {
+        return Ok((hessian, operator));
+    }
     let hessian = matrix.checked("H", Some(n), n)?.into_hessian().map_err(exception)?;
     if operator.is_some() && watch.finish(Ok(shows_asymmetry(&hessian)))? {
         return refuse("H is not symmetric: u @ H @ v and v @ H @ u differ".to_owned());

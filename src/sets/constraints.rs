@@ -3,12 +3,12 @@
 use super::FeasibleSet;
 use super::face::{Activity, Face};
 use super::operator_rows::{OperatorRows, ensure_usable};
-use super::ratio_test::{first_blocking, step_to_bound};
+use super::ratio_test::{first_blocking, longest_in_box, step_to_bound};
 use super::shared::SharedSet;
 use super::side::{Side, Sides, overwrite};
 use crate::error::{Error, Result, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::LinearMap;
-use crate::linalg::vector::{clip, norm, norm_inf, update, zeros};
+use crate::linalg::vector::{clip, norm, norm_inf, update, vectorized, zeros};
 use crate::linalg::{IntoMatrix, SparseMatrix};
 use crate::scalar::{Scalar, eps_to, ulps};
 use std::iter::zip;
@@ -401,24 +401,29 @@ impl<T: Scalar> Constraints<T> {
 
     /// The longest step from x along d before a constraint that `face` leaves free stops it.
     pub(crate) fn longest_step(&self, face: &Face, x: &[T], d: &[T]) -> T {
-        let step = |k: usize| {
-            let (value, rate) = match k.checked_sub(self.dim()) {
-                None => (x[k], d[k]),
-                Some(i) => (self.normals.column_dot(i, x), self.normals.column_dot(i, d)),
-            };
-            step_to_bound(value, rate, self.interval(k))
+        let of_row = |(i, _)| {
+            let (value, rate) = (self.normals.column_dot(i, x), self.normals.column_dot(i, d));
+            step_to_bound(value, rate, self.interval(self.dim() + i))
         };
-        let free =
-            face.variables().iter().chain(face.rows()).enumerate().filter(|(_, a)| a.is_free());
-        first_blocking(free.map(|(k, _)| step(k)), T::infinity()).0
+        let rows = face.rows().iter().enumerate().filter(|(_, a)| a.is_free());
+        let most = longest_in_box(face.variables(), (x, d), (&self.lower, &self.upper));
+        first_blocking(rows.map(of_row), most).0
     }
 
     /// The bounds that x meets exactly, and the rows that it meets to rounding error.
     pub(crate) fn face_at(&self, x: &[T], face: &mut Face) {
         face.resize(self.dim(), self.row_count());
         let bounds = zip(&self.lower, &self.upper);
-        for (activity, (&x, (&l, &u))) in zip(face.variables_mut(), zip(x, bounds)) {
-            *activity = Activity::at(x, l, u, T::zero());
+        vectorized(
+            #[inline(always)]
+            || {
+                for (activity, (&x, (&l, &u))) in zip(face.variables_mut(), zip(x, bounds)) {
+                    *activity = Activity::at(x, l, u, T::zero());
+                }
+            },
+        );
+        if self.row_count() == 0 {
+            return;
         }
         let (share, noise) = (eps_to::<T>(ACTIVE), ulps::<T>(8.0) * norm_inf(x));
         for (i, activity) in face.rows_mut().iter_mut().enumerate() {

@@ -58,12 +58,11 @@ impl Activity {
     /// The nearest multiplier that this activity allows.
     #[inline(always)]
     pub(crate) fn admissible<T: Scalar>(self, multiplier: T) -> T {
-        match self {
-            Self::Lower if multiplier > T::zero() => multiplier,
-            Self::Upper if multiplier < T::zero() => multiplier,
-            Self::Fixed => multiplier,
-            _ => T::zero(),
-        }
+        // Without branches, a loop of these runs in vectors.
+        let is_allowed = (self == Self::Lower) & (multiplier > T::zero())
+            | (self == Self::Upper) & (multiplier < T::zero())
+            | (self == Self::Fixed);
+        if is_allowed { multiplier } else { T::zero() }
     }
 
     /// The interval of those multipliers.
@@ -136,6 +135,20 @@ impl Face {
     pub fn changes(&self, other: &Self) -> usize {
         let count = |a: &[Activity], b: &[Activity]| zip(a, b).filter(|(a, b)| a != b).count();
         count(&self.variables, &other.variables) + count(&self.rows, &other.rows)
+    }
+
+    /// The variables whose activity differs on `other`. Long runs without any are passed over quickly.
+    pub(crate) fn changed_variables<'f>(
+        &'f self,
+        other: &'f Self,
+    ) -> impl Iterator<Item = usize> + 'f {
+        const RUN: usize = 64;
+        let runs =
+            zip((0..).step_by(RUN), zip(self.variables.chunks(RUN), other.variables.chunks(RUN)));
+        runs.filter(|(_, (a, b))| zip(*a, *b).fold(false, |differs, (a, b)| differs | (a != b)))
+            .flat_map(|(first, (a, b))| {
+                zip(first.., zip(a, b)).filter(|(_, (a, b))| a != b).map(|(j, _)| j)
+            })
     }
 
     /// The activity of constraint k. Bounds and rows are numbered together, in that order.

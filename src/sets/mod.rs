@@ -29,8 +29,9 @@ pub use simplex::Simplex;
 
 use crate::context::Context;
 use crate::error::Result;
-use crate::linalg::vector::update;
+use crate::linalg::vector::{update, vectorized};
 use crate::scalar::Scalar;
+use std::iter::zip;
 
 /// A closed convex set, known by its projection.
 pub trait FeasibleSet<T: Scalar> {
@@ -100,11 +101,22 @@ pub trait Polyhedral<T: Scalar>: FeasibleSet<T> {
         self.constraints().ensure_face(face, &[gradient, z, projected])?;
         self.row_multipliers(face, gradient, y)?;
         let rows = self.constraints().rows();
-        for (j, activity) in face.variables().iter().enumerate() {
-            let reduced = gradient[j] - rows.column_dot(j, y);
-            z[j] = activity.admissible(reduced);
-            projected[j] = reduced - z[j];
+        projected.copy_from_slice(gradient);
+        if !y.is_empty() {
+            projected
+                .iter_mut()
+                .enumerate()
+                .for_each(|(j, reduced)| *reduced -= rows.column_dot(j, y));
         }
+        vectorized(
+            #[inline(always)]
+            || {
+                for (activity, (z, reduced)) in zip(face.variables(), zip(z, projected)) {
+                    *z = activity.admissible(*reduced);
+                    *reduced -= *z;
+                }
+            },
+        );
         Ok(())
     }
 

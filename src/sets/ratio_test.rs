@@ -1,6 +1,7 @@
 //! The ratio test: how far a value can move at a given rate before it leaves its interval.
 
-use crate::linalg::vector::largest_fall;
+use super::Activity;
+use crate::linalg::vector::{at_least, largest_fall, vectorized};
 use crate::scalar::Scalar;
 
 /// How far a value is from the bound that it moves toward, and zero if it is past it.
@@ -21,6 +22,32 @@ pub fn first_blocking<T: Scalar>(steps: impl Iterator<Item = T>, most: T) -> (T,
     let lesser =
         |least: (T, _), (place, step)| if step < least.0 { (step, Some(place)) } else { least };
     steps.enumerate().fold((most, None), lesser)
+}
+
+/// The least such step of the free variables. It works on a batch at a time, without branches, so that it runs in vectors.
+pub fn longest_in_box<T: Scalar>(
+    face: &[Activity],
+    (x, d): (&[T], &[T]),
+    (lower, upper): (&[T], &[T]),
+) -> T {
+    const BATCH: usize = 64;
+    vectorized(
+        #[inline(always)]
+        || {
+            let mut least = [T::infinity(); BATCH];
+            for first in (0..face.len()).step_by(BATCH) {
+                let len = BATCH.min(face.len() - first);
+                let (face, [x, d, lower, upper]) =
+                    (&face[first..][..len], [x, d, lower, upper].map(|v| &v[first..][..len]));
+                for k in 0..len {
+                    let ahead = if d[k] > T::zero() { upper[k] - x[k] } else { x[k] - lower[k] };
+                    let step = at_least(T::zero(), ahead) / d[k].abs();
+                    least[k] = if face[k].is_free() & (step < least[k]) { step } else { least[k] };
+                }
+            }
+            first_blocking(least.into_iter().take(face.len()), T::infinity()).0
+        },
+    )
 }
 
 /// The least step to zero of positive values, given as their reciprocals. With no division, it runs in vectors.

@@ -2,7 +2,7 @@
 //! outside the crate.
 
 use super::costs::{Sizes, Steps};
-use crate::hessian::{Definiteness, HessianOp};
+use crate::hessian::{Definiteness, HessianOp, Structure};
 use crate::linsolve::{Cg, FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::methods::{Equilibration, InteriorPoint, WorkingSet};
 use crate::sets::Face;
@@ -46,6 +46,9 @@ const PLAIN_STEPS: usize = 100;
 
 /// The same for the two-phase method, whose steps are cheap.
 const PROJECTED_STEPS: usize = 2000;
+
+/// With more rows than this, few blocks of variables can move.
+const FEW_ROWS: usize = 16;
 
 /// The products spent on looking for negative curvature in an opaque H. With hundreds of variables, the barrier method
 /// then finds lower minimizers than the two-phase method.
@@ -131,6 +134,8 @@ fn method<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
         Algorithm::DualGradient => finished(Stage::dual_gradient()),
         Algorithm::SemismoothNewton => finished(semismooth_newton()),
         Algorithm::TwoPhase => finished(Stage::two_phase()),
+        Algorithm::Multisecant => then_two_phase(Stage::multisecant()),
+        Algorithm::Decomposition => then_two_phase(Stage::decomposition()),
         Algorithm::TrustRegion => finished(Stage::trust_region()),
         Algorithm::AugmentedLagrangian => iterative(f64::INFINITY)
             .choose(|qp, _| {
@@ -146,9 +151,17 @@ fn method<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
 /// The first methods prove H definite for themselves, which saves a factorization if they succeed.
 fn auto<T: Scalar>() -> Chain<T> {
     Chain::new()
+        .lift()
         .choose(|qp, from| {
             if !qp.constraints().has_explicit_rows() || !may_be_definite(qp) {
                 return Chain::new();
+            }
+            if is_kernel_like(qp, from) {
+                return Chain::new().without_back_end(on_trial(
+                    Stage::decomposition(),
+                    qp,
+                    Sizes::of(qp).passes(),
+                ));
             }
             let cautious = if_cheaper(Stage::dual_active_set, Sizes::dual_active_set, qp);
             let mut chain = Chain::new().without_back_end(bold(qp, from).then(cautious));
@@ -268,9 +281,23 @@ fn direct<T: Scalar>(stage: Stage<T>) -> Chain<T> {
 fn opaque<T: Scalar>(qp: QpRef<T>, _: &WarmStart<T>) -> Chain<T> {
     let can_solve = qp.hessian().invertible().is_some();
     let first = if can_solve { method(Algorithm::DualGradient) } else { Chain::new() };
-    let last =
-        if qp.penalty().is_some() { barrier(Start::Cold) } else { method(Algorithm::TwoPhase) };
-    Chain::new().optional(first).optional(last)
+    let chain = Chain::new().optional(first);
+    if qp.penalty().is_some() {
+        return chain.optional(barrier(Start::Cold));
+    }
+    let has_columns =
+        qp.hessian().columns(&[], &mut []) && qp.constraints().row_count() <= FEW_ROWS;
+    let frugal = |stage: Stage<T>| stage.interlude(Chain::new().prove());
+    chain
+        .optional(if has_columns { frugal(Stage::decomposition()).into() } else { Chain::new() })
+        .optional(frugal(Stage::multisecant()))
+        .optional(method(Algorithm::TwoPhase))
+}
+
+/// A method that is sparing with H goes on for as long as it makes progress. The two-phase method is for where it ends: on a
+/// ray, or short of the last digits.
+fn then_two_phase<T: Scalar>(stage: Stage<T>) -> Chain<T> {
+    Chain::new().then(stage.interlude(Chain::new().prove())).then(method(Algorithm::TwoPhase))
 }
 
 /// If the method stalls, a proof is sought. Then it has one more try, scaled otherwise and without presolve.
@@ -336,6 +363,20 @@ fn descents<T: Scalar>(start: Start) -> Chain<T> {
         .prove()
         .then(descent(Start::Last))
         .then(plain.start(Start::Cold).budget(PLAIN_STEPS))
+}
+
+/// Whether H is dense and costly to factorize, and most variables start on a bound, where they cost decomposition nothing.
+fn is_kernel_like<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> bool {
+    let (n, (lower, upper)) = (qp.dim(), qp.constraints().bounds());
+    let is_held = |&j: &usize| {
+        let x = from.x.map_or(T::zero(), |x| x[j]);
+        x <= lower[j] || x >= upper[j]
+    };
+    matches!(qp.hessian().structure(), Structure::Dense(_))
+        && is_plain(qp)
+        && qp.constraints().row_count() <= FEW_ROWS
+        && Sizes::of(qp).decomposition() < Sizes::of(qp).dense_newton().total()
+        && 2 * (0..n).filter(is_held).count() > n
 }
 
 fn keeps_dense_factors<T: Scalar>(qp: QpRef<T>) -> bool {

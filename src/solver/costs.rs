@@ -96,6 +96,12 @@ impl Sizes {
         }
     }
 
+    /// For a dense H. Each variable is taken to be in a few blocks, which read its column.
+    pub fn decomposition(&self) -> f64 {
+        let n = self.variables;
+        4.0 * n * (2e-6 + streamed(2.0 * n))
+    }
+
     /// Half of the inequalities that could be active are taken to be. Where there are many more than variables,
     /// a step's guess is poor.
     pub fn dense_newton(&self) -> Steps {

@@ -79,7 +79,7 @@ fn fit<T: Scalar>(
         .bounds(lower, upper)
         .build()?;
     let (budget, fallback) = match settings.algorithm {
-        Algorithm::Auto => (NEWTON_STEPS, Chain::named(Algorithm::Auto)),
+        Algorithm::Auto if map.matrix().is_some() => (NEWTON_STEPS, Chain::named(Algorithm::Auto)),
         Algorithm::SemismoothNewton => (usize::MAX, Chain::new()),
         _ => return super::solve_with(&problem, settings),
     };

@@ -6,11 +6,11 @@ use crate::error::{Result, not_applicable};
 use crate::hessian::{Proof, prove_definite_on};
 
 use crate::linalg::vector::{axpy, dot};
-use crate::linsolve::{Cg, Fredholm, SchurUpdated};
+use crate::linsolve::{Cg, Fredholm, Nystrom, SchurUpdated};
 use crate::methods::{
-    ActiveSetNewton, AugmentedLagrangian, Barrier, CoordinateDescent, DualActiveSet, DualGradient,
-    DualNewton, InteriorPoint, KeptBasis, KeptSolver, Minimization, ProjectedGradient, Runner,
-    SemismoothNewton, TrustRegion, TwoPhase, WorkingSet,
+    ActiveSetNewton, AugmentedLagrangian, Barrier, CoordinateDescent, Decomposition, DualActiveSet,
+    DualGradient, DualNewton, InteriorPoint, KeptBasis, KeptSolver, Minimization, Multisecant,
+    ProjectedGradient, Runner, SemismoothNewton, TrustRegion, TwoPhase, WorkingSet,
 };
 use crate::problem::{Algorithm, QpRef};
 use crate::scalar::Scalar;
@@ -49,6 +49,15 @@ stages! {
     /// [`TwoPhase`] with Jacobi's preconditioner, on the set that suits the constraints.
     two_phase() = Stage::lending("two-phase", two_phase);
 
+    /// [`Multisecant`], on the set that suits the constraints.
+    multisecant() = Stage::lending("multisecant", |qp, run| {
+        let set = polyhedral_set(qp.ensure_plain("multisecant")?.constraints.clone());
+        run(&mut Multisecant::new(qp.hessian, qp.gradient, set))
+    });
+
+    /// [`Decomposition`].
+    decomposition() = Stage::lending("decomposition", |qp, run| run(&mut Decomposition::new(qp)?));
+
     /// [`ProjectedGradient`], for a problem over [a set](crate::QpBuilder::set) that has only a projection, or with bounds alone.
     projected_gradient() = Stage::lending("projected-gradient", projected_gradient);
 
@@ -65,13 +74,17 @@ stages! {
     coordinate_descent() =
         Stage::lending("coordinate-descent", |qp, run| run(&mut CoordinateDescent::new(qp)?));
 
-    /// [`AugmentedLagrangian`].
+    /// [`AugmentedLagrangian`], with [`Nystrom`]'s preconditioner unless H has plain entries.
     augmented_lagrangian() = Stage::augmented_lagrangian_to_beat(f64::INFINITY);
 
     /// The same, as the rival of a method that would take [these seconds](AugmentedLagrangian::to_beat).
     augmented_lagrangian_to_beat(seconds: f64) =
         Stage::lending("augmented-lagrangian", move |qp, run| {
-            run(&mut AugmentedLagrangian::new(qp)?.to_beat(seconds))
+            let method = AugmentedLagrangian::new(qp)?.to_beat(seconds);
+            match qp.hessian.structure().has_plain_entries() {
+                true => run(&mut { method }),
+                false => run(&mut method.preconditioned_by(Nystrom::default())),
+            }
         });
 
     /// [`DualActiveSet`].

@@ -6,6 +6,7 @@ mod cache;
 mod elastic;
 mod far_bounds;
 mod fit;
+mod lift;
 mod links;
 mod monitor;
 mod polish;
@@ -187,6 +188,12 @@ impl<T: Scalar> Chain<T> {
         self.restate("soft-rows", compiled!(elastic::restate, BuiltIn<T>))
     }
 
+    /// If H is a sparse matrix plus a term of low rank, both convex, the later stages see that term as further variables and
+    /// equalities. A [factor model](crate::hessian::LowRankHessian) then has a diagonal H.
+    pub fn lift(self) -> Self {
+        self.restate("lift", compiled!(lift::restate, BuiltIn<T>))
+    }
+
     /// Runs the later stages on the problem in its own units if it is badly scaled. If they settle nothing in one
     /// set of units, they run again in the other. Bounds of 1e10 and more are left out at first.
     pub fn own_units(self) -> Self {
@@ -279,8 +286,10 @@ impl<T: Scalar> Chain<T> {
     ) -> Result<Status> {
         cache.begin();
         let qp = QpRef { findings: Some(&cache.findings), ..qp };
-        run::supervised(driver, (&mut cache.kept, true), qp, from, &mut |run| {
-            links::follow(&self.links, run)
+        run::watching(qp, |qp| {
+            run::supervised(driver, (&mut cache.kept, true), qp, from, &mut |run| {
+                links::follow(&self.links, run)
+            })
         })
     }
 }

@@ -3,7 +3,7 @@
 use super::cache::Kept;
 use super::reformulation::{Guess, Offer, Reformulation, Scope};
 use crate::error::{Error, Result, not_applicable};
-
+use crate::hessian::{HessianOp, Watched};
 use crate::kkt::System;
 use crate::methods::{Candidate, Driver};
 use crate::problem::{Ending, Findings, QpRef, Solution, Standard, Status, WarmStart};
@@ -63,6 +63,19 @@ pub fn supervised<T: Scalar>(
     let (limits, fresh) = (driver.limits().clone(), Findings::default());
     let qp = QpRef { context: limits.context(), findings: qp.findings.or(Some(&fresh)), ..qp };
     driver.supervise(qp, from, |driver| Run::new(driver, (kept, given), qp, *from).conclude(stages))
+}
+
+/// Solves with an operator's products watched. Its failure is the cause of any other error.
+pub fn watching<T: Scalar>(
+    qp: QpRef<T>,
+    solve: impl FnOnce(QpRef<T>) -> Result<Status>,
+) -> Result<Status> {
+    if qp.has_explicit_hessian() {
+        return solve(qp);
+    }
+    let watched = Watched::new(qp.hessian);
+    let ending = solve(QpRef { hessian: &watched, ..qp });
+    watched.take_error().map_or(ending, Err)
 }
 
 impl<'a, T: Scalar> Run<'a, T> {

@@ -3,6 +3,7 @@
 pub(super) mod conjugate_basis;
 pub mod panel;
 pub(super) mod tridiagonal;
+pub(super) mod woodbury;
 
 use crate::error::{Result, not_applicable};
 use crate::linalg::vector::{add_terms, axpy, dot, norm, scale, zeros};

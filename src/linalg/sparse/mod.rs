@@ -137,6 +137,13 @@ impl<T: Scalar> SparseMatrix<T> {
         self.values.truncate(kept);
     }
 
+    /// All entries, by columns.
+    pub(crate) fn to_dense(&self) -> Vec<T> {
+        let mut entries = vec![T::zero(); self.nrows() * self.ncols()];
+        self.entries().for_each(|(i, j, value)| entries[j * self.nrows() + i] = value);
+        entries
+    }
+
     pub(crate) fn from_diagonal(diagonal: &[T]) -> Self {
         let n = diagonal.len() as u32;
         let (starts, indices) = ((0..=n).collect(), (0..n).collect());

@@ -64,6 +64,11 @@ fn reduce<T: Scalar>(a: &[T], b: &[T], term: impl Fn(T, T) -> T, join: impl Fn(T
             lanes
         },
     );
+    join_lanes(lanes, rest, join)
+}
+
+#[inline(always)]
+fn join_lanes<T: Scalar>(lanes: [T; LANES], rest: T, join: impl Fn(T, T) -> T) -> T {
     let quarter = |k: usize| join(join(lanes[k], lanes[k + 4]), join(lanes[k + 8], lanes[k + 12]));
     join(rest, join(join(quarter(0), quarter(1)), join(quarter(2), quarter(3))))
 }
@@ -73,12 +78,53 @@ pub fn dot<T: Scalar>(a: &[T], b: &[T]) -> T {
     reduce(a, b, |a, b| a * b, |a, b| a + b)
 }
 
+/// Makes `out` the product of v with each column, with the bits of [`dot`]. Four of them share a pass.
+pub fn dots<'a, T: Scalar>(mut columns: impl Iterator<Item = &'a [T]>, v: &[T], out: &mut Vec<T>) {
+    let (whole, rest) = v.as_chunks::<LANES>();
+    out.clear();
+    loop {
+        let next = [(); 4].map(|()| columns.next());
+        let [Some(a), Some(b), Some(c), Some(d)] = next else {
+            return out.extend(next.into_iter().flatten().map(|column| dot(column, v)));
+        };
+        let four = [a, b, c, d].map(|column| column.as_chunks::<LANES>());
+        let lanes = vectorized(
+            #[inline(always)]
+            || {
+                let (blocks, mut lanes) =
+                    (four.map(|column| &column.0[..whole.len()]), [[T::zero(); LANES]; 4]);
+                for (i, v) in whole.iter().enumerate() {
+                    for (lanes, blocks) in zip(&mut lanes, blocks) {
+                        *lanes = std::array::from_fn(|k| lanes[k] + blocks[i][k] * v[k]);
+                    }
+                }
+                lanes
+            },
+        );
+        out.extend(
+            zip(lanes, four)
+                .map(|(lanes, column)| join_lanes(lanes, dot(column.1, rest), |a, b| a + b)),
+        );
+    }
+}
+
+/// `Σ weights[i] · v[i]²`.
+pub fn weighted_square<T: Scalar>(v: &[T], weights: &[T]) -> T {
+    reduce(v, weights, |v, weight| weight * v * v, |a, b| a + b)
+}
+
 pub fn norm<T: Scalar>(v: &[T]) -> T {
     dot(v, v).sqrt()
 }
 
 pub fn norm_inf<T: Scalar>(v: &[T]) -> T {
     reduce(v, v, |a, _| a.abs(), larger)
+}
+
+/// The place of the first entry that is NaN or infinite.
+pub fn first_not_finite<T: Scalar>(v: &[T]) -> Option<usize> {
+    let is_suspect = reduce(v, v, |a, _| a * T::zero(), |a, b| a + b).is_nan();
+    is_suspect.then(|| v.iter().position(|v| !v.is_finite()))?
 }
 
 /// The largest of zero and all `measure(v[i])` that are numbers. It is for a caller that is [`vectorized`] as a whole.
@@ -125,6 +171,16 @@ pub fn update<T: Scalar>(y: &mut [T], x: &[T], rule: impl Fn(T, T) -> T) {
     );
 }
 
+/// Makes `out[i] = rule(a[i], b[i])`.
+#[inline(always)]
+pub fn combine<T: Scalar>(out: &mut [T], a: &[T], b: &[T], rule: impl Fn(T, T) -> T) {
+    debug_assert!(a.len() == out.len() && b.len() == out.len());
+    vectorized(
+        #[inline(always)]
+        || zip(out, zip(a, b)).for_each(|(out, (&a, &b))| *out = rule(a, b)),
+    );
+}
+
 /// `y += alpha x`.
 #[inline]
 pub fn axpy<T: Scalar>(y: &mut [T], alpha: T, x: &[T]) {
@@ -146,7 +202,11 @@ pub fn add_terms<'a, T: Scalar>(y: &mut [T], terms: impl Iterator<Item = (T, &'a
                     }
                 }
             }
-            for &(alpha, x) in &four[..count] {
+            let (twos, last) = four[..count].as_chunks::<2>();
+            for &[(a, p), (b, q)] in twos {
+                zip(&mut *y, zip(p, q)).for_each(|(y, (&p, &q))| *y = *y + a * p + b * q);
+            }
+            for &(alpha, x) in last {
                 zip(&mut *y, x).for_each(|(y, &x)| *y += alpha * x);
             }
         },

@@ -7,6 +7,10 @@ use crate::scalar::Scalar;
 pub struct Random(u64);
 
 impl Random {
+    pub fn seeded(seed: u64) -> Self {
+        Self(seed)
+    }
+
     /// Uniform in [−1, 1).
     pub fn signed<T: Scalar>(&mut self) -> T {
         T::of(self.bits() as i64 as f64 / i64::MAX as f64)

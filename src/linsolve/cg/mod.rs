@@ -11,6 +11,7 @@ pub use constrained::Metric;
 use super::preconditioner::Fixed;
 use super::projector::default_iterations;
 use super::{FaceStep, Jacobi, LinearSolver, Outcome, Preconditioner, RegionStep, Subproblem};
+use crate::context::Context;
 use crate::error::{Result, ensure_setting};
 use crate::hessian::HessianOp;
 use crate::kkt::{Factorization, Prototype};
@@ -267,9 +268,14 @@ impl<T: Scalar, H: HessianOp<T>> LinearSolver<T, H> for Cg<T> {
         Ok(())
     }
 
+    fn work_within(&mut self, context: Context) {
+        self.space.work_within(context);
+    }
+
     fn solve(&mut self, sub: &Subproblem<T, H>, step: &mut FaceStep<T>) -> Result<Outcome> {
         sub.begin(step)?;
         if !self.prepared {
+            self.space.work_within(sub.limits.context());
             self.prepare(sub.hessian, sub.rows)?;
         }
         if let Some(constrained) = self.space.set_up(sub)? {

@@ -1,6 +1,7 @@
 //! What keeps conjugate gradients on their face, and preconditions them there.
 
 use super::constrained::{Constrained, Metric};
+use crate::context::Context;
 use crate::error::Result;
 use crate::hessian::HessianOp;
 use crate::kkt::Prototype;
@@ -44,6 +45,12 @@ impl<T: Scalar> Space<T> {
         }
     }
 
+    pub fn work_within(&mut self, context: Context) {
+        if let Kind::Projected(preconditioner) = &mut self.kind {
+            preconditioner.work_within(context);
+        }
+    }
+
     /// Orders a constraint preconditioner, unless that has been done. Gives it then, if it knows the norm of H.
     pub fn set_up<H: HessianOp<T>>(
         &mut self,
@@ -75,9 +82,10 @@ impl<T: Scalar> Space<T> {
         let diagonal = sub.diagonal.unwrap_or(&[]);
         let mut told = self.told.take();
         let changed = self.projector.select(sub)? || told.as_deref() != Some(diagonal);
-        if changed {
+        if changed || sub.growth.is_some() {
             if let Kind::Projected(preconditioner) = &mut self.kind {
                 preconditioner.work_within(sub.limits.context());
+                sub.growth.inspect(|growth| preconditioner.hessian_grew(growth));
                 preconditioner.update(sub.hessian, sub.face, sub.diagonal)?;
             }
             assign(told.get_or_insert_default(), diagonal);

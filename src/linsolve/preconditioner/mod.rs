@@ -2,9 +2,11 @@
 
 mod incomplete_cholesky;
 mod jacobi;
+mod nystrom;
 
 pub use incomplete_cholesky::IncompleteCholesky;
 pub use jacobi::Jacobi;
+pub use nystrom::Nystrom;
 
 use crate::context::Context;
 use crate::error::{Result, ensure_size};
@@ -62,6 +64,10 @@ pub trait Preconditioner<T: Scalar> {
     /// Called before each update, as [`FeasibleSet::work_within`](crate::FeasibleSet::work_within) is.
     fn work_within(&mut self, _context: Context) {}
 
+    /// Called before an update if H has grown since [`prepare`](Self::prepare) by a matrix with this diagonal, as that of
+    /// the augmented Lagrangian does by its rows.
+    fn hessian_grew(&mut self, _diagonal: &[T]) {}
+
     /// Overwrites `out` with `M⁻¹ residual`. The residual is zero on the held variables, and `out` is ignored there.
     fn apply(&mut self, residual: &[T], out: &mut [T]);
 
@@ -91,6 +97,10 @@ impl<T: Scalar, P: Preconditioner<T> + ?Sized> Preconditioner<T> for Box<P> {
 
     fn work_within(&mut self, context: Context) {
         (**self).work_within(context);
+    }
+
+    fn hessian_grew(&mut self, diagonal: &[T]) {
+        (**self).hessian_grew(diagonal);
     }
 
     fn is_identity(&self) -> bool {

@@ -18,6 +18,8 @@ pub struct AugmentedHessian<'a, T: Scalar> {
     /// The diagonal of all together. Of its parts, H's may be an estimate. That of operator rows is one, which is
     /// kept through a subproblem.
     pub(super) whole_diagonal: Vec<T>,
+    /// That of `AᵀΣA` alone.
+    pub(super) of_rows: Vec<T>,
     curvatures: Vec<T>,
     of_operators: Option<Vec<T>>,
     products: Cell<usize>,
@@ -32,6 +34,7 @@ impl<'a, T: Scalar> AugmentedHessian<'a, T> {
             penalties: zeros(m),
             added: zeros(n),
             whole_diagonal: zeros(n),
+            of_rows: zeros(n),
             curvatures,
             of_operators: None,
             products: Cell::new(0),
@@ -57,16 +60,17 @@ impl<'a, T: Scalar> AugmentedHessian<'a, T> {
             set(penalty, sub.stiffness(n + i));
         }
         if has_changed {
-            let diagonal = &mut self.whole_diagonal;
+            let diagonal = &mut self.of_rows;
             c.rows().weighted_squares(&self.penalties, diagonal, sub.threads);
-            axpy(diagonal, T::one(), &self.curvatures);
-            axpy(diagonal, T::one(), &self.added);
             if !c.has_explicit_rows() {
                 let roots = self.penalties.iter().map(|penalty| penalty.sqrt());
                 let estimate = || operator_column_lengths(c, &roots.collect::<Vec<T>>());
                 let lengths = self.of_operators.get_or_insert_with(estimate);
                 update(diagonal, lengths, |sum, length| sum + length * length);
             }
+            self.whole_diagonal.copy_from_slice(diagonal);
+            axpy(&mut self.whole_diagonal, T::one(), &self.curvatures);
+            axpy(&mut self.whole_diagonal, T::one(), &self.added);
         }
         has_changed
     }
@@ -77,6 +81,7 @@ impl<'a, T: Scalar> AugmentedHessian<'a, T> {
 
     pub(super) fn reset(&mut self) {
         self.added.fill(T::zero());
+        self.penalties.fill(T::zero());
         self.products.set(0);
         self.forget_estimates();
     }

@@ -17,7 +17,7 @@ use super::{Candidate, Method, Problem, Step};
 use crate::error::{Result, not_applicable};
 use crate::hessian::Definiteness;
 use crate::linalg::SparseMatrix;
-use crate::linsolve::{self, Cg, FaceStep, LinearSolver, Outcome};
+use crate::linsolve::{self, Cg, FaceStep, LinearSolver, Outcome, Preconditioner};
 use crate::problem::Equilibrium;
 use crate::problem::{Limits, Measures, Penalty, QpRef, Residual, Tolerances, WarmStart};
 use crate::scalar::Scalar;
@@ -117,6 +117,16 @@ impl<'a, T: Scalar> AugmentedLagrangian<'a, T> {
         };
         Ok(Self { state, solver: Cg::default().max_iterations(MOST_PRODUCTS) })
     }
+
+    /// Preconditions those by this, such as [`Nystrom`](crate::linsolve::Nystrom). It is prepared with H alone, and is then told
+    /// the diagonal of all that is added.
+    #[must_use]
+    pub fn preconditioned_by(
+        self,
+        preconditioner: impl Preconditioner<T> + Send + 'static,
+    ) -> Self {
+        Self { solver: self.solver.preconditioned_by(preconditioner), ..self }
+    }
 }
 
 impl<'a, T: Scalar, L> AugmentedLagrangian<'a, T, L> {
@@ -203,6 +213,7 @@ impl<'a, T: Scalar> State<'a, T> {
         );
         system.diagonal = Some(&self.hessian.added);
         system.weights = Some(&self.hessian.whole_diagonal);
+        system.growth = has_changed.then_some(&self.hessian.of_rows);
         system.second_order = false;
         system.accuracy =
             T::of(if !has_changed && needed < ROUGH { needed.max(FINEST) } else { ROUGH });
@@ -249,6 +260,7 @@ impl<'a, T: Scalar, L: LinearSolver<T, AugmentedHessian<'a, T>>> Method<T>
         state.sub.linear.copy_from_slice(state.sub.qp.gradient);
         state.hessian.reset();
         state.begin(from);
+        self.solver.work_within(limits.context());
         self.solver.prepare(&state.hessian, &state.no_rows)
     }
 

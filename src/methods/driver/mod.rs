@@ -7,10 +7,10 @@ mod record;
 use super::{Method, Problem, Step};
 use crate::check::{Units, Verdict};
 use crate::error::{Error, Result};
-use crate::hessian::Definiteness;
+use crate::hessian::{Definiteness, HessianOp};
 use crate::problem::{
     Candidate, Ending, Limits, Measures, QpRef, Refusal, Settings, Solution, StageReport, Standard,
-    Status, Tolerances, WarmStart,
+    Status, Suspect, Tolerances, WarmStart,
 };
 use crate::scalar::Scalar;
 pub use frame::Frame;
@@ -19,6 +19,10 @@ use record::Record;
 /// An estimate may be within tolerance long before each entry is. After the check has refused a method
 /// this often, it waits one step more each time.
 const REFUSALS_PER_PAUSE: usize = 8;
+
+/// With an operator, a check costs several products. After a refusal the estimate must fall by as much as the check missed, unless
+/// one step has passed for so many that the method has taken.
+const STEPS_PER_CHECK: usize = 8;
 
 /// Runs one method, or several in turn under the same limits, and keeps the best checked answer.
 pub(crate) struct Driver<T> {
@@ -31,6 +35,10 @@ pub(crate) struct Driver<T> {
     /// The refusals of the present method's estimate, and the steps left until it is believed again.
     doubts: usize,
     pause: usize,
+    /// The excess of the estimate that ends a pause early, that of the last check, and the step at which the method began.
+    awaited: f64,
+    missed_by: f64,
+    began: usize,
     pub frame: Frame,
     /// The x that the callback last saw.
     shown: Vec<f64>,
@@ -76,6 +84,9 @@ impl<T: Scalar> Driver<T> {
             stopped: false,
             doubts: 0,
             pause: 0,
+            awaited: 0.0,
+            missed_by: 1.0,
+            began: 0,
             frame: Frame::default(),
             shown: Vec::new(),
             stages: Vec::new(),
@@ -277,7 +288,7 @@ impl<T: Scalar> Driver<T> {
         from: &WarmStart<T>,
     ) -> Result<Option<Status>> {
         from.ensure_shape(method.problem().shape())?;
-        (self.doubts, self.pause) = (0, 0);
+        (self.doubts, self.pause, self.awaited, self.began) = (0, 0, 0.0, self.iterations);
         match method.start(from, &self.limits) {
             Err(Error::Stopped) => {
                 self.stopped |= self.exhausted().is_none();
@@ -306,19 +317,25 @@ impl<T: Scalar> Driver<T> {
     }
 
     fn review(&mut self, method: &mut dyn Method<T>, step: Step) -> Result<Option<Status>> {
+        method.problem().hessian().and_then(HessianOp::take_error).map_or(Ok(()), Err)?;
         if let Problem::Smooth(smooth) = method.problem() {
             self.record.checker.observed.observe(smooth.point.x(), smooth.point.gradient());
         }
         let ending = self.exhausted().or((step == Step::Last).then_some(Status::Stalled));
         if ending.is_none() && step == Step::Continue {
             self.pause = self.pause.saturating_sub(1);
-            if self.pause > 0 || !method.estimate().within(self.limits.tolerances) {
+            let excess = method.estimate().excess(self.limits.tolerances);
+            if (self.pause > 0 && !(excess < self.awaited)) || excess > 1.0 {
                 return self.watch(method).map(|()| None);
             }
             self.doubts += 1;
             self.pause = self.doubts / REFUSALS_PER_PAUSE;
         }
         let status = self.check_at(method, ending == Some(Status::Stalled))?.status;
+        if step == Step::Continue && method.problem().suspect() == Some(Suspect::Hessian) {
+            self.pause = self.pause.max((self.iterations - self.began) / STEPS_PER_CHECK);
+            self.awaited = method.estimate().excess(self.limits.tolerances) / self.missed_by;
+        }
         Ok(if status.is_conclusive() { Some(status) } else { ending })
     }
 
@@ -393,7 +410,8 @@ impl<T: Scalar> Driver<T> {
         mut verdict: Verdict<T>,
         preferred: bool,
     ) -> &Solution<T> {
-        (self.latest.method, self.latest.iterations) = (name, self.iterations);
+        (self.latest.method, self.latest.iterations, self.missed_by) =
+            (name, self.iterations, verdict.excess);
         let is_kept = preferred || self.record.is_nearer(&self.latest, &verdict);
         let (latest, Record { nearest: best, saddle, .. }) = (&mut self.latest, &mut self.record);
         let objective = latest.measures.objective;

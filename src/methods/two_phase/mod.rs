@@ -4,7 +4,6 @@
 //! optimization problems with polyhedral constraints*, and with other parts Algorithm 1 of Gould and
 //! Robinson, *A dual gradient-projection method for large-scale strictly convex quadratic problems*.
 
-mod iterate;
 mod phases;
 
 use super::watchdog::Watchdog;
@@ -299,6 +298,7 @@ where
         ensure_setting(is_usable, "`Reach::AtMost`", "positive")?;
         self.leave_identification.validate()?;
         self.leave_face.validate()?;
+        self.face_solver.work_within(limits.context());
         self.face_solver.prepare(&core.hessian, qp.constraints.rows())?;
         match from.x {
             Some(x) => assign(&mut core.iterate.x, x),
@@ -352,9 +352,7 @@ where
         assign(&mut out.x, &self.core.iterate.x);
         self.core.refresh();
         self.core.measure()?;
-        let iterate = &self.core.iterate;
-        assign(&mut out.y, &iterate.y);
-        assign(&mut out.z, &iterate.z);
+        self.core.iterate.write(out);
         assign(&mut out.primal_ray, &self.core.ray);
         assign(&mut out.bend, &self.core.bend.direction);
         Ok(())

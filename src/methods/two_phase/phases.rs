@@ -1,12 +1,12 @@
 //! One step of each phase.
 
-use super::iterate::Iterate;
 use crate::error::Result;
 use crate::hessian::Fault;
 use crate::hessian::HessianOp;
 use crate::linalg::Random;
 use crate::linalg::vector::{assign, axpy, dot, norm, norm_inf, reset, scale, update};
 use crate::linsolve::{FaceStep, LinearSolver, Outcome, Subproblem};
+use crate::methods::iterate::Iterate;
 use crate::problem::Limits;
 use crate::scalar::{Scalar, eps_to, ulps};
 use crate::search::{ArcSearch, Bend, BoxArc, Found, Line, Reach, Search, SpectralStep};

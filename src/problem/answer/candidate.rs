@@ -46,13 +46,18 @@ pub enum Region<'a, T: Scalar> {
 }
 
 impl<T: Scalar> Problem<'_, T> {
+    /// H, if the objective is quadratic.
+    pub(crate) fn hessian(&self) -> Option<&dyn HessianOp<T>> {
+        match self {
+            Self::Smooth(_) => None,
+            Self::Quadratic(qp) => Some(qp.hessian),
+            Self::OverSet(problem) => Some(problem.hessian),
+        }
+    }
+
     /// The user's code in the problem, if there is any.
     pub(crate) fn suspect(&self) -> Option<Suspect> {
-        let hessian = match self {
-            Self::Smooth(_) => return Some(Suspect::Gradient),
-            Self::Quadratic(qp) => qp.hessian,
-            Self::OverSet(problem) => problem.hessian,
-        };
+        let Some(hessian) = self.hessian() else { return Some(Suspect::Gradient) };
         matches!(hessian.structure(), Structure::Opaque).then_some(Suspect::Hessian)
     }
 

@@ -40,6 +40,10 @@ pub enum Algorithm {
     /// [`AugmentedLagrangian`](crate::methods::AugmentedLagrangian), for a convex problem that is too large to
     /// factorize. It needs only products with H, A and Aᵀ.
     AugmentedLagrangian,
+    /// [`Multisecant`](crate::methods::Multisecant), for bounds and a few rows, with the fewest products.
+    Multisecant,
+    /// [`Decomposition`](crate::methods::Decomposition), for bounds and a few rows, and a convex H with cheap columns.
+    Decomposition,
 }
 
 impl Algorithm {
@@ -54,6 +58,8 @@ impl Algorithm {
         Self::Barrier,
         Self::TrustRegion,
         Self::AugmentedLagrangian,
+        Self::Multisecant,
+        Self::Decomposition,
     ];
 
     /// The name on the command line and in [`Solution::method`](crate::Solution::method).
@@ -68,6 +74,8 @@ impl Algorithm {
             Self::Barrier => "barrier",
             Self::TrustRegion => "trust-region",
             Self::AugmentedLagrangian => "augmented-lagrangian",
+            Self::Multisecant => "multisecant",
+            Self::Decomposition => "decomposition",
         }
     }
 }

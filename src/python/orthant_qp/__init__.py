@@ -15,6 +15,7 @@ from ._batch import BatchSolution, solve_batch
 from ._convert import Options, Settings, Step
 from ._files import Problem, read, write
 from ._native import Solution, __version__, solve
+from ._operators import LowRankHessian, block_diagonal, hessian_sum
 from ._scipy import lsq_linear, minimize
 from ._solver import Conflict, Gradients, Sensitivity, Solver
 from ._standard import solve_qp
@@ -23,6 +24,7 @@ __all__ = [
     "BatchSolution",
     "Conflict",
     "Gradients",
+    "LowRankHessian",
     "Options",
     "Problem",
     "Sensitivity",
@@ -31,6 +33,8 @@ __all__ = [
     "Solver",
     "Step",
     "__version__",
+    "block_diagonal",
+    "hessian_sum",
     "lsq_linear",
     "minimize",
     "read",

@@ -1,8 +1,8 @@
-//! The two-phase loop's point, and what is known of it.
+//! A feasible point of a polyhedral set, and what is known of it.
 
 use crate::error::Result;
-use crate::linalg::vector::{norm, norm_inf, reset, update};
-use crate::problem::Measures;
+use crate::linalg::vector::{assign, norm, norm_inf, reset, update};
+use crate::problem::{Candidate, Measures};
 use crate::scalar::Scalar;
 use crate::sets::{Face, Polyhedral};
 use crate::switch::GradientSplit;
@@ -48,6 +48,13 @@ impl<T: Scalar> Iterate<T> {
         self.estimate =
             Measures::at_feasible_point(&self.x, &self.gradient, linear, &self.z, &self.projected);
         Ok(())
+    }
+
+    /// Writes the point, with the multipliers of the last measurement.
+    pub fn write(&self, out: &mut Candidate<T>) {
+        assign(&mut out.x, &self.x);
+        assign(&mut out.y, &self.y);
+        assign(&mut out.z, &self.z);
     }
 
     /// Computes φ, unless it is known.
