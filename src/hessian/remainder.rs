@@ -54,9 +54,10 @@ impl<T: Scalar> Remainder<T> {
         &self.rest
     }
 
-    /// The mean of E's eigenvalues, weighted by their size.
+    /// The mean of E's eigenvalues, weighted by their size. The probe may all but miss the trace.
     pub fn level(&self) -> T {
-        T::of(self.of_rest[1] / self.of_rest[0])
+        let [trace, squares] = self.of_rest;
+        T::of(squares / trace.max(squares.sqrt()))
     }
 
     /// The root of the mean square of H's eigenvalues.
@@ -64,12 +65,19 @@ impl<T: Scalar> Remainder<T> {
         T::of((self.of_whole[1] / self.probe.len() as f64).sqrt())
     }
 
-    /// Whether so many terms can hold the top of H's spectrum, and some of that is still in E.
-    pub fn is_steep(&self, terms: usize) -> bool {
-        let is_below = |[trace, squares]: [f64; 2], most: f64| trace * trace < most * squares;
-        is_below(self.of_whole, terms as f64)
-            && is_below(self.of_rest, FLAT * self.probe.len() as f64)
+    /// Whether so many terms can hold the top of H's spectrum.
+    pub fn fits_in(&self, terms: usize) -> bool {
+        stable_rank(self.of_whole) < terms as f64
     }
+
+    /// Whether nothing of that top seems to be left in E.
+    pub fn is_flat(&self) -> bool {
+        !(stable_rank(self.of_rest) < FLAT * self.probe.len() as f64)
+    }
+}
+
+fn stable_rank([trace, squares]: [f64; 2]) -> f64 {
+    trace * trace / squares
 }
 
 /// Estimates of the traces of a matrix and of its square, from its product with the probe.

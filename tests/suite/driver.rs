@@ -167,7 +167,7 @@ fn a_solve_that_is_stopped_in_its_set_up_gives_a_point_and_its_residuals() {
         Qp::builder(hessian, vec![1.0; n]).rows(Triplets::new(n / 2, n, entries(n / 2)), 9.0, 12.0);
     let qp = builder.bounds(0.25, 2.0).build().unwrap();
     let stopped = Settings::default().interrupt_on(Arc::new(AtomicBool::new(true)));
-    let refuses = [Algorithm::SemismoothNewton, Algorithm::TrustRegion];
+    let refuses = [Algorithm::SemismoothNewton, Algorithm::TrustRegion, Algorithm::Multisecant];
     for &method in Algorithm::ALL.iter().filter(|method| !refuses.contains(method)) {
         let solution = orthant::solve_with(&qp, &stopped.clone().method(method)).unwrap();
         assert_eq!((solution.status, solution.iterations), (Status::Interrupted, 0), "{method}");

@@ -62,7 +62,15 @@ pub fn kinds<T: Scalar>(rng: &mut Rng, n: usize) -> Vec<Kind<T>> {
     let tall =
         Matrix::from_fn(n + 2, n, |i, j| if i < 2 { top[(i, j)] } else { f64::from(i == j + 2) });
     let shifted = Shifted::new(Gram::new(sparse(&top)), T::one()).unwrap();
+    let own = Matrix::from_fn(n, n, |i, j| f64::from(i == j) * d[i]);
+    let middle = rng.gram(2, 2, 0.0);
+    let low_rank = LowRankHessian::new(sparse::<T>(&own), sparse(&top.transpose().to_owned()));
+    let low_rank = low_rank.unwrap().middle(sparse(&middle)).unwrap();
+    let of_low_rank = own + top.transpose() * middle * &top;
+    let sum = Sum::new(low_rank.clone(), Multiple::new(matrix.clone(), T::of(2.0)).unwrap());
     vec![
+        ("low rank", Box::new(low_rank), of_low_rank.clone()),
+        ("sum", Box::new(sum.unwrap()), of_low_rank + Scale(2.0) * &h),
         ("sparse", Box::new(matrix.clone()), h.clone()),
         ("dense", Box::new(DenseHessian::from_fn(n, |i, j| T::of(h[(i, j)])).unwrap()), h.clone()),
         (
@@ -99,6 +107,11 @@ fn every_kind_conforms<T: Scalar>() {
             let (v, mut out) = (sparse_vector::<T>(rng, n), SparseVector::zeros(n));
             op.apply_sparse(&v, &mut out);
             assert_close(out.as_slice(), &times(&h, &widen(v.as_slice())), eps::<T>(0.7));
+            let (picked, mut columns) = ([n - 1, 0], vec![T::nan(); 2 * n]);
+            if op.columns(&picked, &mut columns) {
+                let expected = picked.map(|j| h.col_as_slice(j)).concat();
+                assert_close(&columns, &expected, eps::<T>(0.7));
+            }
             let mut diagonal = vec![T::nan(); n];
             let known = op.diagonal(&mut diagonal);
             assert_eq!(

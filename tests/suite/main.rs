@@ -23,13 +23,16 @@ mod driver;
 mod dual;
 mod dual_newton;
 mod factorizations;
+mod failing_operators;
 #[cfg(all(feature = "nalgebra", feature = "ndarray"))]
 mod foreign;
 mod formats;
+mod frugal;
 mod hessians;
 mod hostile;
 mod inflation;
 mod linear_solvers;
+mod low_rank;
 mod lp_format;
 mod misleading;
 mod newton;

@@ -1,16 +1,20 @@
 //! What a `Preconditioner` is told, and what the built-in ones do.
 
 use crate::support::dense::{self, Matrix, sparse, times};
+use crate::support::operators::{Counted, factor_model};
+use crate::support::problems::Dense;
 use crate::support::{assert_close, eps, for_seeds, narrow};
 use orthant::hessian::SparseHessian;
 use orthant::linsolve::*;
+use orthant::methods::AugmentedLagrangian;
 use orthant::sets::{Activity, Face};
-use orthant::{HessianOp, Limits, Result, Scalar, SparseMatrix};
+use orthant::{HessianOp, Limits, Method, Result, Scalar, Settings, SparseMatrix};
 use std::sync::{Arc, Mutex};
 
 in_both_precisions!(
     without_fill_each_kind_is_the_exact_inverse,
-    incomplete_factors_are_definite_for_any_h
+    incomplete_factors_are_definite_for_any_h,
+    nystrom_is_definite_for_any_h,
 );
 
 fn random_face(rng: &mut crate::support::Rng, n: usize) -> Face {
@@ -173,4 +177,62 @@ fn incomplete_factors_halve_the_iterations_on_a_grid() {
         spy.0.lock().unwrap().1
     });
     assert!(2 * incomplete < plain, "{incomplete} against {plain}");
+}
+
+fn nystrom_is_definite_for_any_h<T: Scalar>() {
+    for_seeds(60, |rng| {
+        let n = rng.size(1, 12);
+        let (rank, shift) = (rng.size(0, n), [0.0, 0.25, -0.25][rng.size(0, 2)]);
+        let (op, face) = (Counted::<T>::new(&rng.gram(n, rank, shift)), random_face(rng, n));
+        let mut sketch = Nystrom::default().seed(rng.size(0, 9) as u64);
+        sketch.prepare(&op).and_then(|()| sketch.update(&op, &face, None)).unwrap();
+        let inverse = inverse_of(&mut sketch, &face);
+        let held = face.variables().iter().filter(|a| !a.is_free()).count();
+        assert!((&inverse - inverse.transpose()).norm_max() <= eps::<T>(0.25) * inverse.norm_max());
+        let values = dense::eigen(&inverse).0;
+        assert!(values[held..].iter().all(|&value| value > 0.0), "{values:?}");
+    });
+}
+
+#[test]
+fn nystrom_flattens_a_falling_spectrum_on_each_face_without_new_products() {
+    for_seeds(5, |rng| {
+        let h = factor_model(rng, 120, 10, 300.0).h;
+        let (op, mut sketch) = (Counted::<f64>::new(&h), Nystrom::default());
+        sketch.prepare(&op).unwrap();
+        assert!(sketch.rank() >= 10 && op.products.take() <= 30, "{}", sketch.rank());
+        for _ in 0..3 {
+            let face = random_face(rng, 120);
+            sketch.update(&op, &face, None).unwrap();
+            let (values, vectors) = dense::eigen(&inverse_of(&mut sketch, &face));
+            let root = Matrix::from_fn(120, 120, |i, k| vectors[(i, k)] * values[k].abs().sqrt());
+            let held = face.variables().iter().filter(|a| !a.is_free()).count();
+            let spectrum = dense::eigen(&(root.transpose() * &h * &root)).0;
+            assert!(spectrum[119] < 30.0 * spectrum[held], "{spectrum:?}");
+        }
+        assert_eq!(op.products.get(), 0);
+    });
+}
+
+#[test]
+fn nystrom_gives_up_after_one_product_where_the_spectrum_is_flat() {
+    let op = Counted::<f64>::new(&dense::explicit(&grid(12)));
+    let mut sketch = Nystrom::default();
+    sketch.prepare(&op).unwrap();
+    assert_eq!((sketch.rank(), op.products.get()), (0, 1));
+}
+
+#[test]
+fn nystrom_saves_the_augmented_lagrangian_most_of_its_products() {
+    let rng = &mut crate::support::Rng::new(1);
+    let h = factor_model(rng, 300, 12, 4.0).h;
+    let (problem, x) = Dense::feasible(rng, h, 1).with_planted_solution(rng);
+    let qp = problem.builder(Counted::<f64>::new(&problem.h)).assume_convex().build().unwrap();
+    let count = |mut method: AugmentedLagrangian<f64>| {
+        problem.assert_optimal(&method.solve(&Settings::default()).unwrap(), &x);
+        qp.hessian().products.take()
+    };
+    let new = || AugmentedLagrangian::new(&qp).unwrap();
+    let (plain, sketched) = (count(new()), count(new().preconditioned_by(Nystrom::default())));
+    assert!(3 * sketched < plain, "{sketched} against {plain}");
 }

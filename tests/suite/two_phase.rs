@@ -96,7 +96,7 @@ fn auto_takes_it_for_a_singular_dense_hessian_with_few_rows() {
     let hessian = DenseHessian::from_fn(n, |i, j| 0.5f64.powi(apart(i, j))).unwrap();
     let qp = Qp::builder(hessian, rng.vector(n))
         .equalities([vec![1.0; n]], 1.0)
-        .bounds(0.0, 1.0)
+        .bounds(-1.0, 1.0)
         .build()
         .unwrap();
     let solution = orthant::solve(&qp).unwrap();

@@ -84,7 +84,7 @@ impl<T: Scalar> Nystrom<T> {
         let (mut source, mut test, mut column) = (None, zeros(n), zeros(n));
         let mut noise = T::zero();
         self.system.reset(n);
-        while self.rank() < most && remainder.is_steep(most) {
+        while self.rank() < most && remainder.fits_in(most) && !remainder.is_flat() {
             cx.go_on()?;
             let is_new = source.is_none();
             let (krylov, first) = source.get_or_insert_with(|| {

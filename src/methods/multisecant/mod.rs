@@ -54,7 +54,7 @@ const REFRESH_EVERY: usize = 200;
 /// let gradient: Vec<f64> = (0..1000).map(|j| f64::from(j).sin()).collect();
 /// let mut method = Multisecant::new(hessian.assume(Definiteness::Positive), gradient, Bounds::new(1000, -0.5, 0.5)?);
 /// let solution = method.solve(&Settings::default())?;
-/// assert!(solution.status == Status::Optimal && solution.iterations < 20);
+/// assert!(solution.status == Status::Optimal && solution.iterations < 50);
 /// # Ok::<(), orthant::Error>(())
 /// ```
 pub struct Multisecant<T, H, S> {

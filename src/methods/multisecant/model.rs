@@ -14,6 +14,9 @@ use std::iter::zip;
 /// The latest pairs are always kept: they do what the last direction does for conjugate gradients.
 const LATEST: usize = 2;
 
+/// A pair stands out with this multiple of the curvature that is typical of the rest.
+const OUTLIER: f64 = 4.0;
+
 /// Curvature within this many units of rounding of H counts as zero. A row is regularized by as many of its square.
 const NOISE: f64 = 16.0;
 
@@ -202,17 +205,20 @@ impl<T: Scalar> Model<T> {
         self.store(slot, curvature.sqrt().recip(), weight / curvature).map(|()| true)
     }
 
-    /// A further one while H's spectrum falls. Otherwise that of the older pair with the least curvature, which θ best replaces.
+    /// That of the older pair with the least curvature, which θ best replaces. A further one while H's spectrum falls, or
+    /// even that pair stands out from the rest of it.
     fn slot(&self) -> usize {
-        let held = self.pairs.len();
-        let pays = || self.diagonal.len() <= self.most || self.remainder.is_steep(self.most);
-        if held < self.most && (held < LATEST || pays()) {
-            return held;
-        }
+        let (held, weight) = (self.pairs.len(), |k: usize| self.pairs[k].weight);
         let older = (0..held).filter(|&k| self.pairs[k].number + LATEST.min(held) <= self.count);
-        older
-            .min_by(|&a, &b| self.pairs[a].weight.wide().total_cmp(&self.pairs[b].weight.wide()))
-            .unwrap_or(0)
+        let least = older.min_by(|&a, &b| weight(a).wide().total_cmp(&weight(b).wide()));
+        let pays = |least: usize| {
+            let stands_out = || weight(least) > T::of(OUTLIER) * self.remainder.level();
+            self.diagonal.len() <= self.most
+                || (self.remainder.fits_in(self.most)
+                    && (!self.remainder.is_flat() || stands_out()))
+        };
+        let is_further = held < self.most && (held < LATEST || least.is_none_or(pays));
+        if is_further { held } else { least.unwrap_or(0) }
     }
 
     fn store(&mut self, slot: usize, unit: T, weight: T) -> Result<()> {

@@ -205,6 +205,8 @@ impl Settings {
     /// The most bytes for the factors of any one matrix. A method that would need more is refused with
     /// [`Error::TooLarge`] before it takes them, and `auto` then iterates. Vectors and copies of the data do not
     /// count. By default the limit is what the allocator will grant.
+    ///
+    /// It also bounds what a method keeps of an operator: its columns, its steps or a sketch. Those take at most 1 GiB by default.
     pub fn memory_limit(self, bytes: usize) -> Self {
         Self { memory_limit: Some(bytes), ..self }
     }

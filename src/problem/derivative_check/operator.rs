@@ -17,8 +17,8 @@ const ROUNDING: f64 = 0.6;
 const MIRROR: &str = "its mirror image is";
 
 /// Tests that an operator is a symmetric matrix: that `apply` overwrites its output, is linear, and has equal mirror
-/// entries, and that `diagonal` agrees with it. Up to 2000 variables, that takes a product for each and names the
-/// worst entry. Above, a few dozen products lead to a pair that differs if there is any, and `diagonal` is only
+/// entries, and that `diagonal` and `columns` agree with it. Up to 2000 variables, that takes a product for each and names
+/// the worst entry. Above, a few dozen products lead to a pair that differs if there is any, and the other two are only
 /// sampled.
 ///
 /// ```
@@ -43,7 +43,7 @@ pub fn check_hessian<T: Scalar>(hessian: &impl HessianOp<T>) -> DerivativeCheck 
     places.sort_unstable();
     let columns: Vec<Vec<T>> = places.iter().map(|&j| product(hessian, &axis(n, j))).collect();
     let sizes: Vec<T> = columns.iter().map(|column| norm_inf(column)).collect();
-    let mut diagonal = zeros(n);
+    let (mut diagonal, mut own) = (zeros(n), zeros(n));
     let has_diagonal = hessian.diagonal(&mut diagonal);
     for (b, &j) in places.iter().enumerate() {
         for (a, &i) in places.iter().enumerate().skip(b) {
@@ -51,6 +51,11 @@ pub fn check_hessian<T: Scalar>(hessian: &impl HessianOp<T>) -> DerivativeCheck 
         }
         if has_diagonal {
             compare((j, Some(j)), columns[b][j], diagonal[j], sizes[b], "`diagonal` gives");
+        }
+        if hessian.columns(&[j], &mut own) {
+            zip(&columns[b], &own).enumerate().for_each(|(i, (&given, &expected))| {
+                compare((i, Some(j)), given, expected, sizes[b], "`columns` gives")
+            });
         }
     }
 

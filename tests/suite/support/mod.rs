@@ -2,6 +2,7 @@
 
 pub mod backends;
 pub mod dense;
+pub mod operators;
 pub mod problems;
 
 use orthant::Scalar;
