@@ -108,6 +108,14 @@ pub(super) fn low_rank_diagonal<T: Scalar>(
     }
 }
 
+/// Adds column j of `Z W Zᵀ`.
+pub(super) fn add_low_rank_column<T: Scalar>(z: &[T], w: &[T], j: usize, out: &mut [T]) {
+    let row: Vec<T> = columns(z, out.len()).map(|column| column[j]).collect();
+    let mut mixed = zeros(row.len());
+    add_combination(&mut mixed, w, &row);
+    add_combination(out, z, &mixed);
+}
+
 /// The columns of an R with `RRᵀ = W`, unless W is indefinite. W is scaled first, so that no factor is lost to its units.
 pub fn root<T: Scalar>(middle: &[T]) -> Result<Option<Vec<T>>> {
     let rank = middle.len().isqrt();

@@ -120,10 +120,14 @@ pub trait HessianOp<T: Scalar> {
                 Structure::Diagonal(d) => out[j] = d[j],
                 Structure::Dense(h) => out.copy_from_slice(&h[j * n..][..n]),
                 Structure::Sparse(h) => h.add_column(j, T::one(), out),
+                Structure::SparsePlusLowRank { sparse, factor, middle } => {
+                    sparse.add_column(j, T::one(), out);
+                    low_rank::add_low_rank_column(factor, middle, j, out);
+                }
                 _ => {}
             }
         }
-        structure.has_plain_entries()
+        !matches!(structure, Structure::Opaque | Structure::Condensed { .. })
     }
 
     /// Writes the diagonal of H into `out` and returns true, if it is known.

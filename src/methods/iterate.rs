@@ -2,9 +2,9 @@
 
 use crate::error::Result;
 use crate::linalg::vector::{assign, norm, norm_inf, reset, update};
-use crate::problem::{Candidate, Measures};
+use crate::problem::{Candidate, Measures, WarmStart};
 use crate::scalar::Scalar;
-use crate::sets::{Face, Polyhedral};
+use crate::sets::{Activity, Face, Polyhedral};
 use crate::switch::GradientSplit;
 
 #[derive(Default)]
@@ -25,6 +25,22 @@ pub struct Iterate<T> {
 }
 
 impl<T: Scalar> Iterate<T> {
+    /// Makes x feasible. It keeps the bounds that it is on if it can, since a projection would lift it off them by rounding error.
+    pub fn enter(&mut self, set: &mut dyn Polyhedral<T>) -> Result<()> {
+        let (c, mut kept) = (set.constraints(), self.x.clone());
+        c.clip(&mut kept);
+        self.face = WarmStart::default().face(c);
+        for (j, activity) in self.face.variables_mut().iter_mut().enumerate() {
+            *activity = Activity::at(kept[j], c.lower[j], c.upper[j], T::zero());
+        }
+        let has_room = self.face.variables().iter().any(|activity| activity.is_free());
+        if has_room && set.project_onto_face(&self.face, &mut kept).is_ok() {
+            self.x = kept;
+            return Ok(());
+        }
+        set.project(&mut self.x)
+    }
+
     /// To be called when x or the gradient has changed.
     pub fn invalidate(&mut self) {
         (self.measured, self.has_free) = (false, false);

@@ -121,7 +121,11 @@ pub fn hessian<T: Real>(
     }
     let hessian = matrix.checked("H", Some(n), n)?.into_hessian().map_err(exception)?;
     if operator.is_some() && watch.finish(Ok(shows_asymmetry(&hessian)))? {
-        return refuse("H is not symmetric: u @ H @ v and v @ H @ u differ".to_owned());
+        let evidence = match hessian.columns(&[], &mut []) {
+            true => "mirror entries of H.columns differ",
+            false => "u @ H @ v and v @ H @ u differ",
+        };
+        return refuse(format!("H is not symmetric: {evidence}"));
     }
     Ok((hessian, operator))
 }

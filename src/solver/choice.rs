@@ -4,7 +4,7 @@
 use super::costs::{Sizes, Steps};
 use crate::hessian::{Definiteness, HessianOp, Structure};
 use crate::linsolve::{Cg, FaceStep, LinearSolver, Outcome, Subproblem};
-use crate::methods::{Equilibration, InteriorPoint, WorkingSet};
+use crate::methods::{Decomposition, Equilibration, InteriorPoint, WorkingSet};
 use crate::sets::Face;
 use crate::stages::{Chain, Stage, Start};
 use crate::{Algorithm, Limits, Penalty, QpRef, Scalar, SparseMatrix, WarmStart};
@@ -156,15 +156,9 @@ fn auto<T: Scalar>() -> Chain<T> {
             if !qp.constraints().has_explicit_rows() || !may_be_definite(qp) {
                 return Chain::new();
             }
-            if is_kernel_like(qp, from) {
-                return Chain::new().without_back_end(on_trial(
-                    Stage::decomposition(),
-                    qp,
-                    Sizes::of(qp).passes(),
-                ));
-            }
             let cautious = if_cheaper(Stage::dual_active_set, Sizes::dual_active_set, qp);
-            let mut chain = Chain::new().without_back_end(bold(qp, from).then(cautious));
+            let mut chain =
+                Chain::new().without_back_end(kernel(qp, from).then(bold(qp, from)).then(cautious));
             if qp.constraints().row_count() == 0
                 && qp.has_explicit_hessian()
                 && !has_only_equalities(qp)
@@ -365,18 +359,26 @@ fn descents<T: Scalar>(start: Start) -> Chain<T> {
         .then(plain.start(Start::Cold).budget(PLAIN_STEPS))
 }
 
-/// Whether H is dense and costly to factorize, and most variables start on a bound, where they cost decomposition nothing.
-fn is_kernel_like<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> bool {
+/// Decomposition, if H is dense and costly to factorize, for as long as most variables are on a bound, where they cost it nothing.
+fn kernel<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
     let (n, (lower, upper)) = (qp.dim(), qp.constraints().bounds());
     let is_held = |&j: &usize| {
         let x = from.x.map_or(T::zero(), |x| x[j]);
         x <= lower[j] || x >= upper[j]
     };
-    matches!(qp.hessian().structure(), Structure::Dense(_))
+    let pays = matches!(qp.hessian().structure(), Structure::Dense(_))
         && is_plain(qp)
         && qp.constraints().row_count() <= FEW_ROWS
         && Sizes::of(qp).decomposition() < Sizes::of(qp).dense_newton().total()
-        && 2 * (0..n).filter(is_held).count() > n
+        && 2 * (0..n).filter(is_held).count() > n;
+    if !pays {
+        return Chain::new();
+    }
+    let stage = Stage::lending("decomposition", |qp, run| {
+        run(&mut Decomposition::new(qp)?.most_free(qp.dim() / 2))
+    });
+    let sizes = Sizes::of(qp);
+    stage.on_trial(sizes.dense_newton().total(), sizes.passes()).into()
 }
 
 fn keeps_dense_factors<T: Scalar>(qp: QpRef<T>) -> bool {
@@ -412,7 +414,10 @@ fn bold<T: Scalar>(qp: QpRef<T>, _: &WarmStart<T>) -> Chain<T> {
         () if on_rows.total() < to_beat && !has_only_equalities(qp) => {
             Stage::dual_newton().on_trial(safe, on_rows.each).into()
         }
-        () if on_all.total() < to_beat => Stage::dense_newton().on_trial(safe, on_all.each).into(),
+        // The face that decomposition has left would mislead it.
+        () if on_all.total() < to_beat => {
+            Stage::dense_newton().start(Start::Guess).on_trial(safe, on_all.each).into()
+        }
         () => Chain::new(),
     }
 }

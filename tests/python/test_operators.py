@@ -77,7 +77,7 @@ def test_a_factor_model_is_its_matrix(base: Any) -> None:
 
 def test_parts_keep_what_they_all_offer() -> None:
     H, ridge = oq.LowRankHessian(D, F, S), sp.eye_array(N)
-    both = oq.block_diagonal(2 * H + ridge + H / 2, [[3.0]])
+    both = oq.block_diagonal(sum([H, H]) + ridge - (-H / 2), [[3.0]])
     assert isinstance(both, oq.LowRankHessian)
     whole = sp.block_diag([2.5 * COVARIANCE + np.eye(N), [[3.0]]]).toarray()
     assert np.allclose(both @ np.eye(N + 1), whole)
@@ -98,7 +98,7 @@ def test_parts_keep_what_they_all_offer() -> None:
     [
         (lambda: oq.LowRankHessian(D[1:], F), "D has shape"),
         (lambda: oq.LowRankHessian(D, F, np.eye(2)), "S has shape"),
-        (lambda: oq.solve(oq.LowRankHessian(D, F * np.nan), *BUDGET), "F is NaN"),
+        (lambda: oq.solve(oq.LowRankHessian(D, F * np.nan), *BUDGET), r"F\[0, 0\] is NaN"),
         (lambda: oq.solve(oq.LowRankHessian(D, F, np.triu(S)), *BUDGET), "symmetric"),
         (lambda: oq.hessian_sum(KERNEL, np.eye(2)), "part 1 has shape"),
         (lambda: oq.hessian_sum(KERNEL, weights=[np.inf]), "weights"),

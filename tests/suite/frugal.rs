@@ -1,7 +1,7 @@
 //! The multisecant and decomposition methods: their answers, and what they ask of an operator.
 
 use crate::bad_input::assert_says;
-use crate::support::dense::{Matrix, plus};
+use crate::support::dense::{Matrix, plus, times};
 use crate::support::operators::{Counted, factor_model, kernel_machine};
 use crate::support::problems::Dense;
 use crate::support::{Rng, assert_close, for_seeds, narrow};
@@ -147,7 +147,10 @@ fn the_pairs_keep_to_the_memory_limit() {
         problem.assert_optimal(&solution.unwrap(), &x);
         memory.bytes_max / (400 * 8)
     });
-    assert!(least < 100 && limited <= least + 16 && free > least + 80, "{least}, {limited}, {free}");
+    assert!(
+        least < 100 && limited <= least + 16 && free > least + 80,
+        "{least}, {limited}, {free}"
+    );
 }
 
 #[test]
@@ -179,4 +182,43 @@ fn each_says_what_it_cannot_take() {
         BOTH.map(|name| solve_with(&qp, &Settings::default().method(name)));
     assert_says(many_rows, "at most 64 rows; use the two-phase");
     assert_says(no_columns, "the `columns` of H; use the multisecant");
+}
+
+/// The dual of a linear machine on labels that no plane separates.
+fn linear_machine(rng: &mut Rng, n: usize, features: usize, price: f64) -> Dense {
+    let mut problem = kernel_machine(rng, n, price);
+    let signed = Matrix::from_fn(n, features, |i, _| problem.a[(0, i)] * rng.signed());
+    problem.h = &signed * signed.transpose();
+    problem
+}
+
+#[test]
+fn a_hard_margin_that_does_not_exist_is_soon_unbounded() {
+    for_seeds(6, |rng| {
+        let problem = linear_machine(rng, 200, 5, f64::INFINITY);
+        let qp = problem.builder(Counted::<f64>::new(&problem.h)).assume_convex().build().unwrap();
+        let solution = solve_with(&qp, &Settings::default().max_iterations(1000)).unwrap();
+        problem.assert_truthful(&solution);
+        assert_eq!(solution.status, Status::Unbounded);
+    });
+}
+
+#[test]
+fn a_kernel_of_higher_rank_than_a_block_takes_few_steps() {
+    let problem = linear_machine(&mut Rng::new(7), 400, 60, 64.0);
+    let qp = problem.builder(Counted::<f64>::new(&problem.h).with_columns()).assume_convex();
+    let solution = solve_with(&qp.build().unwrap(), &Settings::default().max_iterations(1500));
+    assert_eq!(solution.unwrap().status, Status::Optimal);
+}
+
+#[test]
+fn a_dense_problem_whose_variables_come_free_goes_on_to_factors() {
+    let (rng, n) = (&mut Rng::new(8), 600);
+    let h = rng.gram(n, n, 1.0 / 64.0);
+    let g = plus(&vec![0.0; n], -1.0, &times(&h, &vec![1.0; n]));
+    let dense = hessian::DenseHessian::from_fn(n, |i, j| h[(i, j)]).unwrap();
+    let solution =
+        solve(&Qp::builder(dense, g).bounds(0.0, f64::INFINITY).build().unwrap()).unwrap();
+    assert_close(&solution.x, &vec![1.0; n], 1e-6);
+    assert!(solution.method == "dense-newton" && solution.iterations < 100, "{solution}");
 }

@@ -13,7 +13,8 @@ use crate::scalar::Scalar;
 use crate::sets::{Constraints, Face, polyhedral_set};
 use std::iter::zip;
 
-/// If a block is not definite with its proximal term, that grows by this factor, up to the second share of the diagonal.
+/// If a block is not definite with its proximal term, or so near a linear program that Newton's steps find no face, that term grows by
+/// this factor, up to the second share of the diagonal.
 const STIFFENING: f64 = 30.0;
 const STIFFEST: f64 = 1e-2;
 
@@ -33,8 +34,8 @@ pub struct Block<T> {
     pub gradient: Vec<T>,
     /// The face that it starts from.
     pub face: Face,
-    /// The share of the diagonal that is added to it, since a kernel is singular to rounding.
-    pub proximity: T,
+    /// The share of the diagonal that is added to it, since a kernel is singular to rounding: for small blocks, and for large ones.
+    pub proximities: [T; 2],
 }
 
 /// The best change that was found.
@@ -84,8 +85,13 @@ impl<T: Scalar> Block<T> {
     }
 
     /// Takes active-set Newton steps, and then the best feasible change toward where they end.
-    pub fn minimize(&mut self, c: Constraints<T>, limits: &Limits) -> Result<Move<T>> {
-        let q = self.dim();
+    pub fn minimize(
+        &mut self,
+        c: Constraints<T>,
+        is_large: bool,
+        limits: &Limits,
+    ) -> Result<Move<T>> {
+        let (q, kind) = (self.dim(), usize::from(is_large));
         let diagonal: Vec<T> = (0..q).map(|j| self.entries[j * q + j]).collect();
         let largest = diagonal.iter().fold(T::zero(), |most, &h| most.max(h));
         let unit = |h: T| {
@@ -97,21 +103,25 @@ impl<T: Scalar> Block<T> {
                 T::one()
             }
         };
-        let (point, face) = loop {
+        let mut proximity = self.proximities[kind].max(T::epsilon().sqrt());
+        let (point, face, _) = loop {
             (0..q).for_each(|j| {
-                self.entries[j * q + j] = diagonal[j] + self.proximity * unit(diagonal[j])
+                self.entries[j * q + j] = diagonal[j] + proximity * unit(diagonal[j])
             });
             match self.newton(&c, limits) {
-                Err(Error::NotPositiveDefinite { .. }) if self.proximity < T::of(STIFFEST) => {
-                    self.proximity *= T::of(STIFFENING)
+                Err(Error::NotPositiveDefinite { .. }) if proximity < T::of(STIFFEST) => {
+                    proximity *= T::of(STIFFENING)
                 }
                 Err(Error::NotPositiveDefinite { what, .. }) => {
                     let evidence = "a block of it has negative curvature; use auto".to_owned();
                     return Err(Error::NotPositiveDefinite { what, evidence });
                 }
+                Ok((.., false)) if proximity < T::of(STIFFEST) => proximity *= T::of(STIFFENING),
                 outcome => break outcome?,
             }
         };
+        // The next block of this kind tries a little less.
+        self.proximities[kind] = (proximity * T::of(0.5)).max(T::epsilon().sqrt());
         (0..q).for_each(|j| self.entries[j * q + j] = diagonal[j]);
 
         let (mut set, mut change) = (polyhedral_set(c), point.x.clone());
@@ -122,8 +132,7 @@ impl<T: Scalar> Block<T> {
         let mut product = zeros(q);
         self.apply(&change, &mut product);
         let (descent, curvature) = (-dot(&change, &self.gradient), dot(&change, &product));
-        let proximal: T =
-            zip(&change, &diagonal).map(|(&d, &h)| self.proximity * unit(h) * d * d).sum();
+        let proximal: T = zip(&change, &diagonal).map(|(&d, &h)| proximity * unit(h) * d * d).sum();
         let is_endless = descent > T::zero() && curvature <= T::of(FLAT) * proximal && {
             let j = (0..q)
                 .fold(0, |best, j| if change[j].abs() > change[best].abs() { j } else { best });
@@ -145,19 +154,21 @@ impl<T: Scalar> Block<T> {
         Ok(Move { change, multipliers: point.y, decrease, is_endless })
     }
 
-    fn newton(&self, c: &Constraints<T>, limits: &Limits) -> Result<(Candidate<T>, Face)> {
+    /// Also says whether the face has settled.
+    fn newton(&self, c: &Constraints<T>, limits: &Limits) -> Result<(Candidate<T>, Face, bool)> {
         let qp = QpRef { context: limits.context(), ..QpRef::of(self, &self.gradient, c) };
         let mut method = ActiveSetNewton::new(qp)?.face_solver(RangeSpace::default());
         method.start(&WarmStart { face: Some(&self.face), ..WarmStart::default() }, limits)?;
-        let mut face = self.face.clone();
+        let (mut face, mut has_settled) = (self.face.clone(), false);
         let affordable = SECONDS / Fill::dense(self.dim()).dense_seconds();
         for _ in 0..STEPS.max(affordable as usize) {
             let step = method.step(limits)?;
             let next = method.predicted_face().unwrap_or_default();
-            if std::mem::replace(&mut face, next) == face || step == Step::Last {
+            has_settled = std::mem::replace(&mut face, next) == face;
+            if has_settled || step == Step::Last {
                 break;
             }
         }
-        Ok((Candidate::of(&mut method)?, face))
+        Ok((Candidate::of(&mut method)?, face, has_settled))
     }
 }

@@ -67,6 +67,9 @@ pub struct Decomposition<'a, T: Scalar> {
     selection: Selection<T>,
     block: Block<T>,
     size: usize,
+    /// The free variables at the last step, and how many end the method.
+    free: usize,
+    most_free: usize,
     /// The most variables of a block that fit in memory.
     largest: usize,
     /// The estimated seconds of the small blocks since the last large one.
@@ -116,6 +119,8 @@ impl<'a, T: Scalar> Decomposition<'a, T> {
             selection,
             block,
             size: BLOCK,
+            free: 0,
+            most_free: usize::MAX,
             largest,
             spent,
             watchdog,
@@ -127,6 +132,12 @@ impl<'a, T: Scalar> Decomposition<'a, T> {
     #[must_use]
     pub fn block_size(self, size: usize) -> Self {
         Self { size, ..self }
+    }
+
+    /// Ends the method once more variables than this are off their bounds, as when factors of the whole would then be cheaper.
+    #[must_use]
+    pub fn most_free(self, most_free: usize) -> Self {
+        Self { most_free, ..self }
     }
 
     /// Adds the product of H with a sparse change to the gradient: the round's, or the whole.
@@ -219,21 +230,27 @@ impl<'a, T: Scalar> Decomposition<'a, T> {
             EXPECTED_STEPS * Fill::dense(q).dense_seconds() + passes
         };
         let entering = size.max(count / ENTERING);
-        let is_due = round.steps > 0 && self.spent >= SHARE * seconds(count + entering);
-        let is_large = is_due && count + entering <= self.largest;
-        if is_large {
+        let large = (count + entering).min(self.largest).max(size);
+        let is_large = round.steps > 0 && self.spent >= SHARE * seconds(large);
+        if is_large && large == count + entering {
             places.extend(free);
             selection.choose(entering, |place| !part.is_free(place), &mut places);
         } else {
-            selection.choose(size, |_| true, &mut places);
+            selection.choose(if is_large { large } else { size }, |_| true, &mut places);
         }
+        self.free = count;
         self.spent = if is_large { 0.0 } else { self.spent + seconds(places.len()) };
         round.goal = Some(goal);
         Some((places, is_large))
     }
 
     /// Solves for the block. It starts with the variables free that their multipliers would release.
-    fn solve_block(&mut self, places: &[usize], limits: &Limits) -> Result<Move<T>> {
+    fn solve_block(
+        &mut self,
+        places: &[usize],
+        is_large: bool,
+        limits: &Limits,
+    ) -> Result<Move<T>> {
         let (c, q) = (self.qp.constraints, places.len());
         let Self { block, round, iterate, .. } = self;
         block.variables = places.iter().map(|&place| round.active[place]).collect();
@@ -254,7 +271,7 @@ impl<'a, T: Scalar> Decomposition<'a, T> {
                 *activity = Activity::Free;
             }
         }
-        block.minimize(own, limits)
+        block.minimize(own, is_large, limits)
     }
 
     /// Takes a block's change. A variable that reaches a bound lands on it exactly.
@@ -296,12 +313,11 @@ impl<T: Scalar> Method<T> for Decomposition<'_, T> {
         (self.columns, self.largest) =
             (Columns::new(qp.hessian, room - room / 4), (room / 8).isqrt());
         self.scales = relative_diagonal(qp.hessian).into_iter().map(|h| h.sqrt().recip()).collect();
-        (self.block.proximity, self.spent, self.watchdog) =
-            (T::epsilon().sqrt(), 0.0, Watchdog::default());
+        (self.block.proximities, self.spent, self.watchdog) = Default::default();
         self.ray.clear();
         self.iterate.x = from.x.map_or_else(|| zeros(qp.dim()), <[T]>::to_vec);
         self.set.work_within(limits.context());
-        self.set.project(&mut self.iterate.x)?;
+        self.iterate.enter(&mut *self.set)?;
         assign(&mut self.iterate.gradient, qp.gradient);
         self.add_columns(
             &self.iterate.x.iter().copied().enumerate().collect::<Vec<_>>(),
@@ -316,7 +332,10 @@ impl<T: Scalar> Method<T> for Decomposition<'_, T> {
         else {
             return self.end_round(limits);
         };
-        let found = self.solve_block(&places, limits)?;
+        if self.free > self.most_free {
+            return self.end_round(limits).map(|_| Step::Last);
+        }
+        let found = self.solve_block(&places, is_large, limits)?;
         if found.is_endless {
             reset(&mut self.ray, self.qp.dim());
             zip(&self.block.variables, &found.change)

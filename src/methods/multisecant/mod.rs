@@ -12,7 +12,7 @@ use crate::cost;
 use crate::error::{Result, ensure_setting, not_applicable};
 use crate::hessian::{Fault, HessianOp, MethodHessian};
 use crate::linalg::AsVector;
-use crate::linalg::vector::{assign, axpy, dot, reset, scale};
+use crate::linalg::vector::{assign, axpy, dot, norm_inf, reset, scale};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, ulps};
 use crate::search::{ArcSearch, Bend, Found, Line};
@@ -33,6 +33,10 @@ const REPAIRS: usize = 4;
 
 /// The whole step lands on its constraints. It is taken unless the minimizer along it is short of this share.
 const NEARLY_HALF: f64 = 0.52;
+
+/// A point that runs off is offered as a ray each time it has grown by this factor. After so many offers the method ends.
+const RUNAWAY: f64 = 8.0;
+const OFFERS: usize = 6;
 
 /// The gradient is updated by each step, and computed afresh after this many.
 const REFRESH_EVERY: usize = 200;
@@ -81,7 +85,11 @@ struct State<T> {
     search: ArcSearch<T>,
     watchdog: Watchdog,
     bend: Bend<T>,
+    /// A ray goes out with the first point. The check cannot read one that has run off, nor a later method return from it.
     ray: Vec<T>,
+    origin: Vec<T>,
+    /// The length of x when it was last offered as a ray, and how often it has been.
+    offered: (T, usize),
     steps_since_refresh: usize,
     /// Whether an estimate within tolerance has led to a fresh gradient.
     has_doubted: bool,
@@ -247,6 +255,35 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Multisecant<T, H, S> {
         }
         Ok(())
     }
+
+    /// Whether x has run far along a direction of descent in which H is flat. It then is a ray but for its bounded part.
+    fn has_run_off(&self) -> bool {
+        let (State { iterate, model, .. }, c) = (&self.state, self.set.constraints());
+        let (x, slope) = (&iterate.x, dot(&iterate.x, &self.linear));
+        let side = |j: usize| if x[j] > T::zero() { c.upper[j] } else { c.lower[j] };
+        slope < T::zero() && model.is_flat(x, dot(x, &iterate.gradient) - slope) && {
+            let length = norm_inf(x);
+            (0..x.len()).any(|j| x[j].abs() == length && side(j).is_infinite())
+        }
+    }
+
+    /// Ends the method, or has a point that runs off checked as a ray.
+    fn conclude(&mut self, is_last: bool, limits: &Limits) -> Step {
+        let has_run_off = self.has_run_off();
+        let State { iterate, ray, offered: (length, count), .. } = &mut self.state;
+        let is_last = is_last || !ray.is_empty() || *count == OFFERS;
+        let is_due = || is_last || norm_inf(&iterate.x) > T::of(RUNAWAY) * *length;
+        if has_run_off && ray.is_empty() && is_due() && !iterate.estimate.within(limits.tolerances)
+        {
+            assign(ray, &iterate.x);
+            (*length, *count) = (norm_inf(ray), *count + 1);
+        }
+        match () {
+            () if is_last => Step::Last,
+            () if ray.is_empty() => Step::Continue,
+            () => Step::Check,
+        }
+    }
 }
 
 impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Method<T> for Multisecant<T, H, S> {
@@ -275,11 +312,13 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Method<T> for Multisecant<T, 
         let State { iterate, step, product, .. } = &mut self.state;
         [&mut iterate.x, step, product].into_iter().for_each(|v| reset(v, n));
         from.x.inspect(|x| iterate.x.copy_from_slice(x));
-        self.set.project(&mut iterate.x)?;
+        iterate.enter(&mut self.set)?;
+        self.state.origin = iterate.x.clone();
         self.refresh()
     }
 
     fn step(&mut self, limits: &Limits) -> Result<Step> {
+        self.state.ray.clear();
         // If the method goes on from within its tolerances, the check has not seen the gradient that it has.
         let is_doubted = self.estimate().within(limits.tolerances) && !self.state.has_doubted;
         self.state.has_doubted |= is_doubted;
@@ -294,16 +333,16 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Method<T> for Multisecant<T, 
             self.state.model.forget(self.set.constraints())?;
             self.refresh()?;
             if is_spent {
-                return Ok(Step::Last);
+                return Ok(self.conclude(true, limits));
             }
         } else {
             self.state.steps_since_refresh += 1;
             self.measure()?;
             self.learn()?;
         }
-        let State { watchdog, iterate, ray, .. } = &mut self.state;
+        let State { watchdog, iterate, .. } = &mut self.state;
         watchdog.observe(decrease, &iterate.estimate, decrease > T::zero());
-        Ok(if watchdog.has_expired() || !ray.is_empty() { Step::Last } else { Step::Continue })
+        Ok(self.conclude(self.state.watchdog.has_expired(), limits))
     }
 
     fn estimate(&self) -> Measures {
@@ -315,7 +354,10 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Method<T> for Multisecant<T, 
     }
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
-        self.state.iterate.write(out);
+        match self.state.ray.is_empty() {
+            true => self.state.iterate.write(out),
+            false => assign(&mut out.x, &self.state.origin),
+        }
         assign(&mut out.primal_ray, &self.state.ray);
         assign(&mut out.bend, &self.state.bend.direction);
         Ok(())

@@ -179,6 +179,11 @@ impl<T: Scalar> Model<T> {
         dot(&self.fresh, &self.fresh) > T::of(CANCELLED).powi(2) * before
     }
 
+    /// Whether this `vᵀHv` is nothing beside H, to half of the digits.
+    pub fn is_flat(&self, v: &[T], curvature: T) -> bool {
+        curvature <= T::epsilon().sqrt() * self.largest * weighted_square(v, &self.diagonal)
+    }
+
     /// The new part of the last step, and its product with H.
     pub fn fresh(&self) -> Option<(&[T], &[T])> {
         (!self.fresh.is_empty()).then_some((&self.fresh, &self.image))

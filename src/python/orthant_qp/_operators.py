@@ -25,9 +25,16 @@ class _Symmetric(LinearOperator):  # type: ignore[misc]
     _transpose = _adjoint
 
     def __add__(self, other: Matrix) -> Any:
-        return hessian_sum(self, other)
+        # The built-in sum starts from zero.
+        return self if isinstance(other, int) and other == 0 else hessian_sum(self, other)
 
     __radd__ = __add__
+
+    def __neg__(self) -> Any:
+        return self * -1.0
+
+    def __sub__(self, other: Matrix) -> Any:
+        return hessian_sum(self, other, weights=[1, -1])
 
     def __mul__(self, other: Any) -> Any:
         is_number = isinstance(other, Real)
@@ -67,6 +74,9 @@ class LowRankHessian(_Symmetric):
         return self.D @ V + self.F @ (self.S @ (self.F.T @ V))
 
     _matvec = _matmat
+
+    def columns(self, indices: Any) -> Any:
+        return self.D[:, indices].toarray() + self.F @ (self.S @ self.F[indices].T)
 
     def diagonal(self) -> Any:
         return self.D.diagonal() + ((self.F @ self.S) * self.F).sum(axis=1)
