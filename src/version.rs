@@ -1,6 +1,7 @@
 //! The version of what the feature `serde` stores.
 
-use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
+use serde::de::{Error, SeqAccess};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// The first field of every stored form. A later version is refused before anything else is read.
 #[derive(Clone, Copy, Debug, Default)]
@@ -25,4 +26,9 @@ pub fn refuse_later<E: Error>(found: u32, current: u32) -> Result<(), E> {
     }
     let advice = if found > current { "upgrade it" } else { "the data is damaged" };
     Err(E::custom(format!("format version {found} is not one that this orthant reads; {advice}")))
+}
+
+/// The next field of a stored tuple, whose length may depend on its version.
+pub fn next_field<'de, V: Deserialize<'de>, A: SeqAccess<'de>>(fields: &mut A) -> Result<V, A::Error> {
+    fields.next_element()?.ok_or_else(|| A::Error::custom("a field is missing; the data is damaged"))
 }

@@ -2,20 +2,20 @@
 //!
 //! | Type | The executor's problem |
 //! |---|---|
-//! | [`SmoothSolver`] | Your own `CostFunction` and `Gradient` |
+//! | [`SmoothSolver`] | Your own `CostFunction`, with or without a `Gradient` |
 //! | [`MethodSolver`] | Any [`Method`](crate::Method), which holds its quadratic program |
 //!
 //! The state's [`Parameter`], if set, is the starting point. Observers also get `objective`,
 //! `primal_residual`, `dual_residual` and `gap`. With the feature `serde`, both can be checkpointed.
 
-mod curvature;
+mod derivatives;
 mod method;
 mod operator;
 mod parameter;
 mod run;
 mod smooth;
 
-pub use curvature::{ByMatrix, ByProducts, HessianProduct, NoHessian};
+pub use derivatives::{ByDifferences, ByMatrix, ByProducts, HessianProduct, NoHessian};
 pub use method::MethodSolver;
 pub use operator::OperatorHessian;
 pub use parameter::{Parameter, ParameterState, VecState};

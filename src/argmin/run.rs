@@ -1,9 +1,10 @@
 //! What both solvers share: the driver, advanced one step for each of argmin's iterations.
 
 use super::parameter::{Parameter, ParameterState};
-use crate::check::Observed;
+use crate::compiled::compiled;
 use crate::error::{Error, Result};
-use crate::methods::{Driver, Method};
+use crate::methods::{Driver, Memory, Method, Minimization, Problem};
+use crate::minimize::prove_set_empty;
 use crate::problem::{Settings, Solution, Status, WarmStart};
 use crate::scalar::Scalar;
 use ::argmin::core::{ArgminFloat, KV, State, TerminationReason};
@@ -21,32 +22,29 @@ pub struct Run<T> {
     pub error: Option<Error>,
     ended: bool,
     /// From a checkpoint, until the driver takes it.
-    observed: Observed,
+    memory: Memory,
 }
 
-impl<T: Scalar + ArgminFloat> Run<T> {
+impl<T: Scalar> Run<T> {
     pub fn new(settings: Settings) -> Self {
         Self { settings, ..Self::default() }
     }
 
     /// The driver, which counts on from `iterations` if it is new.
-    pub fn driver(&mut self, iterations: u64) -> Result<&mut Driver<T>> {
+    fn driver(&mut self, iterations: u64) -> Result<&mut Driver<T>> {
         Ok(match &mut self.driver {
             Some(driver) => driver,
-            none => {
-                let observed = std::mem::take(&mut self.observed);
-                none.insert(Driver::new(&self.settings)?.after(iterations as usize, observed))
-            }
+            none => none.insert(Driver::new(&self.settings)?.after(iterations as usize, std::mem::take(&mut self.memory))),
         })
     }
 
     /// Starts the method from `start`, or without one takes a step, and checks the point reached.
-    pub fn advance(
-        &mut self,
-        method: &mut dyn Method<T>,
-        start: Option<&WarmStart<T>>,
-        iterations: u64,
-    ) -> Result<()> {
+    pub fn advance(&mut self, method: &mut dyn Method<T>, start: Option<&WarmStart<T>>, iterations: u64) -> Result<()> {
+        type Advance<T> = fn(&mut Run<T>, &mut dyn Method<T>, Option<&WarmStart<T>>, u64) -> Result<()>;
+        compiled!(Run::take_step, Advance<T>)(self, method, start, iterations)
+    }
+
+    fn take_step(&mut self, method: &mut dyn Method<T>, start: Option<&WarmStart<T>>, iterations: u64) -> Result<()> {
         let driver = self.driver(iterations)?;
         let mut ending = match start {
             Some(from) => driver.start(method, from)?,
@@ -55,23 +53,60 @@ impl<T: Scalar + ArgminFloat> Run<T> {
         while let Some(below) = ending.and_then(|ending| driver.leave_saddle(ending)) {
             ending = driver.start(method, &WarmStart::point(&below))?;
         }
-        let mut solution = match ending {
+        let solution = match ending {
             Some(status) => driver.finish(status),
-            None => driver.check(method)?.clone(),
+            None => driver.glance(method)?.clone(),
         };
-        let ended = ending.is_some() || solution.status.is_conclusive();
-        if !ended {
-            solution.status = Status::IterationLimit;
-            solution.shortfall.iter_mut().for_each(|shortfall| shortfall.suspect = None);
-        }
-        (self.solution, self.ended) = (Some(solution), ended);
+        // A smooth method ends just where `minimize` would.
+        let is_smooth = matches!(method.problem(), Problem::Smooth(_));
+        self.ended = ending.is_some() || (solution.status.is_conclusive() && !is_smooth);
+        self.solution = Some(if self.ended { solution } else { unfinished(solution) });
         Ok(())
     }
 
-    pub fn end_with(&mut self, solution: Solution<T>) {
-        (self.solution, self.ended) = (Some(solution), true);
+    /// The same for a smooth method. If its start shows an empty set, the run ends with the proof.
+    pub fn advance_smooth(&mut self, both: Minimization<T>, start: Option<&WarmStart<T>>, iterations: u64) -> Result<()> {
+        type Advance<T> = fn(&mut Run<T>, Minimization<T>, Option<&WarmStart<T>>, u64) -> Result<()>;
+        compiled!(Run::take_smooth_step, Advance<T>)(self, both, start, iterations)
     }
 
+    fn take_smooth_step(&mut self, mut both: Minimization<T>, start: Option<&WarmStart<T>>, iterations: u64) -> Result<()> {
+        match self.take_step(&mut both, start, iterations) {
+            Err(error) if start.is_some() => {
+                let proof = prove_set_empty(self.driver(0)?, both.method, error)?;
+                (self.solution, self.ended) = (Some(proof), true);
+                Ok(())
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Checks the point of a method again, if it comes from a checkpoint that held no solution.
+    #[cfg(feature = "serde")]
+    pub fn recover_solution(&mut self, method: &mut dyn crate::methods::SmoothMethod<T>) {
+        type Check<T> = fn(&Run<T>, Minimization<T>) -> Result<Solution<T>>;
+        if self.solution.is_none() && !method.problem().point.x().is_empty() {
+            let objective = &mut |_: &[T], _: &mut [T]| T::nan();
+            self.solution = compiled!(Run::check_again, Check<T>)(self, Minimization { method, objective }).ok();
+        }
+    }
+
+    #[cfg(feature = "serde")]
+    fn check_again(&self, mut both: Minimization<T>) -> Result<Solution<T>> {
+        let mut memory = self.memory.clone();
+        memory.observed.path.highest = Some(f64::MAX);
+        let solution = Driver::new(&self.settings)?.after(0, memory).glance(&mut both)?.clone();
+        Ok(if solution.status.is_solved() { solution } else { unfinished(solution) })
+    }
+}
+
+fn unfinished<T>(mut solution: Solution<T>) -> Solution<T> {
+    solution.status = Status::IterationLimit;
+    solution.shortfall.iter_mut().for_each(|shortfall| shortfall.suspect = None);
+    solution
+}
+
+impl<T: Scalar + ArgminFloat> Run<T> {
     /// Hands the last point to argmin. An infeasible one has infinite cost, so that argmin neither keeps
     /// it as the best nor stops at it for the target cost.
     pub fn report<P: Parameter<T>>(&self, state: ParameterState<P, T>) -> Result<Reported<P, T>> {
@@ -117,49 +152,52 @@ fn reason(status: Status) -> TerminationReason {
     }
 }
 
-/// The settings are stored, without their flag and callback, and from version 2 on the sizes that were seen.
+/// The settings are stored, without their flag and callback. Version 2 adds the sizes that were seen, and version 3 the rest of the
+/// driver's memory, and the solution.
 #[cfg(feature = "serde")]
 mod stored {
-    use super::{Driver, Observed, Run, Settings};
-    use crate::version::refuse_later;
-    use serde::de::{Error, SeqAccess, Visitor};
+    use super::{Driver, Memory, Run, Scalar, Settings};
+    use crate::version::{next_field, refuse_later};
+    use serde::de::{SeqAccess, Visitor};
     use serde::{Deserialize, Deserializer, Serialize, Serializer};
+    use std::marker::PhantomData;
 
-    const VERSION: u32 = 2;
+    const VERSION: u32 = 3;
 
-    impl<T> Serialize for Run<T> {
+    impl<T: Scalar> Serialize for Run<T> {
         fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-            let observed = self.driver.as_ref().map_or(&self.observed, Driver::observed);
-            (VERSION, self.settings.stored(), observed).serialize(serializer)
+            let (observed, doubts) = self.driver.as_ref().map_or((&self.memory.observed, self.memory.doubts), Driver::memory);
+            (VERSION, self.settings.stored(), observed, (&observed.path, doubts, &self.solution)).serialize(serializer)
         }
     }
 
-    impl<'de, T> Deserialize<'de> for Run<T> {
+    impl<'de, T: Scalar> Deserialize<'de> for Run<T> {
         fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-            let (settings, observed) = deserializer.deserialize_tuple(3, Fields)?;
-            Ok(Self { settings, driver: None, solution: None, error: None, ended: false, observed })
+            deserializer.deserialize_tuple(4, Fields(PhantomData))
         }
     }
 
-    struct Fields;
+    struct Fields<T>(PhantomData<T>);
 
-    impl<'de> Visitor<'de> for Fields {
-        type Value = (Settings, Observed);
+    impl<'de, T: Scalar> Visitor<'de> for Fields<T> {
+        type Value = Run<T>;
 
         fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
             f.write_str("a version and the state of a run")
         }
 
         fn visit_seq<A: SeqAccess<'de>>(self, mut fields: A) -> Result<Self::Value, A::Error> {
-            let missing = |index| A::Error::invalid_length(index, &self);
-            let version: u32 = fields.next_element()?.ok_or_else(|| missing(0))?;
+            let version = next_field(&mut fields)?;
             refuse_later(version, VERSION)?;
-            let settings = Settings::from_stored(fields.next_element()?.ok_or_else(|| missing(1))?);
-            let observed = match version {
-                1 => Observed::default(),
-                _ => fields.next_element()?.ok_or_else(|| missing(2))?,
-            };
-            Ok((settings, observed))
+            let mut run = Run::new(Settings::from_stored(next_field(&mut fields)?));
+            let Memory { observed, doubts } = &mut run.memory;
+            if version >= 2 {
+                *observed = next_field(&mut fields)?;
+            }
+            if version >= 3 {
+                (observed.path, *doubts, run.solution) = next_field(&mut fields)?;
+            }
+            Ok(run)
         }
     }
 }

@@ -1,14 +1,13 @@
 //! A smooth method on a user's `CostFunction` and `Gradient`.
 
-use super::curvature::{ByMatrix, ByProducts, Curvature, Known, NoHessian, Product};
+use super::derivatives::{ByDifferences, ByMatrix, ByProducts, Derivatives, Known, NoHessian, Product, Slopes};
 use super::parameter::{Parameter, ParameterState, unpack};
 use super::run::{Reported, Run};
 use crate::error::ObjectiveError;
 use crate::methods::{Minimization, QuasiNewton, SmoothMethod};
 use crate::problem::{Objective, Settings, Solution, WarmStart};
 use crate::scalar::Scalar;
-use crate::solver::prove_set_empty;
-use ::argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver, State};
+use ::argmin::core::{ArgminFloat, CostFunction, Error, Problem, Solver, State};
 use std::marker::PhantomData;
 
 /// The keys under which argmin counts evaluations.
@@ -48,40 +47,69 @@ const COUNTS: [&str; 2] = ["cost_count", "gradient_count"];
 /// assert_eq!(result.state().get_best_param(), Some(&vec![1.0]));
 /// # Ok::<(), Error>(())
 /// ```
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct SmoothSolver<T, M, C = NoHessian> {
-    #[cfg_attr(feature = "serde", serde(bound = ""))]
+    #[cfg_attr(feature = "serde", serde(bound = "T: Scalar"))]
     run: Run<T>,
     method: M,
     /// argmin counts from zero again after a checkpoint.
     counts: [u64; 2],
     #[cfg_attr(feature = "serde", serde(skip))]
-    curvature: PhantomData<C>,
+    asked: PhantomData<C>,
+}
+
+#[cfg(feature = "serde")]
+impl<'de, T: Scalar, M: SmoothMethod<T> + serde::Deserialize<'de>, C> serde::Deserialize<'de> for SmoothSolver<T, M, C> {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        #[derive(serde::Deserialize)]
+        #[serde(rename = "SmoothSolver")]
+        struct Form<R, M> {
+            run: R,
+            method: M,
+            counts: [u64; 2],
+        }
+        let Form { mut run, mut method, counts } = Form::<Run<T>, M>::deserialize(deserializer)?;
+        run.recover_solution(&mut method);
+        Ok(Self { run, method, counts, asked: PhantomData })
+    }
 }
 
 /// The user's problem as an [`Objective`]. Its error is kept aside, since boxing it would hide its type.
-struct Borrowed<'a, O, T> {
+struct Borrowed<'a, O, P, T> {
     problem: &'a mut Problem<O>,
+    gradient: Option<Slopes<O, P>>,
     product: Option<Product<O, T>>,
     known: Known<T>,
     error: Option<Error>,
 }
 
-impl<T: Scalar, P: Parameter<T>, O> Objective<T> for Borrowed<'_, O, T>
-where
-    O: CostFunction<Param = P, Output = T> + Gradient<Param = P, Gradient = P>,
-{
+impl<O, P, T> Borrowed<'_, O, P, T> {
+    fn keep(&mut self, error: Error) -> ObjectiveError {
+        self.error.insert(error).to_string().into()
+    }
+}
+
+impl<T: Scalar, P: Parameter<T>, O: CostFunction<Param = P, Output = T>> Objective<T> for Borrowed<'_, O, P, T> {
     fn evaluate(&mut self, x: &[T], gradient: &mut [T]) -> Result<T, ObjectiveError> {
-        let problem = &mut *self.problem;
+        let (problem, slopes) = (&mut *self.problem, self.gradient.ok_or("no gradient was offered")?);
         let mut both = || -> Result<T, Error> {
             let x = P::from_entries(x)?;
             let cost = problem.cost(&x)?;
             if cost.is_finite() {
-                unpack("the length of the gradient", &problem.gradient(&x)?, gradient)?;
+                unpack("the length of the gradient", &slopes(problem, &x)?, gradient)?;
             }
             Ok(cost)
         };
-        both().map_err(|error| self.error.insert(error).to_string().into())
+        both().map_err(|error| self.keep(error))
+    }
+
+    fn has_gradient(&self) -> bool {
+        self.gradient.is_some()
+    }
+
+    fn value(&mut self, x: &[T]) -> Result<T, ObjectiveError> {
+        let x = P::from_entries(x).map_err(Error::from);
+        x.and_then(|x| self.problem.cost(&x)).map_err(|error| self.keep(error))
     }
 
     fn has_hessian(&self) -> bool {
@@ -90,15 +118,27 @@ where
 
     fn hessian_product(&mut self, x: &[T], v: &[T], out: &mut [T]) -> Result<(), ObjectiveError> {
         let product = self.product.ok_or("no Hessian was offered")?;
-        product(self.problem, &mut self.known, x, v, out)
-            .map_err(|error| self.error.insert(error).to_string().into())
+        product(self.problem, &mut self.known, x, v, out).map_err(|error| self.keep(error))
     }
 }
 
 impl<T: Scalar + ArgminFloat, M: SmoothMethod<T>> SmoothSolver<T, M> {
     /// With the default settings.
     pub fn new(method: M) -> Self {
-        Self { run: Run::default(), method, counts: [0; 2], curvature: PhantomData }
+        Self { run: Run::default(), method, counts: [0; 2], asked: PhantomData }
+    }
+
+    /// For a problem that has only a `CostFunction`. The method then takes [differences](crate::WithoutGradient).
+    #[must_use]
+    pub fn without_gradient(self) -> SmoothSolver<T, M, ByDifferences> {
+        self.asking()
+    }
+}
+
+impl<T, M> SmoothSolver<T, M> {
+    fn asking<C>(self) -> SmoothSolver<T, M, C> {
+        let Self { run, method, counts, .. } = self;
+        SmoothSolver { run, method, counts, asked: PhantomData }
     }
 }
 
@@ -117,10 +157,6 @@ impl<T, Loop> SmoothSolver<T, QuasiNewton<T, Loop>> {
         self.asking()
     }
 
-    fn asking<C>(self) -> SmoothSolver<T, QuasiNewton<T, Loop>, C> {
-        let Self { run, method, counts, .. } = self;
-        SmoothSolver { run, method, counts, curvature: PhantomData }
-    }
 }
 
 impl<T: Scalar + ArgminFloat, M: SmoothMethod<T>, C> SmoothSolver<T, M, C> {
@@ -153,27 +189,25 @@ impl<T: Scalar + ArgminFloat, M: SmoothMethod<T>, C> SmoothSolver<T, M, C> {
         first: bool,
     ) -> Result<Reported<P, T>, Error>
     where
-        O: CostFunction<Param = P, Output = T> + Gradient<Param = P, Gradient = P>,
-        C: Curvature<O, T>,
+        O: CostFunction<Param = P, Output = T>,
+        C: Derivatives<O, P, T>,
     {
         if !first && self.run.driver.is_none() {
             problem.counts.extend(COUNTS.into_iter().zip(self.counts));
         }
         let x = state.get_param().map(P::entries);
         let start = first.then(|| WarmStart { x: x.as_deref(), ..WarmStart::default() });
-        let mut objective = Borrowed { problem, product: C::PRODUCT, known: None, error: None };
-        let mut both = Minimization { method: &mut self.method, objective: &mut objective };
-        let outcome = self.run.advance(&mut both, start.as_ref(), state.get_iter());
+        let mut objective = Borrowed { problem, gradient: C::GRADIENT, product: C::PRODUCT, known: None, error: None };
+        let both = Minimization { method: &mut self.method, objective: &mut objective };
+        let outcome = self.run.advance_smooth(both, start.as_ref(), state.get_iter());
         self.counts = COUNTS.map(|key| objective.problem.counts.get(key).copied().unwrap_or(0));
         match (outcome, objective.error) {
             (_, Some(own)) => return Err(own),
-            (Ok(()), _) => {
-                state = state.gradient(P::from_entries(self.method.problem().point.gradient())?)
-            }
-            (Err(error), _) if first => {
-                let proof = prove_set_empty(self.run.driver(0)?, &mut self.method, error)?;
-                self.run.end_with(proof);
-            }
+            (Ok(()), _) => match self.method.problem().point.gradient() {
+                [] => {}
+                gradient => state = state.gradient(P::from_entries(gradient)?),
+            },
+            (Err(error), _) if first => return Err(error.into()),
             (Err(error), _) => return Ok(self.run.fail(state, error)),
         }
         Ok(self.run.report(state)?)
@@ -183,8 +217,8 @@ impl<T: Scalar + ArgminFloat, M: SmoothMethod<T>, C> SmoothSolver<T, M, C> {
 impl<O, T: Scalar + ArgminFloat, P: Parameter<T>, M: SmoothMethod<T>, C>
     Solver<O, ParameterState<P, T>> for SmoothSolver<T, M, C>
 where
-    O: CostFunction<Param = P, Output = T> + Gradient<Param = P, Gradient = P>,
-    C: Curvature<O, T>,
+    O: CostFunction<Param = P, Output = T>,
+    C: Derivatives<O, P, T>,
 {
     fn name(&self) -> &str {
         self.method.name()

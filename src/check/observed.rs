@@ -1,15 +1,17 @@
 //! The sizes that a solve has seen, which stand in for the units of a problem that has no data to read.
 
+use super::rule::NOISE;
 use crate::error::Result;
 use crate::linalg::Random;
-use crate::linalg::vector::{at_least, zeros};
-use crate::scalar::{Scalar, eps_to};
+use crate::linalg::vector::{at_least, norm_inf, vectorized, zeros};
+use crate::problem::Evaluation;
+use crate::scalar::{Scalar, eps_to, ulps};
 use std::iter::zip;
 
 /// A variable that tends to zero keeps this share of the largest size that it had.
 const KEPT_SHARE: f64 = 1e-3;
 
-/// A point has settled once no variable moves by more than this share of its size.
+/// A point has settled once no variable moves by more than this share of its size, or by more than the rounding of the largest.
 const SETTLED: f64 = 1e-3;
 
 /// The length of a probe beside x, as a power of epsilon.
@@ -30,29 +32,91 @@ pub(crate) struct Observed {
     /// A lower bound on `|∇²f| |x|`: the size of the terms that cancel in the gradient. It is empty
     /// unless the gradient has been probed near the latest point.
     pub terms: Vec<f64>,
+    /// It is stored beside the rest, whose form is fixed.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub path: Path,
+}
+
+/// What the steps of a smooth objective have shown.
+#[derive(Clone, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Path {
+    /// The highest value.
+    pub highest: Option<f64>,
+    /// The gradient at the latest point.
+    gradient: Vec<f64>,
+    /// The terms that the steps have shown since the point settled, each as a probe would.
+    terms: Vec<f64>,
+}
+
+/// A step below this share of x, as one that the set has all but undone, would show only the gradient's own rounding.
+fn shortest<T: Scalar>() -> f64 {
+    eps_to::<T>(1.5 * PROBE_LENGTH).wide()
 }
 
 impl Observed {
     /// Takes in an iterate.
     pub fn observe<T: Scalar>(&mut self, x: &[T], gradient: &[T]) {
+        self.move_to(x, gradient);
+    }
+
+    /// Gives the largest share of its size that a variable has moved by, if the point has settled.
+    fn move_to<T: Scalar>(&mut self, x: &[T], gradient: &[T]) -> Option<f64> {
         let n = x.len();
         if [&self.latest, &self.largest_x, &self.largest_gradient].map(Vec::len) != [n; 3] {
             let latest = x.iter().map(|x| x.wide()).collect();
             let [largest_x, largest_gradient] = [zeros(n), zeros(n)];
-            *self =
-                Self { largest_x, largest_gradient, latest, has_settled: true, terms: Vec::new() };
+            *self = Self { largest_x, largest_gradient, latest, has_settled: true, ..Self::default() };
         }
         for (largest, now) in [(&mut self.largest_x, x), (&mut self.largest_gradient, gradient)] {
-            zip(largest, now).for_each(|(most, now)| *most = at_least(*most, now.wide().abs()));
+            vectorized(
+                #[inline(always)]
+                || zip(largest, now).for_each(|(most, now)| *most = at_least(*most, now.wide().abs())),
+            );
         }
-        if zip(&self.latest, x).any(|(&latest, x)| latest != x.wide()) {
-            let is_near = |j: usize| (x[j].wide() - self.latest[j]).abs() <= SETTLED * self.size(j);
-            self.has_settled = (0..n).all(is_near);
+        let rounding = (ulps::<T>(NOISE) * norm_inf(x)).wide();
+let moved = (0..n).try_fold(0.0, |most, j| {
+            let (step, size) = ((x[j].wide() - self.latest[j]).abs(), self.size(j));
+            (step <= at_least(SETTLED * size, rounding)).then(|| if step > most * size { step / size } else { most })
+        });
+        if moved != Some(0.0) {
+            self.has_settled = moved.is_some();
             zip(&mut self.latest, x).for_each(|(latest, x)| *latest = x.wide());
         }
         if !self.has_settled {
             self.terms.clear();
         }
+        moved.filter(|_| self.has_settled)
+    }
+
+    /// Takes in an iterate of a smooth objective, which is held to this relative tolerance.
+    pub fn follow<T: Scalar>(&mut self, point: &Evaluation<T>, tolerance: f64) {
+        let (moved, value) = (self.move_to(point.x(), point.gradient()), point.value().wide());
+        let Path { highest, gradient, terms } = &mut self.path;
+        *highest = Some(highest.map_or(value, |highest| highest.max(value)));
+        match moved {
+            None => terms.clear(),
+            // A shorter step would turn the gradient's noise into an allowance as large.
+            Some(moved) if moved > shortest::<T>().max(4.0 * tolerance) => {
+                terms.resize(gradient.len(), 0.0);
+                for (term, (&here, &there)) in zip(terms, zip(point.gradient(), &*gradient)) {
+                    *term = at_least(*term, (here.wide() - there).abs() / moved);
+                }
+            }
+            Some(_) => {}
+        }
+        gradient.clear();
+        gradient.extend(point.gradient().iter().map(|g| g.wide()));
+    }
+
+
+    /// The [`terms`](Self::terms) that are known without a probe: from the steps, and from the `curvatures` of differences.
+    pub fn recall(&mut self, curvatures: &[f64]) {
+        let known = |j: usize| {
+            let by_curvature = curvatures.get(j).map_or(0.0, |curvature| curvature * self.size(j));
+            at_least(by_curvature, self.path.terms.get(j).copied().unwrap_or(0.0))
+        };
+        self.terms = (0..self.latest.len()).map(known).collect();
     }
 
     fn size(&self, j: usize) -> f64 {
@@ -70,7 +134,7 @@ impl Observed {
         let sizes: Vec<f64> = (0..n).map(|j| self.size(j)).collect();
         let signs: Vec<f64> = (0..n).map(|_| random.signed()).collect();
         let length = eps_to::<T>(PROBE_LENGTH).wide();
-        self.terms = zeros(n);
+        self.terms.resize(n, 0.0);
         // Opposite steps, since the set may stop one of them. Their lengths differ, so that no sum cancels twice.
         for side in [length, -length] {
             let mut step = |j: usize| {
@@ -84,8 +148,7 @@ impl Observed {
             let shares = (0..n).filter(|&j| sizes[j] > 0.0);
             let moved =
                 shares.map(|j| (x[j].wide() - self.latest[j]).abs() / sizes[j]).fold(0.0, at_least);
-            // A step that the set has all but undone would show only the gradient's own noise.
-            if moved > length.powf(1.5) {
+            if moved > shortest::<T>() {
                 for (term, (&there, &here)) in zip(&mut self.terms, zip(&other, gradient)) {
                     *term = at_least(*term, (there - here).wide().abs() / moved);
                 }

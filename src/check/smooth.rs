@@ -9,8 +9,9 @@ use crate::error::{Result, ensure_size};
 use crate::hessian::FnHessian;
 use crate::hessian::probe::ProductSizes;
 use crate::linalg::vector::{assign, dot, larger, norm_inf};
-use crate::problem::{Condition, Measures, QpRef, Region, Residual, Smooth, Solution};
+use crate::problem::{Condition, Evaluation, Measures, QpRef, Region, Residual, Smooth, Solution};
 use crate::scalar::Scalar;
+use std::iter::zip;
 
 impl<T: Scalar> Smooth<'_, T> {
     /// Measures the point as a solution of the problem linearized there. There is no dual function,
@@ -25,8 +26,8 @@ impl<T: Scalar> Smooth<'_, T> {
         let (x, gradient) = (self.point.x(), self.point.gradient());
         ensure_size("the length of the evaluated point", out.x.len(), x.len())?;
         assign(&mut out.x, x);
-        observed.observe(x, gradient);
-        let seen = Seen::new(observed);
+        observed.follow(self.point, rule.relative);
+        let seen = Seen::new(observed, self.point, &rule);
         let mut grade = match self.region {
             Region::Linear(c) => {
                 let flat = FnHessian::new(x.len(), |_: &[T], out: &mut [T]| out.fill(T::zero()));
@@ -34,6 +35,8 @@ impl<T: Scalar> Smooth<'_, T> {
                 out.measures = meter.measure(qp, x, &out.y, &out.z);
                 out.measures.gap.value =
                     (meter.signed_gap - dot(x, &meter.stationarity).wide()).abs();
+                seen.add_doubt(&mut meter.stationarity, &out.z);
+                out.measures.dual.value = larger(out.measures.dual.value, norm_inf(&meter.stationarity).wide());
                 Measured::new(qp, out, (meter, probes), rule).grade(&seen)
             }
             Region::Set(set) => {
@@ -41,6 +44,7 @@ impl<T: Scalar> Smooth<'_, T> {
                 let (furthest, outside) =
                     split_by_projection(set, point, gradient, &mut out.z, residual)?;
                 add_narrow_part(set, point, gradient, residual)?;
+seen.add_doubt(residual, &out.z);
                 let primal = Residual { value: outside.wide(), scale: norm_inf(x).wide() };
                 let scale = larger(norm_inf(gradient), norm_inf(&out.z)).wide();
                 let dual = Residual { value: norm_inf(residual).wide(), scale };
@@ -62,22 +66,38 @@ impl<T: Scalar> Smooth<'_, T> {
 }
 
 /// The sizes that the solve has seen, which stand in for those of the data.
-struct Seen<'a> {
+struct Seen<'a, T> {
     observed: &'a Observed,
+    point: &'a Evaluation<T>,
+    /// Whether differences show all that the values can: those have their digits, and are not all the same.
+    is_sharp: bool,
     x: f64,
     /// The largest entry of any gradient so far, and the largest of the terms that a probe has shown.
     earlier: f64,
     terms: f64,
 }
 
-impl<'a> Seen<'a> {
-    fn new(observed: &'a Observed) -> Self {
+impl<'a, T: Scalar> Seen<'a, T> {
+    fn new(observed: &'a Observed, point: &'a Evaluation<T>, rule: &Rule) -> Self {
+        let (accuracy, value) = (&point.accuracy, point.value().wide().abs());
+        let tolerance = rule.relative.max(accuracy.tolerance::<T>());
+        let has_digits = accuracy.noise <= tolerance * tolerance.sqrt() * value;
+        let is_sharp = rule.follows_data && has_digits && !accuracy.is_flat;
         let [earlier, terms] = [&observed.largest_gradient, &observed.terms].map(|v| norm_inf(v));
-        Self { observed, x: observed.size_of_x(), earlier, terms }
+        Self { observed, point, is_sharp, x: observed.size_of_x(), earlier, terms }
+    }
+
+    /// Otherwise their errors count against the point, where no multiplier z makes up for them.
+    fn add_doubt(&self, residual: &mut [T], z: &[T]) {
+        let errors = self.point.accuracy.errors.iter().filter(|_| !self.is_sharp);
+        for (&error, (residual, z)) in zip(errors, zip(residual, z)) {
+            *residual = residual.abs() + (T::of(error) - z.abs()).max(T::zero());
+        }
     }
 
     /// The terms of the gradient cannot be seen, so by default they are in the floor. Those that a probe has shown count in
-    /// full. The largest size that the entry has had may be far too large, and counts only up to the absolute tolerance. An
+    /// full. The largest size that the entry has had may be far too large, and counts only up to the absolute tolerance, and
+    /// while the slope times x is small beside the fall so far: `−ln x` flattens too. An
     /// entry that an active row or a projection `couples` to the others has some of their error.
     fn entry(&self, rule: &Rule, scale: f64, j: usize, couples: bool) -> Gauge {
         let gauge = rule.gauge(scale, self.earlier.max(self.terms));
@@ -85,15 +105,17 @@ impl<'a> Seen<'a> {
             return gauge;
         }
         let shared = if couples { rule.floor.max(rule.noise) } else { 0.0 };
-        let part = |sizes: &[f64], largest: f64| {
-            rule.relative.max(rule.noise) * sizes.get(j).unwrap_or(&0.0) + shared * largest
-        };
-        let remembered = part(&self.observed.largest_gradient, self.earlier).min(rule.absolute);
-        Gauge { floor: remembered + part(&self.observed.terms, self.terms), noise: 0.0, ..gauge }
+        let own = |sizes: &[f64]| rule.relative.max(rule.noise) * sizes.get(j).unwrap_or(&0.0);
+        let fall = self.observed.path.highest.map_or(0.0, |highest| highest - self.point.value().wide());
+        let level = rule.ceiling * fall / self.point.x()[j].wide().abs();
+        let remembered = own(&self.observed.largest_gradient).min(level) + shared * self.earlier;
+        let probed = own(&self.observed.terms) + shared * self.terms;
+        let unresolved = if self.is_sharp { self.point.accuracy.resolution(j) } else { 0.0 };
+        Gauge { floor: remembered.min(rule.absolute) + probed + unresolved, noise: 0.0, ..gauge }
     }
 }
 
-impl<T: Scalar> Gauges<T> for Seen<'_> {
+impl<T: Scalar> Gauges<T> for Seen<'_, T> {
     fn primal(&self, point: &Measured<T>, k: usize) -> Gauge {
         let c = point.qp.constraints;
         let length = k.checked_sub(c.dim()).map_or(1.0, |i| c.row_length(i).wide());

@@ -25,8 +25,11 @@ impl<T: Scalar> History<T> {
         Self { dim, memory: memory.max(1), vectors: Vec::new(), oldest: 0, gram: Vec::new() }
     }
 
-    pub fn dim(&self) -> usize {
-        self.dim
+    
+    /// The most pairs that it holds.
+    #[cfg(feature = "serde")]
+    pub fn memory(&self) -> usize {
+        self.memory
     }
 
     /// The number of pairs held.

@@ -27,6 +27,8 @@ pub use barrier::Barrier;
 pub use coordinate::CoordinateDescent;
 pub use decomposition::Decomposition;
 pub(crate) use driver::Driver;
+#[cfg(feature = "argmin")]
+pub(crate) use driver::Memory;
 pub use dual::{DualGradient, DualHessian, DualStart};
 pub use dual_active_set::DualActiveSet;
 pub(crate) use dual_active_set::KeptBasis;
@@ -38,10 +40,15 @@ pub(crate) use kept::KeptSolver;
 pub use kept::{Prepared, Runner, Unchanged};
 pub use newton::{SemismoothNewton, Variant};
 pub use projected_gradient::ProjectedGradient;
-pub(crate) use smooth::Rescaled;
-pub use smooth::{Minimization, Norm, QuasiNewton, SmoothMethod, TrustRegion};
+pub(crate) use smooth::{FORWARD_LOSS, Finding, Runaway, Sampler, Sampling, first_length, given_start};
+pub use smooth::{Minimization, Norm, SmoothMethod, TrustRegion};
 pub use two_phase::{Phase, TwoPhase};
+#[cfg(feature = "serde")]
+pub(crate) use watchdog::Watchdog;
 pub use working_set::WorkingSet;
+
+// It stands above the solver of quadratic programs, which takes its steps.
+pub use crate::sequential::QuasiNewton;
 
 pub use crate::problem::{Candidate, Evaluation, OverSet, Problem, Region, Smooth};
 

@@ -94,9 +94,6 @@ impl<T: Scalar, H: HessianOp<T>, S: FeasibleSet<T>> ProjectedGradient<T, H, S> {
         &mut self.set
     }
 
-    pub(super) fn hessian_mut(&mut self) -> &mut H {
-        &mut self.hessian
-    }
 
     /// The present point. Empty before [`Method::start`].
     pub fn x(&self) -> &[T] {

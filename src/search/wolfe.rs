@@ -1,9 +1,9 @@
 //! A search for a point that meets Wolfe's conditions, along a feasible chord of a smooth objective.
 
 use crate::error::Result;
-use crate::linalg::vector::{assign, axpy, clip, dot};
+use crate::linalg::vector::{assign, axpy, clip, dot, sum_of_sizes};
 use crate::problem::{Evaluation, Limits, Objective};
-use crate::scalar::{Scalar, eps_to, ulps};
+use crate::scalar::{Scalar, ulps};
 use std::iter::zip;
 
 /// The shares of the first slope that the decrease must reach, and that the slope may keep.
@@ -15,8 +15,6 @@ const GROWTH: f64 = 4.0;
 /// The most evaluations in all, and after a lower point has been found.
 const TRIALS: usize = 60;
 const REFINING_TRIALS: usize = 12;
-/// Values that differ by less than epsilon to this power may do so by rounding alone.
-const VALUE_NOISE: f64 = 0.75;
 
 /// Two ratios are the same if they differ by less than this share.
 const STEADY: f64 = 1e-3;
@@ -56,12 +54,13 @@ pub(crate) fn rise<T: Scalar>(
     to: &Evaluation<T>,
     by_slopes: impl FnOnce() -> T,
 ) -> T {
-    let (rise, noise) = (to.value() - from.value(), eps_to::<T>(VALUE_NOISE) * from.value().abs());
+    let (rise, noise) = (to.value() - from.value(), from.blur());
     if rise.abs() > noise {
         return rise;
     }
-    // Slopes that promise more than the values could hide are not believed.
-    Some(by_slopes()).filter(|estimate| estimate.abs() <= T::of(2.0) * noise).unwrap_or(rise)
+    // Slopes that promise more than the values could hide are not believed, unless those have cancelled to the very same number.
+    let is_believed = |estimate: &T| estimate.abs() <= T::of(2.0) * noise || (rise == T::zero() && estimate.is_finite());
+    Some(by_slopes()).filter(is_believed).unwrap_or(rise)
 }
 
 /// Tells when the values show that the gradient is wrong: on two trials in a row, they rise by the same
@@ -86,7 +85,7 @@ impl<T: Scalar> WolfeSearch<T> {
     }
 
     /// Searches, and gives the decrease if it found a lower point. `place(length, x)` removes rounding
-    /// error from each trial point, so that it is feasible.
+    /// error from each trial point, so that it is feasible, or writes NaN if it cannot.
     ///
     /// # Errors
     /// Those of the objective and of `place`.
@@ -112,12 +111,12 @@ impl<T: Scalar> WolfeSearch<T> {
             let finite = self.trial.evaluate(objective, &self.x)?;
             let slope = if finite { slope_at(&self.trial) } else { T::nan() };
             let by_slopes = || T::of(0.5) * length * (first.slope + slope);
-            let trial = Trial {
-                length,
-                rise: if finite { rise(origin, &self.trial, by_slopes) } else { T::nan() },
-                slope,
-            };
-            if trial.rise.abs().max(first.slope.abs()) <= placement_noise(chord) && finite {
+            let stray = length * chord.stray_slope;
+            let rise = rise(origin, &self.trial, || by_slopes() + stray) - stray;
+            // A higher value without a gradient still tells how far to go back.
+            let is_known = finite || (rise > T::zero() && rise.is_finite());
+            let trial = Trial { length, rise: if is_known { rise } else { T::nan() }, slope };
+            if finite && is_below_rounding(chord, trial.rise.abs().max(first.slope.abs())) {
                 std::mem::swap(&mut self.found, &mut self.trial);
                 return Ok(Some(T::zero()));
             }
@@ -127,9 +126,7 @@ impl<T: Scalar> WolfeSearch<T> {
             let enough = T::of(SUFFICIENT) * length * first.slope;
             if trial.rise < low.rise && trial.rise <= enough {
                 std::mem::swap(&mut self.found, &mut self.trial);
-                if slope.abs() <= -T::of(CURVATURE) * first.slope
-                    || (slope < T::zero() && length >= chord.longest)
-                {
+                if slope >= T::of(CURVATURE) * first.slope || (slope < T::zero() && length >= chord.longest) {
                     return Ok(Some(-trial.rise));
                 }
                 if slope * (length - low.length) > T::zero() {
@@ -150,19 +147,22 @@ impl<T: Scalar> WolfeSearch<T> {
     }
 }
 
-/// How much the objective changes by the mere rounding of the variables that move. A step that
-/// promises and loses no more than this cannot be judged, and is taken on trust.
-fn placement_noise<T: Scalar>(chord: &Chord<T>) -> T {
-    let terms = zip(chord.direction, zip(chord.origin.x(), chord.origin.gradient()));
-    ulps::<T>(4.0)
-        * terms.filter(|(d, _)| **d != T::zero()).map(|(_, (&x, &g))| (x * g).abs()).sum::<T>()
+/// Whether the mere rounding of the variables that move can change the objective by this much. A step that
+/// promises and loses no more cannot be judged, and is taken on trust.
+fn is_below_rounding<T: Scalar>(chord: &Chord<T>, change: T) -> bool {
+    let (x, gradient, least) = (chord.origin.x(), chord.origin.gradient(), change / ulps::<T>(4.0));
+    let moving = zip(chord.direction, zip(x, gradient)).filter(|(d, _)| **d != T::zero());
+    least <= sum_of_sizes(x, gradient) && least <= moving.map(|(_, (&x, &g))| (x * g).abs()).sum()
 }
 
-/// The minimizer of the cubic through two trials, kept inside them.
+/// The minimizer of the cubic through two trials, or of the parabola if one has no slope, kept inside them.
 fn between<T: Scalar>(low: Trial<T>, high: Trial<T>) -> T {
     let width = high.length - low.length;
     let (a, b, rise) = (low.slope * width, high.slope * width, high.rise - low.rise);
-    let (square, cube) = (T::of(3.0) * rise - (a + a) - b, a + b - (rise + rise));
+    let (square, cube) = match b.is_nan() {
+        true => (rise - a, T::zero()),
+        false => (T::of(3.0) * rise - (a + a) - b, a + b - (rise + rise)),
+    };
     let share = -a / (square + (square * square - T::of(3.0) * cube * a).sqrt());
     let share = if share.is_finite() && share > T::zero() { share } else { T::of(0.3) };
     // From the origin a step may be far too long, and the cubic may then be trusted further.

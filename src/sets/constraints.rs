@@ -16,6 +16,9 @@ use std::sync::Arc;
 
 /// A row is active within epsilon to this power, relative to the size of its terms.
 const ACTIVE: f64 = 0.8;
+/// The same for a row to be met, and relative to the largest variable.
+const MET: f64 = 0.6;
+const MET_BESIDE_X: f64 = 0.75;
 
 /// Checked bounds on the variables and on some linear rows.
 #[derive(Clone, Debug, PartialEq)]
@@ -392,6 +395,18 @@ impl<T: Scalar> Constraints<T> {
             error = error.max(residual.abs() / (size * self.row_length(i) + b.abs()));
         }
         error
+    }
+
+    /// Whether x meets every row, to more digits than the default tolerance asks for.
+    pub(crate) fn meets_rows(&self, x: &[T]) -> bool {
+        self.row_count() == 0 || {
+            let (share, noise) = (eps_to::<T>(MET), eps_to::<T>(MET_BESIDE_X) * norm_inf(x));
+            (0..self.row_count()).all(|i| {
+                let (value, size) = self.normals.column_dot_with_size(i, x);
+                let error = (self.row_lower[i] - value).max(value - self.row_upper[i]);
+                error <= share * size || error <= noise * self.row_length(i)
+            })
+        }
     }
 
     /// Moves x into its bounds.

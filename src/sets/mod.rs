@@ -58,6 +58,10 @@ pub trait FeasibleSet<T: Scalar> {
 /// A set given by linear constraints, which therefore has faces.
 ///
 /// Projections must put a variable exactly on a bound that stops it.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no faces: it is not `Polyhedral`",
+    note = "for a set that has only a projection, use `QuasiNewton::by_projection` or `ProjectedGradient`"
+)]
 pub trait Polyhedral<T: Scalar>: FeasibleSet<T> {
     /// The bounds and rows that define the set.
     fn constraints(&self) -> &Constraints<T>;

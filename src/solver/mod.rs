@@ -1,4 +1,4 @@
-//! The entry points, and the one place where a problem's chain is chosen.
+//! The entry points for quadratic programs, and the one place where a problem's chain is chosen.
 
 mod batch;
 mod choice;
@@ -8,7 +8,6 @@ mod derivatives;
 mod least_squares;
 mod reusable;
 mod sequence;
-mod smooth;
 
 #[cfg(feature = "python")]
 pub(crate) use batch::Worker;
@@ -17,9 +16,7 @@ pub use conflict::conflict;
 pub use derivatives::{Change, Degeneracy, Derivatives, Gradients, Sensitivity};
 pub use least_squares::{least_squares, least_squares_matrix_free};
 pub use reusable::Solver;
-#[cfg(feature = "argmin")]
-pub(crate) use smooth::prove_set_empty;
-pub use smooth::{minimize, minimize_by, minimize_with};
+pub(crate) use sequence::Sequence;
 
 use crate::compiled::compiled;
 use crate::error::Result;

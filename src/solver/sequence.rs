@@ -1,8 +1,8 @@
 //! All of a [`Solver`](super::Solver) but its problem, and so free of the Hessian's type.
 
 use super::derivatives::Derivatives;
+use crate::context::Context;
 use crate::error::{Result, not_applicable};
-
 use crate::linalg::vector::assign;
 use crate::methods::{Candidate, Driver, KeptSolver};
 use crate::problem::{Backends, QpRef, Settings, Solution, Status, WarmStart};
@@ -61,6 +61,12 @@ impl<T: Scalar> Sequence<T> {
             self.chain = None;
         }
         (self.settings, self.driver, self.is_current) = (settings, None, false);
+    }
+
+    /// As [`Settings::work_within`], from the next solve on.
+    pub fn work_within(&mut self, context: Context) {
+        self.settings.work_within(context);
+        self.driver.iter_mut().for_each(|driver| driver.settings.work_within(context));
     }
 
     pub fn set_chain(&mut self, chain: Chain<T>) {

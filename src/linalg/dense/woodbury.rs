@@ -1,5 +1,6 @@
 //! Solves with a diagonal plus a term of low rank, while the diagonal and the columns change.
 
+use super::columns;
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::linalg::vector::{add_terms, combine, dots, reset, update};
@@ -8,6 +9,7 @@ use crate::scalar::Scalar;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use std::iter::zip;
+use std::slice::ChunksExact;
 
 /// Changed rows of Z are gathered so many at a time.
 const BATCH: usize = 128;
@@ -15,44 +17,82 @@ const BATCH: usize = 128;
 /// `(W⁻¹ + Z C⁻¹ Zᵀ)⁻¹ = W − W Z (C + ZᵀWZ)⁻¹ Zᵀ W` for a diagonal W, in which a zero holds its variable.
 ///
 /// It keeps `ZᵀWZ` up to date, so that a new column costs one pass over Z, and a new weight one row of it.
-#[derive(Default)]
+#[derive(Clone, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(bound(deserialize = "T: Default + serde::Deserialize<'de>")))]
 pub struct Woodbury<T> {
-    columns: Vec<Vec<T>>,
+    /// Z, by columns.
+    matrix: Vec<T>,
     weights: Vec<T>,
     /// `ZᵀWZ`, and the largest that each entry of its diagonal has been since it was formed whole.
     products: Vec<T>,
     peaks: Vec<T>,
     /// The columns that were factorized, in their order.
+    #[cfg_attr(feature = "serde", serde(skip))]
     chosen: Vec<usize>,
+    #[cfg_attr(feature = "serde", serde(skip))]
     factors: Ldlt<T>,
+    #[cfg_attr(feature = "serde", serde(skip))]
     changes: Vec<(usize, T)>,
+    #[cfg_attr(feature = "serde", serde(skip))]
     work: [Vec<T>; 3],
 }
 
 impl<T: Scalar> Woodbury<T> {
     /// Drops all columns, and holds all n variables.
     pub fn reset(&mut self, n: usize) {
-        self.columns.clear();
+        self.matrix.clear();
         self.products.clear();
         self.peaks.clear();
         reset(&mut self.weights, n);
     }
 
-    pub fn columns(&self) -> &[Vec<T>] {
-        &self.columns
+    /// Takes the memory for so many columns in all.
+    pub fn reserve(&mut self, columns: usize) -> Result<()> {
+        let more = (columns * self.weights.len()).saturating_sub(self.matrix.len());
+        self.matrix.try_reserve_exact(more).map_err(|_| Error::TooLarge { what: "a model of low rank" })
+    }
+
+    pub fn matrix(&self) -> &[T] {
+        &self.matrix
+    }
+
+    pub fn columns(&self) -> ChunksExact<'_, T> {
+        columns(&self.matrix, self.weights.len())
+    }
+
+    pub fn column(&self, k: usize) -> &[T] {
+        &self.matrix[k * self.weights.len()..][..self.weights.len()]
+    }
+
+    /// Whether one that was read from outside has this shape.
+    #[cfg(feature = "serde")]
+    pub fn fits(&self, (n, len): (usize, usize)) -> bool {
+        [&self.weights, &self.peaks, &self.matrix, &self.products].map(Vec::len) == [n, len, n * len, len * len]
+    }
+
+    /// Multiplies each of these rows by its factor, in the chosen columns. Their variables are held from then on.
+    pub fn scale_rows(&mut self, factors: &[(usize, T)], chosen: impl Iterator<Item = usize>) {
+        self.reweigh(factors.iter().map(|&(j, _)| (j, T::zero())));
+        for k in chosen {
+            let column = &mut self.matrix[k * self.weights.len()..];
+            factors.iter().for_each(|&(j, factor)| column[j] *= factor);
+        }
     }
 
     /// Replaces column k, or adds it if it is the next.
     pub fn set_column(&mut self, k: usize, entries: impl Iterator<Item = T>) -> Result<()> {
-        if k == self.columns.len() {
+        let n = self.weights.len();
+        if k == self.peaks.len() {
             self.grow()?;
+            self.matrix.extend(entries);
+        } else {
+            zip(&mut self.matrix[k * n..][..n], entries).for_each(|(z, entry)| *z = entry);
         }
-        self.columns[k].clear();
-        self.columns[k].extend(entries);
-        let (len, [weighted, products, _]) = (self.columns.len(), &mut self.work);
-        weighted.resize(self.weights.len(), T::zero());
-        combine(weighted, &self.columns[k], &self.weights, |z, w| z * w);
-        dots(self.columns.iter().map(Vec::as_slice), weighted, products);
+        let (len, [weighted, products, _]) = (self.peaks.len(), &mut self.work);
+        weighted.resize(n, T::zero());
+        combine(weighted, &self.matrix[k * n..][..n], &self.weights, |z, w| z * w);
+        dots(columns(&self.matrix, n), weighted, products);
         for (i, &product) in products.iter().enumerate() {
             (self.products[k * len + i], self.products[i * len + k]) = (product, product);
         }
@@ -61,11 +101,8 @@ impl<T: Scalar> Woodbury<T> {
     }
 
     fn grow(&mut self) -> Result<()> {
-        let (len, mut column) = (self.columns.len(), Vec::new());
-        column
-            .try_reserve_exact(self.weights.len())
-            .map_err(|_| Error::TooLarge { what: "a model of low rank" })?;
-        self.columns.push(column);
+        let len = self.peaks.len();
+        self.reserve(len + 1)?;
         self.peaks.push(T::zero());
         self.products.resize((len + 1).pow(2), T::zero());
         (0..len)
@@ -84,7 +121,7 @@ impl<T: Scalar> Woodbury<T> {
             }
         }
         self.add_changes();
-        let (len, mut has_cancelled) = (self.columns.len(), false);
+        let (len, mut has_cancelled) = (self.peaks.len(), false);
         for (k, peak) in self.peaks.iter_mut().enumerate() {
             *peak = peak.max(self.products[k * len + k]);
             has_cancelled |= self.products[k * len + k] < T::epsilon().sqrt().sqrt() * *peak;
@@ -100,11 +137,11 @@ impl<T: Scalar> Woodbury<T> {
     }
 
     fn add_changes(&mut self) {
-        let (len, [_, rows, weighted]) = (self.columns.len(), &mut self.work);
+        let (len, [_, rows, weighted]) = (self.peaks.len(), &mut self.work);
         for batch in self.changes.chunks(BATCH).filter(|_| len > 0) {
             rows.clear();
             weighted.clear();
-            for column in &self.columns {
+            for column in columns(&self.matrix, self.weights.len()) {
                 rows.extend(batch.iter().map(|&(j, _)| column[j]));
                 weighted.extend(batch.iter().map(|&(j, change)| column[j] * change));
             }
@@ -123,7 +160,7 @@ impl<T: Scalar> Woodbury<T> {
         entry: impl Fn(usize, usize, T) -> T,
     ) -> Result<bool> {
         // These factors are too small for the limits of a solve, and count as none of its factorizations.
-        let (len, unlimited) = (self.columns.len(), Context::default());
+        let (len, unlimited) = (self.peaks.len(), Context::default());
         self.chosen.clear();
         self.chosen.extend(chosen);
         self.factors.clear_dense(self.chosen.len(), unlimited)?;
@@ -137,7 +174,8 @@ impl<T: Scalar> Woodbury<T> {
 
     /// Overwrites `out` with `factor` times the solution for the right-hand side r.
     pub fn solve(&mut self, r: &[T], factor: T, out: &mut [T]) {
-        let (chosen, c) = (|| self.chosen.iter().map(|&k| &self.columns[k][..]), &mut self.work[1]);
+        let (n, c) = (r.len(), &mut self.work[1]);
+ let chosen = || self.chosen.iter().map(|&k| &self.matrix[k * n..][..n]);
         combine(out, r, &self.weights, |r, w| r * w);
         dots(chosen(), out, c);
         self.factors.solve(c);

@@ -113,6 +113,16 @@ pub fn weighted_square<T: Scalar>(v: &[T], weights: &[T]) -> T {
     reduce(v, weights, |v, weight| weight * v * v, |a, b| a + b)
 }
 
+/// `Σ |a[i] · b[i]|`.
+pub fn sum_of_sizes<T: Scalar>(a: &[T], b: &[T]) -> T {
+    reduce(a, b, |a, b| (a * b).abs(), |a, b| a + b)
+}
+
+/// The largest `|a[i] · b[i]|`.
+pub fn largest_product<T: Scalar>(a: &[T], b: &[T]) -> T {
+    reduce(a, b, |a, b| (a * b).abs(), at_least)
+}
+
 pub fn norm<T: Scalar>(v: &[T]) -> T {
     dot(v, v).sqrt()
 }

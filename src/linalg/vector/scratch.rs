@@ -8,6 +8,14 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub struct Scratch<W>(Mutex<W>);
 
 impl<W> Scratch<W> {
+    pub fn new(value: W) -> Self {
+ Self(Mutex::new(value))
+ }
+
+    pub fn get_mut(&mut self) -> &mut W {
+        self.0.get_mut().unwrap_or_else(PoisonError::into_inner)
+    }
+
     pub fn borrow(&self) -> MutexGuard<'_, W> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }

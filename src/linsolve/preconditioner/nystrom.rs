@@ -89,14 +89,14 @@ impl<T: Scalar> Nystrom<T> {
             let is_new = source.is_none();
             let (krylov, first) = source.get_or_insert_with(|| {
                 let mut fresh = Remainder::of(hessian, &diagonal, random);
-                self.system.columns().iter().for_each(|l| fresh.subtract(l));
+                self.system.columns().for_each(|l| fresh.subtract(l));
                 let length = norm(fresh.image());
                 (fresh, length)
             });
             zip(&mut test, zip(krylov.image(), &diagonal))
                 .for_each(|(test, (&e, &d))| *test = e / (d * *first));
             hessian.apply_on(&test, &mut column, cx.threads);
-            let terms = self.system.columns().iter().map(|l| (-dot(l, &test), &l[..]));
+            let terms = self.system.columns().map(|l| (-dot(l, &test), l));
             add_terms(&mut column, terms);
             let square: T = zip(&test, &diagonal).map(|(&v, &d)| v * v * d).sum();
             let curvature = dot(&test, &column);

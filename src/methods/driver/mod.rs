@@ -3,6 +3,9 @@
 mod frame;
 mod lowest;
 mod record;
+#[cfg(feature = "argmin")]
+mod resumed;
+mod smooth;
 
 use super::{Method, Problem, Step};
 use crate::check::{Units, Verdict};
@@ -14,6 +17,8 @@ use crate::problem::{
 };
 use crate::scalar::Scalar;
 pub use frame::Frame;
+#[cfg(feature = "argmin")]
+pub use resumed::Memory;
 use record::Record;
 
 /// An estimate may be within tolerance long before each entry is. After the check has refused a method
@@ -51,12 +56,6 @@ pub(crate) struct Driver<T> {
     spare: Option<Solution<T>>,
 }
 
-#[cfg(all(feature = "argmin", feature = "serde"))]
-impl<T> Driver<T> {
-    pub fn observed(&self) -> &crate::check::Observed {
-        &self.record.checker.observed
-    }
-}
 
 impl<T: Scalar> Driver<T> {
     /// Starts the clock.
@@ -183,12 +182,6 @@ impl<T: Scalar> Driver<T> {
         }
     }
 
-    /// Goes on from the steps of an earlier run, and from the sizes that it saw.
-    #[cfg(feature = "argmin")]
-    pub fn after(mut self, iterations: usize, observed: crate::check::Observed) -> Self {
-        self.record.checker.observed = observed;
-        Self { iterations, ..self }
-    }
 
     pub fn limits(&self) -> &Limits {
         &self.limits
@@ -319,7 +312,7 @@ impl<T: Scalar> Driver<T> {
     fn review(&mut self, method: &mut dyn Method<T>, step: Step) -> Result<Option<Status>> {
         method.problem().hessian().and_then(HessianOp::take_error).map_or(Ok(()), Err)?;
         if let Problem::Smooth(smooth) = method.problem() {
-            self.record.checker.observed.observe(smooth.point.x(), smooth.point.gradient());
+            self.follow(smooth.point);
         }
         let ending = self.exhausted().or((step == Step::Last).then_some(Status::Stalled));
         if ending.is_none() && step == Step::Continue {
@@ -353,34 +346,23 @@ impl<T: Scalar> Driver<T> {
         }
     }
 
-    /// A probe of a smooth objective costs evaluations, so it is made only where it may decide: at a settled
-    /// point whose residuals are small, or at the `last` one.
+    /// The same, at a point that may be the `last`.
     fn check_at(&mut self, method: &mut dyn Method<T>, last: bool) -> Result<&Solution<T>> {
         self.fetch(method)?;
         let mut verdict = self.judge(method.problem())?;
         if !verdict.excess.is_finite() && self.candidate.clear_non_finite() {
             verdict = self.judge(method.problem())?;
         }
-        let Problem::Smooth(smooth) = method.problem() else {
-            let name = method.name();
-            if !self.latest.status.is_solved() {
-                self.note_latest(method.problem(), &verdict, name);
-            }
-            return Ok(self.keep(name, verdict, false));
-        };
-        let (observed, standard) = (&mut self.record.checker.observed, self.limits.standard());
-        let is_small = observed.has_settled && self.latest.measures.within(standard.tolerances);
-        let is_open = !self.latest.status.is_conclusive() && observed.terms.is_empty();
-        if standard.follows_data && is_open && (last || is_small) {
-            let gradient = smooth.point.gradient().to_vec();
-            match observed.probe(&gradient, &mut |x, out| method.gradient_near(x, out)) {
-                Err(Error::Stopped) => {}
-                probed => probed?,
-            }
-            verdict = self.judge(method.problem())?;
+        let name = method.name();
+        if matches!(method.problem(), Problem::Smooth(_)) {
+            let verdict = self.judge_with_terms(method, last)?.unwrap_or(verdict);
+            // A smooth method only descends, so that its latest point is its best.
+            return Ok(self.keep(name, verdict, true));
         }
-        // A smooth method only descends, so that its latest point is its best.
-        Ok(self.keep(method.name(), verdict, true))
+        if !self.latest.status.is_solved() {
+            self.note_latest(method.problem(), &verdict, name);
+        }
+        Ok(self.keep(name, verdict, false))
     }
 
     /// Checks the candidate into `latest`. If the deadline passes meanwhile, it is no answer.
@@ -392,7 +374,7 @@ impl<T: Scalar> Driver<T> {
         if self.settings.is_bounded {
             self.candidate.primal_ray.clear();
         }
-        let suspect = problem.suspect();
+        let suspect = self.candidate.suspect.or(problem.suspect());
         let verdict = self.record.checker.check(problem, &self.candidate, &self.limits, latest);
         latest.shortfall.iter_mut().for_each(|shortfall| shortfall.suspect = suspect);
         match verdict {

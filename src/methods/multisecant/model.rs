@@ -232,7 +232,7 @@ impl<T: Scalar> Model<T> {
         self.system
             .set_column(first + 1, zip(&self.fresh, &self.diagonal).map(|(&s, &d)| unit * s * d))?;
         if is_further {
-            self.remainder.subtract(&self.system.columns()[first]);
+            self.remainder.subtract(self.system.column(first));
             self.pairs.push(Pair { number: 0, weight, overlaps: Vec::new() });
         }
         let held = self.pairs.len();
@@ -254,7 +254,7 @@ impl<T: Scalar> Model<T> {
 
 /// Every second column, from this one on.
 fn images<T: Scalar>(system: &Woodbury<T>, first: usize) -> impl Iterator<Item = &[T]> {
-    system.columns().iter().skip(first).step_by(2).map(Vec::as_slice)
+    system.columns().skip(first).step_by(2)
 }
 
 impl<T: Scalar> HessianOp<T> for Model<T> {

@@ -1,21 +1,18 @@
-//! Methods for a smooth objective.
+//! Methods for a smooth objective, and what they share.
 
-mod model;
-mod quasi_newton;
 mod reduced;
-mod rescaled;
-mod second_order;
-mod steep;
+mod runaway;
+mod sampler;
 mod subproblem;
 mod trust_region;
 
-pub use quasi_newton::QuasiNewton;
-pub(crate) use rescaled::Rescaled;
+pub(crate) use runaway::Runaway;
+pub(crate) use sampler::{FORWARD_LOSS, Finding, Sampler, Sampling};
 pub use subproblem::Norm;
 pub use trust_region::TrustRegion;
 
-use super::{Candidate, Evaluation, Method, Problem, Smooth, Step};
-use crate::error::{Result, ensure_vector};
+use super::{Candidate, Evaluation, Method, Problem, Region, Smooth, Step};
+use crate::error::{Error, Result, ensure_vector};
 use crate::linalg::vector::{norm_inf, zeros};
 use crate::problem::{Limits, Measures, Objective, Residual, WarmStart};
 use crate::scalar::Scalar;
@@ -30,11 +27,19 @@ pub trait SmoothMethod<T: Scalar> {
     /// The present point and the set, for the check.
     fn problem(&mut self) -> Smooth<'_, T>;
 
-    /// Goes to the projection of x, or of zero, and evaluates the objective there.
+    /// Goes to x, or to zero, or else to a feasible point near that, and evaluates the objective there.
     ///
     /// # Errors
     /// If the set is empty or does not suit the method, or the objective fails or is not finite there.
     fn start(&mut self, objective: &mut dyn Objective<T>, x: Option<&[T]>) -> Result<()>;
+
+    /// The same, for a method that needs the limits to start. The driver calls this one.
+    ///
+    /// # Errors
+    /// As [`start`](Self::start).
+    fn start_within(&mut self, objective: &mut dyn Objective<T>, x: Option<&[T]>, _limits: &Limits) -> Result<()> {
+        self.start(objective, x)
+    }
 
     /// Moves to a lower point.
     ///
@@ -54,6 +59,14 @@ pub trait SmoothMethod<T: Scalar> {
     /// The set, if the check may project onto it: see [`Method::gradient_near`].
     fn feasible_set(&mut self) -> Option<&mut dyn FeasibleSet<T>> {
         None
+    }
+
+    /// Moves x to a feasible point near it, for the check. False if it cannot. By default the [set](Self::feasible_set) projects.
+    ///
+    /// # Errors
+    /// If a part fails.
+    fn move_into_set(&mut self, x: &mut [T]) -> Result<bool> {
+        self.feasible_set().map_or(Ok(false), |set| set.project(x).map(|()| true))
     }
 }
 
@@ -76,7 +89,7 @@ impl<T: Scalar> Method<T> for Minimization<'_, T> {
 
     fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
         inform_set(self.method, limits);
-        self.method.start(self.objective, from.x)
+        self.method.start_within(self.objective, from.x, limits)
     }
 
     fn step(&mut self, limits: &Limits) -> Result<Step> {
@@ -94,8 +107,17 @@ impl<T: Scalar> Method<T> for Minimization<'_, T> {
     }
 
     fn gradient_near(&mut self, x: &mut [T], gradient: &mut [T]) -> Result<bool> {
-        let Some(set) = self.method.feasible_set() else { return Ok(false) };
-        set.project(x)?;
+        let is_moved = match self.method.move_into_set(x) {
+            Err(Error::EmptySet | Error::ProjectionFailed) => false,
+            moved => moved?,
+        };
+        let is_feasible = match self.method.problem().region {
+            Region::Linear(c) => is_moved && c.meets_rows(x),
+            Region::Set(_) => is_moved,
+        };
+        if !is_feasible {
+            return Ok(false);
+        }
         let mut point = Evaluation::default();
         let finite = point.evaluate(self.objective, x)?;
         gradient.copy_from_slice(point.gradient());
@@ -107,22 +129,14 @@ fn inform_set<T: Scalar>(method: &mut dyn SmoothMethod<T>, limits: &Limits) {
     method.feasible_set().into_iter().for_each(|set| set.work_within(limits.context()));
 }
 
-/// The objective at the feasible point nearest to x or to zero: the start of Brust et al., section 9.
-fn first_point<T: Scalar>(
-    objective: &mut dyn Objective<T>,
-    set: &mut dyn FeasibleSet<T>,
-    x: Option<&[T]>,
-) -> Result<Evaluation<T>> {
-    let mut x = x.map_or_else(|| zeros(set.dim()), <[T]>::to_vec);
-    ensure_vector("the starting x", set.dim(), &x)?;
-    set.project(&mut x)?;
-    let mut point = Evaluation::default();
-    point.evaluate(objective, &x)?;
-    point.ensure_usable(set.dim()).map(|()| point)
+/// The start that was given, or zero.
+pub(crate) fn given_start<T: Scalar>(x: Option<&[T]>, dim: usize) -> Result<Vec<T>> {
+    let x = x.map_or_else(|| zeros(dim), <[T]>::to_vec);
+    ensure_vector("the starting x", dim, &x).map(|()| x)
 }
 
 /// The length of a step that no curvature has been seen for.
-fn first_length<T: Scalar>(x: &[T]) -> T {
+pub(crate) fn first_length<T: Scalar>(x: &[T]) -> T {
     T::one().max(T::epsilon().sqrt().sqrt() * norm_inf(x))
 }
 

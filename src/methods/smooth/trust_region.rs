@@ -6,7 +6,7 @@
 
 use super::reduced::Reduced;
 use super::subproblem::{self, Norm, Prediction, Spectrum};
-use super::{SmoothMethod, estimate_at, first_length, first_point};
+use super::{Runaway, Sampler, Sampling, SmoothMethod, estimate_at, first_length, given_start};
 use crate::error::ensure_size;
 use crate::error::{Result, not_applicable};
 use crate::hessian::{DiagonalHessian, History};
@@ -14,7 +14,7 @@ use crate::linalg::vector::{assign, axpy, distance, dot, norm, norm_inf, reset, 
 use crate::linsolve::{LinearSolver, ProjectedBy};
 use crate::methods::watchdog::Watchdog;
 use crate::methods::{Candidate, Evaluation, Region, Smooth, Step};
-use crate::problem::{Limits, Measures, Objective};
+use crate::problem::{Limits, Measures, Objective, Suspect};
 use crate::scalar::{Scalar, ulps};
 use crate::search::{Contradiction, rise};
 use crate::sets::{Face, FeasibleSet, Polyhedral};
@@ -62,6 +62,10 @@ pub struct TrustRegion<T, S> {
     step: Vec<T>,
     scratch: Vec<T>,
     change: Vec<T>,
+    /// A checkpoint leaves these to be learnt again.
+    sampler: Sampler<T>,
+    runaway: Option<Runaway>,
+    suspect: Option<Suspect>,
 }
 
 /// With the set and the model, all that the next step depends on.
@@ -92,6 +96,7 @@ impl<T: Scalar, S: Polyhedral<T>> TrustRegion<T, S> {
             step: vec![T::zero(); c.dim()],
             scratch: Vec::new(),
             change: vec![T::zero(); c.dim()],
+sampler: Sampler::default(), runaway: None, suspect: None,
             set,
         }
     }
@@ -158,6 +163,7 @@ impl<T: Scalar, S: Polyhedral<T>> TrustRegion<T, S> {
                 return Ok(Some(decrease));
             }
             let is_wrong = contradiction.is_shown_by(-decrease, self.rise_by_slopes());
+            self.suspect = is_wrong.then_some(Suspect::Gradient);
             if is_wrong || self.trial.x() == self.state.point.x() || limits.reached().is_some() {
                 break;
             }
@@ -185,12 +191,27 @@ impl<T: Scalar, S: Polyhedral<T>> TrustRegion<T, S> {
             self.set.project(&mut self.scratch)?;
             self.state.drift = self.drift();
         }
-        if !self.trial.evaluate(objective, &self.scratch)? {
+        if !self.evaluate(objective)? {
             return Ok(T::nan());
         }
         assign(&mut self.change, self.trial.gradient());
         axpy(&mut self.change, -T::one(), self.state.point.gradient());
         Ok(-rise(&self.state.point, &self.trial, || self.rise_by_slopes()))
+    }
+
+    /// Makes the point in `scratch` the trial. False outside the objective's domain.
+    fn evaluate(&mut self, objective: &mut dyn Objective<T>) -> Result<bool> {
+        let (sampler, constraints, origin) = (&mut self.sampler, Some(self.set.constraints()), &self.state.point);
+        self.trial.evaluate(&mut Sampling { sampler, objective, constraints, origin }, &self.scratch)
+    }
+
+    /// Ends the method, with the cause if one is known.
+    fn give_up(&mut self) -> Step {
+        let point = &self.state.point;
+        let has_run_off = self.runaway.is_some_and(|start| start.explains_stall(point));
+        let noise = self.sampler.is_noisy(point).then_some(Suspect::Noise);
+        self.suspect = has_run_off.then_some(Suspect::Unbounded).or(self.suspect).or(noise);
+        Step::Last
     }
 
     /// The trapezoidal rule along the step that was last tried.
@@ -259,8 +280,14 @@ impl<T: Scalar, S: Polyhedral<T>> SmoothMethod<T> for TrustRegion<T, S> {
                 "it takes only equalities, and there are inequalities; use `QuasiNewton`",
             ));
         }
-        let point = first_point(objective, &mut self.set, x)?;
-        self.state = State { norm: self.state.norm, point, ..State::default() };
+        // The nearest feasible point: the paper's section 9.
+        self.scratch = given_start(x, self.set.dim())?;
+        self.set.project(&mut self.scratch)?;
+        self.state = State { norm: self.state.norm, ..State::default() };
+        (self.sampler, self.runaway, self.suspect) = Default::default();
+        self.evaluate(objective)?;
+        self.trial.ensure_usable(self.set.dim())?;
+        std::mem::swap(&mut self.state.point, &mut self.trial);
         reset(&mut self.state.projected, self.step.len());
         // Twice, because the first projection's rounding error may dwarf its result.
         self.set.free_gradient(&self.face, self.state.point.gradient(), &mut self.step)?;
@@ -270,18 +297,20 @@ impl<T: Scalar, S: Polyhedral<T>> SmoothMethod<T> for TrustRegion<T, S> {
     }
 
     fn step(&mut self, objective: &mut dyn Objective<T>, limits: &Limits) -> Result<Step> {
-        let radius = self.state.radius;
+        let (radius, start) = (self.state.radius, *self.runaway.get_or_insert_with(|| Runaway::from(&self.state.point)));
         let Some(decrease) = self.find_step(objective, limits)? else {
             let informed = self.model.history.len() > 0;
             self.forget(radius);
-            return Ok(if informed { Step::Continue } else { Step::Last });
+            return Ok(if informed { Step::Continue } else { self.give_up() });
         };
         let moved = distance(self.trial.x(), self.state.point.x()) > T::zero();
         self.accept()?;
         let estimate = self.estimate();
         self.state.watchdog.observe(decrease, &estimate, moved);
-        Ok(match self.state.skipped {
-            _ if self.state.watchdog.has_expired() => Step::Last,
+        self.suspect = None;
+        let State { point, projected, watchdog, skipped, .. } = &self.state;
+        Ok(match skipped {
+            _ if watchdog.has_expired() || start.is_endless(point) || point.accuracy.hides(projected) => self.give_up(),
             0 => Step::Continue,
             _ => Step::Check,
         })
@@ -293,6 +322,7 @@ impl<T: Scalar, S: Polyhedral<T>> SmoothMethod<T> for TrustRegion<T, S> {
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
         assign(&mut out.x, self.state.point.x());
+        out.suspect = self.suspect;
         if self.state.skipped > 0 {
             assign(&mut out.primal_ray, &self.step);
         }

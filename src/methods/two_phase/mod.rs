@@ -168,9 +168,6 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>, L, I, F> TwoPhase<T, H, S, L,
         &mut self.core.set
     }
 
-    pub(super) fn hessian_mut(&mut self) -> &mut H {
-        &mut self.core.hessian
-    }
 
     /// The present point. Empty before [`Method::start`].
     pub fn x(&self) -> &[T] {

@@ -55,10 +55,9 @@ impl<T: Scalar> Problem<'_, T> {
         }
     }
 
-    /// The user's code in the problem, if there is any.
+    /// An operator in the problem, which cannot be tested on the way.
     pub(crate) fn suspect(&self) -> Option<Suspect> {
-        let Some(hessian) = self.hessian() else { return Some(Suspect::Gradient) };
-        matches!(hessian.structure(), Structure::Opaque).then_some(Suspect::Hessian)
+        matches!(self.hessian()?.structure(), Structure::Opaque).then_some(Suspect::Hessian)
     }
 
     /// Whether the set is known only by its projection, and so gets its size from the points.
@@ -95,6 +94,8 @@ pub struct Candidate<T> {
     /// A direction in which the method has met negative curvature, or nothing. If H does bend down there, a declaration
     /// that it is convex no longer counts.
     pub bend: Vec<T>,
+    /// What has stalled the method, if it knows.
+    pub suspect: Option<Suspect>,
 }
 
 impl<T: Scalar> Candidate<T> {
@@ -113,6 +114,7 @@ impl<T: Scalar> Candidate<T> {
         self.dual_ray.clear();
         self.primal_ray.clear();
         self.bend.clear();
+        self.suspect = None;
     }
 
     /// The vectors of an answer, without its proof.
@@ -140,6 +142,7 @@ impl<T: Scalar> Candidate<T> {
         assign(&mut self.dual_ray, &other.dual_ray);
         assign(&mut self.primal_ray, &other.primal_ray);
         assign(&mut self.bend, &other.bend);
+self.suspect = other.suspect;
     }
 
     /// Puts zero for each entry of x, y and z that is no number, so that an answer is always a point. True if

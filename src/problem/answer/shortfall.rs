@@ -58,18 +58,22 @@ pub struct Shortfall {
     pub error: f64,
     /// The largest error that would have been accepted.
     pub allowed: f64,
-    /// The user's code that is the usual cause, if the solve has stalled and there is such code.
+    /// The likely cause in the user's code, if the solve has stalled and one is known.
     pub suspect: Option<Suspect>,
 }
 
-/// A derivative that may be wrong.
+/// What may have stalled a solve.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Suspect {
-    /// That of an [`Objective`](crate::Objective): see [`check_gradient`](crate::check_gradient).
+    /// The gradient of an [`Objective`](crate::Objective) disagrees with its values: see [`check_gradient`](crate::check_gradient).
     Gradient,
     /// An operator for H: see [`check_hessian`](crate::check_hessian).
     Hessian,
+    /// The objective's values or gradients have too few digits to go on.
+    Noise,
+    /// The objective has kept falling while x ran off. That is no proof, so the status is not `unbounded`.
+    Unbounded,
 }
 
 impl Shortfall {
@@ -97,11 +101,13 @@ impl Shortfall {
         };
         let advice = match self.suspect {
             Some(Suspect::Gradient) => {
-                "; a wrong gradient is the usual cause, so try `check_gradient`"
+                "; the gradient disagrees with the values, so try `check_gradient`"
             }
             Some(Suspect::Hessian) => {
                 "; a wrong product with H is a common cause, so try `check_hessian`"
             }
+            Some(Suspect::Noise) => "; the noise of the objective allows no more",
+            Some(Suspect::Unbounded) => "; the objective appears to be unbounded below",
             None => "",
         };
         format!("{what} {:.1e}, where {:.1e} is allowed{advice}", self.error, self.allowed)

@@ -52,7 +52,7 @@ pub struct Limits {
     pub(crate) seconds: f64,
     /// When a quarter of the time is up.
     pub(super) late: Option<Instant>,
-    pub(super) backends: Backends,
+    pub(crate) backends: Backends,
 }
 
 impl Limits {

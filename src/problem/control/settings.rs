@@ -1,6 +1,6 @@
 //! What a caller may ask of a solve.
 
-use crate::context::{Allowance, Interrupt};
+use crate::context::{Allowance, Context, Interrupt};
 use crate::linalg::factorization::Factorization;
 use crate::problem::Progress;
 use crate::problem::{Backends, Limits};
@@ -278,6 +278,23 @@ impl Settings {
     /// Whether the caller may end the solve after any step.
     pub(crate) fn limits_steps(&self) -> bool {
         self.max_iterations < MOST_STEPS || self.callback.is_some()
+    }
+
+    /// The tolerances for a smooth objective, whose accuracy sets this `default`. Its gradient has no terms to be relative to,
+    /// so a looser `rel_tol` loosens the default `abs_tol` too.
+    pub(crate) fn for_objective(&self, default: f64) -> Tolerances {
+        let relative = self.rel_tol.unwrap_or(default);
+        Tolerances { absolute: self.abs_tol.unwrap_or(default.max(relative)), relative }
+    }
+
+    /// Takes over what is left of the time, and the other limits, of the solve that this one is a step of.
+    pub(crate) fn work_within(&mut self, context: Context) {
+        let outer = context.allowance;
+        let left = |deadline: Instant| deadline.saturating_duration_since(Instant::now());
+        self.time_limit = outer.and_then(|outer| outer.deadline).map(left);
+        self.interrupt = outer.and_then(|outer| outer.interrupt.0.clone());
+        self.memory_limit = outer.map(|outer| outer.bytes).filter(|b| b.is_finite()).map(|b| b as usize);
+        self.threads = context.threads;
     }
 
     /// Checks the settings and starts the clock. `earlier` lends its memory.

@@ -1,7 +1,7 @@
-//! A smooth objective, and its value at a point.
+//! A smooth objective.
 
-use crate::error::{Error, ObjectiveError, Result, ensure_vector, not_finite};
-use crate::linalg::vector::{assign, norm_inf, reset, update};
+use super::Accuracy;
+use crate::error::{ObjectiveError, Result};
 use crate::scalar::Scalar;
 
 /// A differentiable function to minimize. It is evaluated only at feasible points.
@@ -17,6 +17,30 @@ pub trait Objective<T: Scalar> {
     /// # Errors
     /// Any error ends the solve, and comes back as [`Error::Objective`].
     fn evaluate(&mut self, x: &[T], gradient: &mut [T]) -> Result<T, ObjectiveError>;
+
+    /// Whether [`evaluate`](Self::evaluate) gives a gradient. If not, the methods ask only for the [`value`](Self::value), and take
+    /// differences. [`WithoutGradient`] is such an objective.
+    fn has_gradient(&self) -> bool {
+        true
+    }
+
+    /// The value alone.
+    ///
+    /// # Errors
+    /// As [`evaluate`](Self::evaluate).
+    fn value(&mut self, x: &[T]) -> Result<T, ObjectiveError> {
+        self.evaluate(x, &mut vec![T::zero(); x.len()])
+    }
+
+    /// The step of a difference in variable j, which is now at `x`. By default the noise of the values decides.
+    fn difference_step(&self, j: usize, x: T) -> Option<T> {
+        let _ = (j, x);
+        None
+    }
+
+    /// Writes what is known of the errors of the last evaluation.
+    #[doc(hidden)]
+    fn describe(&self, _accuracy: &mut Accuracy) {}
 
     /// Whether [`hessian_product`](Self::hessian_product) is implemented. [`minimize`](crate::minimize) then takes
     /// Newton steps wherever they descend.
@@ -48,6 +72,18 @@ macro_rules! forward_objective {
         impl<T: Scalar> Objective<T> for $pointer {
             fn evaluate(&mut self, x: &[T], gradient: &mut [T]) -> Result<T, ObjectiveError> {
                 (**self).evaluate(x, gradient)
+            }
+            fn has_gradient(&self) -> bool {
+                (**self).has_gradient()
+            }
+            fn value(&mut self, x: &[T]) -> Result<T, ObjectiveError> {
+                (**self).value(x)
+            }
+            fn difference_step(&self, j: usize, x: T) -> Option<T> {
+                (**self).difference_step(j, x)
+            }
+            fn describe(&self, accuracy: &mut Accuracy) {
+                (**self).describe(accuracy);
             }
             fn has_hessian(&self) -> bool {
                 (**self).has_hessian()
@@ -90,6 +126,18 @@ impl<T: Scalar, O: Objective<T>, F: FnMut(&[T], &[T], &mut [T])> Objective<T>
         self.0.evaluate(x, gradient)
     }
 
+    fn has_gradient(&self) -> bool {
+        self.0.has_gradient()
+    }
+
+    fn value(&mut self, x: &[T]) -> Result<T, ObjectiveError> {
+        self.0.value(x)
+    }
+
+    fn difference_step(&self, j: usize, x: T) -> Option<T> {
+        self.0.difference_step(j, x)
+    }
+
     fn has_hessian(&self) -> bool {
         true
     }
@@ -97,6 +145,34 @@ impl<T: Scalar, O: Objective<T>, F: FnMut(&[T], &[T], &mut [T])> Objective<T>
     fn hessian_product(&mut self, x: &[T], v: &[T], out: &mut [T]) -> Result<(), ObjectiveError> {
         (self.1)(x, v, out);
         Ok(())
+    }
+}
+
+/// An objective that has only values: a closure `|x: &[T]|` that returns one, or a `Result` of one. A gradient then costs one or two
+/// values for each variable, and the default tolerance is 1e-6.
+///
+/// ```
+/// use orthant::{WithoutGradient, sets::Bounds};
+///
+/// let misfit = |x: &[f64]| (x[0] * 1e6 - 3.0).powi(2) + (x[1] - x[0]).cosh();
+/// let solution = orthant::minimize(WithoutGradient(misfit), Bounds::nonnegative(2), &[1e-6, 1.0])?;
+/// assert!(solution.status.is_solved() && (solution.x[0] - 3e-6).abs() < 1e-11);
+/// # Ok::<(), orthant::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct WithoutGradient<F>(pub F);
+
+impl<T: Scalar, V: ObjectiveValue<T>, F: FnMut(&[T]) -> V> Objective<T> for WithoutGradient<F> {
+    fn evaluate(&mut self, _: &[T], _: &mut [T]) -> Result<T, ObjectiveError> {
+        Err("the objective has no gradient; `QuasiNewton` and `TrustRegion` take differences".into())
+    }
+
+    fn has_gradient(&self) -> bool {
+        false
+    }
+
+    fn value(&mut self, x: &[T]) -> Result<T, ObjectiveError> {
+        (self.0)(x).into_value()
     }
 }
 
@@ -124,64 +200,5 @@ impl<T: Scalar, E: Into<ObjectiveError>> ObjectiveValue<T> for Result<T, E> {
 impl<T: Scalar, V: ObjectiveValue<T>, F: FnMut(&[T], &mut [T]) -> V> Objective<T> for F {
     fn evaluate(&mut self, x: &[T], gradient: &mut [T]) -> Result<T, ObjectiveError> {
         self(x, gradient).into_value()
-    }
-}
-
-/// A point, with the value and the gradient that the objective gave there. Nothing else can write
-/// them, so the check trusts them and costs no evaluation.
-#[derive(Clone, Debug, Default)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub struct Evaluation<T> {
-    x: Vec<T>,
-    value: T,
-    gradient: Vec<T>,
-}
-
-impl<T: Scalar> Evaluation<T> {
-    /// The point.
-    pub fn x(&self) -> &[T] {
-        &self.x
-    }
-
-    /// The objective there.
-    pub fn value(&self) -> T {
-        self.value
-    }
-
-    /// The gradient there.
-    pub fn gradient(&self) -> &[T] {
-        &self.gradient
-    }
-
-    /// Moves to x. Returns whether the value and the gradient there are finite.
-    ///
-    /// # Errors
-    /// The objective's own.
-    pub fn evaluate(&mut self, objective: &mut dyn Objective<T>, x: &[T]) -> Result<bool> {
-        assign(&mut self.x, x);
-        reset(&mut self.gradient, x.len());
-        self.value = T::nan();
-        if norm_inf(x).is_finite() {
-            self.value = objective.evaluate(x, &mut self.gradient).map_err(Error::Objective)?;
-        }
-        Ok(self.value.is_finite() && norm_inf(&self.gradient).is_finite())
-    }
-
-    /// Becomes the point that `scaled` is, if each of its variables is counted in these units.
-    pub(crate) fn copy_in_units(&mut self, scaled: &Self, units: &[T]) {
-        assign(&mut self.x, &scaled.x);
-        assign(&mut self.gradient, &scaled.gradient);
-        update(&mut self.x, units, |x, unit| x * unit);
-        update(&mut self.gradient, units, |g, unit| g / unit);
-        self.value = scaled.value;
-    }
-
-    /// Checks a first point, from which no step could be shortened.
-    pub(crate) fn ensure_usable(&self, dim: usize) -> Result<()> {
-        ensure_vector("the starting point", dim, &self.x)?;
-        if !self.value.is_finite() {
-            return Err(not_finite("the objective at the starting point".to_owned(), self.value));
-        }
-        ensure_vector("the gradient at the starting point", dim, &self.gradient)
     }
 }

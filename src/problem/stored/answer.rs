@@ -130,6 +130,8 @@ fn suspect_name(suspect: Suspect) -> &'static str {
     match suspect {
         Suspect::Gradient => "gradient",
         Suspect::Hessian => "hessian",
+Suspect::Noise => "noise",
+Suspect::Unbounded => "unbounded",
     }
 }
 
@@ -151,7 +153,8 @@ impl ShortfallForm {
             None => vec![Gap, Curvature],
         };
         let suspect = |name: String| {
-            named("a stored suspect", &name, [Suspect::Gradient, Suspect::Hessian], suspect_name)
+            let all = [Suspect::Gradient, Suspect::Hessian, Suspect::Noise, Suspect::Unbounded];
+named("a stored suspect", &name, all, suspect_name)
         };
         Ok(Shortfall {
             condition: named("a stored condition", &self.condition, conditions, Condition::name)?,

@@ -14,9 +14,10 @@ from typing import TYPE_CHECKING
 from ._batch import BatchSolution, solve_batch
 from ._convert import Options, Settings, Step
 from ._files import Problem, read, write
+from ._minimize import minimize
 from ._native import Solution, __version__, solve
 from ._operators import LowRankHessian, block_diagonal, hessian_sum
-from ._scipy import lsq_linear, minimize
+from ._scipy import lsq_linear
 from ._solver import Conflict, Gradients, Sensitivity, Solver
 from ._standard import solve_qp
 

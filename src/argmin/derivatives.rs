@@ -1,10 +1,10 @@
-//! The second derivatives of a user's problem.
+//! Which derivatives a user's problem is asked for, and how.
 
 use super::parameter::{Parameter, unpack};
 use crate::error::{Result, ensure_size};
 use crate::linalg::{IntoMatrix, SparseMatrix};
 use crate::scalar::Scalar;
-use ::argmin::core::{Error, Hessian, Problem};
+use ::argmin::core::{Error, Gradient, Hessian, Problem};
 
 /// The product of a problem's Hessian with a vector, for which argmin has no trait.
 pub trait HessianProduct {
@@ -22,6 +22,10 @@ pub trait HessianProduct {
 #[derive(Debug)]
 pub enum NoHessian {}
 
+/// Marks one that asks for no derivatives at all.
+#[derive(Debug)]
+pub enum ByDifferences {}
+
 /// Marks one that asks for argmin's `Hessian`.
 #[derive(Debug)]
 pub enum ByMatrix {}
@@ -36,18 +40,29 @@ pub type Known<T> = Option<(Vec<T>, SparseMatrix<T>)>;
 pub type Product<O, T> =
     fn(&mut Problem<O>, &mut Known<T>, &[T], &[T], &mut [T]) -> Result<(), Error>;
 
-/// How a problem O is asked.
-pub trait Curvature<O, T> {
-    const PRODUCT: Option<Product<O, T>>;
-}
+pub type Slopes<O, P> = fn(&mut Problem<O>, &P) -> Result<P, Error>;
 
-impl<O, T> Curvature<O, T> for NoHessian {
+/// How a problem O with the parameter P is asked.
+#[diagnostic::on_unimplemented(
+    message = "`{O}` lacks a derivative that this solver asks for",
+    note = "without a `Gradient`, use `SmoothSolver::without_gradient`"
+)]
+pub trait Derivatives<O, P, T> {
+    const GRADIENT: Option<Slopes<O, P>> = None;
     const PRODUCT: Option<Product<O, T>> = None;
 }
 
-impl<T: Scalar, O: Hessian<Param: Parameter<T>, Hessian: IntoMatrix<T>>> Curvature<O, T>
-    for ByMatrix
+impl<O, P, T> Derivatives<O, P, T> for ByDifferences {}
+
+impl<O: Gradient<Param = P, Gradient = P>, P, T> Derivatives<O, P, T> for NoHessian {
+    const GRADIENT: Option<Slopes<O, P>> = Some(Problem::gradient);
+}
+
+impl<T: Scalar, O, P> Derivatives<O, P, T> for ByMatrix
+where
+    O: Gradient<Param = P, Gradient = P> + Hessian<Param: Parameter<T>, Hessian: IntoMatrix<T>>,
 {
+    const GRADIENT: Option<Slopes<O, P>> = Some(Problem::gradient);
     const PRODUCT: Option<Product<O, T>> = Some(|problem, known, x, v, out| {
         if known.as_ref().is_none_or(|(at, _)| at != x) {
             let matrix = problem.hessian(&Parameter::from_entries(x)?)?.into_matrix()?;
@@ -61,7 +76,11 @@ impl<T: Scalar, O: Hessian<Param: Parameter<T>, Hessian: IntoMatrix<T>>> Curvatu
     });
 }
 
-impl<T: Scalar, O: HessianProduct<Param: Parameter<T>>> Curvature<O, T> for ByProducts {
+impl<T: Scalar, O, P> Derivatives<O, P, T> for ByProducts
+where
+    O: Gradient<Param = P, Gradient = P> + HessianProduct<Param: Parameter<T>>,
+{
+    const GRADIENT: Option<Slopes<O, P>> = Some(Problem::gradient);
     const PRODUCT: Option<Product<O, T>> = Some(|problem, _, x, v, out| {
         let (x, v) = (Parameter::from_entries(x)?, Parameter::from_entries(v)?);
         let product =

@@ -1,16 +1,38 @@
 //! Newton's model of an objective that has products with its Hessian.
 
+use super::domain::{ACCURACY, Domain, TWO_PHASE_STEPS, by_projection, descend};
 use crate::error::{Error, ObjectiveError, Result};
 use crate::hessian::HessianOp;
 use crate::linalg::vector::{dot, norm_inf, zeros};
-use crate::problem::{Evaluation, Objective};
+use crate::linsolve::Cg;
+use crate::methods::TwoPhase;
+use crate::problem::{Evaluation, Limits, Objective};
 use crate::scalar::Scalar;
 use std::cell::{Cell, RefCell};
 use std::iter::zip;
 
+/// The minimizer of Newton's model, if there is one that is finite, and convex along the way.
+pub fn newton_target<T: Scalar>(domain: &mut dyn Domain<T>, objective: &mut dyn Objective<T>, point: &Evaluation<T>, limits: &Limits) -> Result<Option<Vec<T>>> {
+    if !objective.has_hessian() {
+        return Ok(None);
+    }
+    let (hessian, mut target) = (HessianAt::new(objective, point), Vec::new());
+    let (model, solver): (&dyn HessianOp<T>, _) = (&hessian, Cg::default().tolerance(T::of(ACCURACY)));
+    let outcome = match domain.faces() {
+        None => by_projection(domain.set(), model, point, limits, &mut target).map(drop),
+        Some(set) => {
+            let mut inner = TwoPhase::new(model, point.gradient(), set).face_solver(solver);
+            let outcome = inner.recentre(point.x(), point.gradient(), |_| {});
+            outcome.and_then(|()| descend(&mut inner, TWO_PHASE_STEPS, limits)).map(|()| target = inner.x().to_vec())
+        }
+    };
+    let target = Some(target).filter(|target| outcome.is_ok() && hessian.is_promising(target));
+    hessian.finish().map(|()| target)
+}
+
 /// The objective's Hessian at a point. A product cannot fail, so an error gives NaN and is kept. After any NaN, the
 /// objective is not asked again.
-pub struct HessianAt<'a, T> {
+struct HessianAt<'a, T> {
     point: &'a Evaluation<T>,
     objective: RefCell<&'a mut dyn Objective<T>>,
     error: RefCell<Option<ObjectiveError>>,
@@ -18,7 +40,7 @@ pub struct HessianAt<'a, T> {
 }
 
 impl<'a, T: Scalar> HessianAt<'a, T> {
-    pub fn new(objective: &'a mut dyn Objective<T>, point: &'a Evaluation<T>) -> Self {
+    fn new(objective: &'a mut dyn Objective<T>, point: &'a Evaluation<T>) -> Self {
         Self {
             point,
             objective: RefCell::new(objective),
@@ -28,7 +50,7 @@ impl<'a, T: Scalar> HessianAt<'a, T> {
     }
 
     /// Whether the chord to `target` descends, and bends upward. Otherwise the model says nothing of how far to go.
-    pub fn is_promising(&self, target: &[T]) -> bool {
+    fn is_promising(&self, target: &[T]) -> bool {
         let chord: Vec<T> = zip(target, self.point.x()).map(|(&to, &from)| to - from).collect();
         let mut product = zeros(chord.len());
         self.apply(&chord, &mut product);
@@ -37,7 +59,7 @@ impl<'a, T: Scalar> HessianAt<'a, T> {
     }
 
     /// The objective's own error, if it gave one.
-    pub fn finish(self) -> Result<()> {
+    fn finish(self) -> Result<()> {
         self.error.into_inner().map_or(Ok(()), |error| Err(Error::Objective(error)))
     }
 }

@@ -5,7 +5,7 @@ use crate::error::{Error, Result, not_applicable};
 use crate::hessian::SparseHessian;
 use crate::linalg::vector::zeros;
 use crate::methods::{
-    Driver, Minimization, QuasiNewton, Region, Rescaled, SmoothMethod, TrustRegion,
+    Driver, Minimization, QuasiNewton, Region, SmoothMethod, TrustRegion,
 };
 use crate::problem::{
     Algorithm, Measures, Objective, QpRef, Settings, Solution, Status, WarmStart,
@@ -14,13 +14,10 @@ use crate::scalar::Scalar;
 use crate::sets::FeasibleSet;
 use crate::stages::{best_of_starts, prove_empty};
 
-/// Minimizes a smooth objective over a set, from the feasible point nearest to `x0`. An empty `x0`
-/// stands for zero.
+/// Minimizes a smooth objective over a set by [`QuasiNewton`], from `x0`. An empty `x0` stands for zero, and an infeasible one is
+/// moved into the set. For an objective that has only values, see [`WithoutGradient`](crate::WithoutGradient).
 ///
-/// A set with only equalities gets [`TrustRegion`], and any other [`QuasiNewton`], as does an objective that
-/// [has a Hessian](Objective::has_hessian). A solution has the
-/// status `stationary`; an empty polyhedral set gives `infeasible`, with its certificate. On such a set, a
-/// slow solve starts again with its variables scaled, if their curvatures are far apart.
+/// A solution has the status `stationary`. An empty polyhedral set gives `infeasible`, with its certificate.
 ///
 /// ```
 /// let rosenbrock = |x: &[f64], gradient: &mut [f64]| {
@@ -46,7 +43,7 @@ pub fn minimize<T: Scalar>(
     minimize_with(objective, set, x0, &Settings::default())
 }
 
-/// The same as [`minimize`], with settings. They may name the two-phase or the trust-region method.
+/// The same as [`minimize`], with settings. For a set with only equalities, they may name the [trust-region method](TrustRegion).
 ///
 /// # Errors
 /// As [`minimize`], or if a setting is out of range or names a method that does not apply.
@@ -76,30 +73,18 @@ pub fn minimize_by<T: Scalar>(
     compiled!(run, Run<T>)(method, &mut objective, x0, settings)
 }
 
-fn choose<T: Scalar>(
-    objective: &mut dyn Objective<T>,
-    set: &mut dyn FeasibleSet<T>,
-    x0: &[T],
-    settings: &Settings,
-) -> Result<Solution<T>> {
-    let has_hessian = objective.has_hessian();
+fn choose<T: Scalar>(objective: &mut dyn Objective<T>, set: &mut dyn FeasibleSet<T>, x0: &[T], settings: &Settings) -> Result<Solution<T>> {
     let mut run = |method: &mut dyn SmoothMethod<T>| run(method, objective, x0, settings);
     match (settings.algorithm, set.polyhedral()) {
-        (Algorithm::Auto, Some(set)) if !has_hessian && set.constraints().only_face().is_some() => {
-            run(&mut Rescaled::trust_region(&mut TrustRegion::new(set)))
-        }
-        (Algorithm::TrustRegion, Some(set)) => {
-            run(&mut Rescaled::trust_region(&mut TrustRegion::new(set)))
-        }
-        (Algorithm::Auto | Algorithm::TwoPhase, Some(set)) => {
-            run(&mut Rescaled::quasi_newton(&mut QuasiNewton::new(set)))
-        }
+        (Algorithm::TrustRegion, Some(set)) => run(&mut TrustRegion::new(set)),
+        (Algorithm::Auto | Algorithm::TwoPhase, Some(set)) => run(&mut QuasiNewton::new(set)),
         (Algorithm::Auto, None) => run(&mut QuasiNewton::by_projection(set)),
-        (named, _) => Err(not_applicable(
-            named.name(),
-            "it does not take a smooth objective on this set; use auto",
-        )),
+        (named, _) => Err(refusal(named)),
     }
+}
+
+pub(crate) fn refusal(named: Algorithm) -> Error {
+    not_applicable(named.name(), "it does not take a smooth objective on this set; use auto")
 }
 
 fn run<T: Scalar>(

@@ -1,0 +1,145 @@
+//! The next step, which is planned as soon as a point is reached. It costs no evaluation, and shows how near the solution is.
+
+use super::domain::{Domain, by_projection};
+use super::in_box::InBox;
+use super::model::{MOST_FOR_FULL, Model};
+use crate::error::{Error, Result};
+use crate::linalg::Scratch;
+use crate::linalg::vector::{assign, largest_product, norm_inf, reset, vectorized};
+use crate::methods::{Evaluation, Region};
+use crate::problem::{Limits, Measures, Residual};
+use crate::scalar::Scalar;
+use crate::sequential::step_problem::{StepProblem, Target};
+use crate::sets::{Constraints, Face};
+use std::iter::zip;
+
+/// The slope times x counts as a relative error beside this multiple of the value.
+const LEVEL: f64 = 64.0;
+
+/// The minimizer of the model, and what it says of the point.
+#[derive(Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Plan<T> {
+    /// Its x is empty until a step has been planned.
+    pub target: Target<T>,
+    /// The multipliers of the rows that are active at the point already.
+    pub y: Vec<T>,
+    /// What all multipliers leave of the gradient. For a set without faces, it is the whole gradient.
+    pub projected: Vec<T>,
+    /// The size of the projected gradient, and the size that it is small beside.
+    dual: (f64, f64),
+}
+
+impl<T: Scalar> Plan<T> {
+    pub fn estimate(&self, point: &Evaluation<T>) -> Measures {
+        let primal = Residual { value: 0.0, scale: norm_inf(point.x()).wide() };
+        let dual = Residual { value: self.dual.0, scale: self.dual.1 };
+        Measures::new(point.value().wide(), primal, dual, Residual::default())
+    }
+
+    pub fn projected_size(&self) -> f64 {
+        self.dual.0
+    }
+
+    /// The fall of the objective that the slope promises along the step.
+    pub fn promise(&self, x: &[T]) -> f64 {
+        zip(&self.projected, zip(x, &self.target.x)).map(|(&g, (&from, &to))| g * (from - to)).sum::<T>().wide().abs()
+    }
+
+    /// Writes `g − Aᵀy`, and then splits it into the multipliers of the bounds and the rest. `keep` chooses between those two.
+    #[inline(always)]
+    pub fn split(c: &Constraints<T>, point: &Evaluation<T>, y: &[T], out: &mut Vec<T>, keep: impl Fn(T, T) -> T) {
+        assign(out, point.gradient());
+        if !y.is_empty() {
+            c.normals.add_product(-T::one(), y, out);
+        }
+        vectorized(
+            #[inline(always)]
+            || {
+                for (reduced, (&x, (&l, &u))) in zip(out, zip(point.x(), zip(&c.lower, &c.upper))) {
+                    let is_held = (x <= l) & (*reduced > T::zero()) | (x >= u) & (*reduced < T::zero());
+                    let z = if is_held { *reduced } else { T::zero() };
+                    *reduced = keep(z, *reduced - z);
+                }
+            },
+        );
+    }
+
+    /// The terms that cancel in the gradient are unknown. But if both the step and the slope promise little beside the
+    /// value, the projected gradient is as small a share of them.
+    fn measure(&mut self, point: &Evaluation<T>, projected: f64, slope: f64) {
+        let (value, gradient) = (point.value().wide().abs(), norm_inf(point.gradient()).wide());
+        let by_slope = slope / (LEVEL * value);
+        let share = if by_slope < 1.0 { by_slope.max((0.5 * self.promise(point.x()) / value).sqrt()) } else { f64::NAN };
+        self.dual = (projected, Some(projected / share).filter(|scale| scale.is_finite()).unwrap_or(0.0).max(gradient));
+    }
+}
+
+/// The solvers of the model.
+pub struct Planner<T> {
+    in_box: InBox<T>,
+    face: Face,
+    /// The lock is never taken. It lets threads share the method.
+    general: Scratch<Option<Box<StepProblem<T>>>>,
+}
+
+impl<T: Default> Default for Planner<T> {
+    fn default() -> Self {
+        Self { in_box: InBox::default(), face: Face::default(), general: Scratch::default() }
+    }
+}
+
+impl<T: Scalar> Planner<T> {
+    /// Without limits it keeps those of its last solve.
+    pub fn general(&mut self, c: &Constraints<T>, limits: Option<&Limits>) -> &mut StepProblem<T> {
+        let new = || Box::new(StepProblem::new(c, limits.unwrap_or(&Limits::default())));
+        let general = self.general.get_mut().get_or_insert_with(new);
+        limits.inspect(|limits| general.work_within(limits));
+        general
+    }
+
+    /// Plans the step from a point. If the model cannot be minimized, the step is zero.
+    pub fn plan(&mut self, domain: &mut dyn Domain<T>, model: &mut Model<T>, point: &Evaluation<T>, limits: &Limits, plan: &mut Plan<T>) -> Result<()> {
+        let (x, gradient, target) = (point.x(), point.gradient(), &mut plan.target);
+        assign(&mut target.x, x);
+        let is_done = match model {
+            Model::Limited(model) => domain.run(model, point, limits, target),
+            _ => Ok(false),
+        };
+        let model = model.get(x.len());
+        let c = match domain.region() {
+            Region::Linear(c) => c,
+            Region::Set(set) => {
+                let projected = by_projection(set, model, point, limits, &mut target.x)?;
+                assign(&mut plan.projected, gradient);
+                plan.measure(point, projected, projected * norm_inf(x).wide());
+                return Ok(());
+            }
+        };
+        let solved = is_done.and_then(|is_done| {
+            let exact = x.len() <= MOST_FOR_FULL;
+            Ok(is_done
+                || (c.row_count() == 0 && self.in_box.minimize(model, c, (x, gradient), exact, &mut target.x)?)
+                || self.general(c, Some(limits)).solve(c, (model, gradient), x, target)?)
+        });
+        self.settle(c, point, plan);
+        match solved {
+            // The point itself shows that the set is not empty.
+            Err(Error::EmptySet | Error::ProjectionFailed) => Ok(()),
+            other => other.map(drop),
+        }
+    }
+
+    /// Carries the target's multipliers over to the point.
+    pub fn settle(&mut self, c: &Constraints<T>, point: &Evaluation<T>, plan: &mut Plan<T>) {
+        reset(&mut plan.y, c.row_count());
+        if c.row_count() > 0 {
+            c.face_at(point.x(), &mut self.face);
+            let kept = zip(self.face.rows(), &plan.target.y).map(|(activity, &y)| activity.admissible(y));
+            zip(&mut plan.y, kept).for_each(|(y, kept)| *y = kept);
+        }
+        Plan::split(c, point, &plan.y, &mut plan.projected, |_, rest| rest);
+        let slope = largest_product(&plan.projected, point.x()).wide();
+        plan.measure(point, norm_inf(&plan.projected).wide(), slope);
+    }
+}

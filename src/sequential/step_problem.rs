@@ -1,0 +1,155 @@
+//! The quadratic program for a step d from a point x: minimize `gᵀd + ½dᵀBd` with `x + d` feasible.
+//!
+//! It is stated in d, so that a short step keeps its digits beside a large x.
+
+use crate::error::{Error, Result};
+use crate::hessian::{DiagonalHessian, HessianOp};
+use crate::linalg::vector::{assign, axpy, clip, norm_inf, reset, zeros};
+use crate::problem::{Limits, QpRef, Settings, Status, WarmStart};
+use crate::scalar::{Scalar, ulps};
+use crate::sets::Constraints;
+use crate::solver::Sequence;
+use std::iter::zip;
+
+/// The relative tolerance of a step is epsilon to this power, well below that of the point.
+const TOLERANCE: f64 = 0.65;
+
+/// A row is at its side within this many units of rounding of its terms.
+const AT_SIDE: f64 = 8.0;
+
+/// Multipliers are not carried over if they pull this many times as hard as the gradient.
+const OUTSIZED: f64 = 100.0;
+
+/// The end of a step, and the multipliers of the rows and of the bounds there. They are empty if they are not known.
+#[derive(Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Target<T> {
+    pub x: Vec<T>,
+    pub y: Vec<T>,
+    pub z: Vec<T>,
+}
+
+/// Solves such programs over one set of constraints, each warm from the last.
+pub struct StepProblem<T> {
+    sequence: Sequence<T>,
+    shifted: Constraints<T>,
+    origin: Vec<T>,
+    reduced: Vec<T>,
+    multipliers: [Vec<T>; 2],
+}
+
+impl<T: Scalar> StepProblem<T> {
+    pub fn new(c: &Constraints<T>, limits: &Limits) -> Self {
+        let mut settings = Settings::default().rel_tol(T::epsilon().wide().powf(crate::knob("QT", TOLERANCE)));
+        (settings.backends, settings.is_bounded) = (limits.backends.clone(), true);
+        let (origin, reduced, multipliers) = Default::default();
+Self { sequence: Sequence::new(settings), shifted: c.clone(), origin, reduced, multipliers }
+    }
+
+    /// Takes on the deadline of a solve.
+    pub fn work_within(&mut self, limits: &Limits) {
+        self.sequence.work_within(limits.context());
+    }
+
+    /// Moves `target` to the minimizer, from the face of its multipliers. False, and nothing changed, if no point is found
+    /// that meets the rows.
+    ///
+    /// # Errors
+    /// If the set is empty, or a limit is reached.
+    pub fn solve(&mut self, c: &Constraints<T>, (hessian, gradient): (&dyn HessianOp<T>, &[T]), x: &[T], target: &mut Target<T>) -> Result<bool> {
+        self.shift(c, x);
+        match self.solve_shifted(c, (hessian, gradient), x, target) {
+            // Rows that contradict each other within the tolerance are left as x has them.
+            Err(Error::EmptySet) if c.meets_rows(x) && self.widen() => self.solve_shifted(c, (hessian, gradient), x, target),
+            outcome => outcome,
+        }
+    }
+
+    fn solve_shifted(&mut self, c: &Constraints<T>, (hessian, gradient): (&dyn HessianOp<T>, &[T]), x: &[T], target: &mut Target<T>) -> Result<bool> {
+        let is_warm = (target.z.len(), target.y.len()) == (x.len(), c.row_count());
+        // The part of g that equalities took up last time is taken out, so that the tolerance is relative to the rest.
+        let [taken, left] = &mut self.multipliers;
+        reset(taken, c.row_count());
+        assign(left, &target.y);
+        let equalities = (0..c.row_count()).filter(|&i| is_warm && c.row_lower[i] == c.row_upper[i]);
+        equalities.for_each(|i| taken[i] = std::mem::take(&mut left[i]));
+        // Dependent rows would keep the cancelling multipliers of a far larger gradient for ever.
+        let most = T::of(OUTSIZED) * norm_inf(gradient);
+        if taken.iter().enumerate().any(|(i, y)| y.abs() * c.row_length(i) > most) {
+            taken.fill(T::zero());
+        }
+        assign(&mut self.reduced, gradient);
+        c.normals.add_product(-T::one(), taken, &mut self.reduced);
+        reset(&mut self.origin, x.len());
+        let guess = if is_warm { WarmStart::both(&self.origin, left, &target.z) } else { WarmStart::default() };
+        self.sequence.hessian_changed();
+        let step = match self.sequence.solve(QpRef::of(hessian, &self.reduced, &self.shifted), Some(&guess)) {
+            Err(error) if error.is_refusal() => return Ok(false),
+            step => step?,
+        };
+        if crate::knob("TRACE", 0.0) > 0.0 { eprintln!("  qp {} {:?}", step.status, step.stages.iter().map(|s| (s.name, s.steps)).collect::<Vec<_>>()); }
+        match step.status {
+            Status::Infeasible => return Err(Error::EmptySet),
+            Status::TimeLimit | Status::Interrupted => return Err(Error::Stopped),
+            _ => {}
+        }
+        for (j, (end, &d)) in self.origin.iter_mut().zip(&step.x).enumerate() {
+            *end = end_of_step(x[j], d, c.interval(j));
+        }
+        let is_found = WarmStart::from(step).is_finite() && c.meets_rows(&self.origin);
+        if is_found {
+            assign(&mut target.x, &self.origin);
+            assign(&mut target.y, &step.y);
+axpy(&mut target.y, T::one(), taken);
+            assign(&mut target.z, &step.z);
+        }
+        Ok(is_found)
+    }
+
+    /// Replaces x by the nearest feasible point.
+    pub fn project(&mut self, c: &Constraints<T>, x: &mut [T]) -> Result<()> {
+        let (identity, flat, mut nearest) = (DiagonalHessian::identity(x.len()), zeros(x.len()), Target::default());
+        if !self.solve(c, (&identity, &flat), x, &mut nearest)? {
+            // The rounding of a long step is mended by a short one.
+            let mut near = x.to_vec();
+            self.sequence.solution().inspect(|step| near.iter_mut().zip(&step.x).for_each(|(x, &d)| *x += d));
+            if !self.solve(c, (&identity, &flat), &near, &mut nearest)? {
+                return Err(Error::ProjectionFailed);
+            }
+        }
+        x.copy_from_slice(&nearest.x);
+        Ok(())
+    }
+
+    /// Moves the sides so that the zero step meets the rows. True if one has moved.
+    fn widen(&mut self) -> bool {
+        let Constraints { row_lower, row_upper, .. } = &mut self.shifted;
+        let missed = zip(row_lower, row_upper).filter(|(lower, upper)| **lower > T::zero() || **upper < T::zero());
+        let widen = |(lower, upper): (&mut T, &mut T)| match lower == upper {
+            true => (*lower, *upper) = (T::zero(), T::zero()),
+            false => (*lower, *upper) = (lower.min(T::zero()), upper.max(T::zero())),
+        };
+        missed.map(widen).count() > 0
+    }
+
+    fn shift(&mut self, c: &Constraints<T>, x: &[T]) {
+        let Constraints { lower, upper, row_lower, row_upper, .. } = &mut self.shifted;
+        for (j, &x) in x.iter().enumerate() {
+            (lower[j], upper[j]) = (c.lower[j] - x, c.upper[j] - x);
+        }
+        for i in 0..c.row_count() {
+            let (value, terms) = c.normals.column_dot_with_size(i, x);
+            // Sides of mere rounding would contradict each other in dependent rows.
+            let left = |side: T| Some(side - value).filter(|left| left.abs() > ulps::<T>(AT_SIDE) * terms).unwrap_or_default();
+            (row_lower[i], row_upper[i]) = (left(c.row_lower[i]), left(c.row_upper[i]));
+        }
+    }
+}
+
+/// `x + d`, which is exactly on a bound that d goes as far as.
+#[inline(always)]
+pub fn end_of_step<T: Scalar>(x: T, d: T, (lower, upper): (T, T)) -> T {
+    let inside = clip(x + d, lower, upper);
+    let raised = if d >= upper - x { upper } else { inside };
+    if d <= lower - x { lower } else { raised }
+}
