@@ -101,7 +101,10 @@ impl basin::CostFunction for &Problem {
     type Error = Infallible;
 
     fn cost(&self, x: &Vec<f64>) -> Result<f64, Infallible> {
-        Ok(x.windows(2).zip(&self.drawn).map(|(pair, &r)| (self.family.term)(pair[0], pair[1], r)[0]).sum())
+        Ok(x.windows(2)
+            .zip(&self.drawn)
+            .map(|(pair, &r)| (self.family.term)(pair[0], pair[1], r)[0])
+            .sum())
     }
 }
 
@@ -117,29 +120,34 @@ impl basin::Gradient for &Problem {
         Ok((self.evaluate(x, &mut gradient), gradient))
     }
 
-    fn cost_and_gradient_into(&self, x: &Vec<f64>, gradient: &mut Vec<f64>) -> Result<f64, Infallible> {
+    fn cost_and_gradient_into(
+        &self,
+        x: &Vec<f64>,
+        gradient: &mut Vec<f64>,
+    ) -> Result<f64, Infallible> {
         gradient.resize(x.len(), 0.0);
         Ok(self.evaluate(x, gradient))
     }
 }
 
-impl basin::BoxConstraints for &Problem {
-    fn lower(&self) -> &Vec<f64> {
-        &self.sides[0]
-    }
+impl basin::Constraints for &Problem {
+    type Set = basin::ConstraintSet<basin::BoxBounds<Vec<f64>>>;
 
-    fn upper(&self) -> &Vec<f64> {
-        &self.sides[1]
+    fn constraints(&self) -> <Self::Set as basin::ConstraintDescription>::Borrowed<'_> {
+        let [lower, upper] = &self.sides;
+        basin::ConstraintSet::new().with_bounds(basin::BoxBounds::new(Some(lower), Some(upper)))
     }
 }
 
 /// basin's time over ours.
 fn compare(family: Family, n: usize, tolerance: Option<f64>) -> Outcome<f64> {
     let drawn: Vec<f64> = (0..n).map(|j| ((j * j) as f64).sin()).collect();
-    let start: Vec<f64> = drawn.iter().map(|&r| (family.start)(r).clamp(family.bounds.0, family.bounds.1)).collect();
+    let start: Vec<f64> =
+        drawn.iter().map(|&r| (family.start)(r).clamp(family.bounds.0, family.bounds.1)).collect();
     let sides = [vec![family.bounds.0; n], vec![family.bounds.1; n]];
     let problem = &Problem { family, drawn, sides, evaluations: Cell::new(0) };
-    let settings = tolerance.map_or(Settings::default(), |most| Settings::default().abs_tol(most).rel_tol(0.0));
+    let settings = tolerance
+        .map_or(Settings::default(), |most| Settings::default().abs_tol(most).rel_tol(0.0));
     let ours = || {
         let set = Bounds::new(n, &problem.sides[0], &problem.sides[1])?;
         let objective = |x: &[f64], g: &mut [f64]| problem.evaluate(x, g);
@@ -150,16 +158,19 @@ fn compare(family: Family, n: usize, tolerance: Option<f64>) -> Outcome<f64> {
         let solver = tolerance.into_iter().fold(basin::Lbfgsb::new(), |solver, most| {
             solver.with_absolute_projected_gradient_tolerance(most)
         });
-        let executor = basin::Executor::new(problem, solver, basin::FirstOrderState::new(start.clone()));
+        let executor =
+            basin::Executor::new(problem, solver, basin::FirstOrderState::new(start.clone()));
         Ok(executor.max_iter(10_000).run()?.param().clone())
     };
     let mut best = [(f64::INFINITY, 0, 0.0); 2];
     for _ in 0..if n > 10_000 { 2 } else { ROUNDS } {
-        for (best, now) in best.iter_mut().zip([problem.measure(&ours)?, problem.measure(&theirs)?]) {
+        for (best, now) in best.iter_mut().zip([problem.measure(&ours)?, problem.measure(&theirs)?])
+        {
             *best = if now.0 < best.0 { now } else { *best };
         }
     }
-    let figures = best.map(|(seconds, count, slope)| format!("{:11.4} ms{count:6}{slope:8.0e}", 1e3 * seconds));
+    let figures = best
+        .map(|(seconds, count, slope)| format!("{:11.4} ms{count:6}{slope:8.0e}", 1e3 * seconds));
     println!("{:10}{n:7}{}{}{:8.2}", family.name, figures[0], figures[1], best[1].0 / best[0].0);
     Ok(best[1].0 / best[0].0)
 }

@@ -4,7 +4,12 @@ mod check;
 mod compiled;
 mod context;
 mod error;
-#[cfg(any(feature = "nalgebra", feature = "ndarray"))]
+#[cfg(any(
+    feature = "nalgebra",
+    feature = "nalgebra_0_35",
+    feature = "ndarray",
+    feature = "ndarray_0_17"
+))]
 mod foreign;
 mod linalg;
 mod minimize;
@@ -43,15 +48,14 @@ pub use minimize::{minimize, minimize_by, minimize_with};
 pub use problem::{
     Algorithm, Certificate, Condition, Conflict, DerivativeCheck, Limits, Measures, Objective,
     ObjectiveValue, Penalty, Progress, Qp, QpBuilder, QpRef, Residual, Settings, Shortfall,
-    Solution, Starts, Status, Summary, Suspect, Tolerances, WarmStart, WithHessian, WithoutGradient, check_gradient,
-    check_hessian, check_hessian_product, print_steps,
+    Solution, Starts, Status, Summary, Suspect, Tolerances, WarmStart, WithHessian,
+    WithoutGradient, check_gradient, check_hessian, check_hessian_product, print_steps,
 };
 pub use scalar::Scalar;
 pub use sets::{FeasibleSet, check_set};
 pub use solver::{
     Change, Degeneracy, Derivatives, Gradients, Sensitivity, Solver, conflict, least_squares,
-    least_squares_matrix_free, solve, solve_batch,
-    solve_batch_with, solve_from, solve_with,
+    least_squares_matrix_free, solve, solve_batch, solve_batch_with, solve_from, solve_with,
 };
 pub use stages::{Chain, Stage};
 pub use switch::PhaseSwitch;
@@ -60,9 +64,3 @@ pub use switch::PhaseSwitch;
 #[cfg(doctest)]
 #[doc = concat!(include_str!("../design/recipes.md"), include_str!("../design/own-parts.md"), include_str!("../design/operators.md"), include_str!("../design/chains.md"), include_str!("../design/sequences.md"))]
 struct Manual;
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    let all = ALL.get_or_init(|| std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?))).collect());
-    all.iter().find(|e| e.0 == name).map_or(default, |e| e.1)
-}

@@ -4,9 +4,7 @@ use crate::compiled::compiled;
 use crate::error::{Error, Result, not_applicable};
 use crate::hessian::SparseHessian;
 use crate::linalg::vector::zeros;
-use crate::methods::{
-    Driver, Minimization, QuasiNewton, Region, SmoothMethod, TrustRegion,
-};
+use crate::methods::{Driver, Minimization, QuasiNewton, Region, SmoothMethod, TrustRegion};
 use crate::problem::{
     Algorithm, Measures, Objective, QpRef, Settings, Solution, Status, WarmStart,
 };
@@ -73,7 +71,12 @@ pub fn minimize_by<T: Scalar>(
     compiled!(run, Run<T>)(method, &mut objective, x0, settings)
 }
 
-fn choose<T: Scalar>(objective: &mut dyn Objective<T>, set: &mut dyn FeasibleSet<T>, x0: &[T], settings: &Settings) -> Result<Solution<T>> {
+fn choose<T: Scalar>(
+    objective: &mut dyn Objective<T>,
+    set: &mut dyn FeasibleSet<T>,
+    x0: &[T],
+    settings: &Settings,
+) -> Result<Solution<T>> {
     let mut run = |method: &mut dyn SmoothMethod<T>| run(method, objective, x0, settings);
     match (settings.algorithm, set.polyhedral()) {
         (Algorithm::TrustRegion, Some(set)) => run(&mut TrustRegion::new(set)),

@@ -29,6 +29,10 @@ pub fn refuse_later<E: Error>(found: u32, current: u32) -> Result<(), E> {
 }
 
 /// The next field of a stored tuple, whose length may depend on its version.
-pub fn next_field<'de, V: Deserialize<'de>, A: SeqAccess<'de>>(fields: &mut A) -> Result<V, A::Error> {
-    fields.next_element()?.ok_or_else(|| A::Error::custom("a field is missing; the data is damaged"))
+pub fn next_field<'de, V: Deserialize<'de>, A: SeqAccess<'de>>(
+    fields: &mut A,
+) -> Result<V, A::Error> {
+    fields
+        .next_element()?
+        .ok_or_else(|| A::Error::custom("a field is missing; the data is damaged"))
 }

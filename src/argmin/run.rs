@@ -34,17 +34,31 @@ impl<T: Scalar> Run<T> {
     fn driver(&mut self, iterations: u64) -> Result<&mut Driver<T>> {
         Ok(match &mut self.driver {
             Some(driver) => driver,
-            none => none.insert(Driver::new(&self.settings)?.after(iterations as usize, std::mem::take(&mut self.memory))),
+            none => none.insert(
+                Driver::new(&self.settings)?
+                    .after(iterations as usize, std::mem::take(&mut self.memory)),
+            ),
         })
     }
 
     /// Starts the method from `start`, or without one takes a step, and checks the point reached.
-    pub fn advance(&mut self, method: &mut dyn Method<T>, start: Option<&WarmStart<T>>, iterations: u64) -> Result<()> {
-        type Advance<T> = fn(&mut Run<T>, &mut dyn Method<T>, Option<&WarmStart<T>>, u64) -> Result<()>;
+    pub fn advance(
+        &mut self,
+        method: &mut dyn Method<T>,
+        start: Option<&WarmStart<T>>,
+        iterations: u64,
+    ) -> Result<()> {
+        type Advance<T> =
+            fn(&mut Run<T>, &mut dyn Method<T>, Option<&WarmStart<T>>, u64) -> Result<()>;
         compiled!(Run::take_step, Advance<T>)(self, method, start, iterations)
     }
 
-    fn take_step(&mut self, method: &mut dyn Method<T>, start: Option<&WarmStart<T>>, iterations: u64) -> Result<()> {
+    fn take_step(
+        &mut self,
+        method: &mut dyn Method<T>,
+        start: Option<&WarmStart<T>>,
+        iterations: u64,
+    ) -> Result<()> {
         let driver = self.driver(iterations)?;
         let mut ending = match start {
             Some(from) => driver.start(method, from)?,
@@ -65,12 +79,23 @@ impl<T: Scalar> Run<T> {
     }
 
     /// The same for a smooth method. If its start shows an empty set, the run ends with the proof.
-    pub fn advance_smooth(&mut self, both: Minimization<T>, start: Option<&WarmStart<T>>, iterations: u64) -> Result<()> {
-        type Advance<T> = fn(&mut Run<T>, Minimization<T>, Option<&WarmStart<T>>, u64) -> Result<()>;
+    pub fn advance_smooth(
+        &mut self,
+        both: Minimization<T>,
+        start: Option<&WarmStart<T>>,
+        iterations: u64,
+    ) -> Result<()> {
+        type Advance<T> =
+            fn(&mut Run<T>, Minimization<T>, Option<&WarmStart<T>>, u64) -> Result<()>;
         compiled!(Run::take_smooth_step, Advance<T>)(self, both, start, iterations)
     }
 
-    fn take_smooth_step(&mut self, mut both: Minimization<T>, start: Option<&WarmStart<T>>, iterations: u64) -> Result<()> {
+    fn take_smooth_step(
+        &mut self,
+        mut both: Minimization<T>,
+        start: Option<&WarmStart<T>>,
+        iterations: u64,
+    ) -> Result<()> {
         match self.take_step(&mut both, start, iterations) {
             Err(error) if start.is_some() => {
                 let proof = prove_set_empty(self.driver(0)?, both.method, error)?;
@@ -87,7 +112,9 @@ impl<T: Scalar> Run<T> {
         type Check<T> = fn(&Run<T>, Minimization<T>) -> Result<Solution<T>>;
         if self.solution.is_none() && !method.problem().point.x().is_empty() {
             let objective = &mut |_: &[T], _: &mut [T]| T::nan();
-            self.solution = compiled!(Run::check_again, Check<T>)(self, Minimization { method, objective }).ok();
+            self.solution =
+                compiled!(Run::check_again, Check<T>)(self, Minimization { method, objective })
+                    .ok();
         }
     }
 
@@ -166,8 +193,12 @@ mod stored {
 
     impl<T: Scalar> Serialize for Run<T> {
         fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-            let (observed, doubts) = self.driver.as_ref().map_or((&self.memory.observed, self.memory.doubts), Driver::memory);
-            (VERSION, self.settings.stored(), observed, (&observed.path, doubts, &self.solution)).serialize(serializer)
+            let (observed, doubts) = self
+                .driver
+                .as_ref()
+                .map_or((&self.memory.observed, self.memory.doubts), Driver::memory);
+            (VERSION, self.settings.stored(), observed, (&observed.path, doubts, &self.solution))
+                .serialize(serializer)
         }
     }
 

@@ -1,6 +1,8 @@
 //! A smooth method on a user's `CostFunction` and `Gradient`.
 
-use super::derivatives::{ByDifferences, ByMatrix, ByProducts, Derivatives, Known, NoHessian, Product, Slopes};
+use super::derivatives::{
+    ByDifferences, ByMatrix, ByProducts, Derivatives, Known, NoHessian, Product, Slopes,
+};
 use super::parameter::{Parameter, ParameterState, unpack};
 use super::run::{Reported, Run};
 use crate::error::ObjectiveError;
@@ -59,7 +61,9 @@ pub struct SmoothSolver<T, M, C = NoHessian> {
 }
 
 #[cfg(feature = "serde")]
-impl<'de, T: Scalar, M: SmoothMethod<T> + serde::Deserialize<'de>, C> serde::Deserialize<'de> for SmoothSolver<T, M, C> {
+impl<'de, T: Scalar, M: SmoothMethod<T> + serde::Deserialize<'de>, C> serde::Deserialize<'de>
+    for SmoothSolver<T, M, C>
+{
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         #[derive(serde::Deserialize)]
         #[serde(rename = "SmoothSolver")]
@@ -89,9 +93,12 @@ impl<O, P, T> Borrowed<'_, O, P, T> {
     }
 }
 
-impl<T: Scalar, P: Parameter<T>, O: CostFunction<Param = P, Output = T>> Objective<T> for Borrowed<'_, O, P, T> {
+impl<T: Scalar, P: Parameter<T>, O: CostFunction<Param = P, Output = T>> Objective<T>
+    for Borrowed<'_, O, P, T>
+{
     fn evaluate(&mut self, x: &[T], gradient: &mut [T]) -> Result<T, ObjectiveError> {
-        let (problem, slopes) = (&mut *self.problem, self.gradient.ok_or("no gradient was offered")?);
+        let (problem, slopes) =
+            (&mut *self.problem, self.gradient.ok_or("no gradient was offered")?);
         let mut both = || -> Result<T, Error> {
             let x = P::from_entries(x)?;
             let cost = problem.cost(&x)?;
@@ -156,7 +163,6 @@ impl<T, Loop> SmoothSolver<T, QuasiNewton<T, Loop>> {
     pub fn with_hessian_product(self) -> SmoothSolver<T, QuasiNewton<T, Loop>, ByProducts> {
         self.asking()
     }
-
 }
 
 impl<T: Scalar + ArgminFloat, M: SmoothMethod<T>, C> SmoothSolver<T, M, C> {
@@ -197,7 +203,13 @@ impl<T: Scalar + ArgminFloat, M: SmoothMethod<T>, C> SmoothSolver<T, M, C> {
         }
         let x = state.get_param().map(P::entries);
         let start = first.then(|| WarmStart { x: x.as_deref(), ..WarmStart::default() });
-        let mut objective = Borrowed { problem, gradient: C::GRADIENT, product: C::PRODUCT, known: None, error: None };
+        let mut objective = Borrowed {
+            problem,
+            gradient: C::GRADIENT,
+            product: C::PRODUCT,
+            known: None,
+            error: None,
+        };
         let both = Minimization { method: &mut self.method, objective: &mut objective };
         let outcome = self.run.advance_smooth(both, start.as_ref(), state.get_iter());
         self.counts = COUNTS.map(|key| objective.problem.counts.get(key).copied().unwrap_or(0));

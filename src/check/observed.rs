@@ -66,18 +66,23 @@ impl Observed {
         if [&self.latest, &self.largest_x, &self.largest_gradient].map(Vec::len) != [n; 3] {
             let latest = x.iter().map(|x| x.wide()).collect();
             let [largest_x, largest_gradient] = [zeros(n), zeros(n)];
-            *self = Self { largest_x, largest_gradient, latest, has_settled: true, ..Self::default() };
+            *self =
+                Self { largest_x, largest_gradient, latest, has_settled: true, ..Self::default() };
         }
         for (largest, now) in [(&mut self.largest_x, x), (&mut self.largest_gradient, gradient)] {
             vectorized(
                 #[inline(always)]
-                || zip(largest, now).for_each(|(most, now)| *most = at_least(*most, now.wide().abs())),
+                || {
+                    zip(largest, now)
+                        .for_each(|(most, now)| *most = at_least(*most, now.wide().abs()))
+                },
             );
         }
         let rounding = (ulps::<T>(NOISE) * norm_inf(x)).wide();
-let moved = (0..n).try_fold(0.0, |most, j| {
+        let moved = (0..n).try_fold(0.0, |most, j| {
             let (step, size) = ((x[j].wide() - self.latest[j]).abs(), self.size(j));
-            (step <= at_least(SETTLED * size, rounding)).then(|| if step > most * size { step / size } else { most })
+            (step <= at_least(SETTLED * size, rounding))
+                .then(|| if step > most * size { step / size } else { most })
         });
         if moved != Some(0.0) {
             self.has_settled = moved.is_some();
@@ -108,7 +113,6 @@ let moved = (0..n).try_fold(0.0, |most, j| {
         gradient.clear();
         gradient.extend(point.gradient().iter().map(|g| g.wide()));
     }
-
 
     /// The [`terms`](Self::terms) that are known without a probe: from the steps, and from the `curvatures` of differences.
     pub fn recall(&mut self, curvatures: &[f64]) {

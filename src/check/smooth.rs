@@ -36,7 +36,8 @@ impl<T: Scalar> Smooth<'_, T> {
                 out.measures.gap.value =
                     (meter.signed_gap - dot(x, &meter.stationarity).wide()).abs();
                 seen.add_doubt(&mut meter.stationarity, &out.z);
-                out.measures.dual.value = larger(out.measures.dual.value, norm_inf(&meter.stationarity).wide());
+                out.measures.dual.value =
+                    larger(out.measures.dual.value, norm_inf(&meter.stationarity).wide());
                 Measured::new(qp, out, (meter, probes), rule).grade(&seen)
             }
             Region::Set(set) => {
@@ -44,7 +45,7 @@ impl<T: Scalar> Smooth<'_, T> {
                 let (furthest, outside) =
                     split_by_projection(set, point, gradient, &mut out.z, residual)?;
                 add_narrow_part(set, point, gradient, residual)?;
-seen.add_doubt(residual, &out.z);
+                seen.add_doubt(residual, &out.z);
                 let primal = Residual { value: outside.wide(), scale: norm_inf(x).wide() };
                 let scale = larger(norm_inf(gradient), norm_inf(&out.z)).wide();
                 let dual = Residual { value: norm_inf(residual).wide(), scale };
@@ -106,7 +107,8 @@ impl<'a, T: Scalar> Seen<'a, T> {
         }
         let shared = if couples { rule.floor.max(rule.noise) } else { 0.0 };
         let own = |sizes: &[f64]| rule.relative.max(rule.noise) * sizes.get(j).unwrap_or(&0.0);
-        let fall = self.observed.path.highest.map_or(0.0, |highest| highest - self.point.value().wide());
+        let fall =
+            self.observed.path.highest.map_or(0.0, |highest| highest - self.point.value().wide());
         let level = rule.ceiling * fall / self.point.x()[j].wide().abs();
         let remembered = own(&self.observed.largest_gradient).min(level) + shared * self.earlier;
         let probed = own(&self.observed.terms) + shared * self.terms;

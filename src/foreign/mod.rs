@@ -1,9 +1,8 @@
 //! The matrices and vectors of other crates, wherever ours go.
+//!
+//! Two versions of a crate have types that are strangers to each other, so its file is compiled for each, with that as `library`.
 
-#[cfg(feature = "nalgebra")]
-mod nalgebra;
-#[cfg(feature = "ndarray")]
-mod ndarray;
+#![allow(clippy::duplicate_mod)]
 
 /// Makes types a side of bounds, and a vector to keep. `$slice` gives the entries if they are contiguous.
 macro_rules! side {
@@ -44,4 +43,31 @@ macro_rules! strided {
         }
     };
 }
-use {side, strided};
+
+#[cfg(feature = "nalgebra")]
+#[path = "."]
+mod nalgebra_0_34 {
+    use ::nalgebra as library;
+    mod nalgebra;
+}
+
+#[cfg(feature = "nalgebra_0_35")]
+#[path = "."]
+mod nalgebra_0_35 {
+    use ::nalgebra_0_35 as library;
+    mod nalgebra;
+}
+
+#[cfg(feature = "ndarray")]
+#[path = "."]
+mod ndarray_0_16 {
+    use ::ndarray as library;
+    mod ndarray;
+}
+
+#[cfg(feature = "ndarray_0_17")]
+#[path = "."]
+mod ndarray_0_17 {
+    use ::ndarray_0_17 as library;
+    mod ndarray;
+}

@@ -1,13 +1,12 @@
 //! nalgebra's matrices and views, of fixed or dynamic size. A vector is a column, or a row of dynamic length.
 
-use super::{side, strided};
-use crate::error::Result;
-use crate::linalg::{IntoMatrix, SparseMatrix, from_dense};
-use crate::scalar::Scalar;
-use ::nalgebra::{
+use super::library::{
     DVector, Dim, Dyn, IsContiguous, Matrix, MatrixView, MatrixViewMut, RawStorage, RowDVector,
     SVector, U1,
 };
+use crate::error::Result;
+use crate::linalg::{IntoMatrix, SparseMatrix, from_dense};
+use crate::scalar::Scalar;
 
 impl<T: Scalar, R: Dim, C: Dim, S: RawStorage<T, R, C>> IntoMatrix<T> for Matrix<T, R, C, S> {
     fn to_matrix(&self) -> Result<SparseMatrix<T>> {
@@ -40,10 +39,10 @@ strided!([A: Dim, B: Dim] MatrixView<'_, T, U1, Dyn, A, B>);
 
 #[cfg(feature = "argmin")]
 mod parameters {
+    use super::super::library::{DVector, SVector};
     use crate::argmin::Parameter;
     use crate::error::{Result, ensure_size};
     use crate::scalar::Scalar;
-    use ::nalgebra::{DVector, SVector};
     use std::borrow::Cow;
 
     impl<T: Scalar> Parameter<T> for DVector<T> {

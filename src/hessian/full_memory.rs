@@ -45,8 +45,8 @@ pub struct Root<T> {
     /// The variable in each place.
     order: Vec<usize>,
     is_diagonal: bool,
- /// Whether the order is that of a face, which the steps then keep to.
- is_on_face: bool,
+    /// Whether the order is that of a face, which the steps then keep to.
+    is_on_face: bool,
 }
 
 impl<T: Scalar> Root<T> {
@@ -118,7 +118,7 @@ impl<T: Scalar> Root<T> {
     #[inline(always)]
     fn arrange(&mut self, is_free: &[bool]) -> usize {
         let mut count = 0;
- self.is_on_face = true;
+        self.is_on_face = true;
         for place in 0..self.order.len() {
             if is_free[self.order[place]] {
                 (count..place).rev().for_each(|i| self.swap(i));

@@ -25,7 +25,6 @@ impl<T: Scalar> History<T> {
         Self { dim, memory: memory.max(1), vectors: Vec::new(), oldest: 0, gram: Vec::new() }
     }
 
-    
     /// The most pairs that it holds.
     #[cfg(feature = "serde")]
     pub fn memory(&self) -> usize {

@@ -1,39 +1,61 @@
 //! The curvature of each variable, as far as steps show it.
 //!
-//! `√(Σyⱼ² / Σsⱼ²)` is the diagonal of H if that is all of H, and follows the variables' units whatever H is.
+//! `√(Σyⱼ² / Σsⱼ²)` is the diagonal of H if that is all of H, and follows the variables' units whatever H is. But it also follows
+//! the couplings of H, and a diagonal that keeps changing loses what conjugate directions gain. So it is put on trial. Only once it
+//! has predicted new pairs better than the diagonal in use does that move, and then half of the way.
 
-use crate::linalg::vector::{clip, reset, vectorized};
+use crate::linalg::vector::{clip, reset, update, vectorized, weighted_square};
 use crate::scalar::Scalar;
 use std::iter::zip;
 
 /// The weight that the sums keep at each step.
-const KEPT: f64 = 0.9;
+const KEPT: f64 = 0.97;
 
-/// An entry is changed once it is off by this factor, and then by at most the second. Smaller differences are mostly
-/// the couplings of H, and following them would lose what conjugate directions gain.
-const TOLERATED: f64 = 4.0;
-const BOLDEST: f64 = 1e3;
+/// The logarithm of the factor by which the predictions must have been better.
+const CONVINCING: f64 = 0.3;
+
+/// An entry on trial is within this factor of that in use.
+const BOLDEST: f64 = 1e6;
 
 #[derive(Clone, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct LearntDiagonal<T> {
     /// `Σsⱼ²` and `Σyⱼ²`, over the steps that moved the variable.
     sums: [Vec<T>; 2],
+    /// The logarithm of the factor by which the latest predictions were better.
+    lead: f64,
+    /// The diagonal on trial, and its inverse.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    rival: [Vec<T>; 2],
 }
 
 impl<T: Scalar> LearntDiagonal<T> {
     pub fn clear(&mut self) {
         self.sums.iter_mut().for_each(Vec::clear);
+        self.lead = 0.0;
     }
 
-    /// Takes in a pair with this `sᵀy`.
-    pub fn observe(&mut self, s: &[T], y: &[T], curvature: T) {
-        let unit = curvature.sqrt().recip();
-        let kept = T::of(crate::knob("KEPT", KEPT));
+    /// Takes in a pair with this `sᵀy`. The less the product of the `squares` `sᵀDs` and `yᵀD⁻¹y`, the better a diagonal D fits it.
+    /// True if the [`rival`](Self::rival) should now replace the one in use.
+    pub fn observe(
+        &mut self,
+        in_use: &[T],
+        squares: [T; 2],
+        [s, y]: [&[T]; 2],
+        curvature: T,
+    ) -> bool {
+        self.sums
+            .iter_mut()
+            .filter(|sums| sums.len() != s.len())
+            .for_each(|sums| reset(sums, s.len()));
+        self.propose(in_use);
+        let [length, change] =
+            [weighted_square(s, &self.rival[0]), weighted_square(y, &self.rival[1])];
+        let gain = (squares[0] / length * (squares[1] / change)).wide().ln();
+        self.lead = (self.lead + gain).max(0.0);
+
+        let (unit, kept) = (curvature.sqrt().recip(), T::of(KEPT));
         for (sums, v) in zip(&mut self.sums, [s, y]) {
-            if sums.len() != s.len() {
-                reset(sums, s.len());
-            }
             vectorized(
                 #[inline(always)]
                 || {
@@ -44,30 +66,37 @@ impl<T: Scalar> LearntDiagonal<T> {
                 },
             );
         }
+        if self.lead <= CONVINCING {
+            return false;
+        }
+        self.lead = 0.0;
+        self.propose(in_use);
+        update(&mut self.rival[0], in_use, |rival, d| d * (rival / d).sqrt());
+        true
     }
 
-    /// The factors that `diagonal` is off by, but for a common one, among the variables that the step s moves.
-    pub fn corrections(&self, diagonal: &[T], s: &[T], out: &mut Vec<(usize, T)>) {
-        let [steps, changes] = &self.sums;
-        let moved = || {
-            let all = zip(zip(s, diagonal), zip(steps, changes)).enumerate();
-            all.filter(|(_, ((s, _), _))| **s != T::zero())
-                .map(|(j, ((_, &d), (&step, &change)))| (j, step * d, change / d))
-        };
-        let (all_steps, all_changes) =
-            moved().fold((T::zero(), T::zero()), |sum, (_, step, change)| (sum.0 + step, sum.1 + change));
-        let (common, tolerated) = (all_changes / all_steps, T::of(crate::knob("TOL", TOLERATED).powi(2)));
-        let boldest = T::of(crate::knob("BOLD", BOLDEST));
-        out.clear();
-        for (j, step, change) in moved() {
-            let expected = common * step;
-            if change > tolerated * expected || expected > tolerated * change {
-                let factor = clip((change / expected).sqrt(), boldest.recip(), boldest);
-                // Half of the exponent is left for the variables' own sizes.
-                if (factor * diagonal[j]).powi(2).is_normal() {
-                    out.push((j, factor));
+    pub fn rival(&self) -> &[T] {
+        &self.rival[0]
+    }
+
+    /// Forms the rival. A variable that has shown nothing keeps its entry.
+    fn propose(&mut self, in_use: &[T]) {
+        self.rival.iter_mut().for_each(|v| v.resize(in_use.len(), T::zero()));
+        let ([steps, changes], [rival, inverse]) = (&self.sums, &mut self.rival);
+        let (least, most) = (T::of(BOLDEST.recip()), T::of(BOLDEST));
+        vectorized(
+            #[inline(always)]
+            || {
+                for ((rival, inverse), (&d, (&step, &change))) in
+                    zip(zip(rival, inverse), zip(in_use, zip(steps, changes)))
+                {
+                    // This leaves half of the exponent for the variables' own sizes.
+                    let square = change / step;
+                    let is_known = (square >= T::min_positive_value()) & (square <= T::max_value());
+                    *rival = if is_known { clip(square.sqrt(), least * d, most * d) } else { d };
+                    *inverse = rival.recip();
                 }
-            }
-        }
+            },
+        );
     }
 }

@@ -4,14 +4,13 @@ use super::learnt_diagonal::LearntDiagonal;
 use super::{Definiteness, HessianOp, SecantModel, Structure};
 use crate::error::{Result, ensure_size, ensure_vector};
 use crate::linalg::dense::{add_combination, add_low_rank};
-use crate::linalg::vector::{assign, axpy, combine, dot, dots, reset, scale, weighted_square};
+use crate::linalg::vector::{
+    assign, axpy, combine, dot, dots, reset, scale, update, weighted_square,
+};
 use crate::linalg::{SparseMatrix, Woodbury};
 use crate::scalar::Scalar;
 use std::fmt;
 use std::iter::zip;
-
-/// Once the memory is full, the diagonal is reviewed after so many steps.
-const REVIEW_EVERY: usize = 4;
 
 /// Room for up to so many pairs is taken at once.
 const RESERVED: usize = 32;
@@ -36,7 +35,6 @@ pub struct LimitedMemory<T = f64> {
     inverse: Vec<T>,
     base: SparseMatrix<T>,
     middle: Vec<T>,
-    corrections: Vec<(usize, T)>,
     work: [Vec<T>; 2],
 }
 
@@ -75,10 +73,10 @@ impl<T: Scalar> LimitedMemory<T> {
     }
 
     fn around(pairs: Pairs<T>) -> Self {
-        let (middle, corrections, work) = Default::default();
+        let (middle, work) = Default::default();
         let inverse = pairs.diagonal.iter().map(|d| d.recip()).collect();
         let base = SparseMatrix::from_diagonal(&pairs.diagonal);
-        Self { pairs, inverse, base, middle, corrections, work }
+        Self { pairs, inverse, base, middle, work }
     }
 
     #[cfg(feature = "serde")]
@@ -118,12 +116,16 @@ impl<T: Scalar> LimitedMemory<T> {
     pub fn update(&mut self, step: &[T], gradient_change: &[T]) -> Result<bool> {
         ensure_vector("the step", self.dim(), step)?;
         ensure_vector("the change of the gradient", self.dim(), gradient_change)?;
-        self.push(step, gradient_change, dot(step, gradient_change))
+        self.push(
+            step,
+            gradient_change,
+            dot(step, gradient_change),
+            self.squares(step, gradient_change),
+        )
     }
 
-    fn push(&mut self, s: &[T], y: &[T], curvature: T) -> Result<bool> {
+    fn push(&mut self, s: &[T], y: &[T], curvature: T, [length, change]: [T; 2]) -> Result<bool> {
         let Pairs { memory, count, gamma, diagonal, system, overlaps, .. } = &mut self.pairs;
-        let (length, change) = (weighted_square(s, diagonal), weighted_square(y, &self.inverse));
         let is_curved = curvature > T::epsilon().sqrt() * length.sqrt() * change.sqrt();
         let is_taken = is_curved && (change / curvature).is_normal();
         if is_taken {
@@ -142,26 +144,27 @@ impl<T: Scalar> LimitedMemory<T> {
         Ok(is_taken)
     }
 
-    /// Corrects D where the steps, of which s is the last, show it to be far off.
-    fn review(&mut self, s: &[T]) {
-        let (by_age, [step, products]) = (self.pairs.by_age(), &mut self.work);
+    /// Makes D the diagonal that was learnt, and keeps the pairs.
+    fn change_diagonal(&mut self) {
+        let (of_steps, [step, products]) =
+            (self.pairs.by_age().map(|place| 2 * place + 1), &mut self.work);
         let Pairs { diagonal, learnt, system, overlaps, .. } = &mut self.pairs;
-        learnt.corrections(diagonal, s, &mut self.corrections);
-        if self.corrections.is_empty() {
-            return;
-        }
-        for &(j, factor) in &self.corrections {
-            diagonal[j] *= factor;
-            self.inverse[j] = diagonal[j].recip();
-        }
-        let of_steps = by_age.map(|place| 2 * place + 1);
-        system.scale_rows(&self.corrections, of_steps.clone());
-        step.resize(s.len(), T::zero());
+        assign(diagonal, learnt.rival());
+        update(&mut self.inverse, diagonal, |inverse, new| new * inverse);
+        system.scale_rows(&self.inverse, of_steps.clone());
+        update(&mut self.inverse, diagonal, |_, new| new.recip());
+        step.resize(diagonal.len(), T::zero());
         for (older, k) in of_steps.clone().enumerate() {
             combine(step, system.column(k), &self.inverse, |scaled, inverse| scaled * inverse);
             dots(of_steps.clone().take(older + 1).map(|i| system.column(i)), step, products);
-            zip(of_steps.clone(), &*products).for_each(|(i, &product)| overlaps[k / 2][i] = product);
+            zip(of_steps.clone(), &*products)
+                .for_each(|(i, &product)| overlaps[k / 2][i] = product);
         }
+    }
+
+    /// `sᵀDs` and `yᵀD⁻¹y`.
+    fn squares(&self, s: &[T], y: &[T]) -> [T; 2] {
+        [weighted_square(s, &self.pairs.diagonal), weighted_square(y, &self.inverse)]
     }
 
     /// Runs the BFGS updates on W, oldest pair first: `Bs = Zc` with `c = γeₛ + W Zᵀs`.
@@ -177,7 +180,9 @@ impl<T: Scalar> LimitedMemory<T> {
             add_combination(c, &self.middle, &overlaps[place]);
             let curvature = dot(c, &overlaps[place]);
             if curvature > T::zero() {
-                for (column, &ck) in zip(self.middle.chunks_exact_mut(t), &*c).filter(|(_, ck)| **ck != T::zero()) {
+                for (column, &ck) in
+                    zip(self.middle.chunks_exact_mut(t), &*c).filter(|(_, ck)| **ck != T::zero())
+                {
                     axpy(column, -ck / curvature, c);
                 }
                 self.middle[y * t + y] += overlaps[place][y].recip();
@@ -224,15 +229,16 @@ impl<T: Scalar> SecantModel<T> for LimitedMemory<T> {
     fn learn(&mut self, s: &[T], y: &[T]) -> Result<bool> {
         ensure_size("the length of the step", self.dim(), s.len())?;
         ensure_size("the length of the change of the gradient", self.dim(), y.len())?;
-        let (curvature, count, memory) = (dot(s, y), self.pairs.count, self.pairs.memory);
+        let curvature = dot(s, y);
         if !(curvature > T::zero() && curvature.is_normal()) {
             return Ok(false);
         }
-        self.pairs.learnt.observe(s, y, curvature);
-        if (count < memory || count.is_multiple_of(REVIEW_EVERY)) && count as f64 >= crate::knob("WAIT", 1.0) {
-            self.review(s);
+        let mut squares = self.squares(s, y);
+        if self.pairs.learnt.observe(self.base.values(), squares, [s, y], curvature) {
+            self.change_diagonal();
+            squares = self.squares(s, y);
         }
-        self.push(s, y, curvature)
+        self.push(s, y, curvature, squares)
     }
 
     /// By Woodbury's formula and their (2.17). With each y before any s, the pivots are positive and then negative.

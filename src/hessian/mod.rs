@@ -43,12 +43,12 @@ pub(crate) use factorized::{Proof, prove_definite_on};
 pub use full_memory::FullMemory;
 #[cfg(feature = "serde")]
 pub(crate) use full_memory::Root;
-#[cfg(feature = "serde")]
-pub(crate) use limited_memory::Pairs;
 pub use gram::{Gram, LinearMap};
 pub(crate) use history::History;
 pub use inverse_form::InverseForm;
 pub use limited_memory::LimitedMemory;
+#[cfg(feature = "serde")]
+pub(crate) use limited_memory::Pairs;
 pub use low_rank::LowRankHessian;
 pub(crate) use low_rank::root;
 use padded::parts;

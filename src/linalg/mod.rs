@@ -31,7 +31,12 @@ pub use saddle::{ABSENT, Saddle};
 
 #[cfg(feature = "python")]
 pub use sparse::into_matrix::from_columns;
-#[cfg(any(feature = "ndarray", feature = "nalgebra"))]
+#[cfg(any(
+    feature = "nalgebra",
+    feature = "nalgebra_0_35",
+    feature = "ndarray",
+    feature = "ndarray_0_17"
+))]
 pub use sparse::into_matrix::from_dense;
 pub use sparse::into_matrix::{IntoMatrix, Triplets};
 pub use sparse::pairs::Pairs;

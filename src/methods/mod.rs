@@ -40,7 +40,9 @@ pub(crate) use kept::KeptSolver;
 pub use kept::{Prepared, Runner, Unchanged};
 pub use newton::{SemismoothNewton, Variant};
 pub use projected_gradient::ProjectedGradient;
-pub(crate) use smooth::{FORWARD_LOSS, Finding, Runaway, Sampler, Sampling, first_length, given_start};
+pub(crate) use smooth::{
+    FORWARD_LOSS, Finding, Runaway, Sampler, Sampling, first_length, given_start,
+};
 pub use smooth::{Minimization, Norm, SmoothMethod, TrustRegion};
 pub use two_phase::{Phase, TwoPhase};
 #[cfg(feature = "serde")]

@@ -94,7 +94,6 @@ impl<T: Scalar, H: HessianOp<T>, S: FeasibleSet<T>> ProjectedGradient<T, H, S> {
         &mut self.set
     }
 
-
     /// The present point. Empty before [`Method::start`].
     pub fn x(&self) -> &[T] {
         &self.x

@@ -20,8 +20,8 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<answer::Answer>()?;
     module.add_class::<batch::Batch>()?;
-    
-module.add_class::<solver::Reusable>()?;
+
+    module.add_class::<solver::Reusable>()?;
     module.add_function(wrap_pyfunction!(files::read, module)?)?;
     module.add_function(wrap_pyfunction!(files::write, module)?)?;
     module.add_function(wrap_pyfunction!(smooth::minimize, module)?)?;

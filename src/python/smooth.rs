@@ -31,7 +31,8 @@ struct Callbacks<'a> {
 impl Objective<f64> for Callbacks<'_> {
     fn evaluate(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64, ObjectiveError> {
         let value = self.watch.call(|py| {
-            let (value, slopes): (f64, Object) = self.evaluate.bind(py).call1((to_array(py, x),))?.extract()?;
+            let (value, slopes): (f64, Object) =
+                self.evaluate.bind(py).call1((to_array(py, x),))?.extract()?;
             gradient.copy_from_slice(&numbers(&slopes, "the result of jac", Some(x.len()), false)?);
             Ok(value)
         });
@@ -46,19 +47,27 @@ impl Objective<f64> for Callbacks<'_> {
         if self.has_gradient {
             return self.evaluate(x, &mut vec![0.0; x.len()]);
         }
-        let value = self.watch.call(|py| self.evaluate.bind(py).call1((to_array(py, x),))?.extract());
+        let value =
+            self.watch.call(|py| self.evaluate.bind(py).call1((to_array(py, x),))?.extract());
         Ok(value.ok_or(RAISED)?)
     }
 
     fn difference_step(&self, j: usize, x: f64) -> Option<f64> {
-        self.steps.as_ref().map(|(steps, is_relative)| steps[j] * if *is_relative { x } else { 1.0 })
+        self.steps
+            .as_ref()
+            .map(|(steps, is_relative)| steps[j] * if *is_relative { x } else { 1.0 })
     }
 
     fn has_hessian(&self) -> bool {
         self.product.is_some()
     }
 
-    fn hessian_product(&mut self, x: &[f64], v: &[f64], out: &mut [f64]) -> Result<(), ObjectiveError> {
+    fn hessian_product(
+        &mut self,
+        x: &[f64],
+        v: &[f64],
+        out: &mut [f64],
+    ) -> Result<(), ObjectiveError> {
         let callback = self.product.as_ref().ok_or("no Hessian was given")?;
         let product = self.watch.call(|py| {
             let product = callback.bind(py).call1((to_array(py, x), to_array(py, v)))?;
@@ -75,7 +84,9 @@ const MOST_FOR_ARRAY: usize = 300;
 /// The entries of a small model's inverse. Of a large one, its own diagonal, factor and middle.
 fn parts_for_inverse(model: &mut dyn SecantModel<f64>) -> Result<Vec<Vec<f64>>> {
     let n = model.dim();
-    if n > MOST_FOR_ARRAY && let Structure::SparsePlusLowRank { sparse, factor, middle } = model.structure() {
+    if n > MOST_FOR_ARRAY
+        && let Structure::SparsePlusLowRank { sparse, factor, middle } = model.structure()
+    {
         return Ok([sparse.values(), factor, middle].map(<[f64]>::to_vec).into());
     }
     let (is_free, mut axis, mut inverse) = (vec![true; n], vec![0.0; n], vec![0.0; n * n]);
@@ -107,7 +118,12 @@ fn positive(given: &Option<Object>, name: &str, n: usize) -> PyResult<Option<Vec
 }
 
 /// The solution, and the gradient there if there is a point.
-fn run(method: &mut impl SmoothMethod<f64>, objective: &mut Callbacks, x0: &[f64], settings: &Settings) -> Result<(Solution<f64>, Vec<f64>)> {
+fn run(
+    method: &mut impl SmoothMethod<f64>,
+    objective: &mut Callbacks,
+    x0: &[f64],
+    settings: &Settings,
+) -> Result<(Solution<f64>, Vec<f64>)> {
     let solution = minimize_by(method, objective.by_ref(), x0, settings)?;
     // The best of several starts need not be the last.
     if solution.objective.is_finite() && method.problem().point.x() != solution.x {
@@ -133,20 +149,26 @@ pub fn minimize<'py>(
     let linear = Linear { rows, row_sides: [row_lower, row_upper], bounds: [lower, upper] };
     let (constraints, _): (Constraints, _) = linear.constraints(n, &watch)?;
     let Choices { has_gradient, eps, finite_diff_rel_step, x_scale, maxcor } = choices;
-    let relative = positive(&finite_diff_rel_step, "finite_diff_rel_step", n)?.map(|steps| (steps, true));
+    let relative =
+        positive(&finite_diff_rel_step, "finite_diff_rel_step", n)?.map(|steps| (steps, true));
     let steps = relative.or(positive(&eps, "eps", n)?.map(|steps| (steps, false)));
     let sizes = positive(&x_scale, "x_scale", n)?;
     let mut objective = Callbacks { evaluate, has_gradient, product, steps, watch: &watch };
     let solve = || match (settings.algorithm, polyhedral_set(constraints)) {
-        (Algorithm::TrustRegion, set) => Ok((run(&mut TrustRegion::new(set), &mut objective, &start, &settings)?, Vec::new())),
+        (Algorithm::TrustRegion, set) => {
+            Ok((run(&mut TrustRegion::new(set), &mut objective, &start, &settings)?, Vec::new()))
+        }
         (Algorithm::Auto | Algorithm::TwoPhase, set) => {
             let method = maxcor.into_iter().fold(QuasiNewton::new(set), QuasiNewton::memory);
             let mut method = sizes.iter().fold(method, QuasiNewton::sizes);
-            Ok((run(&mut method, &mut objective, &start, &settings)?, parts_for_inverse(method.current_model())?))
+            Ok((
+                run(&mut method, &mut objective, &start, &settings)?,
+                parts_for_inverse(method.current_model())?,
+            ))
         }
         (named, _) => Err(refusal(named)),
     };
     let ((solution, gradient), inverse) = watch.run(x0.py(), settings.threads, solve)?;
     let handed = |v| PyArray1::from_vec(x0.py(), v).into_any();
-Ok((Answer::new(solution), handed(gradient), inverse.into_iter().map(handed).collect()))
+    Ok((Answer::new(solution), handed(gradient), inverse.into_iter().map(handed).collect()))
 }

@@ -59,7 +59,9 @@ pub(crate) fn rise<T: Scalar>(
         return rise;
     }
     // Slopes that promise more than the values could hide are not believed, unless those have cancelled to the very same number.
-    let is_believed = |estimate: &T| estimate.abs() <= T::of(2.0) * noise || (rise == T::zero() && estimate.is_finite());
+    let is_believed = |estimate: &T| {
+        estimate.abs() <= T::of(2.0) * noise || (rise == T::zero() && estimate.is_finite())
+    };
     Some(by_slopes()).filter(is_believed).unwrap_or(rise)
 }
 
@@ -126,7 +128,9 @@ impl<T: Scalar> WolfeSearch<T> {
             let enough = T::of(SUFFICIENT) * length * first.slope;
             if trial.rise < low.rise && trial.rise <= enough {
                 std::mem::swap(&mut self.found, &mut self.trial);
-                if slope >= T::of(CURVATURE) * first.slope || (slope < T::zero() && length >= chord.longest) {
+                if slope >= T::of(CURVATURE) * first.slope
+                    || (slope < T::zero() && length >= chord.longest)
+                {
                     return Ok(Some(-trial.rise));
                 }
                 if slope * (length - low.length) > T::zero() {

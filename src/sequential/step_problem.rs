@@ -40,10 +40,10 @@ pub struct StepProblem<T> {
 
 impl<T: Scalar> StepProblem<T> {
     pub fn new(c: &Constraints<T>, limits: &Limits) -> Self {
-        let mut settings = Settings::default().rel_tol(T::epsilon().wide().powf(crate::knob("QT", TOLERANCE)));
+        let mut settings = Settings::default().rel_tol(T::epsilon().wide().powf(TOLERANCE));
         (settings.backends, settings.is_bounded) = (limits.backends.clone(), true);
         let (origin, reduced, multipliers) = Default::default();
-Self { sequence: Sequence::new(settings), shifted: c.clone(), origin, reduced, multipliers }
+        Self { sequence: Sequence::new(settings), shifted: c.clone(), origin, reduced, multipliers }
     }
 
     /// Takes on the deadline of a solve.
@@ -56,22 +56,37 @@ Self { sequence: Sequence::new(settings), shifted: c.clone(), origin, reduced, m
     ///
     /// # Errors
     /// If the set is empty, or a limit is reached.
-    pub fn solve(&mut self, c: &Constraints<T>, (hessian, gradient): (&dyn HessianOp<T>, &[T]), x: &[T], target: &mut Target<T>) -> Result<bool> {
+    pub fn solve(
+        &mut self,
+        c: &Constraints<T>,
+        (hessian, gradient): (&dyn HessianOp<T>, &[T]),
+        x: &[T],
+        target: &mut Target<T>,
+    ) -> Result<bool> {
         self.shift(c, x);
         match self.solve_shifted(c, (hessian, gradient), x, target) {
             // Rows that contradict each other within the tolerance are left as x has them.
-            Err(Error::EmptySet) if c.meets_rows(x) && self.widen() => self.solve_shifted(c, (hessian, gradient), x, target),
+            Err(Error::EmptySet) if c.meets_rows(x) && self.widen() => {
+                self.solve_shifted(c, (hessian, gradient), x, target)
+            }
             outcome => outcome,
         }
     }
 
-    fn solve_shifted(&mut self, c: &Constraints<T>, (hessian, gradient): (&dyn HessianOp<T>, &[T]), x: &[T], target: &mut Target<T>) -> Result<bool> {
+    fn solve_shifted(
+        &mut self,
+        c: &Constraints<T>,
+        (hessian, gradient): (&dyn HessianOp<T>, &[T]),
+        x: &[T],
+        target: &mut Target<T>,
+    ) -> Result<bool> {
         let is_warm = (target.z.len(), target.y.len()) == (x.len(), c.row_count());
         // The part of g that equalities took up last time is taken out, so that the tolerance is relative to the rest.
         let [taken, left] = &mut self.multipliers;
         reset(taken, c.row_count());
         assign(left, &target.y);
-        let equalities = (0..c.row_count()).filter(|&i| is_warm && c.row_lower[i] == c.row_upper[i]);
+        let equalities =
+            (0..c.row_count()).filter(|&i| is_warm && c.row_lower[i] == c.row_upper[i]);
         equalities.for_each(|i| taken[i] = std::mem::take(&mut left[i]));
         // Dependent rows would keep the cancelling multipliers of a far larger gradient for ever.
         let most = T::of(OUTSIZED) * norm_inf(gradient);
@@ -81,13 +96,19 @@ Self { sequence: Sequence::new(settings), shifted: c.clone(), origin, reduced, m
         assign(&mut self.reduced, gradient);
         c.normals.add_product(-T::one(), taken, &mut self.reduced);
         reset(&mut self.origin, x.len());
-        let guess = if is_warm { WarmStart::both(&self.origin, left, &target.z) } else { WarmStart::default() };
+        let guess = if is_warm {
+            WarmStart::both(&self.origin, left, &target.z)
+        } else {
+            WarmStart::default()
+        };
         self.sequence.hessian_changed();
-        let step = match self.sequence.solve(QpRef::of(hessian, &self.reduced, &self.shifted), Some(&guess)) {
+        let step = match self
+            .sequence
+            .solve(QpRef::of(hessian, &self.reduced, &self.shifted), Some(&guess))
+        {
             Err(error) if error.is_refusal() => return Ok(false),
             step => step?,
         };
-        if crate::knob("TRACE", 0.0) > 0.0 { eprintln!("  qp {} {:?}", step.status, step.stages.iter().map(|s| (s.name, s.steps)).collect::<Vec<_>>()); }
         match step.status {
             Status::Infeasible => return Err(Error::EmptySet),
             Status::TimeLimit | Status::Interrupted => return Err(Error::Stopped),
@@ -100,7 +121,7 @@ Self { sequence: Sequence::new(settings), shifted: c.clone(), origin, reduced, m
         if is_found {
             assign(&mut target.x, &self.origin);
             assign(&mut target.y, &step.y);
-axpy(&mut target.y, T::one(), taken);
+            axpy(&mut target.y, T::one(), taken);
             assign(&mut target.z, &step.z);
         }
         Ok(is_found)
@@ -108,11 +129,14 @@ axpy(&mut target.y, T::one(), taken);
 
     /// Replaces x by the nearest feasible point.
     pub fn project(&mut self, c: &Constraints<T>, x: &mut [T]) -> Result<()> {
-        let (identity, flat, mut nearest) = (DiagonalHessian::identity(x.len()), zeros(x.len()), Target::default());
+        let (identity, flat, mut nearest) =
+            (DiagonalHessian::identity(x.len()), zeros(x.len()), Target::default());
         if !self.solve(c, (&identity, &flat), x, &mut nearest)? {
             // The rounding of a long step is mended by a short one.
             let mut near = x.to_vec();
-            self.sequence.solution().inspect(|step| near.iter_mut().zip(&step.x).for_each(|(x, &d)| *x += d));
+            self.sequence
+                .solution()
+                .inspect(|step| near.iter_mut().zip(&step.x).for_each(|(x, &d)| *x += d));
             if !self.solve(c, (&identity, &flat), &near, &mut nearest)? {
                 return Err(Error::ProjectionFailed);
             }
@@ -124,7 +148,8 @@ axpy(&mut target.y, T::one(), taken);
     /// Moves the sides so that the zero step meets the rows. True if one has moved.
     fn widen(&mut self) -> bool {
         let Constraints { row_lower, row_upper, .. } = &mut self.shifted;
-        let missed = zip(row_lower, row_upper).filter(|(lower, upper)| **lower > T::zero() || **upper < T::zero());
+        let missed = zip(row_lower, row_upper)
+            .filter(|(lower, upper)| **lower > T::zero() || **upper < T::zero());
         let widen = |(lower, upper): (&mut T, &mut T)| match lower == upper {
             true => (*lower, *upper) = (T::zero(), T::zero()),
             false => (*lower, *upper) = (lower.min(T::zero()), upper.max(T::zero())),
@@ -140,7 +165,11 @@ axpy(&mut target.y, T::one(), taken);
         for i in 0..c.row_count() {
             let (value, terms) = c.normals.column_dot_with_size(i, x);
             // Sides of mere rounding would contradict each other in dependent rows.
-            let left = |side: T| Some(side - value).filter(|left| left.abs() > ulps::<T>(AT_SIDE) * terms).unwrap_or_default();
+            let left = |side: T| {
+                Some(side - value)
+                    .filter(|left| left.abs() > ulps::<T>(AT_SIDE) * terms)
+                    .unwrap_or_default()
+            };
             (row_lower[i], row_upper[i]) = (left(c.row_lower[i]), left(c.row_upper[i]));
         }
     }

@@ -53,6 +53,54 @@ def test_a_minimum_agrees_with_slsqp(derivatives: dict[str, Any], rows: Any) -> 
     np.testing.assert_allclose(ours.jac, rosen_der(ours.x), atol=1e-5)
 
 
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"jac": "cs"},
+        {"options": {"eps": 1e-7}},
+        {"options": {"finite_diff_rel_step": 1e-7, "x_scale": np.ones(4)}},
+        {"jac": rosen_der, "options": {"gtol": 1e-9, "maxcor": 4, "maxls": 30}},
+        {"jac": rosen_der, "options": {"ftol": 1e-15}},
+    ],
+)
+def test_the_options_of_l_bfgs_b_are_taken(given: dict[str, Any]) -> None:
+    ours = oq.minimize(rosen, START, jac=given.get("jac"), bounds=[(-2, 2)], **given.get("options", {}))
+    assert ours.success
+    np.testing.assert_allclose(ours.x, 1, atol=1e-4)
+
+
+def test_tolerances_and_budgets_take_effect() -> None:
+    def run(**more: Any) -> Any:
+        return optimize.minimize(lambda x: 1 + rosen(x), START, jac=rosen_der, method=oq.minimize, **more)
+
+    whole = run()
+    for loose in (run(tol=1e-2), run(options={"ftol": 1e-4}), run(options={"gtol": 1e-1})):
+        assert loose.success and loose.nfev < whole.nfev
+    short = run(options={"maxfun": 10})
+    assert short.status == 1 and 10 <= short.nfev < 15 and "maxfun" in short.message
+    assert whole.nhev == 0 < run(hess=rosen_hess).nhev
+
+
+@pytest.mark.parametrize("maxcor", [None, 20])
+def test_the_inverse_hessian_of_a_bowl(maxcor: int | None) -> None:
+    H = np.array([[4.0, 1, 0], [1, 3, 1], [0, 1, 2]])
+    r = oq.minimize(lambda x: (x @ H @ x / 2, H @ x), [1, 2, -3], jac=True, maxcor=maxcor)
+    np.testing.assert_allclose(r.hess_inv.todense(), np.linalg.inv(H), atol=0.03)
+    np.testing.assert_allclose(r.hess_inv @ np.ones(3), r.hess_inv.todense().sum(axis=1))
+
+
+def test_evaluations_keep_feasible() -> None:
+    def guarded(x: Any) -> Any:
+        assert x.sum() <= 1 + 1e-12 and x.min() >= 0
+        return rosen(x)
+
+    budget = LinearConstraint(np.ones(4), ub=1, keep_feasible=True)
+    limits = {"bounds": Bounds(0, 1, keep_feasible=True), "constraints": budget}
+    ours = oq.minimize(guarded, np.full(4, 2.0), **limits)
+    assert ours.success
+    np.testing.assert_allclose(ours.x, oq.minimize(rosen, START, jac=rosen_der, **limits).x, atol=1e-5)
+
+
 def test_multipliers_agree_with_daqp() -> None:
     p = problem(0)
 

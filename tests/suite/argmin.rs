@@ -9,9 +9,9 @@ use argmin::core::{
 };
 use orthant::argmin::{MethodSolver, OperatorHessian, SmoothSolver, VecState};
 use orthant::methods::{DualGradient, QuasiNewton, TrustRegion};
-use orthant::sets::{Affine, Bounds};
-use orthant::{Method, Scalar, Settings, Status};
-use std::cell::Cell;
+use orthant::sets::{Affine, Bounds, Constraints, Polyhedron};
+use orthant::{Method, Objective, Scalar, Settings, Status, WithoutGradient};
+use std::cell::{Cell, RefCell};
 use std::marker::PhantomData;
 use std::sync::{Arc, Mutex};
 
@@ -123,6 +123,98 @@ fn a_smooth_run_reports_its_counts_and_its_best_point() {
     assert_eq!(["cost_count", "gradient_count"].map(|key| state.get_func_counts()[key]), [used; 2]);
 }
 
+/// Rosenbrock's function in very unlike units. It keeps the points that it is asked for.
+#[derive(Default)]
+struct Skewed(RefCell<Vec<Vec<f64>>>);
+
+impl Skewed {
+    fn unit(j: usize) -> f64 {
+        [1e-4, 1.0, 1e3][j % 3]
+    }
+
+    fn both(x: &[f64], gradient: &mut [f64]) -> f64 {
+        let value =
+            rosenbrock(&(0..x.len()).map(|j| x[j] / Self::unit(j)).collect::<Vec<_>>(), gradient);
+        (0..x.len()).for_each(|j| gradient[j] /= Self::unit(j));
+        value
+    }
+
+    fn evaluate(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        self.0.borrow_mut().push(x.to_vec());
+        Self::both(x, gradient)
+    }
+}
+
+impl CostFunction for &Skewed {
+    type Param = Vec<f64>;
+    type Output = f64;
+
+    fn cost(&self, x: &Vec<f64>) -> Result<f64, Error> {
+        Ok(self.evaluate(x, &mut vec![0.0; x.len()]))
+    }
+}
+
+impl Gradient for &Skewed {
+    type Param = Vec<f64>;
+    type Gradient = Vec<f64>;
+
+    fn gradient(&self, x: &Vec<f64>) -> Result<Vec<f64>, Error> {
+        let mut gradient = vec![0.0; x.len()];
+        Skewed::both(x, &mut gradient);
+        Ok(gradient)
+    }
+}
+
+#[test]
+fn three_entry_points_take_the_same_steps() -> Result<(), Error> {
+    for (n, rows, has_gradient) in [(6, 0, true), (6, 2, true), (6, 0, false), (303, 0, true)] {
+        let times = |factor: f64| (0..n).map(|j| factor * Skewed::unit(j)).collect::<Vec<_>>();
+        let row =
+            |i: usize| (0..n).map(|j| ((i + j) % 2) as f64 / Skewed::unit(j)).collect::<Vec<_>>();
+        let mut constraints = Constraints::none(n).with_bounds(times(0.0), times(0.9))?;
+        for i in 0..rows {
+            constraints = constraints.with_rows(vec![row(i)], 0.0, 1.0)?;
+        }
+        let (set, start, seen) =
+            (Polyhedron::new(constraints), times(0.5), [(); 3].map(|()| Skewed::default()));
+        let objective = |k: usize| -> Box<dyn Objective<f64>> {
+            let seen = &seen[k];
+            match has_gradient {
+                true => Box::new(|x: &[f64], g: &mut [f64]| seen.evaluate(x, g)),
+                false => {
+                    Box::new(WithoutGradient(|x: &[f64]| seen.evaluate(x, &mut vec![0.0; x.len()])))
+                }
+            }
+        };
+        let first = orthant::minimize(objective(0), set.clone(), &start)?;
+        let second = orthant::minimize_by(
+            &mut QuasiNewton::new(set.clone()),
+            objective(1),
+            &start,
+            &Settings::default(),
+        )?;
+        let solver = SmoothSolver::new(QuasiNewton::new(set));
+        let third = match has_gradient {
+            true => Executor::new(&seen[2], solver)
+                .configure(|s| s.param(start))
+                .run()?
+                .solver()
+                .solution()
+                .cloned(),
+            false => Executor::new(&seen[2], solver.without_gradient())
+                .configure(|s| s.param(start))
+                .run()?
+                .solver()
+                .solution()
+                .cloned(),
+        };
+        assert_eq!(first.status, Status::Stationary, "{first}");
+        assert!(first == second && Some(first) == third);
+        assert!(seen[0].0 == seen[1].0 && seen[0].0 == seen[2].0);
+    }
+    Ok(())
+}
+
 #[test]
 fn a_users_error_and_an_empty_set_come_through() {
     let failed =
@@ -194,13 +286,18 @@ mod checkpoints {
         assert_eq!(resumed.solver().solution(), unbroken.solver().solution());
         assert_eq!(resumed.state().get_best_param(), unbroken.state().get_best_param());
         assert_eq!(resumed.state().get_func_counts(), unbroken.state().get_func_counts());
+        let finished = run(0, first.path()).unwrap();
+        assert_eq!(finished.solver().solution(), unbroken.solver().solution());
     }
 
     #[test]
     fn a_resumed_run_ends_where_an_unbroken_one_does() {
         resumes(|| TrustRegion::new(plane()));
         resumes(|| TrustRegion::new(plane()).norm(Norm::ShapeChanging));
-        resumes(|| QuasiNewton::new(Bounds::new(6, f64::NEG_INFINITY, 0.9).unwrap()));
+        let below = || QuasiNewton::new(Bounds::new(6, f64::NEG_INFINITY, 0.9).unwrap());
+        resumes(below);
+        resumes(|| below().memory(3).sizes([1.0, 1e3, 1.0, 1e-3, 1.0, 1.0]));
+        resumes(|| QuasiNewton::new(plane()));
     }
 
     #[test]

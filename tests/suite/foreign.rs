@@ -238,3 +238,18 @@ mod pipelines {
         Ok(())
     }
 }
+
+#[cfg(all(feature = "ndarray_0_17", feature = "nalgebra_0_35"))]
+#[test]
+fn the_later_versions_serve_too() -> orthant::Result<()> {
+    let (h, g) =
+        (ndarray_0_17::array![[2.0, 1.0], [1.0, 2.0]], ndarray_0_17::array![-3.0, 9.0, -3.0]);
+    let (a, upper) =
+        (nalgebra_0_35::Matrix1x2::new(1.0, 1.0), nalgebra_0_35::Vector2::new(0.25, 9.0));
+    let qp = Qp::builder(&h, g.slice(ndarray_0_17::s![..;2]))
+        .rows(a, 0.0, 1.0)
+        .bounds(0.0, upper)
+        .build()?;
+    assert_close(&solve(&qp)?.x, &[0.25, 0.75], 1e-8);
+    Ok(())
+}

@@ -50,7 +50,9 @@ impl<T: Scalar> Woodbury<T> {
     /// Takes the memory for so many columns in all.
     pub fn reserve(&mut self, columns: usize) -> Result<()> {
         let more = (columns * self.weights.len()).saturating_sub(self.matrix.len());
-        self.matrix.try_reserve_exact(more).map_err(|_| Error::TooLarge { what: "a model of low rank" })
+        self.matrix
+            .try_reserve_exact(more)
+            .map_err(|_| Error::TooLarge { what: "a model of low rank" })
     }
 
     pub fn matrix(&self) -> &[T] {
@@ -68,15 +70,19 @@ impl<T: Scalar> Woodbury<T> {
     /// Whether one that was read from outside has this shape.
     #[cfg(feature = "serde")]
     pub fn fits(&self, (n, len): (usize, usize)) -> bool {
-        [&self.weights, &self.peaks, &self.matrix, &self.products].map(Vec::len) == [n, len, n * len, len * len]
+        [&self.weights, &self.peaks, &self.matrix, &self.products].map(Vec::len)
+            == [n, len, n * len, len * len]
     }
 
-    /// Multiplies each of these rows by its factor, in the chosen columns. Their variables are held from then on.
-    pub fn scale_rows(&mut self, factors: &[(usize, T)], chosen: impl Iterator<Item = usize>) {
-        self.reweigh(factors.iter().map(|&(j, _)| (j, T::zero())));
+    /// Multiplies each row by its factor, in the chosen columns. All variables are held from then on.
+    pub fn scale_rows(&mut self, factors: &[T], chosen: impl Iterator<Item = usize>) {
+        [&mut self.weights, &mut self.products, &mut self.peaks]
+            .into_iter()
+            .for_each(|v| v.fill(T::zero()));
         for k in chosen {
-            let column = &mut self.matrix[k * self.weights.len()..];
-            factors.iter().for_each(|&(j, factor)| column[j] *= factor);
+            update(&mut self.matrix[k * factors.len()..][..factors.len()], factors, |z, factor| {
+                z * factor
+            });
         }
     }
 
@@ -175,7 +181,7 @@ impl<T: Scalar> Woodbury<T> {
     /// Overwrites `out` with `factor` times the solution for the right-hand side r.
     pub fn solve(&mut self, r: &[T], factor: T, out: &mut [T]) {
         let (n, c) = (r.len(), &mut self.work[1]);
- let chosen = || self.chosen.iter().map(|&k| &self.matrix[k * n..][..n]);
+        let chosen = || self.chosen.iter().map(|&k| &self.matrix[k * n..][..n]);
         combine(out, r, &self.weights, |r, w| r * w);
         dots(chosen(), out, c);
         self.factors.solve(c);

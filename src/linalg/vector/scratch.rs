@@ -9,8 +9,8 @@ pub struct Scratch<W>(Mutex<W>);
 
 impl<W> Scratch<W> {
     pub fn new(value: W) -> Self {
- Self(Mutex::new(value))
- }
+        Self(Mutex::new(value))
+    }
 
     pub fn get_mut(&mut self) -> &mut W {
         self.0.get_mut().unwrap_or_else(PoisonError::into_inner)

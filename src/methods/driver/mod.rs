@@ -17,9 +17,9 @@ use crate::problem::{
 };
 use crate::scalar::Scalar;
 pub use frame::Frame;
+use record::Record;
 #[cfg(feature = "argmin")]
 pub use resumed::Memory;
-use record::Record;
 
 /// An estimate may be within tolerance long before each entry is. After the check has refused a method
 /// this often, it waits one step more each time.
@@ -55,7 +55,6 @@ pub(crate) struct Driver<T> {
     /// Memory for the next answer.
     spare: Option<Solution<T>>,
 }
-
 
 impl<T: Scalar> Driver<T> {
     /// Starts the clock.
@@ -181,7 +180,6 @@ impl<T: Scalar> Driver<T> {
             solution.stages.reserve(self.stages.len().max(1));
         }
     }
-
 
     pub fn limits(&self) -> &Limits {
         &self.limits

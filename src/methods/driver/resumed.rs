@@ -24,7 +24,11 @@ impl<T> Driver<T> {
 
 impl<T: Scalar> Driver<T> {
     /// Goes on from the steps of an earlier run.
-    pub fn after(mut self, iterations: usize, Memory { observed, doubts: (doubts, pause) }: Memory) -> Self {
+    pub fn after(
+        mut self,
+        iterations: usize,
+        Memory { observed, doubts: (doubts, pause) }: Memory,
+    ) -> Self {
         self.record.checker.observed = observed;
         Self { iterations, doubts, pause, ..self }
     }

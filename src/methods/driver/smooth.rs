@@ -20,9 +20,15 @@ impl<T: Scalar> Driver<T> {
     /// Judges a point that has failed again, beside the terms that cancel in its gradient. In a narrow valley those would excuse
     /// too much, so they count only at a settled point that the method takes for a solution, or at the `last` one.
     /// A probe costs more evaluations than a step, and is made only if the steps have shown too little.
-    pub(super) fn judge_with_terms(&mut self, method: &mut dyn Method<T>, last: bool) -> Result<Option<Verdict<T>>> {
+    pub(super) fn judge_with_terms(
+        &mut self,
+        method: &mut dyn Method<T>,
+        last: bool,
+    ) -> Result<Option<Verdict<T>>> {
         let (standard, estimate) = (self.limits.standard(), method.estimate());
-        let (observed, Problem::Smooth(smooth)) = (&mut self.record.checker.observed, method.problem()) else {
+        let (observed, Problem::Smooth(smooth)) =
+            (&mut self.record.checker.observed, method.problem())
+        else {
             return Ok(None);
         };
         let is_near = observed.has_settled && estimate.within(standard.tolerances);
@@ -34,13 +40,17 @@ impl<T: Scalar> Driver<T> {
             return Ok(None);
         }
         observed.recall(&smooth.point.accuracy.curvatures);
-        let (gradient, is_final) = (smooth.point.gradient().to_vec(), smooth.point.accuracy.is_by_differences());
+        let (gradient, is_final) =
+            (smooth.point.gradient().to_vec(), smooth.point.accuracy.is_by_differences());
         let verdict = self.judge(method.problem())?;
         let observed = &mut self.record.checker.observed;
-let may_probe = last || (is_small && verdict.excess > ONE_STEP);
+        let may_probe = last || (is_small && verdict.excess > ONE_STEP);
         if self.latest.status.is_conclusive() || is_final || !may_probe {
-if crate::knob("TRACE", 0.0) > 0.0 { eprintln!("  refused {:?}", self.latest.shortfall); }
-            observed.terms.truncate(if self.latest.status.is_conclusive() { usize::MAX } else { 0 });
+            observed.terms.truncate(if self.latest.status.is_conclusive() {
+                usize::MAX
+            } else {
+                0
+            });
             return Ok(Some(verdict));
         }
         match observed.probe(&gradient, &mut |x, out| method.gradient_near(x, out)) {

@@ -37,7 +37,12 @@ pub trait SmoothMethod<T: Scalar> {
     ///
     /// # Errors
     /// As [`start`](Self::start).
-    fn start_within(&mut self, objective: &mut dyn Objective<T>, x: Option<&[T]>, _limits: &Limits) -> Result<()> {
+    fn start_within(
+        &mut self,
+        objective: &mut dyn Objective<T>,
+        x: Option<&[T]>,
+        _limits: &Limits,
+    ) -> Result<()> {
         self.start(objective, x)
     }
 

@@ -30,6 +30,7 @@ impl Runaway {
     pub fn explains_stall<T: Scalar>(self, point: &Evaluation<T>) -> bool {
         let (far, depth) = (T::epsilon().wide().powf(FAR), -point.value().wide());
         let has_run = norm_inf(point.x()).wide() > far * self.size;
-        self.is_endless(point) || (depth > far * self.value && (has_run || depth > T::max_value().wide().sqrt()))
+        self.is_endless(point)
+            || (depth > far * self.value && (has_run || depth > T::max_value().wide().sqrt()))
     }
 }

@@ -96,7 +96,9 @@ impl<T: Scalar, S: Polyhedral<T>> TrustRegion<T, S> {
             step: vec![T::zero(); c.dim()],
             scratch: Vec::new(),
             change: vec![T::zero(); c.dim()],
-sampler: Sampler::default(), runaway: None, suspect: None,
+            sampler: Sampler::default(),
+            runaway: None,
+            suspect: None,
             set,
         }
     }
@@ -201,8 +203,10 @@ sampler: Sampler::default(), runaway: None, suspect: None,
 
     /// Makes the point in `scratch` the trial. False outside the objective's domain.
     fn evaluate(&mut self, objective: &mut dyn Objective<T>) -> Result<bool> {
-        let (sampler, constraints, origin) = (&mut self.sampler, Some(self.set.constraints()), &self.state.point);
-        self.trial.evaluate(&mut Sampling { sampler, objective, constraints, origin }, &self.scratch)
+        let (sampler, constraints, origin) =
+            (&mut self.sampler, Some(self.set.constraints()), &self.state.point);
+        self.trial
+            .evaluate(&mut Sampling { sampler, objective, constraints, origin }, &self.scratch)
     }
 
     /// Ends the method, with the cause if one is known.
@@ -297,7 +301,10 @@ impl<T: Scalar, S: Polyhedral<T>> SmoothMethod<T> for TrustRegion<T, S> {
     }
 
     fn step(&mut self, objective: &mut dyn Objective<T>, limits: &Limits) -> Result<Step> {
-        let (radius, start) = (self.state.radius, *self.runaway.get_or_insert_with(|| Runaway::from(&self.state.point)));
+        let (radius, start) = (
+            self.state.radius,
+            *self.runaway.get_or_insert_with(|| Runaway::from(&self.state.point)),
+        );
         let Some(decrease) = self.find_step(objective, limits)? else {
             let informed = self.model.history.len() > 0;
             self.forget(radius);
@@ -310,7 +317,12 @@ impl<T: Scalar, S: Polyhedral<T>> SmoothMethod<T> for TrustRegion<T, S> {
         self.suspect = None;
         let State { point, projected, watchdog, skipped, .. } = &self.state;
         Ok(match skipped {
-            _ if watchdog.has_expired() || start.is_endless(point) || point.accuracy.hides(projected) => self.give_up(),
+            _ if watchdog.has_expired()
+                || start.is_endless(point)
+                || point.accuracy.hides(projected) =>
+            {
+                self.give_up()
+            }
             0 => Step::Continue,
             _ => Step::Check,
         })

@@ -168,7 +168,6 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>, L, I, F> TwoPhase<T, H, S, L,
         &mut self.core.set
     }
 
-
     /// The present point. Empty before [`Method::start`].
     pub fn x(&self) -> &[T] {
         &self.core.iterate.x

@@ -142,7 +142,7 @@ impl<T: Scalar> Candidate<T> {
         assign(&mut self.dual_ray, &other.dual_ray);
         assign(&mut self.primal_ray, &other.primal_ray);
         assign(&mut self.bend, &other.bend);
-self.suspect = other.suspect;
+        self.suspect = other.suspect;
     }
 
     /// Puts zero for each entry of x, y and z that is no number, so that an answer is always a point. True if

@@ -293,7 +293,8 @@ impl Settings {
         let left = |deadline: Instant| deadline.saturating_duration_since(Instant::now());
         self.time_limit = outer.and_then(|outer| outer.deadline).map(left);
         self.interrupt = outer.and_then(|outer| outer.interrupt.0.clone());
-        self.memory_limit = outer.map(|outer| outer.bytes).filter(|b| b.is_finite()).map(|b| b as usize);
+        self.memory_limit =
+            outer.map(|outer| outer.bytes).filter(|b| b.is_finite()).map(|b| b as usize);
         self.threads = context.threads;
     }
 

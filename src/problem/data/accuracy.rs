@@ -8,7 +8,6 @@ const BY_DIFFERENCES: f64 = 0.385;
 /// A difference is taken for zero within this multiple of its error.
 const DOUBT: f64 = 3.0;
 
-
 /// What limits an evaluation, besides the rounding of its type.
 #[derive(Clone, Debug, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]

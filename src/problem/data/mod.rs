@@ -8,8 +8,8 @@ mod penalty;
 mod qp;
 mod view;
 
-pub(crate) use equilibrium::{Equilibrium, operator_column_lengths, row_lengths};
 pub(crate) use accuracy::Accuracy;
+pub(crate) use equilibrium::{Equilibrium, operator_column_lengths, row_lengths};
 pub use evaluation::Evaluation;
 pub use objective::{Objective, ObjectiveValue, WithHessian, WithoutGradient};
 pub use penalty::Penalty;

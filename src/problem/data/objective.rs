@@ -164,7 +164,8 @@ pub struct WithoutGradient<F>(pub F);
 
 impl<T: Scalar, V: ObjectiveValue<T>, F: FnMut(&[T]) -> V> Objective<T> for WithoutGradient<F> {
     fn evaluate(&mut self, _: &[T], _: &mut [T]) -> Result<T, ObjectiveError> {
-        Err("the objective has no gradient; `QuasiNewton` and `TrustRegion` take differences".into())
+        Err("the objective has no gradient; `QuasiNewton` and `TrustRegion` take differences"
+            .into())
     }
 
     fn has_gradient(&self) -> bool {

@@ -130,8 +130,8 @@ fn suspect_name(suspect: Suspect) -> &'static str {
     match suspect {
         Suspect::Gradient => "gradient",
         Suspect::Hessian => "hessian",
-Suspect::Noise => "noise",
-Suspect::Unbounded => "unbounded",
+        Suspect::Noise => "noise",
+        Suspect::Unbounded => "unbounded",
     }
 }
 
@@ -154,7 +154,7 @@ impl ShortfallForm {
         };
         let suspect = |name: String| {
             let all = [Suspect::Gradient, Suspect::Hessian, Suspect::Noise, Suspect::Unbounded];
-named("a stored suspect", &name, all, suspect_name)
+            named("a stored suspect", &name, all, suspect_name)
         };
         Ok(Shortfall {
             condition: named("a stored condition", &self.condition, conditions, Condition::name)?,

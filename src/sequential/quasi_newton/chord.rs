@@ -14,8 +14,8 @@ use std::iter::zip;
 pub struct Searcher<T> {
     pub wolfe: WolfeSearch<T>,
     /// The points that the last search has tried.
- pub trials: usize,
- direction: Vec<T>,
+    pub trials: usize,
+    direction: Vec<T>,
     faces: [Face; 2],
 }
 
@@ -55,7 +55,9 @@ impl<T: Scalar> Searcher<T> {
         let (x, d) = (way.point.x(), &mut self.direction);
         d.resize(x.len(), T::zero());
         combine(d, way.target, x, |to, from| to - from);
-        let (Some(c), [here, there]) = (way.constraints(), &mut self.faces) else { return (T::one(), T::zero()) };
+        let (Some(c), [here, there]) = (way.constraints(), &mut self.faces) else {
+            return (T::one(), T::zero());
+        };
         if c.row_count() == 0 {
             here.resize(x.len(), 0);
             return (T::one() + c.longest_step(here, way.target, d), T::zero());
@@ -64,31 +66,47 @@ impl<T: Scalar> Searcher<T> {
         c.face_at(way.target, there);
         let kept = (0..c.row_count()).filter(|&i| here.rows()[i] == there.rows()[i]);
         let stray = kept.map(|i| way.y[i] * c.normals.column_dot(i, d)).sum();
-        let mut pairs = zip(here.variables(), there.variables()).chain(zip(here.rows(), there.rows()));
+        let mut pairs =
+            zip(here.variables(), there.variables()).chain(zip(here.rows(), there.rows()));
         let is_blocked = pairs.any(|(here, there)| here != there && !there.is_free());
         (if is_blocked { T::one() } else { T::one() + c.longest_step(there, way.target, d) }, stray)
     }
 
     /// Gives the decrease, if a lower point was found.
-    pub fn search(&mut self, mut way: Way<T>, sampler: &mut Sampler<T>, objective: &mut dyn Objective<T>, limits: &Limits) -> Result<Option<T>> {
+    pub fn search(
+        &mut self,
+        mut way: Way<T>,
+        sampler: &mut Sampler<T>,
+        objective: &mut dyn Objective<T>,
+        limits: &Limits,
+    ) -> Result<Option<T>> {
         let ((longest, stray_slope), origin) = (self.survey(&way), way.point);
         let chord = Chord { origin, direction: &self.direction, longest, stray_slope };
-        let objective = &mut Sampling { sampler, objective, constraints: way.constraints(), origin };
+        let objective =
+            &mut Sampling { sampler, objective, constraints: way.constraints(), origin };
         self.trials = 0;
-self.wolfe.search(objective, &chord, limits, |length, x| {
-self.trials += 1;
-way.place(length, x)
-})
+        self.wolfe.search(objective, &chord, limits, |length, x| {
+            self.trials += 1;
+            way.place(length, x)
+        })
     }
 
     /// Looks for the reason that a search has failed. Also gives the noise at the point.
-    pub fn examine(&mut self, mut way: Way<T>, sampler: &mut Sampler<T>, objective: &mut dyn Objective<T>) -> Result<(Finding, f64)> {
-        let ((longest, _), origin, has_gradient) = (self.survey(&way), way.point, objective.has_gradient());
+    pub fn examine(
+        &mut self,
+        mut way: Way<T>,
+        sampler: &mut Sampler<T>,
+        objective: &mut dyn Objective<T>,
+    ) -> Result<(Finding, f64)> {
+        let ((longest, _), origin, has_gradient) =
+            (self.survey(&way), way.point, objective.has_gradient());
         let mut sampling = Sampling { sampler, objective, constraints: way.constraints(), origin };
         let finding = match has_gradient {
             true if way.target == origin.x() => Finding::Nothing,
             true => sampling.examine(&self.direction, longest, |length, x| way.place(length, x))?,
-            false if sampling.measure_around(origin.x(), origin.value().wide())? => Finding::MoreNoise,
+            false if sampling.measure_around(origin.x(), origin.value().wide())? => {
+                Finding::MoreNoise
+            }
             false => Finding::Nothing,
         };
         Ok((finding, sampling.revised_noise()))

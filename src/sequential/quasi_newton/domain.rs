@@ -89,7 +89,8 @@ impl<T: Scalar, S: FeasibleSet<T>> ModelLoop<T> for ProjectedGradient<T, Limited
 }
 
 /// Minimizes a model around a point, by the loop M.
-pub type Run<T, M> = fn(&mut M, &LimitedMemory<T>, &Evaluation<T>, &Limits, &mut Target<T>) -> Result<()>;
+pub type Run<T, M> =
+    fn(&mut M, &LimitedMemory<T>, &Evaluation<T>, &Limits, &mut Target<T>) -> Result<()>;
 
 /// A loop, and how to run it if the user has asked for that. No other program then compiles it.
 pub struct Holder<T, M> {
@@ -103,7 +104,13 @@ pub trait Domain<T: Scalar> {
     fn faces(&mut self) -> Option<&mut dyn Polyhedral<T>>;
     fn region(&mut self) -> Region<'_, T>;
     /// False unless the user has named a loop.
-    fn run(&mut self, model: &LimitedMemory<T>, point: &Evaluation<T>, limits: &Limits, target: &mut Target<T>) -> Result<bool>;
+    fn run(
+        &mut self,
+        model: &LimitedMemory<T>,
+        point: &Evaluation<T>,
+        limits: &Limits,
+        target: &mut Target<T>,
+    ) -> Result<bool>;
 }
 
 impl<T: Scalar, M: ModelLoop<T>> Domain<T> for Holder<T, M> {
@@ -119,8 +126,16 @@ impl<T: Scalar, M: ModelLoop<T>> Domain<T> for Holder<T, M> {
         self.inner.region()
     }
 
-    fn run(&mut self, model: &LimitedMemory<T>, point: &Evaluation<T>, limits: &Limits, target: &mut Target<T>) -> Result<bool> {
-        self.run.map_or(Ok(false), |run| run(&mut self.inner, model, point, limits, target).map(|()| true))
+    fn run(
+        &mut self,
+        model: &LimitedMemory<T>,
+        point: &Evaluation<T>,
+        limits: &Limits,
+        target: &mut Target<T>,
+    ) -> Result<bool> {
+        self.run.map_or(Ok(false), |run| {
+            run(&mut self.inner, model, point, limits, target).map(|()| true)
+        })
     }
 }
 
@@ -139,7 +154,13 @@ pub fn by_face_solver<T: Scalar, S: Polyhedral<T>, L: LinearSolver<T, LimitedMem
 }
 
 /// Minimizes a model by gradient projection. Gives the size of the projected gradient at the point.
-pub fn by_projection<T: Scalar>(set: &mut dyn FeasibleSet<T>, model: &dyn HessianOp<T>, point: &Evaluation<T>, limits: &Limits, target: &mut Vec<T>) -> Result<f64> {
+pub fn by_projection<T: Scalar>(
+    set: &mut dyn FeasibleSet<T>,
+    model: &dyn HessianOp<T>,
+    point: &Evaluation<T>,
+    limits: &Limits,
+    target: &mut Vec<T>,
+) -> Result<f64> {
     let mut inner = ProjectedGradient::new(model, point.gradient(), set);
     inner.recentre(point.x(), point.gradient(), |_| {})?;
     let projected = inner.estimate().dual.value;
@@ -152,7 +173,10 @@ pub fn by_projection<T: Scalar>(set: &mut dyn FeasibleSet<T>, model: &dyn Hessia
 pub fn descend<T: Scalar>(model: &mut dyn Method<T>, steps: usize, limits: &Limits) -> Result<()> {
     let enough = ACCURACY * model.estimate().dual.value;
     for _ in 0..steps {
-        if model.step(limits)? != Step::Continue || model.estimate().dual.value <= enough || limits.reached().is_some() {
+        if model.step(limits)? != Step::Continue
+            || model.estimate().dual.value <= enough
+            || limits.reached().is_some()
+        {
             break;
         }
     }

@@ -9,7 +9,10 @@ use super::second_order::newton_target;
 use super::units::{by_steepest, guess_sizes, into_diagonal};
 use crate::error::{Result, ensure_setting, ensure_size};
 use crate::linalg::vector::{assign, at_least, reset, update};
-use crate::methods::{Candidate, Evaluation, FORWARD_LOSS, Finding, Region, Runaway, Sampler, Sampling, Step, given_start};
+use crate::methods::{
+    Candidate, Evaluation, FORWARD_LOSS, Finding, Region, Runaway, Sampler, Sampling, Step,
+    given_start,
+};
 use crate::problem::{Limits, Objective, Suspect};
 use crate::scalar::Scalar;
 use crate::sequential::inside::move_inside;
@@ -91,7 +94,8 @@ pub struct Call<'a, T> {
 impl<T: Scalar> Engine<T> {
     pub fn start(&mut self, call: &mut Call<T>, x: Option<&[T]>) -> Result<()> {
         let (n, sizes) = (call.domain.set().dim(), self.state.sizes.take());
-        (self.state, self.suspect, self.planner) = (State { sizes, ..State::default() }, None, Planner::default());
+        (self.state, self.suspect, self.planner) =
+            (State { sizes, ..State::default() }, None, Planner::default());
         if let Some(sizes) = &self.state.sizes {
             ensure_size("the number of sizes", n, sizes.len())?;
             let are_usable = sizes.iter().all(|size| size.is_normal() && *size > T::zero());
@@ -113,9 +117,13 @@ impl<T: Scalar> Engine<T> {
     fn enter(&mut self, call: &mut Call<T>, given: &[T]) -> Result<Evaluation<T>> {
         let (mut nearest, mut point) = (given.to_vec(), Evaluation::default());
         self.project(call.domain, &mut nearest, Some(call.limits))?;
-        if let Some(c) = call.domain.faces().filter(|_| nearest != given).map(|set| set.constraints().clone()) {
+        if let Some(c) =
+            call.domain.faces().filter(|_| nearest != given).map(|set| set.constraints().clone())
+        {
             let mut inside = nearest.clone();
-            move_inside(&c, given, &mut inside, |x| self.project(call.domain, x, Some(call.limits)))?;
+            move_inside(&c, given, &mut inside, |x| {
+                self.project(call.domain, x, Some(call.limits))
+            })?;
             if inside != nearest && self.evaluate(call, &inside, &mut point)? {
                 return Ok(point);
             }
@@ -125,7 +133,12 @@ impl<T: Scalar> Engine<T> {
     }
 
     /// Several rows go to the solver of quadratic programs, which is surer than a set's own projection.
-    pub fn project(&mut self, domain: &mut dyn Domain<T>, x: &mut [T], limits: Option<&Limits>) -> Result<()> {
+    pub fn project(
+        &mut self,
+        domain: &mut dyn Domain<T>,
+        x: &mut [T],
+        limits: Option<&Limits>,
+    ) -> Result<()> {
         let Region::Linear(c) = domain.region() else { return domain.set().project(x) };
         let is_within = zip(&*x, zip(&c.lower, &c.upper)).all(|(x, (l, u))| l <= x && x <= u);
         match c.row_count() {
@@ -150,7 +163,9 @@ impl<T: Scalar> Engine<T> {
     fn restart(&mut self, call: &mut Call<T>, basis: Basis) -> Result<()> {
         let n = self.state.point.x().len();
         self.state.taught.clear();
-        if basis == Basis::Steepest && let Some(diagonal) = by_steepest(&self.state.steepest, self.state.fall) {
+        if basis == Basis::Steepest
+            && let Some(diagonal) = by_steepest(&self.state.steepest, self.state.fall)
+        {
             self.model.get(n).restart(&diagonal);
             return self.plan(call);
         }
@@ -169,7 +184,9 @@ impl<T: Scalar> Engine<T> {
                 (None, _) => guess_sizes(point.x(), point.gradient(), width),
             };
             // What rounding leaves of the gradient is no guide.
-            update(slopes, point.gradient(), |rest, g| if has_rows { rest.abs().max(T::epsilon().sqrt() * g.abs()) } else { rest });
+            update(slopes, point.gradient(), |rest, g| {
+                if has_rows { rest.abs().max(T::epsilon().sqrt() * g.abs()) } else { rest }
+            });
             into_diagonal(&mut diagonal, point.x(), slopes);
             self.model.get(n).restart(&diagonal);
             self.plan(call)?;
@@ -179,19 +196,29 @@ impl<T: Scalar> Engine<T> {
 
     pub fn step(&mut self, call: &mut Call<T>) -> Result<Step> {
         if self.state.plan.target.x.is_empty() {
-            ensure_size("the length of the started method's point", call.domain.set().dim(), self.state.point.x().len())?;
+            ensure_size(
+                "the length of the started method's point",
+                call.domain.set().dim(),
+                self.state.point.x().len(),
+            )?;
             self.plan(call)?;
         }
         self.suspect = None;
         let found = self.descend(call)?;
-        if crate::knob("TRACE", 0.0) > 0.0 { let s = &self.state; eprintln!("{} f {:.12e} pg {:.2e} dec {:?} idle {} rs {} rough {} noise {:.1e} promise {:.1e} x {:?}", s.steps, s.point.value(), s.plan.projected_size(), found.map(|d| d.wide()), s.idle, s.restarts, s.is_rough, s.point.accuracy.noise, s.plan.promise(s.point.x()), s.point.x().iter().take(4).map(|x| x.wide() as f32).collect::<Vec<_>>()); }
         let Some(decrease) = found else { return self.recover(call) };
         let fall = self.accept()?;
         self.plan(call)?;
-        self.note_progress(fall, if decrease > T::zero() { self.searcher.trials } else { ON_TRUST });
+        self.note_progress(
+            fall,
+            if decrease > T::zero() { self.searcher.trials } else { ON_TRUST },
+        );
         self.choose_differences(call)?;
         let State { point, plan, runaway, steps, idle, .. } = &self.state;
-        let patience = if point.accuracy.is_by_differences() { 1 } else { PATIENCE + point.x().len().min(steps / STEPS_PER_IDLE) };
+        let patience = if point.accuracy.is_by_differences() {
+            1
+        } else {
+            PATIENCE + point.x().len().min(steps / STEPS_PER_IDLE)
+        };
         match () {
             () if runaway.is_endless(point) => Ok(self.give_up()),
             () if *idle > patience => self.recover(call),
@@ -216,7 +243,8 @@ impl<T: Scalar> Engine<T> {
             return Ok(by_newton);
         }
         let reached = self.searcher.wolfe.found().clone();
-        let better = search(&mut self.searcher, &plan.target.x)?.filter(|&decrease| decrease > gain);
+        let better =
+            search(&mut self.searcher, &plan.target.x)?.filter(|&decrease| decrease > gain);
         if better.is_none() {
             *self.searcher.wolfe.found() = reached;
         }
@@ -256,14 +284,18 @@ impl<T: Scalar> Engine<T> {
         let tolerances = call.limits.tolerances;
         let is_doubtful = |State { point, plan, idle, .. }: &State<T>, loss: f64| {
             let moves = zip(point.x(), &plan.target.x).map(|(&from, &to)| (to - from).wide().abs());
-            let doubt: f64 = zip(&point.accuracy.errors, moves).map(|(error, step)| error * step).sum();
-            *idle > 0 || !(loss * doubt < DOUBTFUL * plan.promise(point.x())) || plan.estimate(point).within(tolerances)
+            let doubt: f64 =
+                zip(&point.accuracy.errors, moves).map(|(error, step)| error * step).sum();
+            *idle > 0
+                || !(loss * doubt < DOUBTFUL * plan.promise(point.x()))
+                || plan.estimate(point).within(tolerances)
         };
         if self.state.is_rough && is_doubtful(&self.state, 1.0) {
             self.sharpen(call)?;
         }
         let state = &mut self.state;
-        state.sampler.is_forward = state.is_rough || !(state.stays_central || is_doubtful(state, 4.0 * FORWARD_LOSS));
+        state.sampler.is_forward =
+            state.is_rough || !(state.stays_central || is_doubtful(state, 4.0 * FORWARD_LOSS));
         Ok(())
     }
 
@@ -287,10 +319,17 @@ impl<T: Scalar> Engine<T> {
         (state.idle, state.stays_central, state.sampler.is_forward) = (0, true, false);
         match finding {
             Finding::WrongGradient => self.suspect = Some(Suspect::Gradient),
-            Finding::MoreNoise if call.objective.has_gradient() => state.point.accuracy.noise = noise,
+            Finding::MoreNoise if call.objective.has_gradient() => {
+                state.point.accuracy.noise = noise
+            }
             Finding::MoreNoise => self.sharpen(call)?,
             Finding::Nothing if state.is_rough => self.sharpen(call)?,
-            Finding::Nothing if state.restarts >= RESTARTS.len() || state.point.accuracy.hides(&state.plan.projected) => return Ok(self.give_up()),
+            Finding::Nothing
+                if state.restarts >= RESTARTS.len()
+                    || state.point.accuracy.hides(&state.plan.projected) =>
+            {
+                return Ok(self.give_up());
+            }
             Finding::Nothing => {
                 state.restarts += 1;
                 let basis = RESTARTS[state.restarts - 1];
@@ -304,7 +343,8 @@ impl<T: Scalar> Engine<T> {
     fn give_up(&mut self) -> Step {
         let State { point, sampler, runaway, .. } = &self.state;
         let noise = sampler.is_noisy(point).then_some(Suspect::Noise);
-        self.suspect = runaway.explains_stall(point).then_some(Suspect::Unbounded).or(self.suspect).or(noise);
+        self.suspect =
+            runaway.explains_stall(point).then_some(Suspect::Unbounded).or(self.suspect).or(noise);
         Step::Last
     }
 

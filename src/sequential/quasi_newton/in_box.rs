@@ -34,7 +34,14 @@ pub struct InBox<T> {
 impl<T: Scalar> InBox<T> {
     /// Writes the minimizer into `target`. Unless it must be `exact`, the first face that serves is taken. False if the model does not
     /// solve on faces.
-    pub fn minimize(&mut self, model: &mut dyn SecantModel<T>, c: &Constraints<T>, (x, gradient): (&[T], &[T]), exact: bool, target: &mut Vec<T>) -> Result<bool> {
+    pub fn minimize(
+        &mut self,
+        model: &mut dyn SecantModel<T>,
+        c: &Constraints<T>,
+        (x, gradient): (&[T], &[T]),
+        exact: bool,
+        target: &mut Vec<T>,
+    ) -> Result<bool> {
         let n = x.len();
         for (side, bounds) in zip(&mut self.sides, [&c.lower, &c.upper]) {
             side.clear();
@@ -43,9 +50,11 @@ impl<T: Scalar> InBox<T> {
         reset(&mut self.step, n);
         assign(&mut self.slopes, gradient);
         self.is_free.resize(n, false);
-        [&mut self.ascent, &mut self.trial, &mut self.product].into_iter().for_each(|v| v.resize(n, T::zero()));
+        [&mut self.ascent, &mut self.trial, &mut self.product]
+            .into_iter()
+            .for_each(|v| v.resize(n, T::zero()));
         let mut held = self.choose_face(true).0;
-        for face in 0..if exact { 2 * n + FEW_FACES } else { crate::knob("FF", FEW_FACES as f64) as usize } {
+        for face in 0..if exact { 2 * n + FEW_FACES } else { FEW_FACES } {
             if !model.solve_on(&self.is_free, &self.slopes, &mut self.ascent)? {
                 if face == 0 {
                     return Ok(false);
@@ -61,7 +70,7 @@ impl<T: Scalar> InBox<T> {
             let has_changed;
             // Until a face's minimizer is reached, variables are only held. So no face comes twice.
             (held, has_changed) = self.choose_face(is_whole);
-            let serves = !exact && length == T::one() && crate::knob("FG", 0.0) == 0.0;
+            let serves = !exact && length == T::one();
             if serves || (!has_changed && (is_whole || length == T::zero())) {
                 break;
             }
@@ -70,7 +79,10 @@ impl<T: Scalar> InBox<T> {
         let ends = zip(zip(x, &self.step), zip(&c.lower, &c.upper));
         vectorized(
             #[inline(always)]
-            || zip(target, ends).for_each(|(end, ((&x, &d), (&l, &u)))| *end = end_of_step(x, d, (l, u))),
+            || {
+                zip(target, ends)
+                    .for_each(|(end, ((&x, &d), (&l, &u)))| *end = end_of_step(x, d, (l, u)))
+            },
         );
         Ok(true)
     }
@@ -78,14 +90,18 @@ impl<T: Scalar> InBox<T> {
     /// Holds the variables on a bound, but for those that their slope or the last step leads away from it. Gives their number,
     /// and whether the face has changed.
     fn choose_face(&mut self, by_slopes: bool) -> (usize, bool) {
-        let ([lower, upper], pull) = (&self.sides, if by_slopes { &self.slopes } else { &self.ascent });
+        let ([lower, upper], pull) =
+            (&self.sides, if by_slopes { &self.slopes } else { &self.ascent });
         let all = zip(&mut self.is_free, zip(zip(&self.step, pull), zip(lower, upper)));
         vectorized(
             #[inline(always)]
             || {
                 all.fold((0, false), |(held, has_changed), (is_free, ((&d, &pull), (&l, &u)))| {
                     let is_held = (d <= l) & (pull >= T::zero()) | (d >= u) & (pull <= T::zero());
-                    (held + usize::from(is_held), has_changed | (std::mem::replace(is_free, !is_held) == is_held))
+                    (
+                        held + usize::from(is_held),
+                        has_changed | (std::mem::replace(is_free, !is_held) == is_held),
+                    )
                 })
             },
         )
@@ -114,8 +130,10 @@ impl<T: Scalar> InBox<T> {
             self.change.clear();
             self.change.extend(zip(&self.trial, &self.step).map(|(&to, &from)| to - from));
             model.apply(&self.change, &mut self.product);
-            let (slope, curvature) = (dot(&self.slopes, &self.change), dot(&self.change, &self.product));
-            let is_lower = slope < T::zero() && slope + T::of(0.5) * curvature <= T::of(SUFFICIENT) * slope;
+            let (slope, curvature) =
+                (dot(&self.slopes, &self.change), dot(&self.change, &self.product));
+            let is_lower =
+                slope < T::zero() && slope + T::of(0.5) * curvature <= T::of(SUFFICIENT) * slope;
             if is_whole || is_lower {
                 break;
             }
@@ -135,7 +153,9 @@ impl<T: Scalar> InBox<T> {
     /// The length just beyond which the next variable reaches its bound.
     fn first_bend(&self) -> T {
         let [lower, upper] = &self.sides;
-        let reach = |((&d, &ascent), (&l, &u)): ((&T, &T), (&T, &T))| (d - if ascent > T::zero() { l } else { u }) / ascent;
+        let reach = |((&d, &ascent), (&l, &u)): ((&T, &T), (&T, &T))| {
+            (d - if ascent > T::zero() { l } else { u }) / ascent
+        };
         let lengths = zip(zip(&self.step, &self.ascent), zip(lower, upper)).map(reach);
         let first = lengths.filter(|&length| length > T::zero()).fold(T::one(), T::min);
         T::one().min(first * (T::one() + T::of(4.0) * T::epsilon()))

@@ -64,9 +64,14 @@ impl<T: Scalar, S: Polyhedral<T>> QuasiNewton<T, TwoPhase<T, LimitedMemory<T>, S
     where
         L: LinearSolver<T, LimitedMemory<T>>,
     {
-        let holder = Holder { inner: self.holder.inner.face_solver(solver), run: Some(by_face_solver) };
+        let holder =
+            Holder { inner: self.holder.inner.face_solver(solver), run: Some(by_face_solver) };
         let method = QuasiNewton { holder, engine: self.engine };
-        if matches!(method.engine.model, Model::Limited(_)) { method } else { method.memory(MEMORY) }
+        if matches!(method.engine.model, Model::Limited(_)) {
+            method
+        } else {
+            method.memory(MEMORY)
+        }
     }
 }
 
@@ -124,14 +129,26 @@ impl<T: Scalar, M: ModelLoop<T>> SmoothMethod<T> for QuasiNewton<T, M> {
         self.start_within(objective, x, &Limits::default())
     }
 
-    fn start_within(&mut self, objective: &mut dyn Objective<T>, x: Option<&[T]>, limits: &Limits) -> Result<()> {
+    fn start_within(
+        &mut self,
+        objective: &mut dyn Objective<T>,
+        x: Option<&[T]>,
+        limits: &Limits,
+    ) -> Result<()> {
         type Start<T> = fn(&mut Engine<T>, &mut Call<T>, Option<&[T]>) -> Result<()>;
-        compiled!(Engine::start, Start<T>)(&mut self.engine, &mut Call { domain: &mut self.holder, objective, limits }, x)
+        compiled!(Engine::start, Start<T>)(
+            &mut self.engine,
+            &mut Call { domain: &mut self.holder, objective, limits },
+            x,
+        )
     }
 
     fn step(&mut self, objective: &mut dyn Objective<T>, limits: &Limits) -> Result<Step> {
         type Advance<T> = fn(&mut Engine<T>, &mut Call<T>) -> Result<Step>;
-        compiled!(Engine::step, Advance<T>)(&mut self.engine, &mut Call { domain: &mut self.holder, objective, limits })
+        compiled!(Engine::step, Advance<T>)(
+            &mut self.engine,
+            &mut Call { domain: &mut self.holder, objective, limits },
+        )
     }
 
     fn estimate(&self) -> Measures {
@@ -148,7 +165,9 @@ impl<T: Scalar, M: ModelLoop<T>> SmoothMethod<T> for QuasiNewton<T, M> {
     }
 
     fn move_into_set(&mut self, x: &mut [T]) -> Result<bool> {
-        type Project<T> = fn(&mut Engine<T>, &mut dyn Domain<T>, &mut [T], Option<&Limits>) -> Result<()>;
-        compiled!(Engine::project, Project<T>)(&mut self.engine, &mut self.holder, x, None).map(|()| true)
+        type Project<T> =
+            fn(&mut Engine<T>, &mut dyn Domain<T>, &mut [T], Option<&Limits>) -> Result<()>;
+        compiled!(Engine::project, Project<T>)(&mut self.engine, &mut self.holder, x, None)
+            .map(|()| true)
     }
 }

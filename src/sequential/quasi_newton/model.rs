@@ -32,7 +32,11 @@ impl<T: Scalar> Model<T> {
             Self::Limited(model) => &mut **model,
             Self::Own(model) => &mut **model.get_mut(),
             Self::Unchosen => {
-                *self = if dim <= MOST_FOR_FULL { Self::Full(FullMemory::new(dim)) } else { Self::limited(dim, MEMORY) };
+                *self = if dim <= MOST_FOR_FULL {
+                    Self::Full(FullMemory::new(dim))
+                } else {
+                    Self::limited(dim, MEMORY)
+                };
                 self.get(dim)
             }
         }

@@ -28,7 +28,13 @@ pub struct Pair<T> {
 impl<T: Scalar> Pair<T> {
     /// Becomes the pair between two points, and teaches it. `last` is the one that was taught before, and `planned` the end that the
     /// model gave this step.
-    pub fn teach(&mut self, model: &mut dyn SecantModel<T>, [old, new]: [&Evaluation<T>; 2], planned: &[T], last: &Self) -> Result<()> {
+    pub fn teach(
+        &mut self,
+        model: &mut dyn SecantModel<T>,
+        [old, new]: [&Evaluation<T>; 2],
+        planned: &[T],
+        last: &Self,
+    ) -> Result<()> {
         let Self { s, y } = self;
         [&mut *s, &mut *y].into_iter().for_each(|v| v.resize(planned.len(), T::zero()));
         combine(s, new.x(), old.x(), |to, from| to - from);
@@ -36,7 +42,8 @@ impl<T: Scalar> Pair<T> {
         // The change in a variable that did not move says nothing of the curvature on the face.
         update(y, s, |y, s| if s == T::zero() { s } else { y });
         let (curvature, fall) = (dot(s, y), old.value() - new.value());
-        let doubt = T::of(zip(&new.accuracy.errors, &*s).map(|(error, s)| error * s.wide().abs()).sum());
+        let doubt =
+            T::of(zip(&new.accuracy.errors, &*s).map(|(error, s)| error * s.wide().abs()).sum());
         if curvature > T::of(LEGIBLE) * (old.blur() + doubt) {
             // The curvature at the end of the cubic through both values and slopes: Zhang, Deng and Chen.
             let excess = T::of(2.0) * (fall + dot(new.gradient(), s)) - curvature;
@@ -67,7 +74,7 @@ impl<T: Scalar> Pair<T> {
     /// keeps what it has learnt, as conjugate gradients do. It is Vlček and Lukšan's correction.
     fn conjugate_to(&mut self, last: &Self) {
         let Self { s, y } = self;
-        if last.s.len() != s.len() || last.y.len() != s.len() || crate::knob("CJ", 1.0) == 0.0 {
+        if last.s.len() != s.len() || last.y.len() != s.len() {
             return;
         }
         let earlier = dot(&last.s, &last.y);
@@ -75,8 +82,7 @@ impl<T: Scalar> Pair<T> {
         let curvature = dot(s, y);
         let left = curvature - share * mirror * earlier;
         let is_quadratic = (share - mirror).abs() < T::of(SYMMETRIC) * (left / earlier).sqrt();
-        let is_same_face = || zip(&last.s, &*s).fold(true, |is_same, (&a, &b)| is_same & ((a == T::zero()) == (b == T::zero()) || crate::knob("ANY", 0.0) > 0.0));
-        if is_quadratic && left > T::of(NEW) * curvature && is_same_face() {
+        if is_quadratic && left > T::of(NEW) * curvature {
             axpy(s, -share, &last.s);
             axpy(y, -share, &last.y);
         }

@@ -43,12 +43,22 @@ impl<T: Scalar> Plan<T> {
 
     /// The fall of the objective that the slope promises along the step.
     pub fn promise(&self, x: &[T]) -> f64 {
-        zip(&self.projected, zip(x, &self.target.x)).map(|(&g, (&from, &to))| g * (from - to)).sum::<T>().wide().abs()
+        zip(&self.projected, zip(x, &self.target.x))
+            .map(|(&g, (&from, &to))| g * (from - to))
+            .sum::<T>()
+            .wide()
+            .abs()
     }
 
     /// Writes `g − Aᵀy`, and then splits it into the multipliers of the bounds and the rest. `keep` chooses between those two.
     #[inline(always)]
-    pub fn split(c: &Constraints<T>, point: &Evaluation<T>, y: &[T], out: &mut Vec<T>, keep: impl Fn(T, T) -> T) {
+    pub fn split(
+        c: &Constraints<T>,
+        point: &Evaluation<T>,
+        y: &[T],
+        out: &mut Vec<T>,
+        keep: impl Fn(T, T) -> T,
+    ) {
         assign(out, point.gradient());
         if !y.is_empty() {
             c.normals.add_product(-T::one(), y, out);
@@ -57,7 +67,8 @@ impl<T: Scalar> Plan<T> {
             #[inline(always)]
             || {
                 for (reduced, (&x, (&l, &u))) in zip(out, zip(point.x(), zip(&c.lower, &c.upper))) {
-                    let is_held = (x <= l) & (*reduced > T::zero()) | (x >= u) & (*reduced < T::zero());
+                    let is_held =
+                        (x <= l) & (*reduced > T::zero()) | (x >= u) & (*reduced < T::zero());
                     let z = if is_held { *reduced } else { T::zero() };
                     *reduced = keep(z, *reduced - z);
                 }
@@ -70,8 +81,15 @@ impl<T: Scalar> Plan<T> {
     fn measure(&mut self, point: &Evaluation<T>, projected: f64, slope: f64) {
         let (value, gradient) = (point.value().wide().abs(), norm_inf(point.gradient()).wide());
         let by_slope = slope / (LEVEL * value);
-        let share = if by_slope < 1.0 { by_slope.max((0.5 * self.promise(point.x()) / value).sqrt()) } else { f64::NAN };
-        self.dual = (projected, Some(projected / share).filter(|scale| scale.is_finite()).unwrap_or(0.0).max(gradient));
+        let share = if by_slope < 1.0 {
+            by_slope.max((0.5 * self.promise(point.x()) / value).sqrt())
+        } else {
+            f64::NAN
+        };
+        self.dual = (
+            projected,
+            Some(projected / share).filter(|scale| scale.is_finite()).unwrap_or(0.0).max(gradient),
+        );
     }
 }
 
@@ -99,7 +117,14 @@ impl<T: Scalar> Planner<T> {
     }
 
     /// Plans the step from a point. If the model cannot be minimized, the step is zero.
-    pub fn plan(&mut self, domain: &mut dyn Domain<T>, model: &mut Model<T>, point: &Evaluation<T>, limits: &Limits, plan: &mut Plan<T>) -> Result<()> {
+    pub fn plan(
+        &mut self,
+        domain: &mut dyn Domain<T>,
+        model: &mut Model<T>,
+        point: &Evaluation<T>,
+        limits: &Limits,
+        plan: &mut Plan<T>,
+    ) -> Result<()> {
         let (x, gradient, target) = (point.x(), point.gradient(), &mut plan.target);
         assign(&mut target.x, x);
         let is_done = match model {
@@ -119,7 +144,8 @@ impl<T: Scalar> Planner<T> {
         let solved = is_done.and_then(|is_done| {
             let exact = x.len() <= MOST_FOR_FULL;
             Ok(is_done
-                || (c.row_count() == 0 && self.in_box.minimize(model, c, (x, gradient), exact, &mut target.x)?)
+                || (c.row_count() == 0
+                    && self.in_box.minimize(model, c, (x, gradient), exact, &mut target.x)?)
                 || self.general(c, Some(limits)).solve(c, (model, gradient), x, target)?)
         });
         self.settle(c, point, plan);
@@ -135,7 +161,8 @@ impl<T: Scalar> Planner<T> {
         reset(&mut plan.y, c.row_count());
         if c.row_count() > 0 {
             c.face_at(point.x(), &mut self.face);
-            let kept = zip(self.face.rows(), &plan.target.y).map(|(activity, &y)| activity.admissible(y));
+            let kept =
+                zip(self.face.rows(), &plan.target.y).map(|(activity, &y)| activity.admissible(y));
             zip(&mut plan.y, kept).for_each(|(y, kept)| *y = kept);
         }
         Plan::split(c, point, &plan.y, &mut plan.projected, |_, rest| rest);

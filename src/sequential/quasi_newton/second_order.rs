@@ -12,18 +12,26 @@ use std::cell::{Cell, RefCell};
 use std::iter::zip;
 
 /// The minimizer of Newton's model, if there is one that is finite, and convex along the way.
-pub fn newton_target<T: Scalar>(domain: &mut dyn Domain<T>, objective: &mut dyn Objective<T>, point: &Evaluation<T>, limits: &Limits) -> Result<Option<Vec<T>>> {
+pub fn newton_target<T: Scalar>(
+    domain: &mut dyn Domain<T>,
+    objective: &mut dyn Objective<T>,
+    point: &Evaluation<T>,
+    limits: &Limits,
+) -> Result<Option<Vec<T>>> {
     if !objective.has_hessian() {
         return Ok(None);
     }
     let (hessian, mut target) = (HessianAt::new(objective, point), Vec::new());
-    let (model, solver): (&dyn HessianOp<T>, _) = (&hessian, Cg::default().tolerance(T::of(ACCURACY)));
+    let (model, solver): (&dyn HessianOp<T>, _) =
+        (&hessian, Cg::default().tolerance(T::of(ACCURACY)));
     let outcome = match domain.faces() {
         None => by_projection(domain.set(), model, point, limits, &mut target).map(drop),
         Some(set) => {
             let mut inner = TwoPhase::new(model, point.gradient(), set).face_solver(solver);
             let outcome = inner.recentre(point.x(), point.gradient(), |_| {});
-            outcome.and_then(|()| descend(&mut inner, TWO_PHASE_STEPS, limits)).map(|()| target = inner.x().to_vec())
+            outcome
+                .and_then(|()| descend(&mut inner, TWO_PHASE_STEPS, limits))
+                .map(|()| target = inner.x().to_vec())
         }
     };
     let target = Some(target).filter(|target| outcome.is_ok() && hessian.is_promising(target));

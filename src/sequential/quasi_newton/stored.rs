@@ -42,14 +42,21 @@ impl<T: Scalar + Serialize, M: ModelLoop<T, Set: Serialize>> Serialize for Quasi
             Model::Unchosen => ModelForm::Unchosen,
             Model::Full(model) => ModelForm::Full(model.stored()),
             Model::Limited(model) => ModelForm::Limited(model.stored()),
-            Model::Own(_) => return Err(W::Error::custom("a model that was given to `QuasiNewton::model` cannot be stored")),
+            Model::Own(_) => {
+                return Err(W::Error::custom(
+                    "a model that was given to `QuasiNewton::model` cannot be stored",
+                ));
+            }
         };
         let state = &self.engine.state;
-        (VERSION, self.holder.inner.set(), (state, &state.point.accuracy), model).serialize(serializer)
+        (VERSION, self.holder.inner.set(), (state, &state.point.accuracy), model)
+            .serialize(serializer)
     }
 }
 
-impl<'de, T: Scalar + Deserialize<'de>, M: DefaultLoop<T, Set: Deserialize<'de>>> Deserialize<'de> for QuasiNewton<T, M> {
+impl<'de, T: Scalar + Deserialize<'de>, M: DefaultLoop<T, Set: Deserialize<'de>>> Deserialize<'de>
+    for QuasiNewton<T, M>
+{
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_tuple(4, Fields(PhantomData))
     }
@@ -57,7 +64,9 @@ impl<'de, T: Scalar + Deserialize<'de>, M: DefaultLoop<T, Set: Deserialize<'de>>
 
 struct Fields<T, M>(PhantomData<(T, M)>);
 
-impl<'de, T: Scalar + Deserialize<'de>, M: DefaultLoop<T, Set: Deserialize<'de>>> Visitor<'de> for Fields<T, M> {
+impl<'de, T: Scalar + Deserialize<'de>, M: DefaultLoop<T, Set: Deserialize<'de>>> Visitor<'de>
+    for Fields<T, M>
+{
     type Value = QuasiNewton<T, M>;
 
     fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
@@ -70,7 +79,8 @@ impl<'de, T: Scalar + Deserialize<'de>, M: DefaultLoop<T, Set: Deserialize<'de>>
         let set: M::Set = next_field(&mut fields)?;
         let (state, model) = if version == 1 {
             type Replay<T> = fn(&History<T>, T, usize) -> Option<Model<T>>;
-            let (first, (history, gamma)): (FirstState<T>, _) = (next_field(&mut fields)?, next_field(&mut fields)?);
+            let (first, (history, gamma)): (FirstState<T>, _) =
+                (next_field(&mut fields)?, next_field(&mut fields)?);
             (State::at(first.point), compiled!(replay, Replay<T>)(&history, gamma, set.dim()))
         } else {
             type Read<T> = fn(ModelForm<Root<T>, Pairs<T>>, usize) -> Option<Model<T>>;
@@ -81,7 +91,8 @@ impl<'de, T: Scalar + Deserialize<'de>, M: DefaultLoop<T, Set: Deserialize<'de>>
         let mut method = QuasiNewton::around(M::with(set));
         let rows = method.holder.inner.faces().map_or(0, |set| set.constraints().row_count());
         let fits = fits(&state, (method.holder.inner.set().dim(), rows));
-        method.engine.model = model.filter(|_| fits).ok_or_else(|| A::Error::custom("the stored sizes disagree"))?;
+        method.engine.model =
+            model.filter(|_| fits).ok_or_else(|| A::Error::custom("the stored sizes disagree"))?;
         method.engine.state = state;
         Ok(method)
     }
@@ -91,7 +102,9 @@ fn read<T: Scalar>(form: ModelForm<Root<T>, Pairs<T>>, dim: usize) -> Option<Mod
     match form {
         ModelForm::Unchosen => Some(Model::Unchosen),
         ModelForm::Full(root) => FullMemory::from_stored(root, dim).map(Model::Full),
-        ModelForm::Limited(pairs) => LimitedMemory::from_stored(pairs, dim).map(Box::new).map(Model::Limited),
+        ModelForm::Limited(pairs) => {
+            LimitedMemory::from_stored(pairs, dim).map(Box::new).map(Model::Limited)
+        }
     }
 }
 
@@ -101,7 +114,10 @@ fn replay<T: Scalar>(history: &History<T>, gamma: T, dim: usize) -> Option<Model
     let mut model = history.fits(dim).then(|| LimitedMemory::new(dim, history.memory()))?;
     model.restart(&vec![gamma; dim]);
     let column = |k: usize| &history.vectors()[k * dim..][..dim];
-    history.columns_by_age().try_for_each(|(s, y)| model.update(column(s), column(y)).map(drop)).ok()?;
+    history
+        .columns_by_age()
+        .try_for_each(|(s, y)| model.update(column(s), column(y)).map(drop))
+        .ok()?;
     Some(Model::Limited(Box::new(model)))
 }
 

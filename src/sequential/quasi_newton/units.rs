@@ -12,7 +12,8 @@ const ALIKE: f64 = 100.0;
 /// others'. One that is small by chance is not steep. `width` is that of its bounds.
 pub fn guess_sizes<T: Scalar>(x: &[T], slopes: &[T], width: impl Fn(usize) -> T) -> Vec<T> {
     let or_one = |x: T| if x == T::zero() { T::one() } else { x.abs() };
-    let mut sizes: Vec<T> = zip(x, slopes).map(|(&x, &g)| or_one(x) * g.abs()).filter(|p| p.is_normal()).collect();
+    let mut sizes: Vec<T> =
+        zip(x, slopes).map(|(&x, &g)| or_one(x) * g.abs()).filter(|p| p.is_normal()).collect();
     let middle = sizes.len() / 2;
     let typical = match sizes.is_empty() {
         true => T::one(),
@@ -26,10 +27,14 @@ pub fn guess_sizes<T: Scalar>(x: &[T], slopes: &[T], width: impl Fn(usize) -> T)
     sizes.extend(zip(x, slopes).enumerate().map(size));
     // One that is fixed, or has neither size nor slope, says nothing.
     let known = sizes.iter().filter(|&&size| size > T::zero());
-    let (least, most) = known.fold((T::infinity(), T::zero()), |(least, most), &size| (least.min(size), most.max(size)));
+    let (least, most) = known
+        .fold((T::infinity(), T::zero()), |(least, most), &size| (least.min(size), most.max(size)));
     let common = if least <= most { clip(T::one(), least, most) } else { T::one() };
     let are_alike = most <= T::of(ALIKE) * least;
-    sizes.iter_mut().filter(|size| are_alike || **size == T::zero()).for_each(|size| *size = common);
+    sizes
+        .iter_mut()
+        .filter(|size| are_alike || **size == T::zero())
+        .for_each(|size| *size = common);
     sizes
 }
 
@@ -39,8 +44,8 @@ pub fn into_diagonal<T: Scalar>(sizes: &mut [T], x: &[T], slopes: &[T]) {
     let largest = largest_product(sizes, slopes);
     let square: T = zip(&*sizes, slopes).map(|(&size, &g)| (size * g / largest).powi(2)).sum();
     let gain = largest * square.sqrt() / first_length(&scaled);
-    
- let gain = if gain.is_normal() { gain } else { T::one() };
+
+    let gain = if gain.is_normal() { gain } else { T::one() };
     sizes.iter_mut().for_each(|size| *size = in_range(gain / *size / *size));
 }
 
@@ -49,7 +54,8 @@ pub fn into_diagonal<T: Scalar>(sizes: &mut [T], x: &[T], slopes: &[T]) {
 pub fn by_steepest<T: Scalar>(steepest: &[T], fall: T) -> Option<Vec<T>> {
     let largest = norm_inf(steepest);
     let entry = |&slope: &T| if slope > T::zero() { slope } else { largest };
-    (fall.is_normal() && largest.is_normal()).then(|| steepest.iter().map(entry).map(|slope| in_range(slope / fall * slope)).collect())
+    (fall.is_normal() && largest.is_normal())
+        .then(|| steepest.iter().map(entry).map(|slope| in_range(slope / fall * slope)).collect())
 }
 
 /// Leaves room for the sums of many entries.

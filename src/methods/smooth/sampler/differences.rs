@@ -53,7 +53,8 @@ pub struct Slope {
 }
 
 impl Slope {
-    const UNKNOWN: Self = Self { value: f64::NAN, error: 0.0, curvature: 0.0, reckoned: 0.0, is_flat: false };
+    const UNKNOWN: Self =
+        Self { value: f64::NAN, error: 0.0, curvature: 0.0, reckoned: 0.0, is_flat: false };
 }
 
 /// The central step for a variable of this size, given the curvature that is reckoned with, or zero.
@@ -77,9 +78,14 @@ impl Section<'_> {
     pub fn forward(&mut self, central: f64, is_given: bool) -> Result<Option<Slope>> {
         let length = if is_given { central } else { (central / SHORTER).max(self.shortest()) };
         let length = self.one_sided(length);
-let (step, rise) = (self.rise)(length)?;
+        let (step, rise) = (self.rise)(length)?;
         let (value, error) = (rise / step, ONE_SIDED * self.noise / step.abs());
-        Ok(value.is_finite().then_some(Slope { value, error, is_flat: rise == 0.0, ..Slope::default() }))
+        Ok(value.is_finite().then_some(Slope {
+            value,
+            error,
+            is_flat: rise == 0.0,
+            ..Slope::default()
+        }))
     }
 
     /// By a parabola through two values: on either side if there is room. Unless the step `is_given`, it is changed until the
@@ -89,22 +95,31 @@ let (step, rise) = (self.rise)(length)?;
         let (mut too_short, mut too_long, mut plateau) = (0.0, f64::INFINITY, None);
         for _ in 0..TRIALS {
             let [back, ahead] = self.room;
-            let far = if length <= back.min(ahead) { -length } else { self.one_sided(2.0 * length) };
+            let far =
+                if length <= back.min(ahead) { -length } else { self.one_sided(2.0 * length) };
             let near = if length <= back.min(ahead) { length } else { 0.5 * far };
             let [(a, rise_a), (b, rise_b)] = [(self.rise)(near)?, (self.rise)(far)?];
             if a == 0.0 || a == b {
                 // The bounds leave no room, and so hold the variable whatever its slope.
-                return Ok(if back.max(ahead) > length { found } else { Slope { is_flat: true, ..Slope::default() } });
+                return Ok(if back.max(ahead) > length {
+                    found
+                } else {
+                    Slope { is_flat: true, ..Slope::default() }
+                });
             }
             length = a.abs();
             if !(rise_a.is_finite() && rise_b.is_finite()) {
-                for (step, _) in [(b, rise_b), (a, rise_a)].into_iter().filter(|(_, rise)| !rise.is_finite()) {
+                for (step, _) in
+                    [(b, rise_b), (a, rise_a)].into_iter().filter(|(_, rise)| !rise.is_finite())
+                {
                     self.room[usize::from(step > 0.0)] = step.abs() / CHANGE;
                 }
                 continue;
             }
-            let (largest, bend) = (rise_a.abs().max(rise_b.abs()), (rise_b / b - rise_a / a) / (b - a));
-            let (noise, second) = (self.noise.max(self.epsilon * largest), 2.0 * (bend * a * a).abs());
+            let (largest, bend) =
+                (rise_a.abs().max(rise_b.abs()), (rise_b / b - rise_a / a) / (b - a));
+            let (noise, second) =
+                (self.noise.max(self.epsilon * largest), 2.0 * (bend * a * a).abs());
             found = Slope {
                 value: rise_a / a - a * bend,
                 error: noise / length * if a * b < 0.0 { 1.0 } else { ONE_SIDED },
@@ -120,12 +135,16 @@ let (step, rise) = (self.rise)(length)?;
             }
             let ratio = second / (AIM * noise);
             let is_long = length >= LONG * self.size && self.size > 0.0;
-            let is_clear = largest * if is_long { AIM.recip() } else { self.epsilon.powf(CLEAR) } > noise;
-            let longest = (LONGEST * self.size.max(1.0)).min(back.min(ahead).max(0.5 * back.max(ahead)));
+            let is_clear =
+                largest * if is_long { AIM.recip() } else { self.epsilon.powf(CLEAR) } > noise;
+            let longest =
+                (LONGEST * self.size.max(1.0)).min(back.min(ahead).max(0.5 * back.max(ahead)));
             match () {
                 () if is_given => break,
                 () if ratio > LATITUDE && length > 2.0 * self.shortest() => too_long = length,
-                () if !(ratio * LATITUDE >= 1.0) && !is_clear && 2.0 * length < longest => too_short = length,
+                () if !(ratio * LATITUDE >= 1.0) && !is_clear && 2.0 * length < longest => {
+                    too_short = length
+                }
                 () => {
                     found.reckoned *= if ratio * LATITUDE >= 1.0 { ratio } else { 1.0 };
                     break;
@@ -135,9 +154,13 @@ let (step, rise) = (self.rise)(length)?;
             length = (length * ratio.sqrt().recip().min(most)).min(longest).max(self.shortest());
             if too_short > 0.0 && too_long.is_finite() {
                 let middle = too_short.sqrt() * too_long.sqrt();
-                length = length.max(too_short.sqrt() * middle.sqrt()).min(too_long.sqrt() * middle.sqrt());
+                length = length
+                    .max(too_short.sqrt() * middle.sqrt())
+                    .min(too_long.sqrt() * middle.sqrt());
             }
         }
-        Ok(plateau.filter(|_| found.is_flat).map_or(found, |first| Slope { error: found.error, ..first }))
+        Ok(plateau
+            .filter(|_| found.is_flat)
+            .map_or(found, |first| Slope { error: found.error, ..first }))
     }
 }

@@ -10,7 +10,12 @@ use crate::scalar::Scalar;
 
 impl<T: Scalar> Sampling<'_, T> {
     /// Writes the gradient at x, where the objective has this value. An entry that cannot be found is NaN.
-    pub(super) fn take_differences(&mut self, x: &[T], value: f64, gradient: &mut [T]) -> Result<()> {
+    pub(super) fn take_differences(
+        &mut self,
+        x: &[T],
+        value: f64,
+        gradient: &mut [T],
+    ) -> Result<()> {
         let (n, room) = (x.len(), Room::new(self.constraints, x));
         if self.sampler.reckoned.len() != n {
             reset(&mut self.sampler.reckoned, n);
@@ -23,7 +28,8 @@ impl<T: Scalar> Sampling<'_, T> {
         reset(&mut self.sampler.accuracy.curvatures, n);
         // A variable in a corner comes last, and moves together with one whose slope is known by then.
         let is_cornered = |j: usize| {
-            let [in_rows, in_bounds] = [room.in_rows(Axis::of(j)), room.in_bounds(Axis::of(j))].map(|r| r[0].max(r[1]));
+            let [in_rows, in_bounds] =
+                [room.in_rows(Axis::of(j)), room.in_bounds(Axis::of(j))].map(|r| r[0].max(r[1]));
             in_rows < in_bounds.min(2.0 * self.step(j, x[j]).0)
         };
         let cornered: Vec<usize> = (0..n).filter(|&j| room.has_rows() && is_cornered(j)).collect();
@@ -41,7 +47,8 @@ impl<T: Scalar> Sampling<'_, T> {
                 slope.error += share.abs() * self.sampler.accuracy.errors[k];
             }
             let accuracy = &mut self.sampler.accuracy;
-            (gradient[j], accuracy.errors[j], accuracy.curvatures[j]) = (T::of(slope.value), slope.error, slope.curvature);
+            (gradient[j], accuracy.errors[j], accuracy.curvatures[j]) =
+                (T::of(slope.value), slope.error, slope.curvature);
             if slope.value.is_nan() {
                 break;
             }
@@ -51,7 +58,9 @@ impl<T: Scalar> Sampling<'_, T> {
         // Beside one that changes the value, a variable that does not even over a long way plays no part.
         let accuracy = &mut self.sampler.accuracy;
         accuracy.is_flat = !has_moved;
-        flat.iter().filter(|_| has_moved && !self.sampler.is_forward).for_each(|&j| accuracy.errors[j] = 0.0);
+        flat.iter()
+            .filter(|_| has_moved && !self.sampler.is_forward)
+            .for_each(|&j| accuracy.errors[j] = 0.0);
         self.sampler.copy = copy;
         Ok(())
     }
@@ -59,12 +68,18 @@ impl<T: Scalar> Sampling<'_, T> {
     /// The central step of variable j, and whether the user has given it.
     fn step(&self, j: usize, x: T) -> (f64, bool) {
         let (sampler, size) = (&self.sampler, x.wide().abs());
-        let own = || central_step(sampler.reckoned[j], size, sampler.accuracy.noise, sampler.epsilon());
+        let own =
+            || central_step(sampler.reckoned[j], size, sampler.accuracy.noise, sampler.epsilon());
         let given = self.objective.difference_step(j, x).map(|step| step.wide().abs());
         given.filter(|step| step.is_normal()).map_or_else(|| (own(), false), |step| (step, true))
     }
 
-    fn slope_along(&mut self, axis: Axis, (room, space): (&Room<T>, [f64; 2]), (x, value): (&mut [T], f64)) -> Result<Slope> {
+    fn slope_along(
+        &mut self,
+        axis: Axis,
+        (room, space): (&Room<T>, [f64; 2]),
+        (x, value): (&mut [T], f64),
+    ) -> Result<Slope> {
         let (j, is_forward) = (axis.variable, self.sampler.is_forward);
         let ((step, is_given), size) = (self.step(j, x[j]), x[j].wide().abs());
         let (noise, epsilon) = (self.sampler.accuracy.noise, self.sampler.epsilon());
@@ -91,7 +106,8 @@ impl<T: Scalar> Sampling<'_, T> {
         let reach = |j: usize| {
             let [back, ahead] = room.in_rows(Axis::of(j));
             let known = self.sampler.reckoned.get(j).is_some();
-            let size = x[j].wide().abs().max(if known { self.step(j, x[j]).0 / share } else { 0.0 });
+            let size =
+                x[j].wide().abs().max(if known { self.step(j, x[j]).0 / share } else { 0.0 });
             if ahead >= size.min(back) { size.min(ahead) } else { -size.min(back) }
         };
         let direction: Vec<f64> = (0..x.len()).map(|j| reach(j) / count).collect();

@@ -107,7 +107,12 @@ impl<T: Scalar> Sampling<'_, T> {
     }
 
     /// Measures the noise on a short way from the origin along d, and tests the user's gradient there. `place` is as for a search.
-    pub fn examine(&mut self, d: &[T], longest: T, mut place: impl FnMut(T, &mut [T]) -> Result<()>) -> Result<Finding> {
+    pub fn examine(
+        &mut self,
+        d: &[T],
+        longest: T,
+        mut place: impl FnMut(T, &mut [T]) -> Result<()>,
+    ) -> Result<Finding> {
         let (origin, mut point, mut seen) = (self.origin, Evaluation::default(), Vec::new());
         let (value, mut x) = (origin.value().wide(), origin.x().to_vec());
         let ratio = Some((norm_inf(&x) / norm_inf(d)).wide()).filter(|ratio| ratio.is_normal());
@@ -123,7 +128,11 @@ impl<T: Scalar> Sampling<'_, T> {
         let is_more = self.adopt(noise, value);
         let last = &seen[seen.len().saturating_sub(PLACES.len() - 1)..];
         Ok(match () {
-            () if noise.among > 0.0 && is_contradicted(last, self.noise_at(value).max(noise.level)) => Finding::WrongGradient,
+            () if noise.among > 0.0
+                && is_contradicted(last, self.noise_at(value).max(noise.level)) =>
+            {
+                Finding::WrongGradient
+            }
             () if is_more => Finding::MoreNoise,
             () => Finding::Nothing,
         })
@@ -146,23 +155,32 @@ impl<T: Scalar> Sampling<'_, T> {
 /// scatter, as at a kink, explain much.
 fn is_contradicted(points: &[[f64; 3]], noise: f64) -> bool {
     let [first, .., last] = points else { return false };
-    let by_slopes: f64 = points.windows(2).map(|p| 0.5 * (p[1][0] - p[0][0]) * (p[0][2] + p[1][2])).sum();
+    let by_slopes: f64 =
+        points.windows(2).map(|p| 0.5 * (p[1][0] - p[0][0]) * (p[0][2] + p[1][2])).sum();
     let scatter: f64 = points.windows(2).map(|p| (p[1][2] - p[0][2]).abs()).sum();
     let rise = last[1] - first[1];
-    let allowed = BEYOND_NOISE * noise + WRONG * rise.abs().max(by_slopes.abs()) + scatter * (last[0] - first[0]);
+    let allowed = BEYOND_NOISE * noise
+        + WRONG * rise.abs().max(by_slopes.abs())
+        + scatter * (last[0] - first[0]);
     (rise - by_slopes).abs() > allowed
 }
 
 impl<T: Scalar> Objective<T> for Sampling<'_, T> {
     fn evaluate(&mut self, x: &[T], gradient: &mut [T]) -> Result<T, ObjectiveError> {
         let has_gradient = self.objective.has_gradient();
-        let value = if has_gradient { self.objective.evaluate(x, gradient)? } else { self.objective.value(x)? };
+        let value = if has_gradient {
+            self.objective.evaluate(x, gradient)?
+        } else {
+            self.objective.value(x)?
+        };
         self.sampler.digits[0].observe([value.wide()].into_iter());
-        let is_higher = || !self.origin.x().is_empty() && value > self.origin.value() + self.origin.blur();
+        let is_higher =
+            || !self.origin.x().is_empty() && value > self.origin.value() + self.origin.blur();
         if has_gradient {
             self.sampler.digits[1].observe(gradient.iter().map(|g| g.wide()));
             self.flatten(x, gradient);
-            let is_known = self.sampler.noise.level > 0.0 || self.sampler.epsilon() > T::epsilon().wide();
+            let is_known =
+                self.sampler.noise.level > 0.0 || self.sampler.epsilon() > T::epsilon().wide();
             self.sampler.accuracy.noise = if is_known { self.noise_at(value.wide()) } else { 0.0 };
         } else if !value.is_finite() || is_higher() {
             gradient.fill(T::nan());

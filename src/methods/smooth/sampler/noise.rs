@@ -5,7 +5,7 @@
 use crate::error::Result;
 
 /// Where the points lie on the line.
-pub const PLACES: [f64; 8] = [0.0, 0.1213, 0.2671, 0.4142, 0.5477, 0.7071, 0.8367, 1.0];
+pub const PLACES: [f64; 8] = [0.0, 0.1213, 0.2671, 0.4142, 0.5477, 0.6782, 0.8367, 1.0];
 
 /// The first line is as long as x times epsilon to this power.
 pub const LENGTH: f64 = 0.4;
@@ -23,25 +23,34 @@ const TRIALS: usize = 4;
 pub struct Noise {
     pub level: f64,
     value: f64,
- pub among: f64,
+    pub among: f64,
 }
 
 impl Noise {
     /// Measures `value(t)` from t = 0, where it is `first`, up to about `span` and at most to `longest`.
-    pub fn measure(mut value: impl FnMut(f64) -> Result<f64>, first: f64, span: f64, longest: f64) -> Result<Self> {
+    pub fn measure(
+        mut value: impl FnMut(f64) -> Result<f64>,
+        first: f64,
+        span: f64,
+        longest: f64,
+    ) -> Result<Self> {
         let (mut span, mut change, mut found) = (span.min(longest), CHANGE, Self::default());
         let mut was_flat = None;
         for _ in 0..TRIALS {
             let mut values = [first; PLACES.len()];
             for k in 1..PLACES.len() {
-                values[k] = if values[k - 1].is_finite() { value(span * PLACES[k])? } else { f64::NAN };
+                values[k] =
+                    if values[k - 1].is_finite() { value(span * PLACES[k])? } else { f64::NAN };
             }
-            let is_flat = 2 * values.windows(2).filter(|pair| pair[0] == pair[1]).count() > values.len();
+            let is_flat =
+                2 * values.windows(2).filter(|pair| pair[0] == pair[1]).count() > values.len();
             let [third, fourth] = [3, 4].map(|order| deviation(&values, order));
             let among = values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
-            let spread = values.iter().fold(0.0, |most: f64, value| most.max((value - first).abs()));
+            let spread =
+                values.iter().fold(0.0, |most: f64, value| most.max((value - first).abs()));
             // Values that have nothing in common are no small stretch of a function, unless they are about zero.
-            let is_local = spread <= 0.1 * among || fourth <= 1e-3 * spread || was_flat == Some(true);
+            let is_local =
+                spread <= 0.1 * among || fourth <= 1e-3 * spread || was_flat == Some(true);
             if !is_flat && is_local && third <= AGREEMENT * fourth.max(f64::EPSILON * among) {
                 found = Self { level: third.max(fourth), value: first.abs(), among };
                 break;
@@ -66,7 +75,9 @@ impl Noise {
 /// The deviation of independent errors that would explain the differences of this order.
 fn deviation(values: &[f64], order: usize) -> f64 {
     let scaled = |(places, values): (&[f64], &[f64])| {
-        let weight = |i: usize| (0..=order).filter(|&k| k != i).map(|k| places[i] - places[k]).product::<f64>().recip();
+        let weight = |i: usize| {
+            (0..=order).filter(|&k| k != i).map(|k| places[i] - places[k]).product::<f64>().recip()
+        };
         let difference: f64 = (0..=order).map(|i| weight(i) * (values[i] - values[0])).sum();
         difference / (0..=order).map(|i| weight(i).powi(2)).sum::<f64>().sqrt()
     };

@@ -42,7 +42,9 @@ impl<'a, T: Scalar> Room<'a, T> {
     /// How far one can go back and ahead within the bounds.
     pub fn in_bounds(&self, axis: Axis) -> [f64; 2] {
         let Some(c) = self.constraints else { return [f64::INFINITY; 2] };
-        axis.entries().fold([f64::INFINITY; 2], |room, (j, rate)| narrowed(room, self.x[j], rate, c.interval(j)))
+        axis.entries().fold([f64::INFINITY; 2], |room, (j, rate)| {
+            narrowed(room, self.x[j], rate, c.interval(j))
+        })
     }
 
     /// The same within the rows too.
@@ -52,7 +54,9 @@ impl<'a, T: Scalar> Room<'a, T> {
     }
 
     fn inequalities(&self, j: usize) -> impl Iterator<Item = (usize, T)> + use<'a, T> {
-        let of = move |c: &'a Constraints<T>| c.rows.column(j).filter(|&(i, _)| c.row_lower[i] < c.row_upper[i]);
+        let of = move |c: &'a Constraints<T>| {
+            c.rows.column(j).filter(|&(i, _)| c.row_lower[i] < c.row_upper[i])
+        };
         self.constraints.into_iter().flat_map(of)
     }
 
@@ -61,17 +65,29 @@ impl<'a, T: Scalar> Room<'a, T> {
         let terms = axis.entries().map(|(j, share)| share * c.rows.get(i, j).wide());
         let (rate, size) = terms.fold((0.0, 0.0), |sum, term| (sum.0 + term, sum.1 + term.abs()));
         let has_cancelled = rate.abs() <= ulps::<T>(4.0).wide() * size;
-        if has_cancelled { room } else { narrowed(room, self.values[i], rate, c.interval(c.dim() + i)) }
+        if has_cancelled {
+            room
+        } else {
+            narrowed(room, self.values[i], rate, c.interval(c.dim() + i))
+        }
     }
 
     /// For a variable in a corner: an axis with this much room, by a partner that `can_help`.
     pub fn way_out(&self, j: usize, length: f64, can_help: impl Fn(usize) -> bool) -> Option<Axis> {
         let (c, alone) = (self.constraints?, Axis::of(j));
         let has_room = |room: [f64; 2]| room[0].max(room[1]) >= length;
-        let blocking = self.inequalities(j).filter(|&(i, _)| !has_room(self.in_row(self.in_bounds(alone), i, alone)));
+        let blocking = self
+            .inequalities(j)
+            .filter(|&(i, _)| !has_room(self.in_row(self.in_bounds(alone), i, alone)));
         let partners = |(i, entry): (usize, T)| {
-            let others = c.normals.column(i).filter(|&(k, other)| k != j && other != T::zero() && can_help(k));
-            others.map(move |(k, other)| Axis { variable: j, partner: Some((k, -entry.wide() / other.wide())) })
+            let others = c
+                .normals
+                .column(i)
+                .filter(|&(k, other)| k != j && other != T::zero() && can_help(k));
+            others.map(move |(k, other)| Axis {
+                variable: j,
+                partner: Some((k, -entry.wide() / other.wide())),
+            })
         };
         blocking.flat_map(partners).find(|&axis| has_room(self.in_rows(axis)))
     }
