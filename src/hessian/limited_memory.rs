@@ -131,13 +131,14 @@ impl<T: Scalar> LimitedMemory<T> {
         if is_taken {
             let (place, unit) = (*count % *memory, curvature.sqrt().recip());
             system.reserve(2 * RESERVED.min(*memory))?;
-            system.set_column(2 * place, y.iter().map(|&y| unit * y))?;
-            system.set_column(2 * place + 1, zip(s, &*diagonal).map(|(&s, &d)| unit * s * d))?;
+            system.write_column(2 * place, y.iter().map(|&y| unit * y))?;
+            system.write_column(2 * place + 1, zip(s, &*diagonal).map(|(&s, &d)| unit * s * d))?;
             (*count, *gamma) = (*count + 1, change / curvature);
             let len = (*count).min(*memory);
             overlaps.resize_with(len, Vec::new);
             overlaps.iter_mut().for_each(|overlaps| overlaps.resize(2 * len, T::zero()));
-            dots(system.columns(), s, &mut overlaps[place]);
+            overlaps[place].fill(T::zero());
+            system.multiply(2 * place..2 * place + 2, Some((s, &mut overlaps[place])));
             scale(&mut overlaps[place], unit);
         }
         self.rebuild();

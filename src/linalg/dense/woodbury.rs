@@ -3,16 +3,23 @@
 use super::columns;
 use crate::context::Context;
 use crate::error::{Error, Result};
-use crate::linalg::vector::{add_terms, combine, dots, reset, update};
+use crate::linalg::vector::{add_terms, axpy, combine, dots, reset, update};
 use crate::linalg::{Ldlt, Pivots};
 use crate::scalar::Scalar;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use std::iter::zip;
+use std::ops::Range;
 use std::slice::ChunksExact;
 
 /// Changed rows of Z are gathered so many at a time.
 const BATCH: usize = 128;
+
+/// A gathered row costs this multiple of one in a whole pass.
+const GATHERING: usize = 4;
+
+/// So many rows of Z stay in the cache while several products use them.
+const BLOCK: usize = 1024;
 
 /// `(W⁻¹ + Z C⁻¹ Zᵀ)⁻¹ = W − W Z (C + ZᵀWZ)⁻¹ Zᵀ W` for a diagonal W, in which a zero holds its variable.
 ///
@@ -88,6 +95,11 @@ impl<T: Scalar> Woodbury<T> {
 
     /// Replaces column k, or adds it if it is the next.
     pub fn set_column(&mut self, k: usize, entries: impl Iterator<Item = T>) -> Result<()> {
+        self.write_column(k, entries).map(|()| self.multiply(k..k + 1, None))
+    }
+
+    /// The same, but its products are left to [`multiply`](Self::multiply).
+    pub fn write_column(&mut self, k: usize, entries: impl Iterator<Item = T>) -> Result<()> {
         let n = self.weights.len();
         if k == self.peaks.len() {
             self.grow()?;
@@ -95,15 +107,33 @@ impl<T: Scalar> Woodbury<T> {
         } else {
             zip(&mut self.matrix[k * n..][..n], entries).for_each(|(z, entry)| *z = entry);
         }
-        let (len, [weighted, products, _]) = (self.peaks.len(), &mut self.work);
-        weighted.resize(n, T::zero());
-        combine(weighted, &self.matrix[k * n..][..n], &self.weights, |z, w| z * w);
-        dots(columns(&self.matrix, n), weighted, products);
-        for (i, &product) in products.iter().enumerate() {
-            (self.products[k * len + i], self.products[i * len + k]) = (product, product);
-        }
-        self.peaks[k] = self.products[k * len + k];
         Ok(())
+    }
+
+    /// Forms the products of these columns. In the same pass over Z it adds `Zᵀv` to `out`, for an `extra` pair `(v, out)`.
+    pub fn multiply(&mut self, new: Range<usize>, mut extra: Option<(&[T], &mut [T])>) {
+        let (n, len, [weighted, part, _]) = (self.weights.len(), self.peaks.len(), &mut self.work);
+        self.products[new.start * len..new.end * len].fill(T::zero());
+        for rows in (0..n).step_by(BLOCK).map(|start| start..n.min(start + BLOCK)) {
+            let block = |k: usize| &self.matrix[k * n..][rows.clone()];
+            weighted.resize(rows.len(), T::zero());
+            for k in new.clone() {
+                combine(weighted, block(k), &self.weights[rows.clone()], |z, w| z * w);
+                dots((0..k + 1).chain(new.end..len).map(block), weighted, part);
+                zip((0..k + 1).chain(new.end..len), &*part)
+                    .for_each(|(i, &part)| self.products[k * len + i] += part);
+            }
+            if let Some((v, out)) = &mut extra {
+                dots((0..len).map(block), &v[rows.clone()], part);
+                axpy(out, T::one(), part);
+            }
+        }
+        for k in new.clone() {
+            (0..k)
+                .chain(new.end..len)
+                .for_each(|i| self.products[i * len + k] = self.products[k * len + i]);
+            self.peaks[k] = self.products[k * len + k];
+        }
     }
 
     fn grow(&mut self) -> Result<()> {
@@ -126,19 +156,17 @@ impl<T: Scalar> Woodbury<T> {
                 self.changes.push((j, new - std::mem::replace(old, new)));
             }
         }
-        self.add_changes();
-        let (len, mut has_cancelled) = (self.peaks.len(), false);
-        for (k, peak) in self.peaks.iter_mut().enumerate() {
-            *peak = peak.max(self.products[k * len + k]);
-            has_cancelled |= self.products[k * len + k] < T::epsilon().sqrt().sqrt() * *peak;
-        }
-        if has_cancelled {
-            self.changes.clear();
-            self.changes
-                .extend(self.weights.iter().copied().enumerate().filter(|w| w.1 != T::zero()));
-            self.products.fill(T::zero());
+        let len = self.peaks.len();
+        let mut is_due = self.changes.len() > self.weights.len() / GATHERING;
+        if !is_due {
             self.add_changes();
-            (0..len).for_each(|k| self.peaks[k] = self.products[k * len + k]);
+            for (k, peak) in self.peaks.iter_mut().enumerate() {
+                *peak = peak.max(self.products[k * len + k]);
+                is_due |= self.products[k * len + k] < T::epsilon().sqrt().sqrt() * *peak;
+            }
+        }
+        if is_due {
+            self.multiply(0..len, None);
         }
     }
 

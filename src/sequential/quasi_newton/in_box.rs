@@ -13,6 +13,9 @@ const SUFFICIENT: f64 = 0.01;
 const SHORTENING: f64 = 0.25;
 const TRIALS: usize = 4;
 
+/// The share of its slope that a step must keep to be taken unseen.
+const KEPT: f64 = 0.5;
+
 /// The most faces for a model that need not be minimized exactly.
 const FEW_FACES: usize = 4;
 
@@ -62,7 +65,11 @@ impl<T: Scalar> InBox<T> {
                 break;
             }
             let is_whole = self.project(T::one());
-            if is_whole && (held == 0 || !exact) {
+            if if exact {
+                is_whole && held == 0
+            } else {
+                is_whole || (face == 0 && self.keeps_slope())
+            } {
                 std::mem::swap(&mut self.step, &mut self.trial);
                 break;
             }
@@ -121,6 +128,12 @@ impl<T: Scalar> InBox<T> {
                 })
             },
         )
+    }
+
+    /// Whether the bounds have left the first trial most of the slope of Newton's step. That spares a product with the model.
+    fn keeps_slope(&self) -> bool {
+        let slope = dot(&self.slopes, &self.trial);
+        slope < T::zero() && slope < -T::of(KEPT) * dot(&self.slopes, &self.ascent)
     }
 
     /// Moves to a lower point on the projected path, no nearer than its first bend, and gives its length.
