@@ -107,6 +107,8 @@ impl<T: Scalar> StepProblem<T> {
             .solve(QpRef::of(hessian, &self.reduced, &self.shifted), Some(&guess))
         {
             Err(error) if error.is_refusal() => return Ok(false),
+            // Far down an endless fall, the model overflows.
+            Err(Error::NotFinite { .. }) => return Ok(false),
             step => step?,
         };
         match step.status {

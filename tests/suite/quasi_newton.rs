@@ -27,7 +27,7 @@ fn each_model_meets_its_secant_and_solves_on_a_face<T: Scalar>() {
             for _ in 0..8 {
                 let s = rng.vector(n);
                 let y = dense::times(&h, &s);
-                assert!(model.learn(&narrow(&s), &narrow(&y)).unwrap());
+                assert_eq!(model.learn(&narrow(&s), &narrow(&y)).unwrap(), largest(&s) > 0.0);
                 model.apply(&narrow(&s), &mut out);
                 assert_close(&out, &y, tolerance);
 

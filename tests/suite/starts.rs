@@ -87,9 +87,9 @@ fn starts_obey_the_limits_and_leave_a_convex_problem_alone() {
 #[test]
 fn minimize_takes_starts_too() {
     let waves = |x: &[f64], gradient: &mut [f64]| {
-        let tau = std::f64::consts::TAU;
-        gradient[0] = 2.0 * x[0] + 10.0 * tau * (tau * x[0]).sin();
-        if x[0] < -4.0 { f64::NAN } else { x[0] * x[0] + 10.0 - 10.0 * (tau * x[0]).cos() }
+        let pace = 3.0;
+        gradient[0] = 2.0 * x[0] + 10.0 * pace * (pace * x[0]).sin();
+        if x[0] < -4.0 { f64::NAN } else { x[0] * x[0] + 10.0 - 10.0 * (pace * x[0]).cos() }
     };
     let run = |starts| {
         minimize_with(
