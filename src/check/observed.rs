@@ -43,6 +43,8 @@ pub(crate) struct Observed {
 pub(crate) struct Path {
     /// The highest value.
     pub highest: Option<f64>,
+    /// How far each variable has moved to the latest point.
+    pub step: Vec<f64>,
     /// The gradient at the latest point.
     gradient: Vec<f64>,
     /// The terms that the steps have shown since the point settled, each as a probe would.
@@ -96,8 +98,14 @@ impl Observed {
 
     /// Takes in an iterate of a smooth objective, which is held to this relative tolerance.
     pub fn follow<T: Scalar>(&mut self, point: &Evaluation<T>, tolerance: f64) {
+        if zip(point.x(), &self.latest).any(|(x, &latest)| x.wide() != latest) {
+            self.path.step.clear();
+            self.path
+                .step
+                .extend(zip(point.x(), &self.latest).map(|(x, latest)| (x.wide() - latest).abs()));
+        }
         let (moved, value) = (self.move_to(point.x(), point.gradient()), point.value().wide());
-        let Path { highest, gradient, terms } = &mut self.path;
+        let Path { highest, gradient, terms, .. } = &mut self.path;
         *highest = Some(highest.map_or(value, |highest| highest.max(value)));
         match moved {
             None => terms.clear(),
@@ -114,6 +122,12 @@ impl Observed {
         gradient.extend(point.gradient().iter().map(|g| g.wide()));
     }
 
+    /// To be called when no further step can be found, however long the last was.
+    pub fn come_to_rest(&mut self) {
+        self.has_settled = true;
+        self.path.step.clear();
+    }
+
     /// The [`terms`](Self::terms) that are known without a probe: from the steps, and from the `curvatures` of differences.
     pub fn recall(&mut self, curvatures: &[f64]) {
         let known = |j: usize| {
@@ -123,7 +137,7 @@ impl Observed {
         self.terms = (0..self.latest.len()).map(known).collect();
     }
 
-    fn size(&self, j: usize) -> f64 {
+    pub fn size(&self, j: usize) -> f64 {
         at_least(self.latest[j].abs(), KEPT_SHARE * self.largest_x[j])
     }
 

@@ -8,10 +8,14 @@ use super::rule::{Gauge, Rule};
 use crate::error::{Result, ensure_size};
 use crate::hessian::FnHessian;
 use crate::hessian::probe::ProductSizes;
-use crate::linalg::vector::{assign, dot, larger, norm_inf};
+use crate::linalg::vector::{assign, at_least, dot, larger, norm_inf};
 use crate::problem::{Condition, Evaluation, Measures, QpRef, Region, Residual, Smooth, Solution};
 use crate::scalar::Scalar;
+use crate::sets::Constraints;
 use std::iter::zip;
+
+/// A variable is coming to rest once its step is below this share of its size.
+const RESTING: f64 = 0.03;
 
 impl<T: Scalar> Smooth<'_, T> {
     /// Measures the point as a solution of the problem linearized there. There is no dual function,
@@ -27,9 +31,10 @@ impl<T: Scalar> Smooth<'_, T> {
         ensure_size("the length of the evaluated point", out.x.len(), x.len())?;
         assign(&mut out.x, x);
         observed.follow(self.point, rule.relative);
-        let seen = Seen::new(observed, self.point, &rule);
+        let mut seen = Seen::new(observed, self.point, &rule);
         let mut grade = match self.region {
             Region::Linear(c) => {
+                seen.size_rows(c);
                 let flat = FnHessian::new(x.len(), |_: &[T], out: &mut [T]| out.fill(T::zero()));
                 let (qp, probes) = (&QpRef::of(&flat, gradient, c), &mut ProductSizes::default());
                 out.measures = meter.measure(qp, x, &out.y, &out.z);
@@ -76,6 +81,10 @@ struct Seen<'a, T> {
     /// The largest entry of any gradient so far, and the largest of the terms that a probe has shown.
     earlier: f64,
     terms: f64,
+    /// The largest product of either with its variable's size, which the variables' units do not bear on.
+    works: [f64; 2],
+    /// The size of what each row is solved together with.
+    rows: Vec<f64>,
 }
 
 impl<'a, T: Scalar> Seen<'a, T> {
@@ -85,7 +94,37 @@ impl<'a, T: Scalar> Seen<'a, T> {
         let has_digits = accuracy.noise <= tolerance * tolerance.sqrt() * value;
         let is_sharp = rule.follows_data && has_digits && !accuracy.is_flat;
         let [earlier, terms] = [&observed.largest_gradient, &observed.terms].map(|v| norm_inf(v));
-        Self { observed, point, is_sharp, x: observed.size_of_x(), earlier, terms }
+        let works = [&observed.largest_gradient, &observed.terms]
+            .map(|v| v.iter().enumerate().map(|(j, v)| v * observed.size(j)).fold(0.0, at_least));
+        Self {
+            observed,
+            point,
+            is_sharp,
+            x: observed.size_of_x(),
+            earlier,
+            terms,
+            works,
+            rows: Vec::new(),
+        }
+    }
+
+    fn size_rows(&mut self, c: &Constraints<T>) {
+        if c.row_count() > 0 {
+            let sizes: Vec<T> = (0..c.dim()).map(|j| T::of(self.observed.size(j))).collect();
+            self.rows = (0..c.row_count()).map(c.surroundings(&sizes)).map(T::wide).collect();
+        }
+    }
+
+    /// The slope up to which the objective has levelled off in variable j: a step like its last then gains nothing beside the value, or
+    /// the rounding of the fall so far. If it is still running off, nor must a step of its own size, since `−ln x` flattens too.
+    fn level(&self, j: usize) -> f64 {
+        let (path, value, epsilon) =
+            (&self.observed.path, self.point.value().wide(), T::epsilon().wide());
+        let (fall, size) =
+            (path.highest.map_or(0.0, |highest| highest - value), self.observed.size(j));
+        let step = path.step.get(j).copied().unwrap_or(0.0);
+        epsilon.sqrt() * (value.abs() + epsilon * fall)
+            / if step <= RESTING * size { step } else { size }
     }
 
     /// Otherwise their errors count against the point, where no multiplier z makes up for them.
@@ -98,7 +137,7 @@ impl<'a, T: Scalar> Seen<'a, T> {
 
     /// The terms of the gradient cannot be seen, so by default they are in the floor. Those that a probe has shown count in
     /// full. The largest size that the entry has had may be far too large, and counts only up to the absolute tolerance, and
-    /// while the slope times x is small beside the fall so far: `−ln x` flattens too. An
+    /// once the objective is [level](Self::level). An
     /// entry that an active row or a projection `couples` to the others has some of their error.
     fn entry(&self, rule: &Rule, scale: f64, j: usize, couples: bool) -> Gauge {
         let gauge = rule.gauge(scale, self.earlier.max(self.terms));
@@ -107,11 +146,10 @@ impl<'a, T: Scalar> Seen<'a, T> {
         }
         let shared = if couples { rule.floor.max(rule.noise) } else { 0.0 };
         let own = |sizes: &[f64]| rule.relative.max(rule.noise) * sizes.get(j).unwrap_or(&0.0);
-        let fall =
-            self.observed.path.highest.map_or(0.0, |highest| highest - self.point.value().wide());
-        let level = rule.ceiling * fall / self.point.x()[j].wide().abs();
-        let remembered = own(&self.observed.largest_gradient).min(level) + shared * self.earlier;
-        let probed = own(&self.observed.terms) + shared * self.terms;
+        let lent = |largest: f64, work: f64| shared * largest.min(work / self.observed.size(j));
+        let remembered = (own(&self.observed.largest_gradient) + lent(self.earlier, self.works[0]))
+            .min(self.level(j));
+        let probed = own(&self.observed.terms) + lent(self.terms, self.works[1]);
         let unresolved = if self.is_sharp { self.point.accuracy.resolution(j) } else { 0.0 };
         Gauge { floor: remembered.min(rule.absolute) + probed + unresolved, noise: 0.0, ..gauge }
     }
@@ -119,9 +157,8 @@ impl<'a, T: Scalar> Seen<'a, T> {
 
 impl<T: Scalar> Gauges<T> for Seen<'_, T> {
     fn primal(&self, point: &Measured<T>, k: usize) -> Gauge {
-        let c = point.qp.constraints;
-        let length = k.checked_sub(c.dim()).map_or(1.0, |i| c.row_length(i).wide());
-        point.rule.gauge(point.measures.primal.scale, self.x * length)
+        let size = k.checked_sub(point.qp.dim()).map_or(self.x, |i| self.rows[i]);
+        point.rule.gauge(point.measures.primal.scale, size)
     }
 
     fn dual(&self, point: &Measured<T>, k: usize) -> Gauge {
@@ -131,7 +168,8 @@ impl<T: Scalar> Gauges<T> for Seen<'_, T> {
             return self.entry(&point.rule, scale, k, couples);
         };
         let length = c.row_length(i).wide().max(f64::MIN_POSITIVE.sqrt());
-        point.rule.gauge(scale, self.earlier.max(self.terms) / length)
+        let by_work = self.works[0].max(self.works[1]) / self.rows[i];
+        point.rule.gauge(scale, (self.earlier.max(self.terms) / length).min(by_work))
     }
 
     /// Each product of a slack and a multiplier has been judged at its own sizes.

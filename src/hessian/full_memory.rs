@@ -4,16 +4,23 @@
 //! first step only downward, as Al-Baali proposes: BFGS soon mends curvature that is too low, and slowly what is too high. Of their
 //! two quotients, `yᵀB⁻¹y / sᵀy` is the milder and the better, but needs the inverse on the face. Under rows it is `sᵀy / sᵀBs`.
 
+use super::learnt_diagonal::LearntDiagonal;
 use super::{Definiteness, HessianOp, SecantModel, Structure};
 use crate::error::{Result, ensure_size};
 use crate::linalg::Scratch;
-use crate::linalg::vector::{add_terms, axpy, dot, reset, scale, sum_of_sizes, vectorized};
+use crate::linalg::vector::{
+    add_terms, assign, axpy, dot, reset, scale, sum_of_sizes, vectorized, weighted_square,
+};
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
 use std::sync::OnceLock;
 
 /// `sᵀy` is taken for positive above the sum of its terms' sizes times epsilon to this power.
 const CURVED: f64 = 0.75;
+
+/// A variable has other units than was thought if its curvature is off by this factor. Up to so many are left to the updates.
+const MISJUDGED: f64 = 10.0;
+const FEW: usize = 8;
 
 /// The BFGS matrix of all steps so far. It takes n² numbers, and as many operations for a step. Rounding cannot make it
 /// indefinite.
@@ -40,6 +47,7 @@ pub struct FullMemory<T = f64> {
 /// The upper triangular R of `B = RᵀR`, by rows. The free variables stand first, so that its leading block is the factor on their face.
 #[derive(Clone, Debug, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "serde", serde(bound(deserialize = "T: Default + serde::Deserialize<'de>")))]
 pub struct Root<T> {
     rows: Vec<T>,
     /// The variable in each place.
@@ -47,9 +55,48 @@ pub struct Root<T> {
     is_diagonal: bool,
     /// Whether the order is that of a face, which the steps then keep to.
     is_on_face: bool,
+    /// The diagonal that the matrix has started from, that which the steps have shown since, and their number.
+    first: Vec<T>,
+    shown: Vec<T>,
+    learnt: LearntDiagonal<T>,
+    steps: usize,
 }
 
 impl<T: Scalar> Root<T> {
+    /// Becomes the diagonal that was shown.
+    fn begin(&mut self) {
+        let n = self.shown.len();
+        reset(&mut self.rows, n * n);
+        zip(self.rows.iter_mut().step_by(n + 1), &self.shown).for_each(|(r, d)| *r = d.sqrt());
+        assign(&mut self.first, &self.shown);
+        self.order.clear();
+        self.order.extend(0..n);
+        (self.is_diagonal, self.is_on_face, self.steps) = (true, false, 0);
+    }
+
+    /// BFGS mends one direction in a step. So while it has taken few, it pays to begin again if many variables prove to have other units.
+    fn has_wrong_units(&mut self, [s, y]: [&[T]; 2], curvature: T) -> bool {
+        self.steps += 1;
+        if self.steps + FEW > s.len() {
+            return false;
+        }
+        let change = zip(y, &self.shown).map(|(&y, &d)| y * y / d).sum();
+        if !self.learnt.observe(
+            &self.shown,
+            [weighted_square(s, &self.shown), change],
+            [s, y],
+            curvature,
+        ) {
+            return false;
+        }
+        assign(&mut self.shown, self.learnt.rival());
+        let logarithms =
+            || zip(&self.shown, &self.first).map(|(&now, &then)| (now / then).wide().ln());
+        let mean = logarithms().sum::<f64>() / s.len() as f64;
+        logarithms().filter(|logarithm| (logarithm - mean).abs() > MISJUDGED.ln()).count()
+            >= self.steps.max(FEW)
+    }
+
     #[inline(always)]
     fn row(&self, i: usize) -> &[T] {
         let n = self.order.len();
@@ -162,7 +209,9 @@ impl<T: Scalar> FullMemory<T> {
     pub(crate) fn from_stored(root: Root<T>, dim: usize) -> Option<Self> {
         let mut sorted = root.order.clone();
         sorted.sort_unstable();
-        (sorted.into_iter().eq(0..dim) && root.rows.len() == dim * dim).then(|| Self::around(root))
+        (sorted.into_iter().eq(0..dim)
+            && [&root.rows, &root.first, &root.shown].map(Vec::len) == [dim * dim, dim, dim])
+        .then(|| Self::around(root))
     }
 
     fn form(&self) -> Vec<T> {
@@ -205,12 +254,9 @@ impl<T: Scalar> HessianOp<T> for FullMemory<T> {
 
 impl<T: Scalar> SecantModel<T> for FullMemory<T> {
     fn restart(&mut self, diagonal: &[T]) {
-        let (Root { rows, order, is_diagonal, is_on_face }, n) = (&mut self.root, diagonal.len());
-        reset(rows, n * n);
-        zip(rows.iter_mut().step_by(n + 1), diagonal).for_each(|(r, d)| *r = d.sqrt());
-        order.clear();
-        order.extend(0..n);
-        (*is_diagonal, *is_on_face) = (true, false);
+        assign(&mut self.root.shown, diagonal);
+        self.root.learnt.clear();
+        self.root.begin();
         self.entries.take();
     }
 
@@ -219,10 +265,13 @@ impl<T: Scalar> SecantModel<T> for FullMemory<T> {
         ensure_size("the length of the change of the gradient", self.dim(), y.len())?;
         let (root, [first, second]) = (&mut self.root, self.work.get_mut());
         let (curvature, terms) = (dot(s, y), sum_of_sizes(s, y));
-        let moved = root.order.iter().rposition(|&j| s[j] != T::zero()).map_or(0, |last| last + 1);
         if !(curvature > eps_to::<T>(CURVED) * terms) {
             return Ok(false);
         }
+        if root.has_wrong_units([s, y], curvature) {
+            root.begin();
+        }
+        let moved = root.order.iter().rposition(|&j| s[j] != T::zero()).map_or(0, |last| last + 1);
         root.gather(s, first);
         root.multiply(&mut first[..moved]);
         let mut quotient = curvature / dot(first, first);

@@ -17,7 +17,7 @@ const CONVINCING: f64 = 0.3;
 /// An entry on trial is within this factor of that in use.
 const BOLDEST: f64 = 1e6;
 
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct LearntDiagonal<T> {
     /// `Σsⱼ²` and `Σyⱼ²`, over the steps that moved the variable.

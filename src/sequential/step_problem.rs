@@ -7,7 +7,7 @@ use crate::hessian::{DiagonalHessian, HessianOp};
 use crate::linalg::vector::{assign, axpy, clip, norm_inf, reset, zeros};
 use crate::problem::{Limits, QpRef, Settings, Status, WarmStart};
 use crate::scalar::{Scalar, ulps};
-use crate::sets::Constraints;
+use crate::sets::{Constraints, FeasibleSet};
 use crate::solver::Sequence;
 use std::iter::zip;
 
@@ -19,6 +19,29 @@ const AT_SIDE: f64 = 8.0;
 
 /// Multipliers are not carried over if they pull this many times as hard as the gradient.
 const OUTSIZED: f64 = 100.0;
+
+/// Moves x into the set. Rows go to the solver of quadratic programs, which is surer than a set's own projection.
+pub fn project<'a, T: Scalar>(
+    set: &mut dyn FeasibleSet<T>,
+    x: &mut [T],
+    solver: impl FnOnce(&Constraints<T>) -> &'a mut StepProblem<T>,
+) -> Result<()> {
+    let is_met = |c: &Constraints<T>, x: &[T]| {
+        zip(x, zip(&c.lower, &c.upper)).all(|(x, (l, u))| l <= x && x <= u)
+            && c.plainly_meets_rows(x)
+    };
+    if set
+        .polyhedral()
+        .map(|set| set.constraints())
+        .is_none_or(|c| c.row_count() <= 1 && !is_met(c, x))
+    {
+        set.project(x)?;
+    }
+    match set.polyhedral().map(|set| set.constraints()) {
+        Some(c) if !is_met(c, x) => solver(c).project(c, x),
+        _ => Ok(()),
+    }
+}
 
 /// The end of a step, and the multipliers of the rows and of the bounds there. They are empty if they are not known.
 #[derive(Default)]
@@ -43,7 +66,11 @@ impl<T: Scalar> StepProblem<T> {
         let mut settings = Settings::default().rel_tol(T::epsilon().wide().powf(TOLERANCE));
         (settings.backends, settings.is_bounded) = (limits.backends.clone(), true);
         let (origin, reduced, multipliers) = Default::default();
-        Self { sequence: Sequence::new(settings), shifted: c.clone(), origin, reduced, multipliers }
+        // A fixed variable takes no step, and its units must not bear on the rows.
+        let (mut shifted, is_fixed) = (c.clone(), |j: usize| c.lower[j] == c.upper[j]);
+        shifted.rows.map_entries(|_, j, a| if is_fixed(j) { T::zero() } else { a });
+        shifted.normals.map_entries(|j, _, a| if is_fixed(j) { T::zero() } else { a });
+        Self { sequence: Sequence::new(settings), shifted, origin, reduced, multipliers }
     }
 
     /// Takes on the deadline of a solve.
@@ -119,7 +146,9 @@ impl<T: Scalar> StepProblem<T> {
         for (j, (end, &d)) in self.origin.iter_mut().zip(&step.x).enumerate() {
             *end = end_of_step(x[j], d, c.interval(j));
         }
-        let is_found = WarmStart::from(step).is_finite() && c.meets_rows(&self.origin);
+        let is_found = WarmStart::from(step).is_finite()
+            && (c.plainly_meets_rows(&self.origin)
+                || (step.status.is_solved() && c.meets_rows(&self.origin)));
         if is_found {
             assign(&mut target.x, &self.origin);
             assign(&mut target.y, &step.y);
@@ -131,6 +160,7 @@ impl<T: Scalar> StepProblem<T> {
 
     /// Replaces x by the nearest feasible point.
     pub fn project(&mut self, c: &Constraints<T>, x: &mut [T]) -> Result<()> {
+        (0..x.len()).filter(|&j| c.lower[j] == c.upper[j]).for_each(|j| x[j] = c.lower[j]);
         let (identity, flat, mut nearest) =
             (DiagonalHessian::identity(x.len()), zeros(x.len()), Target::default());
         if !self.solve(c, (&identity, &flat), x, &mut nearest)? {

@@ -11,12 +11,13 @@ use crate::hessian::LinearMap;
 use crate::linalg::vector::{clip, norm, norm_inf, update, vectorized, zeros};
 use crate::linalg::{IntoMatrix, SparseMatrix};
 use crate::scalar::{Scalar, eps_to, ulps};
+use std::cell::LazyCell;
 use std::iter::zip;
 use std::sync::Arc;
 
 /// A row is active within epsilon to this power, relative to the size of its terms.
 const ACTIVE: f64 = 0.8;
-/// The same for a row to be met, and relative to the largest variable.
+/// The same for a row to be met, and relative to its surroundings.
 const MET: f64 = 0.6;
 const MET_BESIDE_X: f64 = 0.75;
 
@@ -399,13 +400,35 @@ impl<T: Scalar> Constraints<T> {
 
     /// Whether x meets every row, to more digits than the default tolerance asks for.
     pub(crate) fn meets_rows(&self, x: &[T]) -> bool {
-        self.row_count() == 0 || {
-            let (share, noise) = (eps_to::<T>(MET), eps_to::<T>(MET_BESIDE_X) * norm_inf(x));
-            (0..self.row_count()).all(|i| {
-                let (value, size) = self.normals.column_dot_with_size(i, x);
-                let error = (self.row_lower[i] - value).max(value - self.row_upper[i]);
-                error <= share * size || error <= noise * self.row_length(i)
-            })
+        let surroundings = LazyCell::new(|| self.surroundings(x));
+        self.meets_rows_but_for(x, |i| eps_to::<T>(MET_BESIDE_X) * surroundings(i))
+    }
+
+    /// The same by each row's own terms, which no units bear on. Where all of those are rounding errors, this is too strict.
+    pub(crate) fn plainly_meets_rows(&self, x: &[T]) -> bool {
+        self.meets_rows_but_for(x, |_| T::zero())
+    }
+
+    fn meets_rows_but_for(&self, x: &[T], noise: impl Fn(usize) -> T) -> bool {
+        let share = eps_to::<T>(MET);
+        (0..self.row_count()).all(|i| {
+            let (value, size) = self.normals.column_dot_with_size(i, x);
+            let error = (self.row_lower[i] - value).max(value - self.row_upper[i]);
+            error <= share * size || error <= noise(i)
+        })
+    }
+
+    /// For each row, the size of the numbers that it is solved together with, and whose rounding it may carry. The largest variable
+    /// overstates that if the variables have unlike units, and the largest row if the rows have.
+    pub(crate) fn surroundings(&self, x: &[T]) -> impl Fn(usize) -> T + use<'_, T> {
+        let terms = (0..self.row_count()).map(|i| self.normals.column_dot_with_size(i, x).1);
+        let in_no_row =
+            (0..self.dim()).filter(|&j| self.rows.span(j).is_empty()).map(|j| x[j].abs());
+        let (most, apart, largest) =
+            (terms.fold(T::zero(), T::max), in_no_row.fold(T::zero(), T::max), norm_inf(x));
+        move |i| {
+            let length = self.row_length(i);
+            (largest * length).min(most.max(apart * length))
         }
     }
 
@@ -440,14 +463,15 @@ impl<T: Scalar> Constraints<T> {
         if self.row_count() == 0 {
             return;
         }
-        let (share, noise) = (eps_to::<T>(ACTIVE), ulps::<T>(8.0) * norm_inf(x));
+        let (share, noise, surroundings) =
+            (eps_to::<T>(ACTIVE), ulps::<T>(8.0), self.surroundings(x));
         for (i, activity) in face.rows_mut().iter_mut().enumerate() {
             let (lower, upper) = (self.row_lower[i], self.row_upper[i]);
             *activity = if lower == upper {
                 Activity::Fixed
             } else {
                 let (value, size) = self.normals.column_dot_with_size(i, x);
-                Activity::at(value, lower, upper, share * size + noise * self.row_length(i))
+                Activity::at(value, lower, upper, share * size + noise * surroundings(i))
             };
         }
     }

@@ -72,7 +72,7 @@ fn evaluations_in(units: &[f64], is_told: bool) -> usize {
 
 #[test]
 fn units_cost_few_evaluations() {
-    for n in [8, 400] {
+    for n in [8, 200, 400] {
         let plain = evaluations_in(&vec![1.0; n], false);
         for_seeds(4, |rng| {
             let units: Vec<f64> = rng.vector(n).iter().map(|r| 10_f64.powf(4.0 * r)).collect();
@@ -80,6 +80,61 @@ fn units_cost_few_evaluations() {
             assert!(evaluations_in(&units, false) <= 5 * plain);
         });
     }
+}
+
+/// The planted minimizer has a multiplier on each row, and a fixed variable. Neither may hide behind a variable in larger units.
+#[test]
+fn rows_are_held_to_in_any_units() {
+    for_seeds(200, |rng| {
+        let (n, m, offset) =
+            (rng.size(3, 8), rng.size(1, 3), if rng.chance(0.5) { 1e3 } else { 0.0 });
+        let units: Vec<f64> = rng.vector(n).iter().map(|r| 10_f64.powf(7.0 * r)).collect();
+        let (a, planted) = (rng.matrix(m, n, 1.0), plus(&vec![offset; n], 1.0, &rng.vector(n)));
+        let (sides, pull) = (dense::times(&a, &planted), dense::transpose_times(&a, &vec![0.5; m]));
+        let rows: Vec<Vec<f64>> =
+            (0..m).map(|i| (0..n).map(|j| a[(i, j)] / units[j]).collect()).collect();
+        let side = |open: f64| {
+            (0..n).map(|j| if j == 0 { planted[0] * units[0] } else { open }).collect::<Vec<_>>()
+        };
+        let c = Constraints::none(n)
+            .with_bounds(side(-INF), side(INF))
+            .unwrap()
+            .with_rows(rows, &sides, INF)
+            .unwrap();
+        let plain = |z: &[f64]| (0..n).map(|j| z[j] / units[j]).collect::<Vec<_>>();
+        let bowl = |z: &[f64], g: &mut [f64]| {
+            let d = plus(&plain(z), -1.0, &planted);
+            assert!(
+                dense::times(&a, &d)
+                    .iter()
+                    .all(|&slack| slack >= -1e-8 * (1.0 + offset + largest(&d)))
+            );
+            (0..n).for_each(|j| g[j] = (d[j] + pull[j]) / units[j]);
+            0.5 * dense::dot(&d, &d) + dense::dot(&pull, &d)
+        };
+        let start: Vec<f64> =
+            (0..n).map(|j| (planted[j] + 3.0 * rng.signed()) * units[j]).collect();
+        let solution = minimize(bowl, Polyhedron::new(c), &start).unwrap();
+        assert_eq!(solution.status, Status::Stationary, "{solution}");
+        assert!(largest(&plus(&plain(&solution.x), -1.0, &planted)) <= 1e-3);
+    });
+}
+
+/// The slopes are tiny long before the fit is right, and beside a first value of 1e20.
+#[test]
+fn a_long_fall_is_no_solution() {
+    let times = plus(&[1.7e9; 50], 30.0, &Rng::new(1).vector(50));
+    let likelihood = |p: &[f64]| {
+        times.iter().map(|t| 0.5 * ((t - p[0]) / p[1]).powi(2) + p[1].ln()).sum::<f64>()
+    };
+    let set = Bounds::new(2, [-INF, 1e-15], INF).unwrap();
+    let solution = minimize(orthant::WithoutGradient(likelihood), set, &[0.0, 1.0]).unwrap();
+    assert!(
+        !solution.status.is_solved()
+            || (solution.x[0] - times.iter().sum::<f64>() / 50.0).abs() < 0.1,
+        "{solution}"
+    );
+    assert!(solution.x[1] < 30.0, "{solution}");
 }
 
 #[test]

@@ -39,6 +39,9 @@ impl<T: Scalar> Driver<T> {
         if !(standard.follows_data && is_open && (last || is_small || is_near)) || has_run_off {
             return Ok(None);
         }
+        if last {
+            observed.come_to_rest();
+        }
         observed.recall(&smooth.point.accuracy.curvatures);
         let (gradient, is_final) =
             (smooth.point.gradient().to_vec(), smooth.point.accuracy.is_by_differences());

@@ -40,7 +40,7 @@ def _bounds(bounds: Any, n: int) -> tuple[Any, Any]:
     pairs = listed(bounds)
     if len(pairs) not in (1, n) or any(np.size(pair) != 2 for pair in pairs):
         raise ValueError(f"bounds must be a Bounds, or {n} pairs (lower, upper)")
-    pairs *= n // len(pairs)
+    pairs *= n if len(pairs) == 1 else 1
     lower = [-np.inf if low is None else low for low, _ in pairs]
     return lower, [np.inf if high is None else high for _, high in pairs]
 
@@ -76,6 +76,8 @@ class _Objective:
         if self.jac is True:
             self.nfev += 1
             both = self.fun(x, *self.args)
+            if not hasattr(both, "__len__") or len(both) != 2:
+                raise ValueError("with jac=True, fun must return the value and the gradient")
             return _number(both[0]), both[1]
         if not np.isfinite(value := self.value(x.copy())):
             return value, np.zeros_like(x)
@@ -175,6 +177,12 @@ def minimize(
     """
     from ._inverse import inverse_hessian
 
+    options = {"tol": tol, "ftol": ftol, "gtol": gtol, "maxiter": maxiter, "maxfun": maxfun}
+    for name, value in options.items():
+        if value is not None and not value >= 0:
+            raise ValueError(f"{name} must be zero or more, but is {value}")
+    if maxcor is not None and maxcor < 1:
+        raise ValueError(f"maxcor must be at least 1, but is {maxcor}")
     _labels.compare({"x0": x0, "bounds": bounds})
     start = np.atleast_1d(array(x0, "x0", float))
     linear = (*_rows(constraints, start.size), *_bounds(bounds, start.size))

@@ -42,7 +42,12 @@ impl<'a, T: Scalar> Way<'a, T> {
             Region::Linear(c) => c.clip(x),
             Region::Set(set) => set.project(x)?,
         }
-        if self.constraints().is_some_and(|c| !c.meets_rows(x)) {
+        let is_met =
+            |c: &Constraints<T>| match length > T::one() && c.plainly_meets_rows(self.target) {
+                true => c.plainly_meets_rows(x),
+                false => c.meets_rows(x),
+            };
+        if !self.constraints().is_none_or(is_met) {
             x.fill(T::nan());
         }
         Ok(())

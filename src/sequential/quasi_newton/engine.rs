@@ -16,6 +16,7 @@ use crate::methods::{
 use crate::problem::{Limits, Objective, Suspect};
 use crate::scalar::Scalar;
 use crate::sequential::inside::move_inside;
+use crate::sequential::step_problem::project;
 use std::iter::zip;
 
 /// A step is idle unless the value shows it, or the projected gradient falls to this share of its least since one did.
@@ -132,20 +133,13 @@ impl<T: Scalar> Engine<T> {
         point.ensure_usable(given.len()).map(|()| point)
     }
 
-    /// Several rows go to the solver of quadratic programs, which is surer than a set's own projection.
     pub fn project(
         &mut self,
         domain: &mut dyn Domain<T>,
         x: &mut [T],
         limits: Option<&Limits>,
     ) -> Result<()> {
-        let Region::Linear(c) = domain.region() else { return domain.set().project(x) };
-        let is_within = zip(&*x, zip(&c.lower, &c.upper)).all(|(x, (l, u))| l <= x && x <= u);
-        match c.row_count() {
-            _ if is_within && c.meets_rows(x) => Ok(()),
-            0 | 1 => domain.set().project(x),
-            _ => self.planner.general(c, limits).project(c, x),
-        }
+        project(domain.set(), x, |c| self.planner.general(c, limits))
     }
 
     fn evaluate(&mut self, call: &mut Call<T>, x: &[T], out: &mut Evaluation<T>) -> Result<bool> {
@@ -292,6 +286,16 @@ impl<T: Scalar> Engine<T> {
         };
         if self.state.is_rough && is_doubtful(&self.state, 1.0) {
             self.sharpen(call)?;
+        }
+        // What looks like a solution may be noise that has not been seen yet.
+        let State { point, plan, sampler, .. } = &mut self.state;
+        if plan.estimate(point).within(tolerances) {
+            let (faces, origin) = (call.domain.faces(), &*point);
+            let constraints = faces.as_ref().map(|set| set.constraints());
+            let mut sampling = Sampling { sampler, objective: call.objective, constraints, origin };
+            if sampling.measure_around(origin.x(), origin.value().wide())? {
+                self.sharpen(call)?;
+            }
         }
         let state = &mut self.state;
         state.sampler.is_forward =

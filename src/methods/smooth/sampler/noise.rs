@@ -35,7 +35,7 @@ impl Noise {
         longest: f64,
     ) -> Result<Self> {
         let (mut span, mut change, mut found) = (span.min(longest), CHANGE, Self::default());
-        let mut was_flat = None;
+        let (mut was_flat, mut wider) = (None, f64::INFINITY);
         for _ in 0..TRIALS {
             let mut values = [first; PLACES.len()];
             for k in 1..PLACES.len() {
@@ -48,9 +48,12 @@ impl Noise {
             let among = values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
             let spread =
                 values.iter().fold(0.0, |most: f64, value| most.max((value - first).abs()));
-            // Values that have nothing in common are no small stretch of a function, unless they are about zero.
-            let is_local =
-                spread <= 0.1 * among || fourth <= 1e-3 * spread || was_flat == Some(true);
+            // Values that have nothing in common are no small stretch of a function, unless they are about zero, or were
+            // no further apart on a far longer line.
+            let is_local = spread <= 0.1 * among
+                || fourth <= 1e-3 * spread
+                || was_flat == Some(true)
+                || spread > 0.2 * std::mem::replace(&mut wider, spread);
             if !is_flat && is_local && third <= AGREEMENT * fourth.max(f64::EPSILON * among) {
                 found = Self { level: third.max(fourth), value: first.abs(), among };
                 break;
