@@ -7,7 +7,7 @@ use std::any::Any;
 
 /// The instance of `$function` for `T`, where `$signature<T>` is the type of a pointer to it.
 macro_rules! compiled {
-    ($function:path, $signature:ident<$scalar:ty>) => {{
+    ($function:expr, $signature:ident<$scalar:ty>) => {{
         static SINGLE: $signature<f32> = $function;
         static DOUBLE: $signature<f64> = $function;
         *$crate::compiled::either::<$signature<$scalar>>(&SINGLE, &DOUBLE)

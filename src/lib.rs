@@ -4,6 +4,7 @@ mod check;
 mod compiled;
 mod context;
 mod error;
+mod fit;
 #[cfg(any(
     feature = "nalgebra",
     feature = "nalgebra_0_35",
@@ -11,6 +12,7 @@ mod error;
     feature = "ndarray_0_17"
 ))]
 mod foreign;
+mod least_squares;
 mod linalg;
 mod minimize;
 mod printable;
@@ -39,23 +41,27 @@ pub mod switch;
 
 pub use context::{Context, Lease};
 pub use error::{Error, ObjectiveError, Result};
+pub use fit::{fit, fit_batch, fit_by};
 pub use hessian::{HessianOp, LinearMap};
 pub use kkt::Factorization;
+pub use least_squares::{least_squares, least_squares_matrix_free, least_squares_under};
 pub use linalg::{AsVector, IntoMatrix, IntoVector, SparseMatrix, Strided, Triplets, VectorKind};
 pub use linsolve::{LinearSolver, check_linear_solver};
 pub use methods::Method;
 pub use minimize::{minimize, minimize_by, minimize_with};
 pub use problem::{
-    Algorithm, Certificate, Condition, Conflict, DerivativeCheck, Limits, Measures, Objective,
-    ObjectiveValue, Penalty, Progress, Qp, QpBuilder, QpRef, Residual, Settings, Shortfall,
-    Solution, Starts, Status, Summary, Suspect, Tolerances, WarmStart, WithHessian,
-    WithoutGradient, check_gradient, check_hessian, check_hessian_product, print_steps,
+    Algorithm, Certificate, Condition, Conflict, DerivativeCheck, Jacobian, Limits, Loss, Measures,
+    Objective, ObjectiveValue, Penalty, Progress, Qp, QpBuilder, QpRef, Residual, ResidualValues,
+    Residuals, Settings, Shortfall, Solution, Starts, Status, Summary, Suspect, Tolerances,
+    WarmStart, WithHessian, WithJacobian, WithPattern, WithProducts, WithoutGradient,
+    check_gradient, check_hessian, check_hessian_product, check_jacobian, print_steps,
 };
 pub use scalar::Scalar;
+pub use sequential::{Fit, SettledBy, Uncertainty};
 pub use sets::{FeasibleSet, check_set};
 pub use solver::{
-    Change, Degeneracy, Derivatives, Gradients, Sensitivity, Solver, conflict, least_squares,
-    least_squares_matrix_free, solve, solve_batch, solve_batch_with, solve_from, solve_with,
+    Change, Degeneracy, Derivatives, Gradients, Sensitivity, Solver, conflict, solve, solve_batch,
+    solve_batch_with, solve_from, solve_with,
 };
 pub use stages::{Chain, Stage};
 pub use switch::PhaseSwitch;
@@ -64,3 +70,13 @@ pub use switch::PhaseSwitch;
 #[cfg(doctest)]
 #[doc = concat!(include_str!("../design/recipes.md"), include_str!("../design/own-parts.md"), include_str!("../design/operators.md"), include_str!("../design/chains.md"), include_str!("../design/sequences.md"), include_str!("../design/smooth.md"))]
 struct Manual;
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
+    let all = ALL.get_or_init(|| {
+        std::env::vars()
+            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?)))
+            .collect()
+    });
+    all.iter().find(|e| e.0 == name).map_or(default, |e| e.1)
+}

@@ -4,7 +4,9 @@ use crate::compiled::compiled;
 use crate::error::{Error, Result, not_applicable};
 use crate::hessian::SparseHessian;
 use crate::linalg::vector::zeros;
-use crate::methods::{Driver, Minimization, QuasiNewton, Region, SmoothMethod, TrustRegion};
+use crate::methods::{
+    Driver, Method, Minimization, Problem, QuasiNewton, Region, Smooth, SmoothMethod, TrustRegion,
+};
 use crate::problem::{
     Algorithm, Measures, Objective, QpRef, Settings, Solution, Status, WarmStart,
 };
@@ -96,26 +98,37 @@ fn run<T: Scalar>(
     x0: &[T],
     settings: &Settings,
 ) -> Result<Solution<T>> {
+    from_starts(&mut Minimization { method, objective }, x0, settings)
+}
+
+/// Runs a method for a smooth problem from `x0`, and from any further starts.
+pub fn from_starts<T: Scalar>(
+    method: &mut dyn Method<T>,
+    x0: &[T],
+    settings: &Settings,
+) -> Result<Solution<T>> {
     let (mut driver, from) = (
         Driver::new(settings)?,
         if x0.is_empty() { WarmStart::default() } else { WarmStart::point(x0) },
     );
-    let first = match driver.run(&mut Minimization { method, objective }, &from) {
+    let first = match driver.run(method, &from) {
         Ok(ending) => driver.finish(ending),
         Err(error) => return prove_set_empty(&mut driver, method, error),
     };
     if driver.starts() == 1 {
         return Ok(first);
     }
-    let bounds = match method.problem().region {
-        Region::Linear(c) => Some((c.bounds().0.to_vec(), c.bounds().1.to_vec())),
+    let bounds = match method.problem() {
+        Problem::Smooth(Smooth { region: Region::Linear(c), .. }) => {
+            Some((c.bounds().0.to_vec(), c.bounds().1.to_vec()))
+        }
         _ => None,
     };
     let bounds = bounds.as_ref().map(|(lower, upper)| (&lower[..], &upper[..]));
     best_of_starts(first, &driver, bounds, &mut |trials| {
         trials.iter_mut().try_for_each(|trial| {
             trial.run(|driver, from| {
-                match driver.run(&mut Minimization { method, objective }, from) {
+                match driver.run(method, from) {
                     // A point that was drawn may lie outside the objective's domain.
                     Err(Error::NotFinite { .. } | Error::ProjectionFailed) => Ok(None),
                     ending => ending.map(Some),
@@ -129,12 +142,14 @@ fn run<T: Scalar>(
 /// Otherwise the error stands.
 pub fn prove_set_empty<T: Scalar>(
     driver: &mut Driver<T>,
-    method: &mut dyn SmoothMethod<T>,
+    method: &mut dyn Method<T>,
     error: Error,
 ) -> Result<Solution<T>> {
     let name = method.name();
-    let (Error::EmptySet | Error::ProjectionFailed, Region::Linear(c)) =
-        (&error, method.problem().region)
+    let (
+        Error::EmptySet | Error::ProjectionFailed,
+        Problem::Smooth(Smooth { region: Region::Linear(c), .. }),
+    ) = (&error, method.problem())
     else {
         return Err(error);
     };

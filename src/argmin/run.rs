@@ -3,7 +3,7 @@
 use super::parameter::{Parameter, ParameterState};
 use crate::compiled::compiled;
 use crate::error::{Error, Result};
-use crate::methods::{Driver, Memory, Method, Minimization, Problem};
+use crate::methods::{Driver, Fitting, Memory, Method, Minimization, Problem};
 use crate::minimize::prove_set_empty;
 use crate::problem::{Settings, Solution, Status, WarmStart};
 use crate::scalar::Scalar;
@@ -81,24 +81,38 @@ impl<T: Scalar> Run<T> {
     /// The same for a smooth method. If its start shows an empty set, the run ends with the proof.
     pub fn advance_smooth(
         &mut self,
-        both: Minimization<T>,
+        both: &mut dyn Method<T>,
         start: Option<&WarmStart<T>>,
         iterations: u64,
     ) -> Result<()> {
         type Advance<T> =
-            fn(&mut Run<T>, Minimization<T>, Option<&WarmStart<T>>, u64) -> Result<()>;
+            fn(&mut Run<T>, &mut dyn Method<T>, Option<&WarmStart<T>>, u64) -> Result<()>;
         compiled!(Run::take_smooth_step, Advance<T>)(self, both, start, iterations)
+    }
+
+    /// The same for a fit, whose method is then compiled here too.
+    pub fn advance_fit(
+        &mut self,
+        both: Fitting<T>,
+        start: Option<&WarmStart<T>>,
+        iterations: u64,
+    ) -> Result<()> {
+        type Advance<T> = fn(&mut Run<T>, Fitting<T>, Option<&WarmStart<T>>, u64) -> Result<()>;
+        compiled!(
+            |run, mut both, start, steps| run.take_smooth_step(&mut both, start, steps),
+            Advance<T>
+        )(self, both, start, iterations)
     }
 
     fn take_smooth_step(
         &mut self,
-        mut both: Minimization<T>,
+        both: &mut dyn Method<T>,
         start: Option<&WarmStart<T>>,
         iterations: u64,
     ) -> Result<()> {
-        match self.take_step(&mut both, start, iterations) {
+        match self.take_step(both, start, iterations) {
             Err(error) if start.is_some() => {
-                let proof = prove_set_empty(self.driver(0)?, both.method, error)?;
+                let proof = prove_set_empty(self.driver(0)?, both, error)?;
                 (self.solution, self.ended) = (Some(proof), true);
                 Ok(())
             }

@@ -210,7 +210,7 @@ impl<T: Scalar + ArgminFloat, M: SmoothMethod<T>, C> SmoothSolver<T, M, C> {
             known: None,
             error: None,
         };
-        let both = Minimization { method: &mut self.method, objective: &mut objective };
+        let both = &mut Minimization { method: &mut self.method, objective: &mut objective };
         let outcome = self.run.advance_smooth(both, start.as_ref(), state.get_iter());
         self.counts = COUNTS.map(|key| objective.problem.counts.get(key).copied().unwrap_or(0));
         match (outcome, objective.error) {

@@ -5,7 +5,7 @@
 
 mod conditions;
 mod curvature;
-
+mod fit;
 mod observed;
 mod over_set;
 mod plain_sums;

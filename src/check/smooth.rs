@@ -149,7 +149,9 @@ impl<'a, T: Scalar> Seen<'a, T> {
         let lent = |largest: f64, work: f64| shared * largest.min(work / self.observed.size(j));
         let remembered = (own(&self.observed.largest_gradient) + lent(self.earlier, self.works[0]))
             .min(self.level(j));
-        let probed = own(&self.observed.terms) + lent(self.terms, self.works[1]);
+        let probed = own(&self.observed.terms)
+            + own(&self.point.accuracy.terms)
+            + lent(self.terms, self.works[1]);
         let unresolved = if self.is_sharp { self.point.accuracy.resolution(j) } else { 0.0 };
         Gauge { floor: remembered.min(rule.absolute) + probed + unresolved, noise: 0.0, ..gauge }
     }

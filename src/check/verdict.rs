@@ -104,6 +104,11 @@ impl<T: Scalar> Checker<T> {
                 let qp = &QpRef { context, ..QpRef::of(hessian, gradient, &none) };
                 self.over_set(qp, set, candidate, rule, (out, &mut way_down))?
             }
+            Problem::Fit(problem) => {
+                let grade = problem.grade(&mut self.meter, rule, out);
+                out.status = if grade.worst.is_met() { Status::Optimal } else { Status::Stalled };
+                grade
+            }
             Problem::Smooth(problem) => {
                 let grade = problem.grade(&mut self.meter, &mut self.observed, rule, out)?;
                 out.status =

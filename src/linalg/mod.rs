@@ -23,6 +23,8 @@ pub use ldlt::{Ldlt, Pivots};
 pub use ordering::fill_reducing_order;
 pub use qr::multifrontal::SparseQr;
 pub use qr::rank::drop_dependent;
+pub use qr::tableau::Tableau;
+pub use qr::tall::TallQr;
 pub use saddle::face_system::FaceSystem;
 
 pub use saddle::normal_equations::NormalEquations;

@@ -41,7 +41,8 @@ pub use kept::{Prepared, Runner, Unchanged};
 pub use newton::{SemismoothNewton, Variant};
 pub use projected_gradient::ProjectedGradient;
 pub(crate) use smooth::{
-    FORWARD_LOSS, Finding, Runaway, Sampler, Sampling, first_length, given_start,
+    Axis, Digits, FORWARD_LOSS, Finding, Room, Runaway, Sampler, Sampling, first_length,
+    given_start,
 };
 pub use smooth::{Minimization, Norm, SmoothMethod, TrustRegion};
 pub use two_phase::{Phase, TwoPhase};
@@ -49,10 +50,10 @@ pub use two_phase::{Phase, TwoPhase};
 pub(crate) use watchdog::Watchdog;
 pub use working_set::WorkingSet;
 
-// It stands above the solver of quadratic programs, which takes its steps.
-pub use crate::sequential::QuasiNewton;
+// These stand above the solver of quadratic programs, which takes their steps.
+pub use crate::sequential::{Fitting, LevenbergMarquardt, QuasiNewton};
 
-pub use crate::problem::{Candidate, Evaluation, OverSet, Problem, Region, Smooth};
+pub use crate::problem::{Candidate, Evaluation, LinearFit, OverSet, Problem, Region, Smooth};
 
 use crate::compiled::compiled;
 use crate::error::Result;

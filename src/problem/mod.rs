@@ -10,4 +10,6 @@ mod stored;
 pub use answer::*;
 pub use control::*;
 pub use data::*;
-pub use derivative_check::{DerivativeCheck, check_gradient, check_hessian, check_hessian_product};
+pub use derivative_check::{
+    DerivativeCheck, check_gradient, check_hessian, check_hessian_product, check_jacobian,
+};

@@ -36,7 +36,13 @@ pub struct Arguments<'a, 'py> {
     pub linear: Linear<'a, 'py>,
 }
 
-impl Linear<'_, '_> {
+impl<'a, 'py> Linear<'a, 'py> {
+    /// From A and the four sides.
+    pub fn of(all: &'a [Option<Object<'py>>; 5]) -> Self {
+        let [rows, row_lower, row_upper, lower, upper] = all.each_ref().map(Option::as_ref);
+        Self { rows, row_sides: [row_lower, row_upper], bounds: [lower, upper] }
+    }
+
     pub fn constraints<T: Real>(
         &self,
         n: usize,

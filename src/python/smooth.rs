@@ -4,7 +4,7 @@ use super::answer::Answer;
 use super::arrays::{Object, numbers, refuse, to_array, vector};
 use super::options::settings;
 use super::problem::Linear;
-use super::watch::Watch;
+use super::watch::{RAISED, Watch};
 use crate::error::{ObjectiveError, Result};
 use crate::hessian::{SecantModel, Structure};
 use crate::methods::{QuasiNewton, SmoothMethod, TrustRegion};
@@ -15,9 +15,6 @@ use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use std::sync::Arc;
-
-/// The watch keeps the exception itself.
-const RAISED: &str = "the callback raised an exception";
 
 struct Callbacks<'a> {
     evaluate: Py<PyAny>,
@@ -145,9 +142,7 @@ pub fn minimize<'py>(
 ) -> PyResult<(Answer, Object<'py>, Vec<Object<'py>>)> {
     let (watch, start) = (Arc::<Watch>::default(), vector::<f64>(x0, "x0", None)?);
     let (settings, n) = (settings(options, &watch, None)?, start.len());
-    let [rows, row_lower, row_upper, lower, upper] = linear.each_ref().map(Option::as_ref);
-    let linear = Linear { rows, row_sides: [row_lower, row_upper], bounds: [lower, upper] };
-    let (constraints, _): (Constraints, _) = linear.constraints(n, &watch)?;
+    let (constraints, _): (Constraints, _) = Linear::of(&linear).constraints(n, &watch)?;
     let Choices { has_gradient, eps, finite_diff_rel_step, x_scale, maxcor } = choices;
     let relative =
         positive(&finite_diff_rel_step, "finite_diff_rel_step", n)?.map(|steps| (steps, true));

@@ -1,15 +1,16 @@
 //! One solve.
 
 use super::answer::Answer;
-use super::arrays::{BOUNDS, Object, Real, is_single, may_have_labels, sides, vector};
+use super::arrays::{Object, Real, is_single, may_have_labels, vector};
 use super::matrices::Matrix;
 use super::options::{Guess, Keywords, Terms, settings};
 use super::problem::{Arguments, Linear};
 use super::watch::Watch;
 use crate::compiled::either_mut;
 use crate::error::Result;
+use crate::least_squares::least_squares_under;
 use crate::problem::{Algorithm, QpRef, Settings, Solution};
-use crate::solver::{Worker, least_squares_matrix_free, solve_from};
+use crate::solver::{Worker, solve_from};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use std::cell::Cell;
@@ -93,20 +94,20 @@ fn solve_small<T: Real>(qp: QpRef<T>, settings: Settings) -> Result<Solution<T>>
     solution
 }
 
-/// The core of `lsq_linear`, whose names the messages have.
+/// The core of `lsq_linear`, whose names the messages have. `linear` is the matrix of the rows, and the four sides.
 #[pyfunction]
-#[pyo3(signature = (matrix, target, lower, upper, **options))]
+#[pyo3(signature = (A, b, linear, **options))]
+#[allow(non_snake_case, reason = "this is Python's signature")]
 pub fn least_squares<'py>(
-    matrix: &Object<'py>,
-    target: &Object<'py>,
-    lower: Option<&Object<'py>>,
-    upper: Option<&Object<'py>>,
+    A: &Object<'py>,
+    b: &Object<'py>,
+    linear: [Option<Object<'py>>; 5],
     options: Option<&Bound<'py, PyDict>>,
 ) -> PyResult<Answer> {
     fn fit<T: Real>(
         matrix: &Object,
         target: &Object,
-        bounds: [Option<&Object>; 2],
+        linear: Linear,
         options: Keywords,
     ) -> PyResult<Answer> {
         let watch = Arc::<Watch>::default();
@@ -114,17 +115,16 @@ pub fn least_squares<'py>(
         let matrix = Matrix::<T>::read(matrix, "A", &watch)?;
         let (m, n) = matrix.shape();
         let (matrix, target) = (matrix.checked("A", None, n)?, vector::<T>(target, "b", Some(m))?);
-        let (lower, upper) = sides::<T>(bounds, BOUNDS, n, None)?;
+        let (c, _) = linear.constraints::<T>(n, &watch)?;
         let solution = watch.run(py, settings.threads, || match matrix.into_rows()? {
-            Ok(matrix) => least_squares_matrix_free::<T>(matrix, target, lower, upper, &settings),
-            Err(operator) => {
-                least_squares_matrix_free::<T>(operator, target, lower, upper, &settings)
-            }
+            Ok(matrix) => least_squares_under::<T>(matrix, target, &c, &settings),
+            Err(operator) => least_squares_under::<T>(operator, target, &c, &settings),
         });
         solution.map(Answer::new)
     }
-    match is_single(target, &[Some(matrix), lower, upper])? {
-        true => fit::<f32>(matrix, target, [lower, upper], options),
-        false => fit::<f64>(matrix, target, [lower, upper], options),
+    let linear = Linear::of(&linear);
+    match is_single(b, &[Some(A), linear.bounds[0], linear.bounds[1]])? {
+        true => fit::<f32>(A, b, linear, options),
+        false => fit::<f64>(A, b, linear, options),
     }
 }

@@ -11,6 +11,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
+/// The error of a callback that has raised. The watch keeps the exception itself.
+pub const RAISED: &str = "the callback raised an exception";
+
 /// Between two looks at Python's signals.
 const PAUSE: Duration = Duration::from_millis(100);
 

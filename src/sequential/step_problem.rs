@@ -44,7 +44,7 @@ pub fn project<'a, T: Scalar>(
 }
 
 /// The end of a step, and the multipliers of the rows and of the bounds there. They are empty if they are not known.
-#[derive(Default)]
+#[derive(Clone, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Target<T> {
     pub x: Vec<T>,
@@ -156,6 +156,11 @@ impl<T: Scalar> StepProblem<T> {
             assign(&mut target.z, &step.z);
         }
         Ok(is_found)
+    }
+
+    /// The last step, before its end was rounded.
+    pub fn step(&self) -> Option<&[T]> {
+        self.sequence.solution().map(|step| &step.x[..])
     }
 
     /// Replaces x by the nearest feasible point.

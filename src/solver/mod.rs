@@ -5,7 +5,7 @@ mod choice;
 mod conflict;
 mod costs;
 mod derivatives;
-mod least_squares;
+mod gram_fit;
 mod reusable;
 mod sequence;
 
@@ -14,7 +14,7 @@ pub(crate) use batch::Worker;
 pub use batch::{solve_batch, solve_batch_with};
 pub use conflict::conflict;
 pub use derivatives::{Change, Degeneracy, Derivatives, Gradients, Sensitivity};
-pub use least_squares::{least_squares, least_squares_matrix_free};
+pub(crate) use gram_fit::fit_through_gram;
 pub use reusable::Solver;
 pub(crate) use sequence::Sequence;
 

@@ -4,7 +4,7 @@
 use crate::error::{Error, Result, ensure_size};
 use crate::linalg::Random;
 use crate::linalg::vector::{largest_difference, norm_inf, scale};
-use crate::methods::{OverSet, Problem, Region, Smooth};
+use crate::methods::{LinearFit, OverSet, Problem, Region, Smooth};
 use crate::problem::QpRef;
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, FeasibleSet};
@@ -17,6 +17,7 @@ pub fn ensure_fit<T: Scalar>(qp: &QpRef<T>, own: Problem<T>) -> Result<()> {
         // Only a chain can hand that out.
         Problem::Quadratic(own) if own.findings.is_some() => true,
         Problem::Quadratic(QpRef { constraints: own, .. })
+        | Problem::Fit(LinearFit { constraints: own, .. })
         | Problem::Smooth(Smooth { region: Region::Linear(own), .. }) => is_no_tighter(own, c),
         Problem::OverSet(OverSet { set, .. })
         | Problem::Smooth(Smooth { region: Region::Set(set), .. }) => holds_corners(set, c)?,

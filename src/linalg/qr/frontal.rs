@@ -113,6 +113,23 @@ impl<T: Scalar> Frontal<T> {
         matmul(later, Accum::Add, w, shares.rb(), -T::one(), Par::Seq);
     }
 
+    /// Becomes a matrix of zeros that may fill up entirely.
+    pub fn reset_dense(&mut self, height: usize, width: usize, cx: Context) -> Result<()> {
+        self.stairs.clear();
+        self.stairs.resize(width, height);
+        self.allocate(height, cx)
+    }
+
+    fn allocate(&mut self, height: usize, cx: Context) -> Result<()> {
+        let len = height * self.stairs.len();
+        self.slots.resize(height, 0);
+        self.values.clear();
+        cx.ensure_room(size_of::<T>() as f64 * len as f64)?;
+        self.values.try_reserve(len).map_err(too_large)?;
+        self.values.resize(len, T::zero());
+        Ok(())
+    }
+
     /// Stacks the front's own rows and its children's remainders. `places` locates a column of M.
     pub fn assemble(
         &mut self,
@@ -132,11 +149,7 @@ impl<T: Scalar> Frontal<T> {
         front.rows.iter().map(own_start).chain(inherited).for_each(|start| self.stairs[start] += 1);
         let height =
             self.stairs.iter_mut().fold(0, |above, stair| above + std::mem::replace(stair, above));
-        self.slots.resize(height, 0);
-        self.values.clear();
-        cx.ensure_room(size_of::<T>() as f64 * (height * front.columns.len()) as f64)?;
-        self.values.try_reserve(height * front.columns.len()).map_err(too_large)?;
-        self.values.resize(height * front.columns.len(), T::zero());
+        self.allocate(height, cx)?;
 
         let mut put = |slot: u32, start: usize, entries: &mut dyn Iterator<Item = (usize, T)>| {
             let row = self.stairs[start];

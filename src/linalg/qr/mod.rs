@@ -5,4 +5,6 @@ mod fronts;
 pub mod householder;
 pub mod multifrontal;
 pub mod rank;
+pub mod tableau;
+pub mod tall;
 pub mod updated;

@@ -2,7 +2,7 @@
 
 use super::SparseMatrix;
 use crate::linalg::vector::compensated::Sum;
-use crate::linalg::vector::{add_terms, axpy, dot};
+use crate::linalg::vector::{add_terms, axpy, dot, vectorized};
 use crate::scalar::Scalar;
 use crate::threads::share;
 use std::iter::zip;
@@ -136,6 +136,20 @@ impl<T: Scalar> SparseMatrix<T> {
             sum.add_product(a, v[i]);
         }
         sum
+    }
+
+    /// `Bx − d`, summed in twice the precision.
+    pub(crate) fn precise_residual(&self, x: &[T], d: &[T]) -> Vec<T> {
+        let mut sums = vec![Sum::default(); d.len()];
+        vectorized(
+            #[inline(always)]
+            || {
+                for (j, &x) in x.iter().enumerate().filter(|(_, x)| **x != T::zero()) {
+                    self.column(j).for_each(|(i, entry)| sums[i].add_product(entry, x));
+                }
+            },
+        );
+        sums.iter().zip(d).map(|(sum, &d)| T::of(sum.minus(d))).collect()
     }
 
     /// `out += factor · A[:, j]`.

@@ -127,6 +127,19 @@ pub fn norm<T: Scalar>(v: &[T]) -> T {
     dot(v, v).sqrt()
 }
 
+/// The same, even if the squares overflow or underflow.
+pub fn safe_norm<T: Scalar>(v: &[T]) -> T {
+    match dot(v, v) {
+        square if square.is_finite() && square > T::min_positive_value().sqrt() => square.sqrt(),
+        _ => match norm_inf(v) {
+            most if most.is_normal() => {
+                most * v.iter().map(|&v| (v / most).powi(2)).sum::<T>().sqrt()
+            }
+            most => most,
+        },
+    }
+}
+
 pub fn norm_inf<T: Scalar>(v: &[T]) -> T {
     reduce(v, v, |a, _| a.abs(), larger)
 }

@@ -89,7 +89,7 @@ impl<T: Scalar> Driver<T> {
         }
         let verdict = match problem {
             Problem::Quadratic(qp) => self.judge_for_lowest(qp, name)?,
-            Problem::OverSet(_) => self.judge(problem)?,
+            Problem::OverSet(_) | Problem::Fit(_) => self.judge(problem)?,
             // The objective has not been evaluated, and may be only at a feasible point.
             Problem::Smooth(_) => {
                 let Candidate { x, y, z, .. } = self.candidate.clone();

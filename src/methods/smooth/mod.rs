@@ -7,7 +7,7 @@ mod subproblem;
 mod trust_region;
 
 pub(crate) use runaway::Runaway;
-pub(crate) use sampler::{FORWARD_LOSS, Finding, Sampler, Sampling};
+pub(crate) use sampler::{Axis, Digits, FORWARD_LOSS, Finding, Room, Sampler, Sampling};
 pub use subproblem::Norm;
 pub use trust_region::TrustRegion;
 

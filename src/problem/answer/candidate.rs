@@ -2,6 +2,7 @@
 
 use crate::error::{Result, ensure_size};
 use crate::hessian::{HessianOp, Structure};
+use crate::linalg::SparseMatrix;
 use crate::linalg::vector::{assign, reset};
 use crate::problem::{Certificate, Evaluation, QpRef, Solution, Suspect};
 use crate::scalar::Scalar;
@@ -16,6 +17,18 @@ pub enum Problem<'a, T: Scalar> {
     OverSet(OverSet<'a, T>),
     /// A smooth objective. The answer's x is that of its evaluation, whatever the candidate holds.
     Smooth(Smooth<'a, T>),
+    /// A linear fit, which is checked without its normal equations.
+    Fit(LinearFit<'a, T>),
+}
+
+/// Minimize `½‖Bx − d‖²` under linear constraints.
+#[derive(Clone, Copy)]
+pub struct LinearFit<'a, T> {
+    pub(crate) matrix: &'a SparseMatrix<T>,
+    pub(crate) target: &'a [T],
+    pub(crate) constraints: &'a Constraints<T>,
+    /// The step from the candidate to the minimizer, which may be below the rounding of x.
+    pub(crate) correction: &'a [T],
 }
 
 /// Minimize `½xᵀHx + gᵀx` over any closed convex set.
@@ -49,7 +62,7 @@ impl<T: Scalar> Problem<'_, T> {
     /// H, if the objective is quadratic.
     pub(crate) fn hessian(&self) -> Option<&dyn HessianOp<T>> {
         match self {
-            Self::Smooth(_) => None,
+            Self::Smooth(_) | Self::Fit(_) => None,
             Self::Quadratic(qp) => Some(qp.hessian),
             Self::OverSet(problem) => Some(problem.hessian),
         }
@@ -71,7 +84,8 @@ impl<T: Scalar> Problem<'_, T> {
         match self {
             Self::Quadratic(qp) => qp.shape(),
             Self::OverSet(problem) => (problem.hessian.dim(), 0),
-            Self::Smooth(Smooth { region: Region::Linear(c), .. }) => (c.dim(), c.row_count()),
+            Self::Smooth(Smooth { region: Region::Linear(c), .. })
+            | Self::Fit(LinearFit { constraints: c, .. }) => (c.dim(), c.row_count()),
             Self::Smooth(Smooth { region: Region::Set(set), .. }) => (set.dim(), 0),
         }
     }

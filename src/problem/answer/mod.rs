@@ -9,7 +9,7 @@ mod solution;
 mod stage_report;
 mod summary;
 
-pub use candidate::{Candidate, OverSet, Problem, Region, Smooth};
+pub use candidate::{Candidate, LinearFit, OverSet, Problem, Region, Smooth};
 pub use certificate::Certificate;
 pub use conflict::Conflict;
 pub(crate) use measures::Standard;

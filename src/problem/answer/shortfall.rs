@@ -74,6 +74,8 @@ pub enum Suspect {
     Noise,
     /// The objective has kept falling while x ran off. That is no proof, so the status is not `unbounded`.
     Unbounded,
+    /// The Jacobian of a fit disagrees with its residuals: see [`check_jacobian`](crate::check_jacobian).
+    Jacobian,
 }
 
 impl Shortfall {
@@ -105,6 +107,9 @@ impl Shortfall {
             }
             Some(Suspect::Hessian) => {
                 "; a wrong product with H is a common cause, so try `check_hessian`"
+            }
+            Some(Suspect::Jacobian) => {
+                "; the Jacobian disagrees with the residuals, so try `check_jacobian`"
             }
             Some(Suspect::Noise) => "; the noise of the objective allows no more",
             Some(Suspect::Unbounded) => "; the objective appears to be unbounded below",

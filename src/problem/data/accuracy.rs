@@ -19,6 +19,8 @@ pub struct Accuracy {
     /// If it comes from differences: the error of each entry, and the curvature that was seen along with it.
     pub(crate) errors: Vec<f64>,
     pub(crate) curvatures: Vec<f64>,
+    /// The size of the terms that cancel in each entry of the gradient, if they are known, as a fit's are.
+    pub(crate) terms: Vec<f64>,
     /// Whether no variable has changed the value at all.
     pub(crate) is_flat: bool,
 }
@@ -27,6 +29,7 @@ impl Accuracy {
     /// Becomes a copy of `other`, in its own memory.
     pub(crate) fn copy_from(&mut self, other: &Self) {
         (self.noise, self.is_single, self.is_flat) = (other.noise, other.is_single, other.is_flat);
+        self.terms.clone_from(&other.terms);
         self.errors.clone_from(&other.errors);
         self.curvatures.clone_from(&other.curvatures);
     }

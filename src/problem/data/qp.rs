@@ -155,6 +155,10 @@ impl<T: Scalar, H> QpBuilder<T, H> {
         Self { qp, ..self }
     }
 
+    pub(crate) fn constraints(self, constraints: Constraints<T>) -> Self {
+        self.constrain(|_| Ok(constraints))
+    }
+
     /// Adds the rows `lower ≤ matrix · x ≤ upper` after any earlier ones.
     pub fn rows(
         self,

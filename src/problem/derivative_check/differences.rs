@@ -1,7 +1,6 @@
 //! Difference quotients, with estimates of their errors.
 
 use crate::error::{Result, ensure_vector, not_finite};
-use crate::problem::{Evaluation, Objective};
 use crate::scalar::{Scalar, eps_to};
 use std::iter::zip;
 
@@ -47,33 +46,28 @@ impl Slope {
     }
 }
 
-/// Differences of some numbers that are read from an evaluation.
+/// Gives some numbers at a point, or nothing outside their domain.
+pub type Read<'a, T> = &'a mut dyn FnMut(&[T]) -> Result<Option<Vec<f64>>>;
+
+/// Differences of those numbers.
 pub struct Probe<'a, T> {
-    pub objective: &'a mut dyn Objective<T>,
-    pub centre: Evaluation<T>,
-    read: fn(&Evaluation<T>) -> Vec<f64>,
-    near: Evaluation<T>,
+    read: Read<'a, T>,
+    x: &'a [T],
+    centre: Vec<f64>,
 }
 
 impl<'a, T: Scalar> Probe<'a, T> {
-    pub fn new(
-        objective: &'a mut dyn Objective<T>,
-        x: &[T],
-        read: fn(&Evaluation<T>) -> Vec<f64>,
-    ) -> Result<Self> {
+    pub fn new(read: Read<'a, T>, x: &'a [T]) -> Result<Self> {
         ensure_vector("the point", x.len(), x)?;
-        let mut centre = Evaluation::default();
-        centre.evaluate(objective, x)?;
-        if !centre.value().is_finite() {
-            return Err(not_finite("the objective at the point".to_owned(), centre.value()));
-        }
-        Ok(Self { objective, read, centre, near: Evaluation::default() })
+        let centre = read(x)?
+            .ok_or_else(|| not_finite("the objective at the point".to_owned(), T::nan()))?;
+        Ok(Self { read, x, centre })
     }
 
     /// The slope of each number along variable j: the first that settles the `given` one, or else the sharpest. The
     /// variable's scale may be its size, or one.
     pub fn slopes(&mut self, j: usize, given: &[T]) -> Result<Vec<Slope>> {
-        let (size, mut best) = (self.centre.x()[j].abs().wide(), None::<Vec<Slope>>);
+        let (size, mut best) = (self.x[j].abs().wide(), None::<Vec<Slope>>);
         let textbook = eps_to::<T>(1.0 / 3.0).wide();
         let shares = LADDER.iter().map(|factor| factor * textbook).filter(|&share| share < 1.0);
         for step in shares.flat_map(|share| [share * size, share]) {
@@ -112,13 +106,12 @@ impl<'a, T: Scalar> Probe<'a, T> {
 
     /// The quotients over one step to each side that has a finite value, each with its rounding error.
     fn quotients(&mut self, j: usize, step: T) -> Result<Option<Vec<Slope>>> {
-        let mut x = self.centre.x().to_vec();
+        let mut x = self.x.to_vec();
         let mut ends = [(x[j] - step, Vec::new()), (x[j] + step, Vec::new())];
         for (place, numbers) in &mut ends {
             x[j] = *place;
-            self.near.evaluate(self.objective, &x)?;
-            let point = if self.near.value().is_finite() { &self.near } else { &self.centre };
-            (*place, *numbers) = (point.x()[j], (self.read)(point));
+            (*place, *numbers) = (self.read)(&x)?
+                .map_or_else(|| (self.x[j], self.centre.clone()), |near| (x[j], near));
         }
         let [(left, before), (right, after)] = ends;
         let width = (right - left).wide();

@@ -5,11 +5,12 @@ mod operator;
 
 pub use operator::check_hessian;
 
-use super::Objective;
-use crate::error::{Error, Result, not_applicable};
-use crate::linalg::vector::zeros;
+use super::{Evaluation, Jacobian, Objective, Residuals};
+use crate::error::{Error, Result, ensure_vector, not_applicable};
+use crate::linalg::vector::{norm_inf, zeros};
 use crate::scalar::Scalar;
 use differences::{Probe, Slope};
+use std::cell::RefCell;
 use std::fmt;
 use std::iter::zip;
 
@@ -17,9 +18,9 @@ use std::iter::zip;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct DerivativeCheck {
-    /// Its index in a gradient, or its row in a Hessian.
+    /// Its index in a gradient, or its row in a matrix.
     pub row: usize,
-    /// Its column in a Hessian, unless it is an entry of a product.
+    /// Its column in a matrix, unless it is an entry of a product.
     pub column: Option<usize>,
     /// What your code gives.
     pub given: f64,
@@ -28,6 +29,7 @@ pub struct DerivativeCheck {
     /// The largest difference that the error of the comparison explains.
     pub allowed: f64,
     source: &'static str,
+    matrix: &'static str,
 }
 
 impl DerivativeCheck {
@@ -43,7 +45,7 @@ impl DerivativeCheck {
 
     /// With nothing compared yet.
     fn blank(column: Option<usize>, source: &'static str) -> Self {
-        Self { row: 0, column, given: 0.0, expected: 0.0, allowed: 0.0, source }
+        Self { row: 0, column, given: 0.0, expected: 0.0, allowed: 0.0, source, matrix: "Hessian" }
     }
 
     fn include(&mut self, other: Self) {
@@ -55,10 +57,10 @@ impl DerivativeCheck {
 
 impl fmt::Display for DerivativeCheck {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { row, given, expected, allowed, source, .. } = self;
+        let Self { row, given, expected, allowed, source, matrix, .. } = self;
         f.write_str(if self.passes() { "no error found: at worst, " } else { "wrong: " })?;
         match self.column {
-            Some(column) => write!(f, "entry ({row}, {column}) of the Hessian")?,
+            Some(column) => write!(f, "entry ({row}, {column}) of the {matrix}")?,
             None if *source == DIFFERENCES => write!(f, "entry {row} of the gradient")?,
             None => write!(f, "entry {row} of a product with a random vector")?,
         }
@@ -87,10 +89,13 @@ pub fn check_gradient<T: Scalar>(
     mut objective: impl Objective<T>,
     x: &[T],
 ) -> Result<DerivativeCheck> {
-    let mut probe = Probe::new(&mut objective, x, |point| vec![point.value().wide()])?;
-    let mut worst = DerivativeCheck::blank(None, DIFFERENCES);
-    for row in 0..x.len() {
-        let given = probe.centre.gradient()[row];
+    ensure_vector("the point", x.len(), x)?;
+    let centre = evaluated(&mut objective, x)?.unwrap_or_default();
+    let mut value =
+        |x: &[T]| Ok(evaluated(&mut objective, x)?.map(|point| vec![point.value().wide()]));
+    let (mut probe, mut worst) =
+        (Probe::new(&mut value, x)?, DerivativeCheck::blank(None, DIFFERENCES));
+    for (row, &given) in centre.gradient().iter().enumerate() {
         let Slope { value: expected, allowed } = probe.slopes(row, &[given])?[0];
         worst.include(DerivativeCheck { row, given: given.wide(), expected, allowed, ..worst });
     }
@@ -103,7 +108,7 @@ pub fn check_gradient<T: Scalar>(
 /// # Errors
 /// As [`check_gradient`], or if the objective has no Hessian.
 pub fn check_hessian_product<T: Scalar>(
-    mut objective: impl Objective<T>,
+    objective: impl Objective<T>,
     x: &[T],
 ) -> Result<DerivativeCheck> {
     if !objective.has_hessian() {
@@ -112,16 +117,76 @@ pub fn check_hessian_product<T: Scalar>(
             "the objective has none; see `WithHessian`",
         ));
     }
-    let mut probe =
-        Probe::new(&mut objective, x, |point| point.gradient().iter().map(|g| g.wide()).collect())?;
-    let mut worst = DerivativeCheck::blank(Some(0), DIFFERENCES);
-    for j in 0..x.len() {
-        let mut column = zeros(x.len());
-        probe.centre.evaluate(probe.objective, x)?;
-        probe
-            .objective
-            .hessian_product(x, &axis(x.len(), j), &mut column)
-            .map_err(Error::Objective)?;
+    let objective = RefCell::new(objective);
+    let at = |x: &[T]| evaluated(&mut *objective.borrow_mut(), x);
+    let mut gradient =
+        |x: &[T]| Ok(at(x)?.map(|point| point.gradient().iter().map(|g| g.wide()).collect()));
+    by_columns(Probe::new(&mut gradient, x)?, (x.len(), x.len()), "Hessian", &mut |j, column| {
+        at(x)?;
+        objective
+            .borrow_mut()
+            .hessian_product(x, &axis(x.len(), j), column)
+            .map_err(Error::Objective)
+    })
+}
+
+/// Compares the Jacobian of some residuals at x, column by column, with their finite differences.
+///
+/// ```
+/// let forgets_the_two = orthant::WithJacobian(|x: &[f64]| [x[0].sin(), x[0] * x[0]], |x: &[f64]| [[x[0].cos()], [x[0]]]);
+/// let worst = orthant::check_jacobian(forgets_the_two, &[0.7])?;
+/// assert!(!worst.passes() && (worst.row, worst.column) == (1, Some(0)));
+/// # Ok::<(), orthant::Error>(())
+/// ```
+///
+/// # Errors
+/// As [`check_gradient`], or if there is no Jacobian or its shape is wrong.
+pub fn check_jacobian<T: Scalar>(
+    mut residuals: impl Residuals<T>,
+    x: &[T],
+) -> Result<DerivativeCheck> {
+    let (residuals, mut values, mut jacobian) =
+        (residuals.by_ref(), Vec::new(), Jacobian::default());
+    ensure_vector("the point", x.len(), x)?;
+    residuals.write(x, None, &mut values)?;
+    let count = values.len();
+    ensure_vector("the residuals at the point", count, &values)?;
+    residuals.write_jacobian(x, count, &mut jacobian)?;
+    if !jacobian.is_known() {
+        return Err(not_applicable(
+            "a check of the Jacobian",
+            "the residuals have none; see `WithJacobian`",
+        ));
+    }
+    let mut read = |x: &[T]| {
+        residuals.write(x, Some(count), &mut values)?;
+        Ok(norm_inf(&values).is_finite().then(|| values.iter().map(|r| r.wide()).collect()))
+    };
+    by_columns(Probe::new(&mut read, x)?, (count, x.len()), "Jacobian", &mut |j, column| {
+        jacobian.write_column(j, column);
+        Ok(())
+    })
+}
+
+fn evaluated<T: Scalar>(
+    objective: &mut dyn Objective<T>,
+    x: &[T],
+) -> Result<Option<Evaluation<T>>> {
+    let mut point = Evaluation::default();
+    point.evaluate(objective, x)?;
+    Ok(Some(point).filter(|point| point.value().is_finite()))
+}
+
+fn by_columns<T: Scalar>(
+    mut probe: Probe<T>,
+    (m, n): (usize, usize),
+    matrix: &'static str,
+    write: &mut dyn FnMut(usize, &mut [T]) -> Result<()>,
+) -> Result<DerivativeCheck> {
+    let mut worst = DerivativeCheck { matrix, ..DerivativeCheck::blank(Some(0), DIFFERENCES) };
+    for j in 0..n {
+        let mut column = zeros(m);
+        write(j, &mut column)?;
         for (row, (given, Slope { value: expected, allowed })) in
             zip(&column, probe.slopes(j, &column)?).enumerate()
         {

@@ -34,7 +34,7 @@ pub fn check_hessian<T: Scalar>(hessian: &impl HessianOp<T>) -> DerivativeCheck 
     let mut compare = |(row, column), given: T, expected: T, size: T, source| {
         let (given, expected, allowed) =
             (given.wide(), expected.wide(), (eps_to::<T>(ROUNDING) * size).wide());
-        worst.include(DerivativeCheck { row, column, given, expected, allowed, source });
+        worst.include(DerivativeCheck { row, column, given, expected, allowed, source, ..worst });
     };
     let mut places: Vec<usize> = match n {
         ..=ALL_COLUMNS => (0..n).collect(),

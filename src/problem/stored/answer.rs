@@ -130,6 +130,7 @@ fn suspect_name(suspect: Suspect) -> &'static str {
     match suspect {
         Suspect::Gradient => "gradient",
         Suspect::Hessian => "hessian",
+        Suspect::Jacobian => "jacobian",
         Suspect::Noise => "noise",
         Suspect::Unbounded => "unbounded",
     }
@@ -153,7 +154,13 @@ impl ShortfallForm {
             None => vec![Gap, Curvature],
         };
         let suspect = |name: String| {
-            let all = [Suspect::Gradient, Suspect::Hessian, Suspect::Noise, Suspect::Unbounded];
+            let all = [
+                Suspect::Gradient,
+                Suspect::Hessian,
+                Suspect::Jacobian,
+                Suspect::Noise,
+                Suspect::Unbounded,
+            ];
             named("a stored suspect", &name, all, suspect_name)
         };
         Ok(Shortfall {

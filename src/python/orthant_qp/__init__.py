@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING
 
 from ._batch import BatchSolution, solve_batch
 from ._convert import Options, Settings, Step
+from ._curves import CurveFits, curve_fit, curve_fit_batch
 from ._files import Problem, read, write
+from ._fit import least_squares
 from ._minimize import minimize
 from ._native import Solution, __version__, solve
 from ._operators import LowRankHessian, block_diagonal, hessian_sum
@@ -24,6 +26,7 @@ from ._standard import solve_qp
 __all__ = [
     "BatchSolution",
     "Conflict",
+    "CurveFits",
     "Gradients",
     "LowRankHessian",
     "Options",
@@ -35,7 +38,10 @@ __all__ = [
     "Step",
     "__version__",
     "block_diagonal",
+    "curve_fit",
+    "curve_fit_batch",
     "hessian_sum",
+    "least_squares",
     "lsq_linear",
     "minimize",
     "read",

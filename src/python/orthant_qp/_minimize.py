@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import _labels, _native
 from ._convert import Array, Step, array
-from ._scipy import listed, scipy_result, sides_of
-from ._standard import stack_rows
+from ._scipy import listed, observer_of, rows_of, scipy_result, sides_of
 
 #: The field `status`, as L-BFGS-B numbers it. Any other failure is 2.
 _CODES = {"stationary": 0, "iteration_limit": 1, "time_limit": 1, "interrupted": 99}
@@ -43,16 +41,6 @@ def _bounds(bounds: Any, n: int) -> tuple[Any, Any]:
     pairs *= n if len(pairs) == 1 else 1
     lower = [-np.inf if low is None else low for low, _ in pairs]
     return lower, [np.inf if high is None else high for _, high in pairs]
-
-
-def _rows(constraints: Any, n: int) -> tuple[Any, ...]:
-    given = constraints if isinstance(constraints, list | tuple) else [constraints]
-    blocks = []
-    for k, constraint in enumerate(() if constraints is None else given):
-        if not hasattr(constraint, "A"):
-            raise TypeError(f"constraints[{k}] must be a LinearConstraint; no other is supported")
-        blocks.append((f"constraints[{k}]", constraint.A, constraint.lb, constraint.ub))
-    return stack_rows(blocks, n, float)
 
 
 class _Objective:
@@ -115,30 +103,6 @@ def _number(value: Any) -> float:
     return float(given.flat[0])
 
 
-def _observer(callback: Callable[..., Any]) -> Callable[[Step], bool]:
-    from scipy.optimize import OptimizeResult
-
-    try:
-        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except ValueError:
-        wants_result = False
-
-    def observe(step: Step) -> bool:
-        # The proof that the rows cannot hold has steps, but no x.
-        if step.x.size == 0:
-            return False
-        try:
-            if wants_result:
-                callback(intermediate_result=OptimizeResult(x=step.x, fun=step[2], nit=step[0]))
-            else:
-                callback(step.x)
-        except StopIteration:
-            return True
-        return False
-
-    return observe
-
-
 def minimize(
     fun: Callable[..., Any],
     x0: ArrayLike,
@@ -185,12 +149,12 @@ def minimize(
         raise ValueError(f"maxcor must be at least 1, but is {maxcor}")
     _labels.compare({"x0": x0, "bounds": bounds})
     start = np.atleast_1d(array(x0, "x0", float))
-    linear = (*_rows(constraints, start.size), *_bounds(bounds, start.size))
+    linear = (*rows_of(constraints, start.size), *_bounds(bounds, start.size))
     objective = _Objective(fun, jac, hess, hessp, args if isinstance(args, tuple) else (args,))
     evaluate = objective.both if objective.has_gradient else objective.value
     product = objective.product if objective.has_hessian else None
     choices = _Choices(objective.has_gradient, eps, finite_diff_rel_step, x_scale, maxcor)
-    observer = None if callback is None else _observer(callback)
+    observer = None if callback is None else observer_of(callback, "fun")
 
     def is_spent() -> bool:
         return maxfun is not None and objective.nfev >= maxfun

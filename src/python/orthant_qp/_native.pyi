@@ -58,9 +58,33 @@ def solve(
 ) -> Solution:
     """Minimizes x.T H x / 2 + g.T x with row_lower <= A x <= row_upper and lower <= x <= upper."""
 
-def least_squares(
-    matrix: Matrix, target: ArrayLike, lower: Side, upper: Side, **options: Any
-) -> Solution: ...
+def least_squares(A: Matrix, b: ArrayLike, linear: Sequence[Any], **options: Any) -> Solution: ...
+
+@final
+class Fitted:
+    def solution(self) -> Solution: ...
+    def residuals(self) -> Array: ...
+    def gradient(self) -> Array: ...
+    def jacobian(self) -> Any: ...
+    def uncertainty(self, is_absolute: bool) -> tuple[Array, Array, list[str], int]: ...
+
+def fit(
+    functions: tuple[Callable[[Array], Any], Callable[[Array], Any] | None],
+    x0: ArrayLike,
+    linear: Sequence[Any],
+    cost: tuple[str, float],
+    pattern: Matrix | None,
+    **options: Any,
+) -> Fitted: ...
+def fit_batch(
+    evaluate: Callable[[bool, Any, Array], Any],
+    starts: ArrayLike,
+    count: int,
+    linear: Sequence[Any],
+    cost: tuple[str, float],
+    flags: tuple[bool, bool],
+    **options: Any,
+) -> Array: ...
 def minimize(
     evaluate: Callable[[Array], Any],
     product: Callable[[Array, Array], Any] | None,

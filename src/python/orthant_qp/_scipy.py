@@ -1,22 +1,29 @@
-"""`lsq_linear`, and what it shares with `minimize`: SciPy's bounds and results."""
+"""`lsq_linear`, and what it shares with `minimize` and the fits: SciPy's bounds and results."""
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _labels, _native
-from ._convert import Matrix, array, is_array, is_single
+from ._convert import Matrix, Step, array, is_array, is_operator, is_single
+from ._standard import stack_rows
+
+
+def scipy_fields(solution: _native.Solution) -> dict[str, Any]:
+    message = solution.status + (f": {solution.shortfall}" if solution.shortfall else "")
+    common = {"x": solution.x, "success": solution.is_solved, "nit": solution.iterations}
+    return common | {"message": message, "solution": solution}
 
 
 def scipy_result(solution: _native.Solution, **fields: Any) -> Any:
     from scipy.optimize import OptimizeResult
 
-    message = solution.status + (f": {solution.shortfall}" if solution.shortfall else "")
-    common = {"x": solution.x, "success": solution.is_solved, "nit": solution.iterations}
-    return OptimizeResult(**common, message=message, solution=solution, **fields)
+    return OptimizeResult(**scipy_fields(solution), **fields)
 
 
 def sides_of(bounds: Any) -> tuple[Any, Any]:
@@ -28,6 +35,56 @@ def sides_of(bounds: Any) -> tuple[Any, Any]:
 def listed(bounds: Any) -> list[Any]:
     """A DataFrame by its rows, and not by the labels of its columns."""
     return list(np.asarray(bounds) if is_array(bounds) else bounds)
+
+
+def both_sides(bounds: Any) -> tuple[Any, Any]:
+    """Those of a Bounds, or of a pair."""
+    if hasattr(bounds, "lb"):
+        return sides_of(bounds)
+    if len(bounds) != 2:
+        raise ValueError(f"bounds must be (lower, upper), but has length {len(bounds)}")
+    lower, upper = listed(bounds)
+    return lower, upper
+
+
+def active_mask(x: Any, lower: Any, upper: Any) -> Any:
+    at = [0 if s is None else x == np.ravel(np.asarray(s, x.dtype)) for s in (lower, upper)]
+    return np.where(at[0], -1, at[1]) + np.zeros(x.size, int)
+
+
+def rows_of(constraints: Any, n: int) -> tuple[Any, ...]:
+    given = constraints if isinstance(constraints, list | tuple) else [constraints]
+    blocks = []
+    for k, constraint in enumerate(() if constraints is None else given):
+        if not hasattr(constraint, "A"):
+            raise TypeError(f"constraints[{k}] must be a LinearConstraint; no other is supported")
+        blocks.append((f"constraints[{k}]", constraint.A, constraint.lb, constraint.ub))
+    return stack_rows(blocks, n, float)
+
+
+def observer_of(callback: Callable[..., Any], objective: str) -> Callable[[Step], bool]:
+    from scipy.optimize import OptimizeResult
+
+    try:
+        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:
+        wants_result = False
+
+    def observe(step: Step) -> bool:
+        # The proof that the rows cannot hold has steps, but no x.
+        if step.x.size == 0:
+            return False
+        try:
+            if wants_result:
+                fields = {"x": step.x, objective: step[2], "nit": step[0]}
+                callback(intermediate_result=OptimizeResult(fields))
+            else:
+                callback(step.x)
+        except StopIteration:
+            return True
+        return False
+
+    return observe
 
 
 def lsq_linear(
@@ -42,47 +99,42 @@ def lsq_linear(
     verbose: int = 0,
     *,
     lsmr_maxiter: object = None,
+    constraints: Any = (),
     **settings: Any,
 ) -> Any:
     """As in SciPy: minimizes |A x - b|² / 2 within the bounds, without forming A.T A.
 
     SciPy's own methods and the options of its linear solvers are accepted, and ignored. The result
-    has SciPy's fields but `unbounded_sol`, and our own answer as `solution`. `tol` is relative. By
-    default it is 1e-10, or 1e-5 in float32, and that of `solve` if this is out of reach and the
-    fit is then no worse.
+    has SciPy's fields but `unbounded_sol`, and our own answer as `solution`. `tol` is relative, and
+    `constraints` are LinearConstraints.
     """
-    if not hasattr(bounds, "lb") and len(bounds) != 2:
-        raise ValueError(f"bounds must be (lower, upper), but has length {len(bounds)}")
-    lower, upper = sides_of(bounds) if hasattr(bounds, "lb") else listed(bounds)
+    lower, upper = both_sides(bounds)
     _labels.compare({"A": A, "b": b, "lower": lower, "upper": upper})
     ours = "auto" if method in ("trf", "bvls") else method
     defaults = {"method": ours, "rel_tol": tol, "max_iterations": max_iter, "verbose": verbose > 1}
-    given = {**defaults, **settings}
-    may_sharpen = given["rel_tol"] is None and given.get("abs_tol") is None
-    sharp = {"rel_tol": 1e-5 if is_single(b, [A, lower, upper]) else 1e-10} if may_sharpen else {}
     is_dense = is_array(A) or not hasattr(A, "shape")
-
-    def fit(options: dict[str, Any]) -> tuple[Any, Any]:
-        found = _native.least_squares(A, b, lower, upper, **options)
-        product = (array(A, "A", found.x.dtype) if is_dense else A) @ found.x
-        return found, np.ravel(product) - array(b, "b", found.x.dtype).ravel()
-
-    solution, residual = fit({**given, **sharp})
-    if may_sharpen and solution.status == "stalled":
-        # The looser tolerance may overlook a weak row, along which the first fit got far lower.
-        looser, other = fit(given)
-        noise = np.sqrt(np.finfo(other.dtype).eps) * np.linalg.norm(array(b, "b", other.dtype))
-        if np.linalg.norm(other) <= 1.01 * np.linalg.norm(residual) + 10 * noise:
-            solution, residual = looser, other
+    rows = rows_of(constraints, np.shape(A)[-1] if constraints else 0)
+    given = {"A": A, "b": b, "linear": (*rows, lower, upper), **defaults, **settings}
+    if is_operator(A) and given["rel_tol"] is None and given.get("abs_tol") is None:
+        # Products are judged by the gradient alone, so that is held to more digits if it can be.
+        sharp = {"rel_tol": 1e-5 if is_single(b, [A, lower, upper]) else 1e-10}
+        solution = _native.least_squares(**(given | sharp))
+        if solution.status == "stalled":
+            looser = _native.least_squares(**given)
+            noise = 100 * np.finfo(looser.x.dtype).eps * np.square(b).sum()
+            solution = looser if looser.objective <= 1.02 * solution.objective + noise else solution
+    else:
+        solution = _native.least_squares(**given)
     if verbose:
         print(solution)
     x = solution.x
-    at = [0 if s is None else x == np.ravel(np.asarray(s, x.dtype)) for s in (lower, upper)]
+    product = (array(A, "A", x.dtype) if is_dense else A) @ x
+    residual = np.ravel(product) - array(b, "b", x.dtype).ravel()
     return scipy_result(
         solution,
         cost=float(residual @ residual) / 2,
         fun=residual,
         optimality=solution.residuals["dual"],
-        active_mask=np.where(at[0], -1, at[1]) + np.zeros(x.size, int),
+        active_mask=active_mask(x, lower, upper),
         status=1 if solution.is_solved else -1 if solution.status == "stalled" else 0,
     )

@@ -4,14 +4,14 @@ use crate::error::Result;
 use crate::hessian::{HessianOp, LimitedMemory};
 use crate::linalg::vector::assign;
 use crate::linsolve::LinearSolver;
-use crate::methods::{Candidate, Evaluation, Method, ProjectedGradient, Region, Step, TwoPhase};
+use crate::methods::{Candidate, Evaluation, Method, ProjectedGradient, Region, TwoPhase};
 use crate::problem::Limits;
 use crate::scalar::Scalar;
+use crate::sequential::inexact::descend;
 use crate::sequential::step_problem::Target;
 use crate::sets::{FeasibleSet, Polyhedral};
 
-/// A loop minimizes a model until its projected gradient has fallen to this share, in at most so many two-phase or projected steps.
-pub const ACCURACY: f64 = 1e-3;
+/// A loop minimizes a model in at most so many two-phase or projected steps.
 pub const TWO_PHASE_STEPS: usize = 20;
 pub const PROJECTED_STEPS: usize = 40;
 
@@ -167,18 +167,4 @@ pub fn by_projection<T: Scalar>(
     descend(&mut inner, PROJECTED_STEPS, limits)?;
     assign(target, inner.x());
     Ok(projected)
-}
-
-/// Takes at most so many steps on a model.
-pub fn descend<T: Scalar>(model: &mut dyn Method<T>, steps: usize, limits: &Limits) -> Result<()> {
-    let enough = ACCURACY * model.estimate().dual.value;
-    for _ in 0..steps {
-        if model.step(limits)? != Step::Continue
-            || model.estimate().dual.value <= enough
-            || limits.reached().is_some()
-        {
-            break;
-        }
-    }
-    Ok(())
 }

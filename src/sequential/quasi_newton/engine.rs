@@ -16,6 +16,7 @@ use crate::methods::{
 use crate::problem::{Limits, Objective, Suspect};
 use crate::scalar::Scalar;
 use crate::sequential::inside::move_inside;
+use crate::sequential::multipliers::split;
 use crate::sequential::step_problem::project;
 use std::iter::zip;
 
@@ -170,7 +171,7 @@ impl<T: Scalar> Engine<T> {
             let faces = call.domain.faces();
             let c = faces.as_ref().map(|set| set.constraints());
             assign(slopes, point.gradient());
-            c.inspect(|c| Plan::split(c, point, &plan.target.y, slopes, |_, rest| rest));
+            c.inspect(|c| split(c, point, &plan.target.y, slopes, |_, rest| rest));
             let width = |j: usize| c.map_or(T::infinity(), |c| c.upper[j] - c.lower[j]);
             let mut diagonal = match (sizes, basis) {
                 (Some(given), _) => given.clone(),
@@ -365,7 +366,7 @@ impl<T: Scalar> Engine<T> {
             set.row_multipliers(&face, point.gradient(), &mut plan.y)?;
         }
         assign(&mut out.y, &plan.y);
-        Plan::split(set.constraints(), point, &plan.y, &mut out.z, |z, _| z);
+        split(set.constraints(), point, &plan.y, &mut out.z, |z, _| z);
         Ok(())
     }
 }

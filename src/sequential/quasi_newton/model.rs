@@ -15,7 +15,7 @@ pub enum Model<T> {
     /// The start chooses by the size.
     #[default]
     Unchosen,
-    Full(FullMemory<T>),
+    Full(Box<FullMemory<T>>),
     Limited(Box<LimitedMemory<T>>),
     /// The lock is never taken. It lets threads share the method, whatever the model.
     Own(Scratch<Box<dyn SecantModel<T> + Send>>),
@@ -28,12 +28,12 @@ impl<T: Scalar> Model<T> {
 
     pub fn get(&mut self, dim: usize) -> &mut dyn SecantModel<T> {
         match self {
-            Self::Full(model) => model,
+            Self::Full(model) => &mut **model,
             Self::Limited(model) => &mut **model,
             Self::Own(model) => &mut **model.get_mut(),
             Self::Unchosen => {
                 *self = if dim <= MOST_FOR_FULL {
-                    Self::Full(FullMemory::new(dim))
+                    Self::Full(Box::new(FullMemory::new(dim)))
                 } else {
                     Self::limited(dim, MEMORY)
                 };

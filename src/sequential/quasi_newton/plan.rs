@@ -5,10 +5,11 @@ use super::in_box::InBox;
 use super::model::{MOST_FOR_FULL, Model};
 use crate::error::{Error, Result};
 use crate::linalg::Scratch;
-use crate::linalg::vector::{assign, largest_product, norm_inf, reset, vectorized};
+use crate::linalg::vector::{assign, largest_product, norm_inf};
 use crate::methods::{Evaluation, Region};
 use crate::problem::{Limits, Measures, Residual};
 use crate::scalar::Scalar;
+use crate::sequential::multipliers::{carry_over, split};
 use crate::sequential::step_problem::{StepProblem, Target};
 use crate::sets::{Constraints, Face};
 use std::iter::zip;
@@ -48,32 +49,6 @@ impl<T: Scalar> Plan<T> {
             .sum::<T>()
             .wide()
             .abs()
-    }
-
-    /// Writes `g − Aᵀy`, and then splits it into the multipliers of the bounds and the rest. `keep` chooses between those two.
-    #[inline(always)]
-    pub fn split(
-        c: &Constraints<T>,
-        point: &Evaluation<T>,
-        y: &[T],
-        out: &mut Vec<T>,
-        keep: impl Fn(T, T) -> T,
-    ) {
-        assign(out, point.gradient());
-        if !y.is_empty() {
-            c.normals.add_product(-T::one(), y, out);
-        }
-        vectorized(
-            #[inline(always)]
-            || {
-                for (reduced, (&x, (&l, &u))) in zip(out, zip(point.x(), zip(&c.lower, &c.upper))) {
-                    let is_held =
-                        (x <= l) & (*reduced > T::zero()) | (x >= u) & (*reduced < T::zero());
-                    let z = if is_held { *reduced } else { T::zero() };
-                    *reduced = keep(z, *reduced - z);
-                }
-            },
-        );
     }
 
     /// The terms that cancel in the gradient are unknown. But if both the step and the slope promise little beside the
@@ -158,14 +133,8 @@ impl<T: Scalar> Planner<T> {
 
     /// Carries the target's multipliers over to the point.
     pub fn settle(&mut self, c: &Constraints<T>, point: &Evaluation<T>, plan: &mut Plan<T>) {
-        reset(&mut plan.y, c.row_count());
-        if c.row_count() > 0 {
-            c.face_at(point.x(), &mut self.face);
-            let kept =
-                zip(self.face.rows(), &plan.target.y).map(|(activity, &y)| activity.admissible(y));
-            zip(&mut plan.y, kept).for_each(|(y, kept)| *y = kept);
-        }
-        Plan::split(c, point, &plan.y, &mut plan.projected, |_, rest| rest);
+        carry_over(c, point.x(), &plan.target.y, &mut self.face, &mut plan.y);
+        split(c, point, &plan.y, &mut plan.projected, |_, rest| rest);
         let slope = largest_product(&plan.projected, point.x()).wide();
         plan.measure(point, norm_inf(&plan.projected).wide(), slope);
     }

@@ -1,6 +1,6 @@
 //! Newton's model of an objective that has products with its Hessian.
 
-use super::domain::{ACCURACY, Domain, TWO_PHASE_STEPS, by_projection, descend};
+use super::domain::{Domain, TWO_PHASE_STEPS, by_projection};
 use crate::error::{Error, ObjectiveError, Result};
 use crate::hessian::HessianOp;
 use crate::linalg::vector::{dot, norm_inf, zeros};
@@ -8,6 +8,7 @@ use crate::linsolve::Cg;
 use crate::methods::TwoPhase;
 use crate::problem::{Evaluation, Limits, Objective};
 use crate::scalar::Scalar;
+use crate::sequential::inexact::{ACCURACY, descend};
 use std::cell::{Cell, RefCell};
 use std::iter::zip;
 

@@ -101,7 +101,7 @@ impl<'de, T: Scalar + Deserialize<'de>, M: DefaultLoop<T, Set: Deserialize<'de>>
 fn read<T: Scalar>(form: ModelForm<Root<T>, Pairs<T>>, dim: usize) -> Option<Model<T>> {
     match form {
         ModelForm::Unchosen => Some(Model::Unchosen),
-        ModelForm::Full(root) => FullMemory::from_stored(root, dim).map(Model::Full),
+        ModelForm::Full(root) => FullMemory::from_stored(root, dim).map(Box::new).map(Model::Full),
         ModelForm::Limited(pairs) => {
             LimitedMemory::from_stored(pairs, dim).map(Box::new).map(Model::Limited)
         }

@@ -12,8 +12,9 @@ use crate::problem::{Accuracy, Evaluation, Objective};
 use crate::scalar::Scalar;
 use crate::sets::Constraints;
 pub use differences::FORWARD_LOSS;
-use digits::Digits;
+pub use digits::Digits;
 use noise::{Noise, PLACES};
+pub use room::{Axis, Room};
 
 /// The finite slope that stands in for an infinite one is this many times the largest of the others.
 const STEEPER: f64 = 1e3;

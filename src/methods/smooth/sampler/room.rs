@@ -39,6 +39,10 @@ impl<'a, T: Scalar> Room<'a, T> {
         !self.values.is_empty()
     }
 
+    pub fn size(&self, axis: Axis) -> f64 {
+        self.x[axis.variable].wide().abs()
+    }
+
     /// How far one can go back and ahead within the bounds.
     pub fn in_bounds(&self, axis: Axis) -> [f64; 2] {
         let Some(c) = self.constraints else { return [f64::INFINITY; 2] };

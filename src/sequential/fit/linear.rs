@@ -1,0 +1,186 @@
+//! A linear fit, by refinement: each step fits what is left of the residual, which is summed in twice the precision.
+
+use super::damped::{Damped, Solvers};
+use crate::error::Result;
+use crate::hessian::LinearMap;
+use crate::linalg::SparseMatrix;
+use crate::linalg::vector::{assign, combine, reset, safe_norm, zeros};
+use crate::methods::{Candidate, Method, Problem, Step};
+use crate::problem::{Limits, LinearFit, Measures, QpRef, Residual, WarmStart};
+use crate::scalar::{Scalar, eps_to};
+use crate::sequential::step_problem::{Target, project};
+use crate::sets::{FeasibleSet, Polyhedral};
+
+/// Damping by epsilon to this power leaves a step's part in the null space as small as its bias. Columns within the factor of the shortest
+/// get the same.
+const GENTLE: f64 = 0.25;
+const ALIKE: f64 = 1e3;
+
+/// It needs a square of the number of variables, which is afforded up to this multiple of the matrix, or so many.
+const SQUARE: usize = 4;
+const SMALL: usize = 2000;
+
+/// The steps that may fail to halve what is left.
+const PATIENCE: usize = 3;
+
+pub struct Refinement<'a, T: Scalar> {
+    /// The problem in terms of `BᵀB`. Tolerances that a user gives are meant for it.
+    qp: QpRef<'a, T>,
+    has_given_tolerances: bool,
+    matrix: &'a SparseMatrix<T>,
+    target: &'a [T],
+    set: &'a mut dyn Polyhedral<T>,
+    is_dense: bool,
+    solvers: Solvers<T>,
+    x: Vec<T>,
+    residual: Vec<T>,
+    /// The minimizer as seen from x, the step to it, and that step's image.
+    next: Target<T>,
+    correction: Vec<T>,
+    change: Vec<T>,
+    idle: usize,
+}
+
+impl<'a, T: Scalar> Refinement<'a, T> {
+    pub fn new(
+        qp: QpRef<'a, T>,
+        (matrix, target): (&'a SparseMatrix<T>, &'a [T]),
+        set: &'a mut dyn Polyhedral<T>,
+        is_dense: bool,
+    ) -> Self {
+        let (solvers, x, residual, next, change) = Default::default();
+        let correction = zeros(matrix.ncols());
+        Self {
+            qp,
+            has_given_tolerances: false,
+            matrix,
+            target,
+            set,
+            is_dense,
+            solvers,
+            x,
+            residual,
+            next,
+            correction,
+            change,
+            idle: 0,
+        }
+    }
+
+    fn plan(&mut self, damping: &[T], limits: &Limits) -> Result<()> {
+        self.residual = self.matrix.precise_residual(&self.x, self.target);
+        let fit = Damped { jacobian: self.matrix, x: &self.x, residual: &self.residual, damping };
+        self.solvers.solve(self.set as &mut dyn FeasibleSet<T>, fit, limits, &mut self.next)?;
+        // What rounding takes from the step is part of the proof.
+        match self
+            .solvers
+            .general
+            .as_ref()
+            .and_then(|general| general.step())
+            .filter(|_| !self.next.z.is_empty())
+        {
+            Some(step) => assign(&mut self.correction, step),
+            None if self.solvers.is_factorized => {
+                self.correction = self.solvers.dense.step().collect()
+            }
+            None => combine(&mut self.correction, &self.next.x, &self.x, |to, from| to - from),
+        }
+        reset(&mut self.change, self.target.len());
+        self.matrix.apply(&self.correction, &mut self.change);
+        Ok(())
+    }
+}
+
+impl<T: Scalar> Method<T> for Refinement<'_, T> {
+    fn name(&self) -> &'static str {
+        if self.is_dense { "active-set-qr" } else { "refinement" }
+    }
+
+    fn problem(&mut self) -> Problem<'_, T> {
+        let Self { matrix, target, ref correction, .. } = *self;
+        match self.has_given_tolerances {
+            true => Problem::Quadratic(self.qp),
+            false => Problem::Fit(LinearFit {
+                matrix,
+                target,
+                constraints: self.qp.constraints,
+                correction,
+            }),
+        }
+    }
+
+    fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
+        let (m, n) = self.matrix.shape();
+        self.has_given_tolerances = !limits.standard().follows_data;
+        self.x = from.x.map_or_else(|| zeros(n), <[T]>::to_vec);
+        project(self.set as &mut dyn FeasibleSet<T>, &mut self.x, |c| {
+            self.solvers.general(c, limits)
+        })?;
+        if self.is_dense {
+            self.solvers.factorize((m, n), limits.context(), |j, column| {
+                self.matrix.add_column(j, T::one(), column)
+            })?;
+        }
+        self.plan(&[], limits)?;
+        if self.solvers.is_factorized
+            && self.solvers.dense.is_undetermined()
+            && n <= SMALL.max(SQUARE * m)
+        {
+            // Of many minimizers, this leads to about the shortest.
+            let lengths = self.solvers.dense.qr.lengths();
+            let shortest = lengths
+                .iter()
+                .copied()
+                .filter(|length| length.is_normal())
+                .reduce(T::min)
+                .unwrap_or(T::one());
+            let damping: Vec<T> = lengths
+                .iter()
+                .map(|&length| eps_to::<T>(GENTLE) * shortest.max(length / T::of(ALIKE)))
+                .collect();
+            self.plan(&damping, limits)?;
+        }
+        Ok(())
+    }
+
+    fn step(&mut self, limits: &Limits) -> Result<Step> {
+        let before = safe_norm(&self.change);
+        assign(&mut self.x, &self.next.x);
+        self.plan(&[], limits)?;
+        self.idle += usize::from(!(safe_norm(&self.change) < T::of(0.5) * before));
+        Ok(if self.idle < PATIENCE { Step::Check } else { Step::Last })
+    }
+
+    /// No point is offered before its step has been taken.
+    fn estimate(&self) -> Measures {
+        let [cost, left] =
+            [&self.residual, &self.change].map(|v| 0.5 * safe_norm(v).wide().powi(2));
+        Measures::new(
+            cost,
+            Residual::default(),
+            Residual { value: f64::INFINITY, scale: 0.0 },
+            Residual { value: left, scale: cost },
+        )
+    }
+
+    fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
+        let c = self.qp.constraints;
+        assign(&mut out.x, &self.x);
+        if self.next.y.len() == out.y.len() {
+            assign(&mut out.y, &self.next.y);
+        }
+        let mut after = zeros(self.residual.len());
+        combine(&mut after, &self.residual, &self.change, |r, change| r + change);
+        self.matrix.apply_transpose(&after, &mut out.z);
+        c.normals.add_product(-T::one(), &out.y, &mut out.z);
+        for (j, z) in out.z.iter_mut().enumerate() {
+            let side = if *z > T::zero() { c.lower[j] } else { c.upper[j] };
+            *z = if self.next.x[j] == side || self.x[j] == side { *z } else { T::zero() };
+        }
+        Ok(())
+    }
+
+    fn descends(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,106 @@
+//! The step of a difference in one parameter, which follows the curvature of its column and the noise of the residuals.
+//!
+//! Over a step h the residuals rise by Δ₁ and bend by Δ₂. A central difference then errs by the share `(Δ₂/Δ₁)²` through its length, and by
+//! `σ/Δ₁` through the noise σ. The step that balances the two needs no size of the parameter.
+
+/// As powers of epsilon: the first step beside the parameter, the shortest, the error that is aimed at, and the error that is put up with.
+const FIRST: f64 = 1.0 / 3.0;
+const SHORTEST: f64 = 0.8;
+const AIM: f64 = 0.75;
+const CLEAR: f64 = 0.6;
+
+/// A step changes by at most this factor, and is kept if it is within the second of the best.
+const CHANGE: f64 = 1e3;
+const LATITUDE: f64 = 8.0;
+
+/// A step that shows nothing grows up to this multiple of the parameter, or of one.
+const LONGEST: f64 = 1e4;
+
+/// A forward step is shorter than a central one by epsilon to this power. It serves if it errs by less than epsilon to the second.
+const SHORTER: f64 = 1.0 / 6.0;
+const SERVES: f64 = 0.25;
+
+/// What a central difference has seen over a step of this length.
+#[derive(Clone, Copy, Default)]
+pub struct Seen {
+    pub length: f64,
+    pub rise: f64,
+    pub bend: f64,
+}
+
+#[derive(Clone, Copy, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Stride {
+    /// The length of the next central step, or zero if none has been taken.
+    length: f64,
+    /// The noise of its residuals, if that has proved to be more than rounding.
+    pub noise: f64,
+}
+
+impl Stride {
+    pub fn is_known(self) -> bool {
+        self.length > 0.0
+    }
+
+    /// For a parameter of this size.
+    pub fn central(self, size: f64, epsilon: f64) -> f64 {
+        let first = || epsilon.powf(FIRST) * if size > 0.0 { size } else { 1.0 };
+        if self.is_known() { self.length.max(epsilon.powf(SHORTEST) * size) } else { first() }
+    }
+
+    pub fn forward(self, size: f64, epsilon: f64) -> f64 {
+        let epsilon_or_noise = if self.noise > 0.0 { 1.0 } else { epsilon };
+        (self.central(size, epsilon) * epsilon_or_noise.powf(SHORTER))
+            .max(epsilon.powf(SHORTEST) * size)
+    }
+
+    /// Whether a forward step has shown enough beside this rounding.
+    pub fn serves(self, rise: f64, rounding: f64, epsilon: f64) -> bool {
+        epsilon.powf(SERVES) * rise > rounding.max(self.noise)
+    }
+
+    /// Chooses the next step, after one that may have followed an `earlier` at the same point. Gives the error of the column that was
+    /// found, and whether another step would do much better.
+    pub fn review(
+        &mut self,
+        now: Seen,
+        earlier: Option<Seen>,
+        [size, rounding, epsilon]: [f64; 3],
+    ) -> (f64, bool) {
+        if let Some(long) = earlier.filter(|long| {
+            long.length > 0.5 * LATITUDE * now.length && long.bend < long.rise * CHANGE
+        }) {
+            // A bend falls with the square of the step, and noise not at all. Values that have stopped moving are as coarse as the last bend.
+            let is_noise = now.bend > 0.3 * long.bend
+                && now.bend > 4.0 * rounding
+                && now.bend < epsilon.powf(-0.9) * rounding;
+            let found = if now.rise == 0.0 { long.bend } else { now.bend };
+            self.noise =
+                if is_noise || now.rise == 0.0 { self.noise.max(0.5 * found) } else { self.noise };
+        }
+        let noise = rounding.max(self.noise);
+        let (blur, bend) = (noise / now.rise, (now.bend - 4.0 * noise).max(0.0) / now.rise);
+        let error = blur + bend * bend;
+        let factor = match now.rise > 0.0 {
+            true => (blur / (bend * bend))
+                .cbrt()
+                .min((blur / epsilon.powf(AIM)).max(1.0))
+                .min(1.0 / bend.max(1e-300) * 0.1),
+            false => CHANGE,
+        };
+        let longest = LONGEST * size.max(1.0);
+        self.length = (now.length * factor.clamp(CHANGE.recip(), CHANGE))
+            .min(longest)
+            .max(epsilon.powf(SHORTEST) * size);
+        let is_far = !(LATITUDE.recip()..LATITUDE).contains(&(self.length / now.length));
+        (
+            (noise + bend * bend * now.rise).max(noise) / now.length,
+            is_far && !(error <= epsilon.powf(CLEAR)),
+        )
+    }
+
+    /// After a step that has left the model's domain.
+    pub fn retreat(&mut self, length: f64) {
+        self.length = length / CHANGE.sqrt();
+    }
+}
