@@ -6,7 +6,7 @@
 
 use super::Meter;
 use super::conditions::{Gauges, Grade, Measured};
-use super::rule::{Gauge, Rule};
+use super::rule::{Gauge, ROUNDING, Rule};
 use crate::hessian::FnHessian;
 use crate::hessian::probe::ProductSizes;
 use crate::linalg::vector::{at_least, dot, safe_norm, update, zeros};
@@ -41,7 +41,8 @@ impl<T: Scalar> LinearFit<'_, T> {
         };
         let data = target.max(residual);
         // Numbers near x cannot do better than this, unless x has run so far that its rounding hides the data.
-        let rounding = (T::epsilon().wide() * terms(&out.x)).min(rule.ceiling * data);
+        let places = if c.row_count() == 0 { 1.0 } else { ROUNDING };
+        let rounding = (places * T::epsilon().wide() * terms(&out.x)).min(rule.ceiling * data);
         let slope =
             rule.floor.max(rule.noise) * (residual + terms(self.correction)) + rule.relative * left;
         let reach: Vec<T> = lengths
@@ -53,14 +54,29 @@ impl<T: Scalar> LinearFit<'_, T> {
                 )
             })
             .collect();
-        let rows = (0..c.row_count()).map(c.surroundings(&reach)).map(T::wide).collect();
+        let rows: Vec<f64> = (0..c.row_count()).map(c.surroundings(&reach)).map(T::wide).collect();
         let pull = (0..c.row_count())
             .map(|i| (out.y[i] * c.normals.column_dot_with_size(i, &reach).1).abs().wide())
             .fold(0.0, at_least);
-        let gap = rule.relative * out.measures.objective + rounding * rounding + rule.noise * pull;
+        let gap = rule.relative * out.measures.objective
+            + rounding * rounding
+            + rule.floor.max(rule.noise) * pull;
         out.measures.dual.scale = lengths
             .iter()
             .fold(out.measures.dual.scale, |most, length| at_least(most, length * target));
+        // A variable without a column still has the rounding of its rows' multipliers.
+        let lent = |j: usize| {
+            c.rows
+                .column(j)
+                .map(|(i, a)| data * a.wide().abs() / rows[i])
+                .filter(|lent| lent.is_finite())
+                .fold(0.0, at_least)
+        };
+        let lengths = lengths
+            .iter()
+            .enumerate()
+            .map(|(j, &length)| if length > 0.0 { length } else { lent(j) })
+            .collect();
         let sizes = Sizes { lengths, reach, rows, data, slope, gap };
         Measured::new(qp, out, (meter, &mut ProductSizes::default()), rule).grade(&sizes)
     }

@@ -17,6 +17,9 @@ const SETTLED: f64 = 1e-3;
 /// The length of a probe beside x, as a power of epsilon.
 const PROBE_LENGTH: f64 = 0.3;
 
+/// A probe that shows this multiple of the opposite one has crossed a pole or a jump.
+const LOPSIDED: f64 = 1e4;
+
 /// Moves its first argument to a feasible point nearby, and writes the gradient there. False if it cannot.
 pub(crate) type GradientNear<'a, T> = &'a mut dyn FnMut(&mut [T], &mut [T]) -> Result<bool>;
 
@@ -153,6 +156,7 @@ impl Observed {
         let signs: Vec<f64> = (0..n).map(|_| random.signed()).collect();
         let length = eps_to::<T>(PROBE_LENGTH).wide();
         self.terms.resize(n, 0.0);
+        let mut found = Vec::new();
         // Opposite steps, since the set may stop one of them. Their lengths differ, so that no sum cancels twice.
         for side in [length, -length] {
             let mut step = |j: usize| {
@@ -167,10 +171,18 @@ impl Observed {
             let moved =
                 shares.map(|j| (x[j].wide() - self.latest[j]).abs() / sizes[j]).fold(0.0, at_least);
             if moved > shortest::<T>() {
-                for (term, (&there, &here)) in zip(&mut self.terms, zip(&other, gradient)) {
-                    *term = at_least(*term, (there - here).wide().abs() / moved);
-                }
+                let terms: Vec<f64> = zip(other, gradient)
+                    .map(|(there, &here)| (there - here).wide().abs() / moved)
+                    .collect();
+                found.push((
+                    zip(&terms, &sizes).map(|(term, size)| term * size).fold(0.0, at_least),
+                    terms,
+                ));
             }
+        }
+        let least = found.iter().map(|side| side.0).fold(f64::INFINITY, f64::min);
+        for (_, terms) in found.iter().filter(|side| side.0 <= LOPSIDED * least || least == 0.0) {
+            zip(&mut self.terms, terms).for_each(|(term, &found)| *term = at_least(*term, found));
         }
         Ok(())
     }

@@ -11,7 +11,7 @@ use crate::problem::{Condition, Shortfall, Standard, Tolerances};
 use crate::scalar::Scalar;
 
 /// By default, an equation may err by this many epsilons of its terms.
-const ROUNDING: f64 = 4.0;
+pub(super) const ROUNDING: f64 = 4.0;
 
 /// By default, the floor is the data's size times `rel_tol` to this power: 1e-11 in `f64`.
 const FLOOR: f64 = 1.4;

@@ -31,8 +31,6 @@ pub use saddle::normal_equations::NormalEquations;
 pub use saddle::null_space::{NullSpace, least_squares_saddle, least_squares_system};
 pub use saddle::{ABSENT, Saddle};
 
-#[cfg(feature = "python")]
-pub use sparse::into_matrix::from_columns;
 #[cfg(any(
     feature = "nalgebra",
     feature = "nalgebra_0_35",
@@ -41,6 +39,8 @@ pub use sparse::into_matrix::from_columns;
 ))]
 pub use sparse::into_matrix::from_dense;
 pub use sparse::into_matrix::{IntoMatrix, Triplets};
+#[cfg(feature = "python")]
+pub use sparse::into_matrix::{from_columns, from_rows};
 pub use sparse::pairs::Pairs;
 pub use sparse::vector::SparseVector;
 pub use sparse::{Emit, Entries, SparseMatrix};

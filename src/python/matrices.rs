@@ -8,7 +8,7 @@ use super::watch::{Watch, exception, message};
 use crate::error::{Error, Result};
 use crate::hessian::{DenseHessian, HessianOp, LowRankHessian, SparseHessian};
 use crate::linalg::vector::norm_inf;
-use crate::linalg::{SparseMatrix, from_columns};
+use crate::linalg::{SparseMatrix, from_columns, from_rows};
 use numpy::{PyArray1, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::intern;
@@ -92,9 +92,7 @@ impl<T: Real> Matrix<T> {
     /// The entries, or the operator that has none.
     pub fn into_rows(self) -> Result<Result<SparseMatrix<T>, Operator>> {
         Ok(match self {
-            Self::Dense { entries, shape: (m, n), by_rows: true } => {
-                Ok(from_columns((n, m), &entries)?.transpose())
-            }
+            Self::Dense { entries, shape, by_rows: true } => Ok(from_rows(shape, &entries)?),
             Self::Dense { entries, shape, .. } => Ok(from_columns(shape, &entries)?),
             Self::Sparse(matrix) => Ok(matrix),
             Self::Operator(operator) => Err(operator),

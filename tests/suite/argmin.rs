@@ -7,8 +7,8 @@ use argmin::core::observers::{Observe, ObserverMode};
 use argmin::core::{
     CostFunction, Error, Executor, Gradient, KV, Operator, State, TerminationReason,
 };
-use orthant::argmin::{MethodSolver, OperatorHessian, SmoothSolver, VecState};
-use orthant::methods::{DualGradient, QuasiNewton, TrustRegion};
+use orthant::argmin::{FitSolver, MethodSolver, OperatorHessian, SmoothSolver, VecState};
+use orthant::methods::{DualGradient, LevenbergMarquardt, QuasiNewton, TrustRegion};
 use orthant::sets::{Affine, Bounds, Constraints, Polyhedron};
 use orthant::{Method, Objective, Scalar, Settings, Status, WithoutGradient};
 use std::cell::{Cell, RefCell};
@@ -227,6 +227,57 @@ fn a_users_error_and_an_empty_set_come_through() {
     assert_eq!(result.solver().solution().unwrap().status, Status::Infeasible);
 }
 
+/// Rosenbrock's residuals, and one that does not vanish.
+struct Bent(Cell<u64>);
+
+impl Operator for Bent {
+    type Param = Vec<f64>;
+    type Output = Vec<f64>;
+
+    fn apply(&self, x: &Vec<f64>) -> Result<Vec<f64>, Error> {
+        self.0.set(self.0.get().checked_sub(1).ok_or(Spent)?);
+        Ok(vec![10.0 * (x[1] - x[0] * x[0]), 1.0 - x[0], 0.1 * x[1]])
+    }
+}
+
+impl argmin::core::Jacobian for Bent {
+    type Param = Vec<f64>;
+    type Jacobian = [[f64; 2]; 3];
+
+    fn jacobian(&self, x: &Vec<f64>) -> Result<Self::Jacobian, Error> {
+        Ok([[-20.0 * x[0], 10.0], [-1.0, 0.0], [0.0, 0.1]])
+    }
+}
+
+fn bent_solver() -> FitSolver<f64, Bounds> {
+    FitSolver::new(LevenbergMarquardt::new(Bounds::new(2, -2.0, [0.9, 2.0]).unwrap()))
+}
+
+#[test]
+fn a_fit_takes_the_steps_of_its_entry_point() -> Result<(), Error> {
+    let (bent, start) = (Bent(Cell::new(1000)), vec![-1.2, 1.0]);
+    let residuals = orthant::WithJacobian(
+        |x: &[f64]| bent.apply(&x.to_vec()),
+        |x: &[f64]| argmin::core::Jacobian::jacobian(&bent, &x.to_vec()).unwrap(),
+    );
+    let direct = orthant::fit(residuals, Bounds::new(2, -2.0, [0.9, 2.0])?, &start)?;
+    let result = Executor::new(Bent(Cell::new(1000)), bent_solver())
+        .configure(|state| state.param(start.clone()).counting(true))
+        .run()?;
+    let fit = result.solver().fit().unwrap();
+    assert_eq!(
+        (&fit.solution, fit.uncertainty()?.errors),
+        (&direct.solution, direct.uncertainty()?.errors)
+    );
+    assert_eq!(result.state().get_func_counts()["operator_count"], 1000 - bent.0.get());
+    assert_close(&fit.solution.x, &[0.9, 81.0 / 100.01], 1e-8);
+    let failed = Executor::new(Bent(Cell::new(3)), bent_solver())
+        .configure(|state| state.param(start))
+        .run();
+    assert_eq!(failed.err().unwrap().downcast_ref(), Some(&Spent));
+    Ok(())
+}
+
 #[test]
 fn an_operator_serves_as_a_hessian() {
     struct Product(dense::Matrix);
@@ -298,6 +349,34 @@ mod checkpoints {
         resumes(below);
         resumes(|| below().memory(3).sizes([1.0, 1e3, 1.0, 1e-3, 1.0, 1.0]));
         resumes(|| QuasiNewton::new(plane()));
+    }
+
+    #[test]
+    fn a_fit_resumes() {
+        let run = |evaluations, folder: &std::path::Path| {
+            let checkpoint = FileCheckpoint::new(
+                folder.to_str().unwrap(),
+                "run",
+                CheckpointingFrequency::Always,
+            );
+            let executor = Executor::new(Bent(Cell::new(evaluations)), bent_solver());
+            executor
+                .configure(|state| state.param(vec![-1.2, 1.0]).counting(true))
+                .checkpointing(checkpoint)
+                .run()
+        };
+        let (first, second) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+        let unbroken = run(1000, first.path()).unwrap();
+        let needed = unbroken.state().get_func_counts()["operator_count"];
+        assert!(run(needed - 1, second.path()).is_err());
+        // Too few evaluations to start again.
+        let resumed = run(needed - 2, second.path()).unwrap();
+        assert_close(
+            &resumed.solver().fit().unwrap().solution.x,
+            &unbroken.solver().solution().unwrap().x,
+            1e-8,
+        );
+        assert_eq!(run(0, first.path()).unwrap().solver().solution(), unbroken.solver().solution());
     }
 
     #[test]

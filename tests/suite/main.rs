@@ -25,6 +25,7 @@ mod dual;
 mod dual_newton;
 mod factorizations;
 mod failing_operators;
+mod fits;
 #[cfg(all(feature = "nalgebra", feature = "ndarray"))]
 mod foreign;
 mod formats;
@@ -32,6 +33,7 @@ mod frugal;
 mod hessians;
 mod hostile;
 mod inflation;
+mod linear_fits;
 mod linear_solvers;
 mod low_rank;
 mod lp_format;

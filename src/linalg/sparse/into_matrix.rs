@@ -74,7 +74,8 @@ pub fn from_dense<T: Scalar>(
     entry: impl Fn(usize, usize) -> T,
 ) -> Result<SparseMatrix<T>> {
     let mut column = Vec::new();
-    compress(shape, |j, matrix| {
+    // A small matrix is allocated once, and a large one grows with its nonzeros.
+    compress(shape, shape.0.saturating_mul(shape.1).min(1 << 12), |j, matrix| {
         column.clear();
         column.extend((0..shape.0).map(|i| entry(i, j)));
         matrix.append_nonzeros(&column);
@@ -86,21 +87,48 @@ pub fn from_dense<T: Scalar>(
 pub fn from_columns<T: Scalar>(shape: (usize, usize), entries: &[T]) -> Result<SparseMatrix<T>> {
     compress(
         shape,
+        room_for(entries),
         #[inline(always)]
         |j, matrix| matrix.append_nonzeros(&entries[j * shape.0..][..shape.0]),
     )
 }
 
+/// From entries that lie row by row. A few columns are gathered at a time, so that each row is read in whole cache lines.
+#[cfg(feature = "python")]
+pub fn from_rows<T: Scalar>((m, n): (usize, usize), entries: &[T]) -> Result<SparseMatrix<T>> {
+    const STRIP: usize = 8;
+    let mut strip = vec![T::zero(); m * STRIP.min(n)];
+    compress((m, n), room_for(entries), |j, matrix| {
+        if j % STRIP == 0 {
+            for (i, row) in entries.chunks_exact(n).enumerate() {
+                row[j..n.min(j + STRIP)]
+                    .iter()
+                    .enumerate()
+                    .for_each(|(k, &entry)| strip[k * m + i] = entry);
+            }
+        }
+        matrix.append_nonzeros(&strip[j % STRIP * m..][..m]);
+    })
+}
+
+#[cfg(feature = "python")]
+fn room_for<T: Scalar>(entries: &[T]) -> usize {
+    if entries.len() <= 1 << 12 {
+        entries.len()
+    } else {
+        entries.iter().filter(|&&entry| entry != T::zero()).count()
+    }
+}
+
 fn compress<T: Scalar>(
     (nrows, ncols): (usize, usize),
+    room: usize,
     mut append: impl FnMut(usize, &mut SparseMatrix<T>),
 ) -> Result<SparseMatrix<T>> {
     let too_large = || Error::TooLarge { what: "a sparse matrix" };
     if nrows.max(ncols) > MAX_INDEX {
         return Err(too_large());
     }
-    // A small matrix is allocated once, and a large one grows with its nonzeros.
-    let room = nrows.saturating_mul(ncols).min(1 << 12);
     let (indices, values) = (Vec::with_capacity(room), Vec::with_capacity(room));
     let mut matrix = SparseMatrix { nrows, starts: vec![0; ncols + 1], indices, values };
     let fits = vectorized(

@@ -41,11 +41,17 @@ enum Form<T: Scalar> {
 }
 
 impl<T: Scalar> Jacobian<T> {
-    /// Makes it a dense matrix of zeros, and gives the columns to write into. This way takes no allocation.
-    pub fn columns(&mut self) -> ChunksExactMut<'_, T> {
+    /// Makes it a dense matrix of zeros, and gives its entries to write into, column by column. This way takes no allocation.
+    pub fn entries(&mut self) -> &mut [T] {
         self.form = Form::Dense;
         reset(&mut self.dense, self.shape.0 * self.shape.1);
-        self.dense.chunks_exact_mut(self.shape.0.max(1))
+        &mut self.dense
+    }
+
+    /// The same as its columns.
+    pub fn columns(&mut self) -> ChunksExactMut<'_, T> {
+        let rows = self.shape.0.max(1);
+        self.entries().chunks_exact_mut(rows)
     }
 
     /// Makes it this matrix, which may be dense or sparse.

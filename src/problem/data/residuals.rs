@@ -25,7 +25,7 @@ use crate::scalar::Scalar;
 ///     }
 ///
 ///     fn jacobian(&mut self, x: &[f64], out: &mut Jacobian) -> Result<(), ObjectiveError> {
-///         for (slope, t) in out.columns().flatten().zip(0..) {
+///         for (slope, t) in out.entries().iter_mut().zip(0..) {
 ///             *slope = -f64::from(t) * (-x[0] * f64::from(t)).exp();
 ///         }
 ///         Ok(())

@@ -139,7 +139,7 @@ impl<T: Scalar> Differences<T> {
         }
         match &self.pattern {
             Some(pattern) => out.set(pattern)?,
-            None => drop(out.columns()),
+            None => _ = out.entries(),
         }
         Ok(())
     }
@@ -215,7 +215,7 @@ impl<T: Scalar> Differences<T> {
             let terms = self.terms[i].wide().max(size * found.abs());
             zip(&mut squares, [found * a, 2.0 * bend * a, terms])
                 .for_each(|(sum, term)| *sum += term * term);
-            zip(&mut ends, rises).for_each(|(sum, rise)| *sum += rise);
+            zip(&mut ends, rises).for_each(|(sum, rise)| *sum += rise.abs());
             self.terms[i] = if terms.is_finite() && (a * found).abs() > bend.abs() * a.abs() {
                 T::of(terms)
             } else {
@@ -235,7 +235,8 @@ impl<T: Scalar> Differences<T> {
             }
             return true;
         }
-        let now = Seen { length: a.abs(), rise, bend };
+        let now =
+            Seen { length: a.abs(), rise, bend, is_lopsided: (ends[0] == 0.0) != (ends[1] == 0.0) };
         let (error, is_poor) =
             stride.review(now, step.earlier.replace(now), [size, epsilon * terms, epsilon]);
         // A parameter that changes nothing over a long way plays no part.

@@ -193,11 +193,8 @@ impl<T: Scalar> Engine<T> {
         state.differences.clone_from(&self.differences.memory);
         state.region.rescale(&self.model.lengths);
         if state.x.is_empty() {
-            (state.first_size, state.region.radius) = (
-                self.model.size,
-                crate::knob("R0", 1.0)
-                    * self.model.terms.max(crate::knob("RS", 1.0) * self.model.size),
-            );
+            (state.first_size, state.region.radius) =
+                (self.model.size, self.model.terms.max(self.model.size));
         }
         assign(&mut state.x, x);
         state.largest.resize(x.len(), T::zero());
@@ -243,7 +240,7 @@ impl<T: Scalar> Engine<T> {
         }
         let mut fall = self.try_step(call, false)?;
         let missed = self.compare_trial();
-        if !is_blind && fall.is_finite() && fall < crate::knob("CORR", GOOD) * promise {
+        if !is_blind && fall.is_finite() && fall < GOOD * promise {
             fall = self.correct(call, fall)?;
         }
         let change_of_share = if fall >= GOOD * promise {
@@ -305,9 +302,7 @@ impl<T: Scalar> Engine<T> {
             zip(&self.bent, image).map(|(&r, &change)| (r + change).wide().powi(2)).sum::<f64>()
         };
         let gain = 0.5 * (square(&first.image) - square(&second.image));
-        if !(turn <= crate::knob("BENT", BENT) * first.length
-            && gain > crate::knob("GAIN", 0.5) * (first.promise - fall))
-        {
+        if !(turn <= BENT * first.length && gain > 0.5 * (first.promise - fall)) {
             return Ok(fall);
         }
         let other = self.try_step(call, true)?;

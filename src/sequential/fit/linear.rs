@@ -1,15 +1,17 @@
 //! A linear fit, by refinement: each step fits what is left of the residual, which is summed in twice the precision.
 
+use super::active_set::least_independence;
 use super::damped::{Damped, Solvers};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::hessian::LinearMap;
-use crate::linalg::SparseMatrix;
-use crate::linalg::vector::{assign, combine, reset, safe_norm, zeros};
+use crate::linalg::vector::{assign, combine, reset, safe_norm, update, zeros};
+use crate::linalg::{SparseMatrix, SparseQr};
 use crate::methods::{Candidate, Method, Problem, Step};
 use crate::problem::{Limits, LinearFit, Measures, QpRef, Residual, WarmStart};
 use crate::scalar::{Scalar, eps_to};
 use crate::sequential::step_problem::{Target, project};
 use crate::sets::{FeasibleSet, Polyhedral};
+use std::iter::zip;
 
 /// Damping by epsilon to this power leaves a step's part in the null space as small as its bias. Columns within the factor of the shortest
 /// get the same.
@@ -69,6 +71,9 @@ impl<'a, T: Scalar> Refinement<'a, T> {
 
     fn plan(&mut self, damping: &[T], limits: &Limits) -> Result<()> {
         self.residual = self.matrix.precise_residual(&self.x, self.target);
+        if !self.solvers.is_factorized && self.plan_on_face(limits)? {
+            return Ok(());
+        }
         let fit = Damped { jacobian: self.matrix, x: &self.x, residual: &self.residual, damping };
         self.solvers.solve(self.set as &mut dyn FeasibleSet<T>, fit, limits, &mut self.next)?;
         // What rounding takes from the step is part of the proof.
@@ -88,6 +93,41 @@ impl<'a, T: Scalar> Refinement<'a, T> {
         reset(&mut self.change, self.target.len());
         self.matrix.apply(&self.correction, &mut self.change);
         Ok(())
+    }
+
+    /// Tries the step that keeps x's bounds, by a sparse QR factorization. True if that is the minimizer.
+    fn plan_on_face(&mut self, limits: &Limits) -> Result<bool> {
+        let (b, c, n) = (self.matrix, self.qp.constraints, self.x.len());
+        let is_held = |j: usize, slope: T| {
+            self.x[j] == if slope > T::zero() { c.lower[j] } else { c.upper[j] }
+        };
+        let unit = |j: usize| {
+            Some(safe_norm(&b.values()[b.span(j)]).recip())
+                .filter(|unit| unit.is_normal() && !is_held(j, b.column_dot(j, &self.residual)))
+        };
+        let (units, mut scaled): (Vec<T>, _) =
+            ((0..n).map(|j| unit(j).unwrap_or_default()).collect(), b.clone());
+        scaled.map_entries(|_, j, entry| entry * units[j]);
+        let mut qr = match (c.row_count() == 0)
+            .then(|| SparseQr::new(&scaled, least_independence(), true, limits.context()))
+        {
+            None | Some(Err(Error::TooLarge { .. })) => return Ok(false),
+            Some(qr) => qr?,
+        };
+        let mut left = self.residual.clone();
+        qr.split(&mut left, &mut self.correction);
+        update(&mut self.correction, &units, |weight, unit| -weight * unit);
+        self.next = Target {
+            x: zip(&self.x, &self.correction).map(|(&x, &step)| x + step).collect(),
+            ..Target::default()
+        };
+        self.change = zip(&left, &self.residual).map(|(&left, &r)| left - r).collect();
+        let stays = |j: usize| {
+            units[j] > T::zero()
+                || Some(b.column_dot(j, &left))
+                    .is_some_and(|slope| slope == T::zero() || is_held(j, slope))
+        };
+        Ok((0..n).all(|j| (c.lower[j]..=c.upper[j]).contains(&self.next.x[j]) && stays(j)))
     }
 }
 

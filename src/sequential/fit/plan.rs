@@ -71,7 +71,7 @@ impl<T: Scalar> Planner<T> {
             self.propose(
                 around,
                 &around.model.residual,
-                (epsilon.powf(crate::knob("SING", SINGULAR)), &around.model.lengths),
+                (epsilon.powf(SINGULAR), &around.model.lengths),
                 &mut whole,
             )?;
         }

@@ -19,7 +19,7 @@ const TRIALS: usize = 16;
 #[derive(Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct TrustRegion<T> {
-    /// D: the greatest length that each column has had of late.
+    /// D: the greatest length that each column has had.
     pub scales: Vec<T>,
     pub radius: f64,
     /// The last λ times its radius.
@@ -29,23 +29,17 @@ pub struct TrustRegion<T> {
 impl<T: Scalar> TrustRegion<T> {
     pub fn rescale(&mut self, lengths: &[T]) {
         self.scales.resize(lengths.len(), T::zero());
-        let kept = T::of(crate::knob("DK", 1.0));
-        update(&mut self.scales, lengths, |scale, length| length.max(kept * scale));
+        update(&mut self.scales, lengths, T::max);
     }
 
     /// After a step of this length, whose `fall` was to be `promised`, and along which the cost first fell at this rate.
     pub fn resize(&mut self, length: f64, [fall, promised, slope]: [f64; 3]) {
         if fall >= GOOD * promised {
-            self.radius =
-                (crate::knob("GROW", 2.0) * length).max(crate::knob("KEEP", 1.0) * self.radius);
+            self.radius = 2.0 * length;
         } else if !(fall >= POOR * promised) {
             let by_parabola = 0.5 * slope / (slope - fall);
             self.radius = self.radius.min(length)
-                * if by_parabola.is_nan() {
-                    POOR
-                } else {
-                    by_parabola.clamp(crate::knob("LO", 0.1), 0.5)
-                };
+                * if by_parabola.is_nan() { POOR } else { by_parabola.clamp(0.1, 0.5) };
         }
     }
 

@@ -104,10 +104,7 @@ impl<T: Scalar> Standing<T> {
         self.distance = if change == 0.0 {
             0.0
         } else {
-            share.min(
-                (crate::knob("MV", 1.0) * moved)
-                    .max((share * share).min(change / state.first_size)),
-            )
+            share.min((moved).max((share * share).min(change / state.first_size)))
         };
         assign(&mut self.projected, &model.gradient);
         if let Some(c) = set.polyhedral().map(|set| set.constraints()) {

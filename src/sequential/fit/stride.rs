@@ -13,6 +13,10 @@ const CLEAR: f64 = 0.6;
 const CHANGE: f64 = 1e3;
 const LATITUDE: f64 = 8.0;
 
+/// It keeps `Δ₂/Δ₁` below this. What exceeds the rounding by epsilon to the second power is no noise.
+const MOST_BEND: f64 = 0.1;
+const LOUDEST: f64 = -0.85;
+
 /// A step that shows nothing grows up to this multiple of the parameter, or of one.
 const LONGEST: f64 = 1e4;
 
@@ -26,6 +30,8 @@ pub struct Seen {
     pub length: f64,
     pub rise: f64,
     pub bend: f64,
+    /// Whether only one of its two ends has changed the residuals.
+    pub is_lopsided: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -67,35 +73,34 @@ impl Stride {
         earlier: Option<Seen>,
         [size, rounding, epsilon]: [f64; 3],
     ) -> (f64, bool) {
-        if let Some(long) = earlier.filter(|long| {
-            long.length > 0.5 * LATITUDE * now.length && long.bend < long.rise * CHANGE
-        }) {
+        if let Some(long) =
+            earlier.filter(|long| long.length > 0.5 * LATITUDE * now.length && !long.is_lopsided)
+        {
             // A bend falls with the square of the step, and noise not at all. Values that have stopped moving are as coarse as the last bend.
-            let is_noise = now.bend > 0.3 * long.bend
-                && now.bend > 4.0 * rounding
-                && now.bend < epsilon.powf(-0.9) * rounding;
             let found = if now.rise == 0.0 { long.bend } else { now.bend };
-            self.noise =
-                if is_noise || now.rise == 0.0 { self.noise.max(0.5 * found) } else { self.noise };
+            if found > 0.3 * long.bend && (4.0..epsilon.powf(LOUDEST)).contains(&(found / rounding))
+            {
+                self.noise = self.noise.max(0.5 * found);
+            }
         }
         let noise = rounding.max(self.noise);
         let (blur, bend) = (noise / now.rise, (now.bend - 4.0 * noise).max(0.0) / now.rise);
-        let error = blur + bend * bend;
         let factor = match now.rise > 0.0 {
             true => (blur / (bend * bend))
                 .cbrt()
                 .min((blur / epsilon.powf(AIM)).max(1.0))
-                .min(1.0 / bend.max(1e-300) * 0.1),
+                .min(MOST_BEND / bend),
             false => CHANGE,
         };
-        let longest = LONGEST * size.max(1.0);
         self.length = (now.length * factor.clamp(CHANGE.recip(), CHANGE))
-            .min(longest)
+            .min(LONGEST * size.max(1.0))
             .max(epsilon.powf(SHORTEST) * size);
         let is_far = !(LATITUDE.recip()..LATITUDE).contains(&(self.length / now.length));
+        // On a plateau, the only slope to be had is that toward its edge.
+        let is_edge = now.is_lopsided && earlier.is_some_and(|short| short.rise == 0.0);
         (
-            (noise + bend * bend * now.rise).max(noise) / now.length,
-            is_far && !(error <= epsilon.powf(CLEAR)),
+            (noise + now.bend * bend.min(1.0)) / now.length,
+            is_far && !is_edge && !(blur + bend * bend <= epsilon.powf(CLEAR)),
         )
     }
 
