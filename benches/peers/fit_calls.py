@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 from scipy import optimize
-from smooth_calls import best_times
 
 import orthant_qp as oq
+from smooth_calls import best_times
 
 Curve = Callable[..., Any]
 

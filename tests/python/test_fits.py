@@ -43,14 +43,16 @@ def test_a_fit_agrees_with_trf(loss: str, form: Any) -> None:
     theirs = optimize.least_squares(misfit, [2.4, 1.1, 0.5], "cs", **common, **TIGHT)
     assert ours.success and ours.active_mask.tolist() == theirs.active_mask.tolist()
     np.testing.assert_allclose(np.r_[ours.x, ours.cost], np.r_[theirs.x, theirs.cost], rtol=1e-6)
-    np.testing.assert_allclose(np.r_[ours.fun, ours.grad], np.r_[theirs.fun, theirs.grad], atol=1e-5)
+    np.testing.assert_allclose(
+        np.r_[ours.fun, ours.grad], np.r_[theirs.fun, theirs.grad], atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("absolute", [False, True])
 @pytest.mark.parametrize("sigma", [None, 0.1, 1 + T, np.eye(T.size) + 0.3])
 def test_a_covariance_agrees_with_scipys(sigma: Any, absolute: bool) -> None:
     given = {"sigma": sigma, "absolute_sigma": absolute}
-    theirs = optimize.curve_fit(decay, T, Y, jac=slopes, method="trf", **given, **TIGHT)
+    theirs = optimize.curve_fit(decay, T, Y, jac="cs", method="trf", **given, **TIGHT)
     for jac in (None, slopes):
         for ours, right in zip(oq.curve_fit(decay, T, Y, jac=jac, **given), theirs, strict=True):
             np.testing.assert_allclose(ours, right, rtol=1e-5)
@@ -88,8 +90,24 @@ def test_a_batch_agrees_with_a_loop(jac: Any) -> None:
         np.testing.assert_allclose(fits.covariance[k], covariance, rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:f has noise")
+@pytest.mark.parametrize("noise", [0, 1e-6])
+def test_a_model_with_few_digits_still_fits(noise: float) -> None:
+    rng = np.random.default_rng(2)
+
+    def rough(t: Any, *p: Any) -> Any:
+        return decay(t, *p).astype(np.float32) + noise * rng.normal(size=t.size)
+
+    for y in Y + 0.05 * rng.normal(size=(20, T.size)):
+        x, covariance = oq.curve_fit(decay, T, y)
+        found = oq.curve_fit(rough, T, y, [1, 1, 1])[0]
+        assert (abs(found - x) <= 0.3 * np.sqrt(covariance.diagonal())).all()
+
+
 def test_a_linear_fit_takes_constraints() -> None:
-    fit = oq.lsq_linear(np.eye(3), [1, 0.8, -1], (0, 1), constraints=LinearConstraint([1] * 3, 1, 1))
+    fit = oq.lsq_linear(
+        np.eye(3), [1, 0.8, -1], (0, 1), constraints=LinearConstraint([1] * 3, 1, 1)
+    )
     np.testing.assert_allclose(fit.x, [0.6, 0.4, 0], atol=1e-12)
 
 

@@ -64,14 +64,18 @@ def test_a_minimum_agrees_with_slsqp(derivatives: dict[str, Any], rows: Any) -> 
     ],
 )
 def test_the_options_of_l_bfgs_b_are_taken(given: dict[str, Any]) -> None:
-    ours = oq.minimize(rosen, START, jac=given.get("jac"), bounds=[(-2, 2)], **given.get("options", {}))
+    ours = oq.minimize(
+        rosen, START, jac=given.get("jac"), bounds=[(-2, 2)], **given.get("options", {})
+    )
     assert ours.success
     np.testing.assert_allclose(ours.x, 1, atol=1e-4)
 
 
 def test_tolerances_and_budgets_take_effect() -> None:
     def run(**more: Any) -> Any:
-        return optimize.minimize(lambda x: 1 + rosen(x), START, jac=rosen_der, method=oq.minimize, **more)
+        return optimize.minimize(
+            lambda x: 1 + rosen(x), START, jac=rosen_der, method=oq.minimize, **more
+        )
 
     whole = run()
     for loose in (run(tol=1e-2), run(options={"ftol": 1e-4}), run(options={"gtol": 1e-1})):
@@ -98,7 +102,9 @@ def test_evaluations_keep_feasible() -> None:
     limits = {"bounds": Bounds(0, 1, keep_feasible=True), "constraints": budget}
     ours = oq.minimize(guarded, np.full(4, 2.0), **limits)
     assert ours.success
-    np.testing.assert_allclose(ours.x, oq.minimize(rosen, START, jac=rosen_der, **limits).x, atol=1e-5)
+    np.testing.assert_allclose(
+        ours.x, oq.minimize(rosen, START, jac=rosen_der, **limits).x, atol=1e-5
+    )
 
 
 def test_multipliers_agree_with_daqp() -> None:

@@ -104,7 +104,7 @@ fn every_form_of_jacobian_gives_the_planted_solution() {
             .to_matrix()
             .unwrap()
     };
-    let products = |x: &[f64]| crate::support::operators::ProductsOnly(slopes(x));
+    let products = |x: &[f64]| crate::newton::ProductsOnly(slopes(x));
     let method = || LevenbergMarquardt::new(Bounds::new(N, -0.5, INF).unwrap());
     let forms: [(&mut dyn Residuals<f64>, _); 4] = [
         (&mut WithJacobian(chain, slopes), method()),
@@ -272,6 +272,32 @@ fn intervals_under_a_constraint_cover_as_often_as_they_say() {
 }
 
 #[test]
+fn differences_find_a_narrow_peak_far_from_zero() {
+    let peak = |p: &[f64], t: f64| p[0] * (-0.5 * ((t - p[1]) / p[2]).powi(2)).exp() + p[3];
+    for_seeds(30, |rng| {
+        let offset = 10_f64.powf(8.0 + 2.5 * rng.signed()).round();
+        let times = || (-60..60).map(|i| offset + f64::from(i));
+        let residuals = |p: &[f64]| {
+            times()
+                .map(|t| peak(p, t) - peak(&[3.0, offset + 3.0, 5.0, 1.0], t))
+                .collect::<Vec<_>>()
+        };
+        let x = solved(fit(residuals, open(4), &[1.0, offset, 10.0, 0.0])).solution.x;
+        assert_close(&[x[0], x[1] - offset, x[2].abs()], &[3.0, 3.0, 5.0], 1e-4);
+    });
+}
+
+#[test]
+fn fixed_parameters_need_no_differences() {
+    assert_eq!(
+        solved(fit(|x: &[f64]| [x[0] - 2.0], Bounds::new(1, 1.0, 1.0).unwrap(), &[1.0]))
+            .solution
+            .objective,
+        0.5
+    );
+}
+
+#[test]
 fn a_step_out_of_the_domain_is_shortened() {
     let outside = Cell::new(0);
     let logarithm = |x: &[f64]| {
@@ -310,7 +336,7 @@ fn bad_input_is_named() {
     let (line, settings) = (|x: &[f64]| [x[0] - 1.0, x[0]], &Settings::default());
     says(
         fit(|x: &[f64]| vec![x[0] - 1.0; if x[0] == 3.0 { 2 } else { 3 }], open(1), &[3.0]),
-        "which may not change, is 3, but must be 2",
+        "the number of residuals at a later point is 3, but must be 2",
     );
     says(
         fit(WithJacobian(line, |_: &[f64]| [[1.0, 1.0]]), open(1), &[3.0]),

@@ -73,7 +73,7 @@ impl<T: Scalar> dyn Residuals<T> + '_ {
         out.clear();
         self.residuals(x, out).map_err(Error::Objective)?;
         ensure_size(
-            "the number of residuals, which may not change,",
+            "the number of residuals at a later point",
             count.unwrap_or(out.len()),
             out.len(),
         )

@@ -18,6 +18,9 @@ from ._scipy import both_sides, rows_of
 #: The fits that go in lockstep: enough to share a call, and few enough to stay in the cache.
 _TOGETHER = 256
 
+#: A fit that noise has stalled still serves within this share of its errors.
+_NEAR = 0.3
+
 
 def _names(f: Callable[..., Any]) -> list[str]:
     """Those of the parameters that follow the data, as far as f tells."""
@@ -25,15 +28,20 @@ def _names(f: Callable[..., Any]) -> list[str]:
         parameters = inspect.signature(f).parameters.values()
     except ValueError:
         return []
-    return [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)][1:]
+    return [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)][
+        1:
+    ]
 
 
-def _first_guess(f: Callable[..., Any], bounds: Any) -> Array:
+def _first_guess(f: Callable[..., Any], bounds: Any) -> Any:
     """As in SciPy: one, or the middle of two bounds, or one inside a single bound."""
     if not (n := len(_names(f))):
         raise ValueError("the number of parameters cannot be told from f; give p0")
     open_sides = (-np.inf, np.inf)
-    sides = (open_side if s is None else s for s, open_side in zip(both_sides(bounds), open_sides))
+    sides = (
+        open_side if s is None else s
+        for s, open_side in zip(both_sides(bounds), open_sides, strict=True)
+    )
     lower, upper = (np.broadcast_to(array(side, "bounds", float), n) for side in sides)
     low, high = (np.where(np.isfinite(side), side, 0) for side in (lower, upper))
     cases = [np.isfinite(lower) & np.isfinite(upper), np.isfinite(lower), np.isfinite(upper)]
@@ -43,7 +51,7 @@ def _first_guess(f: Callable[..., Any], bounds: Any) -> Array:
 def _finite(values: Any, name: str) -> None:
     if not np.isfinite(values).all():
         place = np.argwhere(~np.isfinite(np.atleast_1d(values)))[0].tolist()
-        raise ValueError(f"{name}{place} must be finite; nan_policy='omit' leaves NaN out")
+        raise ValueError(f"{name}{place} must be finite")
 
 
 def _deviations(sigma: Array) -> Array:
@@ -75,6 +83,20 @@ def _predictors(xdata: Any) -> Any:
     return array(xdata, "xdata", float) if isinstance(xdata, list | tuple | np.ndarray) else xdata
 
 
+def _warn(message: str) -> None:
+    from scipy.optimize import OptimizeWarning
+
+    warnings.warn(message, OptimizeWarning, stacklevel=3)
+
+
+def _is_as_good_as_noise_allows(result: Any, absolute_sigma: bool) -> bool:
+    """Whether noise has stalled a fit, whose Gauss-Newton step is short beside its errors."""
+    if "noise" not in result.message or not np.isfinite(result.covariance).all():
+        return False
+    variance = 1 if absolute_sigma else 2 * result.cost / result.degrees_of_freedom
+    return bool(result.grad @ result.covariance @ result.grad <= (_NEAR * variance) ** 2)
+
+
 def curve_fit(
     f: Callable[..., Any],
     xdata: Any,
@@ -97,8 +119,9 @@ def curve_fit(
     Further keywords, such as `constraints` and `loss`, go to `least_squares`. With `full_output`,
     the third item is its result, which prints as a table.
 
-    A parameter on a bound has no variance. One that the data do not determine has an infinite one,
-    and a warning names it. A fit that does not converge raises RuntimeError.
+    A parameter on a bound has a variance of zero. One that the data do not determine has an
+    infinite one, and a warning names it. A fit that does not converge raises RuntimeError, unless
+    the noise of f has stopped it well within its errors. That gives a warning.
     """
     if nan_policy not in (None, "raise", "omit"):
         raise ValueError(f"nan_policy must be None, 'raise' or 'omit', but is {nan_policy!r}")
@@ -124,7 +147,7 @@ def curve_fit(
         return whiten((values - y).ravel())
 
     # SciPy's default for `lm` is zero.
-    limit = {"max_nfev": maxfev} if maxfev else {}
+    limit: dict[str, Any] = {"max_nfev": maxfev} if maxfev else {}
     result = least_squares(
         residuals,
         _first_guess(f, bounds) if p0 is None else p0,
@@ -136,14 +159,14 @@ def curve_fit(
         **(limit | kwargs),
     )
     if not result.success:
-        raise RuntimeError(f"Optimal parameters not found: {result.message}")
+        if not _is_as_good_as_noise_allows(result, absolute_sigma):
+            raise RuntimeError(f"Optimal parameters not found: {result.message}")
+        _warn("f has noise or few digits, so the fit is right only to a part of its errors")
     if is_open := np.isinf(result.errors).any() or full_output:
         result.names = result.names or _names(f)
     if is_open and (loose := np.flatnonzero(np.isinf(result.errors)).tolist()):
-        from scipy.optimize import OptimizeWarning
-
         named = ", ".join(dict(enumerate(result.names)).get(j, f"p[{j}]") for j in loose)
-        warnings.warn(f"the data give no finite error for {named}", OptimizeWarning, stacklevel=2)
+        _warn(f"the data give no finite error for {named}")
     if full_output:
         result.fvec = result.fun
         return result.x, result.covariance, result, result.message, result.status
@@ -174,12 +197,15 @@ def curve_fit_batch(
     constraints: Any = (),
     loss: str = "linear",
     f_scale: float = 1.0,
+    maxfev: int | None = None,
     **settings: Any,
 ) -> CurveFits:
     """Fits one curve to each row of ydata. p0 and sigma may have a row for each fit too.
 
     One call of f serves many fits: each parameter is a column with an entry for each, and f must
     give a row for each, as most formulas in NumPy do. `jac` gives the parameters as its last axis.
+
+    Gives `CurveFits`. A fit that fails has NaN there, and its reason in `failures`.
     """
     x, y = _predictors(xdata), array(ydata, "ydata", float)
     if y.ndim != 2 or y.shape[1] == 0:
@@ -193,6 +219,7 @@ def curve_fit_batch(
         except ValueError:
             raise ValueError(f"{name} has shape {np.shape(values)}, but must fit {shape}") from None
 
+    settings = ({"max_iterations": maxfev - 1} if maxfev else {}) | settings
     starts = stretched(guess, "p0", (count, n))
     spread = 1.0 if sigma is None else _deviations(array(sigma, "sigma", float))
     weights = stretched(1 / spread, "sigma", y.shape)
@@ -234,11 +261,12 @@ def curve_fit_batch(
     # A fit that lockstep has not solved runs again by itself, which also tells why.
     for k in np.flatnonzero(np.isnan(rows[:, n])).tolist():
         try:
+            _finite(y[k], f"ydata[{k}]")
             result = alone(k)
         except ValueError as error:
             failures[k] = str(error)
             continue
-        if result.success:
+        if result.success or _is_as_good_as_noise_allows(result, absolute_sigma):
             rows[k] = np.r_[result.x, result.cost, result.covariance.ravel()]
         else:
             failures[k] = result.message

@@ -82,11 +82,16 @@ def least_squares(
 
     A variable may be fixed by equal bounds, and `constraints` are LinearConstraints. `jac` may give
     an array, a sparse matrix or a LinearOperator. SciPy's methods, scales, steps and solvers are
-    accepted, and ignored. Further keywords are our own settings.
+    accepted and ignored, as are its tolerances up to 1e-8. `loss` must be a name. `max_nfev` limits
+    the steps. Further keywords are those of `Settings`, such as `rel_tol` and `time_limit`.
+
+    `fun` is evaluated only at feasible points, but differences step off equalities and out of
+    corners where several constraints meet.
 
     The result has SciPy's fields, and prints as a table with these `names`. It also has `errors`,
-    `covariance`, `settled_by` and `degrees_of_freedom`, which are None for a large fit unless
-    `covariance` is true. With `absolute_sigma`, the residuals are taken to have a variance of one.
+    `covariance`, `settled_by` and `degrees_of_freedom`, which are None beyond about 1000
+    parameters unless `covariance` is true. A parameter is settled by "data", a "bound", the "rows"
+    of the constraints, or "nothing". With `absolute_sigma`, each residual has a variance of one.
     """
     from ._fit_result import FitResult
 
@@ -99,6 +104,11 @@ def least_squares(
     lower, upper = both_sides(bounds)
     _labels.compare({"x0": x0, "lower": lower, "upper": upper})
     start = np.atleast_1d(array(x0, "x0", float))
+
+    if start.size == 0:
+        raise ValueError("x0 must have at least one parameter")
+    if names is not None and len(names) != start.size:
+        raise ValueError(f"names has length {len(names)}, but x0 has {start.size}")
 
     def bound(function: Any) -> Any:
         is_plain = not (callable(function) and (len(args) or kwargs))
@@ -125,7 +135,9 @@ def least_squares(
     found = fitted.uncertainty(absolute_sigma) if is_wanted and residuals.size else (None,) * 4
     result = FitResult(
         **scipy_fields(solution),
-        **dict(zip(("errors", "covariance", "settled_by", "degrees_of_freedom"), found)),
+        **dict(
+            zip(("errors", "covariance", "settled_by", "degrees_of_freedom"), found, strict=True)
+        ),
         cost=solution.objective,
         fun=residuals,
         jac=jacobian,

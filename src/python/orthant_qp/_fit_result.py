@@ -10,7 +10,7 @@ _LINES = 50
 _REMARKS = {
     "data": "",
     "bound": "  on a bound",
-    "rows": "  fixed by the rows",
+    "rows": "  fixed by the constraints",
     "nothing": "  not determined by the data",
 }
 

@@ -162,7 +162,7 @@ def minimize(
     def watch(step: Step) -> bool:
         return (observer is not None and observer(step)) or is_spent()
 
-    given = {"rel_tol": tol, "max_iterations": maxiter, "verbose": disp}
+    given: dict[str, Any] = {"rel_tol": tol, "max_iterations": maxiter, "verbose": disp}
     given |= {"callback": observer if maxfun is None else watch}
     if ftol is not None and ftol >= _LEAST_FTOL:
         given["rel_tol"] = np.sqrt(ftol)

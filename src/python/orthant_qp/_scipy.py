@@ -114,7 +114,13 @@ def lsq_linear(
     defaults = {"method": ours, "rel_tol": tol, "max_iterations": max_iter, "verbose": verbose > 1}
     is_dense = is_array(A) or not hasattr(A, "shape")
     rows = rows_of(constraints, np.shape(A)[-1] if constraints else 0)
-    given = {"A": A, "b": b, "linear": (*rows, lower, upper), **defaults, **settings}
+    given: dict[str, Any] = {
+        "A": A,
+        "b": b,
+        "linear": (*rows, lower, upper),
+        **defaults,
+        **settings,
+    }
     if is_operator(A) and given["rel_tol"] is None and given.get("abs_tol") is None:
         # Products are judged by the gradient alone, so that is held to more digits if it can be.
         sharp = {"rel_tol": 1e-5 if is_single(b, [A, lower, upper]) else 1e-10}

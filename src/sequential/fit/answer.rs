@@ -105,7 +105,7 @@ impl<T: Scalar> fmt::Display for Fit<T> {
             match uncertainty.as_ref().map(|known| (known.settled_by[j], known.errors[j].wide())) {
                 Some((SettledBy::Data, error)) => write!(f, " {error:10.2e}")?,
                 Some((SettledBy::Bound, _)) => write!(f, " {:>10}  on a bound", 0)?,
-                Some((SettledBy::Rows, _)) => write!(f, " {:>10}  fixed by the rows", 0)?,
+                Some((SettledBy::Rows, _)) => write!(f, " {:>10}  fixed by the constraints", 0)?,
                 Some((SettledBy::Nothing, _)) => {
                     write!(f, " {:>10}  not determined by the data", "inf")?
                 }

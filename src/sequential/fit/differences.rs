@@ -204,7 +204,7 @@ impl<T: Scalar> Differences<T> {
             return false;
         }
         let rows = self.pattern.as_ref().map(|pattern| &pattern.pattern().1[pattern.span(j)]);
-        let (size, mut squares, mut ends) = (at.x[j].wide().abs(), [0.0; 3], [0.0; 2]);
+        let (size, mut squares, mut ends) = (at.x[j].wide().abs(), [0.0; 4], [0.0; 2]);
         for (k, slope) in out.stored_mut(j).iter_mut().enumerate() {
             let i = rows.map_or(k, |rows| rows[k] as usize);
             let rise = |side: usize| (self.sides[side][i] - at.residuals[i]).wide();
@@ -213,7 +213,7 @@ impl<T: Scalar> Differences<T> {
             let found = rises[0] / a - bend;
             *slope = T::of(found);
             let terms = self.terms[i].wide().max(size * found.abs());
-            zip(&mut squares, [found * a, 2.0 * bend * a, terms])
+            zip(&mut squares, [found * a, 2.0 * bend * a, terms, self.terms[i].wide()])
                 .for_each(|(sum, term)| *sum += term * term);
             zip(&mut ends, rises).for_each(|(sum, rise)| *sum += rise.abs());
             self.terms[i] = if terms.is_finite() && (a * found).abs() > bend.abs() * a.abs() {
@@ -222,7 +222,8 @@ impl<T: Scalar> Differences<T> {
                 self.terms[i]
             };
         }
-        let ([rise, bend, terms], stride) = (squares.map(f64::sqrt), &mut self.memory.strides[j]);
+        let ([rise, bend, terms, beside], stride) =
+            (squares.map(f64::sqrt), &mut self.memory.strides[j]);
         if is_forward {
             self.errors[j] = 4.0 * (epsilon * terms).max(stride.noise) / a.abs();
             return !stride.serves(rise, epsilon * terms, epsilon);
@@ -235,12 +236,17 @@ impl<T: Scalar> Differences<T> {
             }
             return true;
         }
-        let now =
-            Seen { length: a.abs(), rise, bend, is_lopsided: (ends[0] == 0.0) != (ends[1] == 0.0) };
+        let now = Seen {
+            length: a.abs(),
+            rise,
+            bend,
+            beside,
+            is_lopsided: (ends[0] == 0.0) != (ends[1] == 0.0),
+        };
         let (error, is_poor) =
             stride.review(now, step.earlier.replace(now), [size, epsilon * terms, epsilon]);
         // A parameter that changes nothing over a long way plays no part.
-        self.errors[j] = if rise > 0.0 { error } else { 0.0 };
+        self.errors[j] = if now.is_flat() { 0.0 } else { error };
         is_poor
             && stride.central(size, epsilon).min(0.5 * step.room[0].max(step.room[1])) != a.abs()
     }

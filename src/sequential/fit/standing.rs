@@ -51,7 +51,8 @@ impl<T: Scalar> Standing<T> {
                 / (weights.len() as f64).sqrt()
         });
         accuracy.is_single = state.differences.is_single() && epsilon < f32::EPSILON.wide();
-        accuracy.is_flat = !errors.is_empty() && norm_inf(&model.lengths) == T::zero();
+        accuracy.is_flat = state.differences.strides.iter().any(|stride| stride.is_known())
+            && norm_inf(&model.lengths) == T::zero();
         accuracy.errors.clear();
         accuracy.errors.extend(errors.iter().map(|error| {
             if accuracy.is_flat {

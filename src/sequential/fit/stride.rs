@@ -13,9 +13,11 @@ const CLEAR: f64 = 0.6;
 const CHANGE: f64 = 1e3;
 const LATITUDE: f64 = 8.0;
 
-/// It keeps `Δ₂/Δ₁` below this. What exceeds the rounding by epsilon to the second power is no noise.
+/// It keeps `Δ₂/Δ₁` below this.
 const MOST_BEND: f64 = 0.1;
-const LOUDEST: f64 = -0.85;
+
+/// Noise up to this share of the residuals' terms is believed at once.
+const QUIET: f64 = 1e-3;
 
 /// A step that shows nothing grows up to this multiple of the parameter, or of one.
 const LONGEST: f64 = 1e4;
@@ -32,6 +34,14 @@ pub struct Seen {
     pub bend: f64,
     /// Whether only one of its two ends has changed the residuals.
     pub is_lopsided: bool,
+    /// The size of the residuals' terms, without this parameter's.
+    pub beside: f64,
+}
+
+impl Seen {
+    pub fn is_flat(self) -> bool {
+        self.rise == 0.0 && self.bend == 0.0
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -77,27 +87,36 @@ impl Stride {
             earlier.filter(|long| long.length > 0.5 * LATITUDE * now.length && !long.is_lopsided)
         {
             // A bend falls with the square of the step, and noise not at all. Values that have stopped moving are as coarse as the last bend.
-            let found = if now.rise == 0.0 { long.bend } else { now.bend };
-            if found > 0.3 * long.bend && (4.0..epsilon.powf(LOUDEST)).contains(&(found / rounding))
-            {
+            let found = if now.is_flat() { long.bend } else { now.bend };
+            // Nor does it fall while the step passes over a whole peak, so a loud noise must show at the shortest steps too.
+            let is_credible =
+                found <= QUIET * now.beside || now.length <= epsilon.powf(CLEAR) * size;
+            if found > 0.3 * long.bend && found > 4.0 * rounding && is_credible {
                 self.noise = self.noise.max(0.5 * found);
             }
         }
         let noise = rounding.max(self.noise);
         let (blur, bend) = (noise / now.rise, (now.bend - 4.0 * noise).max(0.0) / now.rise);
-        let factor = match now.rise > 0.0 {
-            true => (blur / (bend * bend))
+        let factor = match () {
+            () if now.is_flat() => CHANGE,
+            () if now.rise == 0.0 => {
+                if now.bend > 4.0 * noise {
+                    CHANGE.recip()
+                } else {
+                    CHANGE
+                }
+            }
+            () => (blur / (bend * bend))
                 .cbrt()
                 .min((blur / epsilon.powf(AIM)).max(1.0))
                 .min(MOST_BEND / bend),
-            false => CHANGE,
         };
         self.length = (now.length * factor.clamp(CHANGE.recip(), CHANGE))
             .min(LONGEST * size.max(1.0))
             .max(epsilon.powf(SHORTEST) * size);
         let is_far = !(LATITUDE.recip()..LATITUDE).contains(&(self.length / now.length));
         // On a plateau, the only slope to be had is that toward its edge.
-        let is_edge = now.is_lopsided && earlier.is_some_and(|short| short.rise == 0.0);
+        let is_edge = now.is_lopsided && earlier.is_some_and(Seen::is_flat);
         (
             (noise + now.bend * bend.min(1.0)) / now.length,
             is_far && !is_edge && !(blur + bend * bend <= epsilon.powf(CLEAR)),
