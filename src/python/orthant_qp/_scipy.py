@@ -123,7 +123,7 @@ def lsq_linear(
     }
     if is_operator(A) and given["rel_tol"] is None and given.get("abs_tol") is None:
         # Products are judged by the gradient alone, so that is held to more digits if it can be.
-        sharp = {"rel_tol": 1e-5 if is_single(b, [A, lower, upper]) else 1e-10}
+        sharp: dict[str, Any] = {"rel_tol": 1e-5 if is_single(b, [A, lower, upper]) else 1e-10}
         solution = _native.least_squares(**(given | sharp))
         if solution.status == "stalled":
             looser = _native.least_squares(**given)

@@ -91,7 +91,7 @@ impl Stride {
             // Nor does it fall while the step passes over a whole peak, so a loud noise must show at the shortest steps too.
             let is_credible =
                 found <= QUIET * now.beside || now.length <= epsilon.powf(CLEAR) * size;
-            if found > 0.3 * long.bend && found > 4.0 * rounding && is_credible {
+            if found > 0.15 * long.bend && found > 4.0 * rounding && is_credible {
                 self.noise = self.noise.max(0.5 * found);
             }
         }
@@ -111,7 +111,9 @@ impl Stride {
                 .min((blur / epsilon.powf(AIM)).max(1.0))
                 .min(MOST_BEND / bend),
         };
-        self.length = (now.length * factor.clamp(CHANGE.recip(), CHANGE))
+        // A far shorter step could pass under a ripple, and follow that.
+        let most = if now.bend <= QUIET * now.beside { CHANGE.sqrt() } else { CHANGE };
+        self.length = (now.length * factor.clamp(most.recip(), CHANGE))
             .min(LONGEST * size.max(1.0))
             .max(epsilon.powf(SHORTEST) * size);
         let is_far = !(LATITUDE.recip()..LATITUDE).contains(&(self.length / now.length));
