@@ -18,6 +18,9 @@ from ._scipy import both_sides, rows_of
 #: The fits that go in lockstep: enough to share a call, and few enough to stay in the cache.
 _TOGETHER = 256
 
+#: Lockstep repeats work for each difference, which pays up to this many values times parameters².
+_SMALL = 10_000
+
 #: A fit that noise has stalled still serves within this share of its errors.
 _NEAR = 0.3
 
@@ -256,9 +259,11 @@ def curve_fit_batch(
             **settings,
         )
 
-    rows = np.vstack([np.zeros((0, n + 1 + n * n)), *map(together, range(0, count, _TOGETHER))])
+    rows = np.full((count, n + 1 + n * n), np.nan)
+    for first in range(0, count if jac or m * n * n <= _SMALL else 0, _TOGETHER):
+        rows[first : first + _TOGETHER] = together(first)
     failures = {}
-    # A fit that lockstep has not solved runs again by itself, which also tells why.
+    # A fit that lockstep has not solved runs by itself, which also tells why it fails.
     for k in np.flatnonzero(np.isnan(rows[:, n])).tolist():
         try:
             _finite(y[k], f"ydata[{k}]")
