@@ -117,13 +117,15 @@ impl<'a, T: Scalar> Seen<'a, T> {
 
     /// The slope up to which the objective has levelled off in variable j: a step like its last then gains nothing beside the value, or
     /// the rounding of the fall so far. If it is still running off, nor must a step of its own size, since `−ln x` flattens too.
-    fn level(&self, j: usize) -> f64 {
-        let (path, value, epsilon) =
-            (&self.observed.path, self.point.value().wide(), T::epsilon().wide());
+    fn level(&self, rule: &Rule, j: usize) -> f64 {
+        let (path, value) = (&self.observed.path, self.point.value().wide());
+        // Differences loosen the default tolerance of a slope, but not that of the value.
+        let is_asked = rule.relative > self.point.accuracy.tolerance::<T>();
+        let share = if is_asked { rule.relative } else { T::epsilon().wide().sqrt() };
         let (fall, size) =
             (path.highest.map_or(0.0, |highest| highest - value), self.observed.size(j));
         let step = path.step.get(j).copied().unwrap_or(0.0);
-        epsilon.sqrt() * (value.abs() + epsilon * fall)
+        share * (value.abs() + share * share * fall)
             / if step <= RESTING * size { step } else { size }
     }
 
@@ -148,7 +150,7 @@ impl<'a, T: Scalar> Seen<'a, T> {
         let own = |sizes: &[f64]| rule.relative.max(rule.noise) * sizes.get(j).unwrap_or(&0.0);
         let lent = |largest: f64, work: f64| shared * largest.min(work / self.observed.size(j));
         let remembered = (own(&self.observed.largest_gradient) + lent(self.earlier, self.works[0]))
-            .min(self.level(j));
+            .min(self.level(rule, j));
         let probed = own(&self.observed.terms)
             + own(&self.point.accuracy.terms)
             + lent(self.terms, self.works[1]);
