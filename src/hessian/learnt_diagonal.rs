@@ -11,8 +11,10 @@ use std::iter::zip;
 /// The weight that the sums keep at each step.
 const KEPT: f64 = 0.97;
 
-/// The logarithm of the factor by which the predictions must have been better.
-const CONVINCING: f64 = 0.3;
+/// As logarithms: the factor by which a prediction may be better by chance, and that by which they must have been better beyond it. A
+/// rival that holds back the variables just off their bounds is always a little better, and would keep them there.
+const CHANCE: f64 = 0.3;
+const CONVINCING: f64 = 1.0;
 
 /// An entry on trial is within this factor of that in use.
 const BOLDEST: f64 = 1e6;
@@ -52,7 +54,7 @@ impl<T: Scalar> LearntDiagonal<T> {
         let [length, change] =
             [weighted_square(s, &self.rival[0]), weighted_square(y, &self.rival[1])];
         let gain = (squares[0] / length * (squares[1] / change)).wide().ln();
-        self.lead = (self.lead + gain).max(0.0);
+        self.lead = (self.lead + gain - CHANCE).max(0.0);
 
         let (unit, kept) = (curvature.sqrt().recip(), T::of(KEPT));
         for (sums, v) in zip(&mut self.sums, [s, y]) {

@@ -137,6 +137,34 @@ fn a_long_fall_is_no_solution() {
     assert!(solution.x[1] < 30.0, "{solution}");
 }
 
+/// Elastic torsion starts on its bounds, which let go one layer in a step. All its variables have the same units.
+#[test]
+fn a_front_of_freed_variables_is_not_held_back() {
+    const SIDE: usize = 70;
+    let (load, mut count) = (5.0 / ((SIDE + 1) as f64).powi(2), 0);
+    let torsion = |x: &[f64], g: &mut [f64]| {
+        count += 1;
+        let at = |i: usize, j: usize| if i < SIDE && j < SIDE { x[i * SIDE + j] } else { 0.0 };
+        for (i, j) in (0..SIDE * SIDE).map(|k| (k / SIDE, k % SIDE)) {
+            let around =
+                at(i + 1, j) + at(i.wrapping_sub(1), j) + at(i, j + 1) + at(i, j.wrapping_sub(1));
+            g[i * SIDE + j] = 4.0 * at(i, j) - around - load;
+        }
+        (0..x.len()).map(|k| 0.5 * x[k] * (g[k] - load)).sum::<f64>()
+    };
+    let depth = |i: usize| (i + 1).min(SIDE - i) as f64 / (SIDE + 1) as f64;
+    let upper: Vec<f64> = (0..SIDE * SIDE).map(|k| depth(k / SIDE).min(depth(k % SIDE))).collect();
+    let settings = Settings::default().abs_tol(1e-5).rel_tol(0.0);
+    let solution = orthant::minimize_with(
+        torsion,
+        Bounds::new(SIDE * SIDE, 0.0, &upper).unwrap(),
+        &upper,
+        &settings,
+    )
+    .unwrap();
+    assert!(solution.status.is_solved() && count < 3 * SIDE, "{count}");
+}
+
 #[test]
 fn sizes_are_checked() {
     for (sizes, cause) in
