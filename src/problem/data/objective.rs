@@ -15,7 +15,7 @@ pub trait Objective<T: Scalar> {
     /// infinite slope that holds a variable on its bound is allowed, and gets a large finite multiplier.
     ///
     /// # Errors
-    /// Any error ends the solve, and comes back as [`Error::Objective`].
+    /// Any error ends the solve, and comes back as [`Error::Objective`](crate::Error::Objective).
     fn evaluate(&mut self, x: &[T], gradient: &mut [T]) -> Result<T, ObjectiveError>;
 
     /// Whether [`evaluate`](Self::evaluate) gives a gradient. If not, the methods ask only for the [`value`](Self::value), and take
