@@ -3,7 +3,9 @@
 use super::parameter::{Parameter, ParameterState};
 use crate::compiled::compiled;
 use crate::error::{Error, Result};
-use crate::methods::{Driver, Fitting, Memory, Method, Minimization, Problem};
+#[cfg(feature = "serde")]
+use crate::methods::Minimization;
+use crate::methods::{Driver, Fitting, Memory, Method, Problem};
 use crate::minimize::prove_set_empty;
 use crate::problem::{Settings, Solution, Status, WarmStart};
 use crate::scalar::Scalar;
