@@ -85,12 +85,16 @@ fn machines() -> Outcome {
         )?;
         let features = std::array::from_fn(|k| points.iter().map(|point| point[k]).collect());
         let kernel = Kernel { features, labels, columns: Cell::new(0) };
-        let (solution, seconds) = timed(|| {
+        let solve = || {
+            kernel.columns.set(0);
             let qp = Qp::builder(&kernel, vec![-1.0; n])
                 .equalities([&kernel.labels], 0.0)
                 .bounds(0.0, cost);
             orthant::solve_with(&qp.build()?, &Settings::default().rel_tol(TOLERANCE))
-        });
+        };
+        // The peer's time is also the better of two runs.
+        let ((_, first), (solution, second)) = (timed(solve), timed(solve));
+        let seconds = first.min(second);
         let (solution, columns) = (solution?, kernel.columns.get());
         let support = solution.x.iter().filter(|&&x| x > 0.0).count();
         let theirs: Vec<f64> = serde_json::from_value(answer["x"].clone())?;

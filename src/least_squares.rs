@@ -6,7 +6,7 @@ use crate::hessian::{Gram, LinearMap};
 use crate::linalg::vector::{combine, dot, norm, safe_norm, scale, update, zeros};
 use crate::linalg::{AsVector, IntoMatrix, LsqrIteration, Products, SparseMatrix, VectorKind};
 use crate::methods::Driver;
-use crate::problem::{Algorithm, QpRef, Settings, Solution, WarmStart, suits_dense};
+use crate::problem::{Algorithm, L1Term, QpRef, Settings, Solution, WarmStart, suits_dense};
 use crate::scalar::Scalar;
 use crate::sequential::Refinement;
 use crate::sets::{Constraints, Side, polyhedral_set};
@@ -60,8 +60,31 @@ pub fn least_squares_under<K: VectorKind>(
     constraints: &Constraints<K::Scalar>,
     settings: &Settings,
 ) -> Result<Solution<K::Scalar>> {
-    type Fit<T> = fn(&dyn LinearMap<T>, &[T], &Constraints<T>, &Settings) -> Result<Solution<T>>;
-    compiled!(fit, Fit<K::Scalar>)(&map, &target.as_vector(), constraints, settings)
+    compiled!(fit, Fit<K::Scalar>)(&map, &target.as_vector(), None, constraints, settings)
+}
+
+/// The same as [`least_squares_under`], with an ℓ1 term in the cost. For a path over many weights, give `BᵀB` to a
+/// [`Solver`](crate::Solver).
+///
+/// ```
+/// use orthant::{IntoMatrix, L1Term, sets::Constraints};
+///
+/// let b = [[1.0_f64, 0.0], [1.0, 1.0], [1.0, 2.0]].to_matrix()?;
+/// let fit = orthant::lasso(b, [3.0, 2.0, 1.0], &L1Term::new(2, 3.0, 0.0)?, &Constraints::none(2), &Default::default())?;
+/// assert!((fit.x[0] - 1.0).abs() < 1e-12 && fit.x[1] == 0.0);
+/// # Ok::<(), orthant::Error>(())
+/// ```
+///
+/// # Errors
+/// As [`least_squares`].
+pub fn lasso<K: VectorKind>(
+    map: impl LinearMap<K::Scalar>,
+    target: impl AsVector<K::Scalar, K>,
+    l1: &L1Term<K::Scalar>,
+    constraints: &Constraints<K::Scalar>,
+    settings: &Settings,
+) -> Result<Solution<K::Scalar>> {
+    compiled!(fit, Fit<K::Scalar>)(&map, &target.as_vector(), Some(l1), constraints, settings)
 }
 
 /// The same as [`least_squares`], for a B that is known by its products.
@@ -79,9 +102,18 @@ pub fn least_squares_matrix_free<K: VectorKind>(
     least_squares_under(map, target, &bounds, settings)
 }
 
+type Fit<T> = fn(
+    &dyn LinearMap<T>,
+    &[T],
+    Option<&L1Term<T>>,
+    &Constraints<T>,
+    &Settings,
+) -> Result<Solution<T>>;
+
 fn fit<T: Scalar>(
     map: &dyn LinearMap<T>,
     target: &[T],
+    l1: Option<&L1Term<T>>,
     c: &Constraints<T>,
     settings: &Settings,
 ) -> Result<Solution<T>> {
@@ -89,11 +121,13 @@ fn fit<T: Scalar>(
     map.matrix().map_or(Ok(()), |b| b.ensure_finite("B"))?;
     ensure_vector("the target", m, target)?;
     ensure_size("the dimension of the constraints", n, c.dim())?;
+    l1.map_or(Ok(()), |l1| l1.ensure_dim(n))?;
     settings.is_bounded = true;
     let (gram, mut gradient) = (Gram::new(map), zeros(n));
     map.apply_transpose(target, &mut gradient);
     scale(&mut gradient, -T::one());
-    let qp = QpRef { constant: T::of(0.5) * dot(target, target), ..QpRef::of(&gram, &gradient, c) };
+    let qp =
+        QpRef { constant: T::of(0.5) * dot(target, target), l1, ..QpRef::of(&gram, &gradient, c) };
     let through_gram = || fit_through_gram((&gram, target), qp, &settings);
     let Some(b) = map.matrix() else { return through_gram() };
 
@@ -107,7 +141,8 @@ fn fit<T: Scalar>(
         }
     };
     let with_cost = |solution: Solution<T>| {
-        let objective = T::of(0.5) * norm(&b.precise_residual(&solution.x, target)).powi(2);
+        let objective = T::of(0.5) * norm(&b.precise_residual(&solution.x, target)).powi(2)
+            + l1.map_or(T::zero(), |l1| l1.value(&solution.x));
         if solution.objective.is_finite() { Solution { objective, ..solution } } else { solution }
     };
     let is_ours = settings.algorithm == Algorithm::Auto && c.has_explicit_rows() && m > 0 && n > 0;
@@ -115,7 +150,7 @@ fn fit<T: Scalar>(
         return refine(&WarmStart::default(), true)?.map_or_else(through_gram, Ok).map(with_cost);
     }
     let first = with_cost(through_gram()?);
-    if !(is_ours && first.status.is_solved() && follows_data && may_fall(b, target, &first)) {
+    if !(is_ours && first.status.is_solved() && follows_data && may_fall((b, target, l1), &first)) {
         return Ok(first);
     }
     let second = refine(&WarmStart::point(&first.x), false)?;
@@ -127,7 +162,10 @@ fn fit<T: Scalar>(
 }
 
 /// Whether some steps of LSQR on the variables without a multiplier lower the cost by more than its tolerance and its rounding.
-fn may_fall<T: Scalar>(b: &SparseMatrix<T>, target: &[T], at: &Solution<T>) -> bool {
+fn may_fall<T: Scalar>(
+    (b, target, l1): (&SparseMatrix<T>, &[T], Option<&L1Term<T>>),
+    at: &Solution<T>,
+) -> bool {
     struct Scaled<'a, T>(&'a SparseMatrix<T>, Vec<T>, Vec<T>);
 
     impl<T: Scalar> Products<T> for Scaled<'_, T> {
@@ -152,7 +190,9 @@ fn may_fall<T: Scalar>(b: &SparseMatrix<T>, target: &[T], at: &Solution<T>) -> b
     for _ in 0..LOOKS {
         slope = if slope > T::zero() { iteration.step(matrix, &mut step) } else { slope };
     }
-    let fall = at.objective - T::of(0.5) * iteration.residual().powi(2);
+    let fall = at.objective
+        - l1.map_or(T::zero(), |l1| l1.value(&at.x))
+        - T::of(0.5) * iteration.residual().powi(2);
     fall > T::epsilon().sqrt() * at.objective
         + (T::epsilon().powf(T::of(0.7)) * norm(target)).powi(2)
 }

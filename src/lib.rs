@@ -44,16 +44,16 @@ pub use error::{Error, ObjectiveError, Result};
 pub use fit::{fit, fit_batch, fit_by};
 pub use hessian::{HessianOp, LinearMap};
 pub use kkt::Factorization;
-pub use least_squares::{least_squares, least_squares_matrix_free, least_squares_under};
+pub use least_squares::{lasso, least_squares, least_squares_matrix_free, least_squares_under};
 pub use linalg::{AsVector, IntoMatrix, IntoVector, SparseMatrix, Strided, Triplets, VectorKind};
 pub use linsolve::{LinearSolver, check_linear_solver};
 pub use methods::Method;
 pub use minimize::{minimize, minimize_by, minimize_with};
 pub use problem::{
-    Algorithm, Certificate, Condition, Conflict, DerivativeCheck, Jacobian, Limits, Loss, Measures,
-    Objective, ObjectiveValue, Penalty, Progress, Qp, QpBuilder, QpRef, Residual, ResidualValues,
-    Residuals, Settings, Shortfall, Solution, Starts, Status, Summary, Suspect, Tolerances,
-    WarmStart, WithHessian, WithJacobian, WithPattern, WithProducts, WithoutGradient,
+    Algorithm, Certificate, Condition, Conflict, DerivativeCheck, Jacobian, L1Term, Limits, Loss,
+    Measures, Objective, ObjectiveValue, Penalty, Progress, Qp, QpBuilder, QpRef, Residual,
+    ResidualValues, Residuals, Settings, Shortfall, Solution, Starts, Status, Summary, Suspect,
+    Tolerances, WarmStart, WithHessian, WithJacobian, WithPattern, WithProducts, WithoutGradient,
     check_gradient, check_hessian, check_hessian_product, check_jacobian, print_steps,
 };
 pub use scalar::Scalar;
@@ -68,5 +68,5 @@ pub use switch::PhaseSwitch;
 
 /// The code in the manual runs as tests.
 #[cfg(doctest)]
-#[doc = concat!(include_str!("../design/recipes.md"), include_str!("../design/own-parts.md"), include_str!("../design/operators.md"), include_str!("../design/chains.md"), include_str!("../design/sequences.md"), include_str!("../design/smooth.md"), include_str!("../design/fits.md"))]
+#[doc = concat!(include_str!("../design/recipes.md"), include_str!("../design/own-parts.md"), include_str!("../design/operators.md"), include_str!("../design/chains.md"), include_str!("../design/sequences.md"), include_str!("../design/smooth.md"), include_str!("../design/fits.md"), include_str!("../design/terms.md"))]
 struct Manual;

@@ -16,6 +16,7 @@ use crate::stages::{best_of_starts, prove_empty};
 
 /// Minimizes a smooth objective over a set by [`QuasiNewton`], from `x0`. An empty `x0` stands for zero, and an infeasible one is
 /// moved into the set. For an objective that has only values, see [`WithoutGradient`](crate::WithoutGradient).
+/// For an ℓ1 term, see [`QuasiNewton::l1`].
 ///
 /// A solution has the status `stationary`. An empty polyhedral set gives `infeasible`, with its certificate.
 ///
@@ -119,7 +120,7 @@ pub fn from_starts<T: Scalar>(
         return Ok(first);
     }
     let bounds = match method.problem() {
-        Problem::Smooth(Smooth { region: Region::Linear(c), .. }) => {
+        Problem::Smooth(Smooth { region: Region::Linear(c) | Region::Kinked(c, _), .. }) => {
             Some((c.bounds().0.to_vec(), c.bounds().1.to_vec()))
         }
         _ => None,
@@ -148,7 +149,7 @@ pub fn prove_set_empty<T: Scalar>(
     let name = method.name();
     let (
         Error::EmptySet | Error::ProjectionFailed,
-        Problem::Smooth(Smooth { region: Region::Linear(c), .. }),
+        Problem::Smooth(Smooth { region: Region::Linear(c) | Region::Kinked(c, _), .. }),
     ) = (&error, method.problem())
     else {
         return Err(error);

@@ -1,6 +1,6 @@
 //! The version of what the feature `serde` stores.
 
-use serde::de::{Error, SeqAccess};
+use serde::de::{DeserializeSeed, Error, IntoDeserializer, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// The first field of every stored form. A later version is refused before anything else is read.
@@ -35,4 +35,77 @@ pub fn next_field<'de, V: Deserialize<'de>, A: SeqAccess<'de>>(
     fields
         .next_element()?
         .ok_or_else(|| A::Error::custom("a field is missing; the data is damaged"))
+}
+
+/// Reads a struct that has gained fields, each of which has a default. A format that stores only their values does not say how many
+/// there are, so this is given their number in each version.
+pub struct Grown<Inner>(pub Inner, pub &'static [usize]);
+
+impl<'de, D: Deserializer<'de>> Deserializer<'de> for Grown<D> {
+    type Error = D::Error;
+
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, D::Error> {
+        self.0.deserialize_any(visitor)
+    }
+
+    fn deserialize_struct<V: Visitor<'de>>(
+        self,
+        name: &'static str,
+        fields: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value, D::Error> {
+        self.0.deserialize_struct(name, fields, Grown(visitor, self.1))
+    }
+
+    serde::forward_to_deserialize_any! {
+        bool i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char str string bytes byte_buf option unit unit_struct
+        newtype_struct seq tuple tuple_struct map enum identifier ignored_any
+    }
+}
+
+impl<'de, V: Visitor<'de>> Visitor<'de> for Grown<V> {
+    type Value = V::Value;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.0.expecting(f)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, fields: A) -> Result<V::Value, A::Error> {
+        self.0.visit_map(fields)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut rest: A) -> Result<V::Value, A::Error> {
+        let version: u32 = next_field(&mut rest)?;
+        let count = self.1.get((version as usize).wrapping_sub(1));
+        self.0.visit_seq(Stored {
+            version: Some(version),
+            left: count.map_or(usize::MAX, |count| count - 1),
+            rest,
+        })
+    }
+}
+
+/// The fields of one version.
+struct Stored<A> {
+    version: Option<u32>,
+    left: usize,
+    rest: A,
+}
+
+impl<'de, A: SeqAccess<'de>> SeqAccess<'de> for Stored<A> {
+    type Error = A::Error;
+
+    fn next_element_seed<S: DeserializeSeed<'de>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, A::Error> {
+        match self.version.take() {
+            Some(version) => seed.deserialize(version.into_deserializer()).map(Some),
+            None if self.left == 0 => Ok(None),
+            None => {
+                self.left -= 1;
+                self.rest.next_element_seed(seed)
+            }
+        }
+    }
 }

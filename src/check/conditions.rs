@@ -58,6 +58,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
             worst.is_met() || self.rows(gauges, &Rule { rounding, ..self.rule }).is_met();
         self.gradient(gauges, &mut worst);
         self.multipliers(gauges, &mut worst);
+        self.soft_rows(gauges, &mut worst);
         self.gap(gauges, &mut worst);
         Grade { worst, is_feasible }
     }
@@ -84,21 +85,40 @@ impl<'a, T: Scalar> Measured<'a, T> {
     /// The bounds and the hard rows.
     fn rows(&self, gauges: &impl Gauges<T>, rule: &Rule) -> Worst {
         let ((n, m), mut worst) = (self.qp.shape(), Worst::default());
-        for k in 0..if self.qp.penalty.is_none() { n + m } else { n } {
-            let (error, side) = self.violation(k);
-            if error <= 0.0 {
-                continue;
-            }
-            let mut gauge = gauges.primal(self, k).with_datum(side);
-            if rule.follows_data {
-                // The data may be mostly an offset, as clock times are, which must not swamp the side.
-                gauge.scale = gauge.scale.min(side.abs() + 1.0 + self.rule.ceiling * gauge.data);
-            }
-            gauge.data = gauge.data.max(side.abs());
-            let condition = k.checked_sub(n).map_or(Condition::Bound(k), Condition::Row);
-            worst.judge((condition, error), (rule, gauge), self.value(k).abs(), || self.terms(k));
+        for k in (0..n + m).filter(|&k| k < n || !self.qp.is_soft(k - n)) {
+            self.hold((k, 1.0), gauges, rule, &mut worst);
         }
         worst
+    }
+
+    /// Holds this share of constraint k's violation to the rule.
+    #[inline(always)]
+    pub(super) fn hold(
+        &self,
+        (k, share): (usize, f64),
+        gauges: &impl Gauges<T>,
+        rule: &Rule,
+        worst: &mut Worst,
+    ) {
+        let (error, side) = self.violation(k);
+        if !(error <= 0.0) {
+            let condition =
+                k.checked_sub(self.qp.dim()).map_or(Condition::Bound(k), Condition::Row);
+            let gauge = self.gauge_of_side(gauges, k, side);
+            worst.judge((condition, share * error), (rule, gauge), self.value(k).abs(), || {
+                self.terms(k)
+            });
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn gauge_of_side(&self, gauges: &impl Gauges<T>, k: usize, side: f64) -> Gauge {
+        let mut gauge = gauges.primal(self, k).with_datum(side);
+        if self.rule.follows_data {
+            // The data may be mostly an offset, as clock times are, which must not swamp the side.
+            gauge.scale = gauge.scale.min(side.abs() + 1.0 + self.rule.ceiling * gauge.data);
+        }
+        Gauge { data: gauge.data.max(side.abs()), ..gauge }
     }
 
     /// The entries of `Hx + g − Aᵀy − z`.
@@ -117,7 +137,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
         }
     }
 
-    /// No multiplier may press on an infinite side, or exceed the price of a soft row. The gap sums the products of
+    /// No multiplier may press on an infinite side. The gap sums the products of
     /// multipliers and slacks, and a large objective hides the small ones, so by default each is judged by itself too.
     fn multipliers(&self, gauges: &impl Gauges<T>, worst: &mut Worst) {
         let ((n, m), rule, meter) = (self.qp.shape(), &self.rule, self.meter);
@@ -142,12 +162,6 @@ impl<'a, T: Scalar> Measured<'a, T> {
                 worst.judge((name(k), error), (rule, gauge), least, || product(self.terms(k)));
                 worst.slackness = worst.slackness.max(error / rule.allowed(gauge, least));
             }
-        }
-        if let Some(penalty) = self.qp.penalty.filter(|_| meter.overdrawn > 0.0) {
-            let size = |k: &usize| self.multiplier(*k).abs();
-            let k = (n..n + m).max_by(|a, b| size(a).total_cmp(&size(b))).unwrap_or(n);
-            let price = penalty.weight().wide();
-            worst.include(name(k), meter.overdrawn, rule.allowed(rule.gauge(price, price), price));
         }
     }
 
@@ -199,8 +213,11 @@ impl<'a, T: Scalar> Measured<'a, T> {
                 (true, true) => share * (self.terms(k) + data.min(1.0)),
                 (true, false) => share * (self.terms(k) + data),
             };
-            // A soft row that is violated holds nothing in place.
-            if k >= n && self.qp.penalty.is_some() && self.violation(k).0 > near {
+            // Neither a spring nor a soft row that is violated holds anything in place.
+            let is_loose = |i| {
+                self.qp.is_spring(i) || self.qp.price(i) == T::zero() || self.violation(k).0 > near
+            };
+            if k >= n && self.qp.is_soft(k - n) && is_loose(k - n) {
                 continue;
             }
             // However large its offset, an interval has an inside.
@@ -258,7 +275,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
     }
 
     /// Entry k of `|x|`, and then of `|A| |x|`.
-    fn terms(&self, k: usize) -> f64 {
+    pub(super) fn terms(&self, k: usize) -> f64 {
         let (x, normals) = (&self.point.x, &self.qp.constraints.normals);
         let of_row = |i: usize| normals.column_dot_with_size(i, x).1 + self.operator_terms(0, i);
         x.get(k).map_or_else(|| of_row(k - x.len()), |x| x.abs()).wide()

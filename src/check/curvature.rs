@@ -99,9 +99,15 @@ impl Curvature {
         self.look_for_rounding(&QpRef { definiteness: Definiteness::Indefinite, ..*qp })?;
         let (qp, (face, weak)) =
             (&QpRef { hessian: read.as_ref().map_or(qp.hessian, |h| h), ..*qp }, face());
-        let found = match self.rounding.flatten() {
-            // Curvature that is only noise is not followed.
-            Some(rounding) => is_convex_on(qp, &face, &weak, rounding.negatives).map(|is_convex| {
+        let has_springs = qp.soft_rows().any(|i| qp.is_spring(i));
+        let found = match self
+            .rounding
+            .flatten()
+            .map(|rounding| rounding.negatives)
+            .or(has_springs.then_some(0))
+        {
+            // Curvature that is only noise is not followed, nor any that springs may outweigh.
+            Some(negatives) => is_convex_on(qp, &face, &weak, negatives).map(|is_convex| {
                 with(if is_convex { Status::LocallyOptimal } else { Status::Stationary })
             }),
             None => search(qp, x, &face, &weak),

@@ -7,6 +7,7 @@
 use super::Meter;
 use super::conditions::{Gauges, Grade, Measured};
 use super::rule::{Gauge, ROUNDING, Rule};
+use super::verdict::on_piece;
 use crate::hessian::FnHessian;
 use crate::hessian::probe::ProductSizes;
 use crate::linalg::vector::{at_least, dot, safe_norm, update, zeros};
@@ -26,13 +27,29 @@ impl<T: Scalar> LinearFit<'_, T> {
         b.apply_transpose(&dual, &mut gradient);
 
         let flat = FnHessian::new(b.ncols(), |_: &[T], out: &mut [T]| out.fill(T::zero()));
-        let qp = &QpRef::of(&flat, &gradient, c);
+        let cost = 0.5 * residual * residual + self.l1.map_or(0.0, |l1| l1.wide_value(&out.x));
+        let qp = &QpRef { l1: self.l1, ..QpRef::of(&flat, &gradient, c) };
+        let grade = on_piece(qp, out, |qp, out| {
+            self.judge(qp, [residual, left, target, cost], (meter, rule), out)
+        });
+        (out.measures.objective, out.objective) = (cost, T::of(cost));
+        grade
+    }
+
+    /// `qp` has the gradient `Bᵀu`. The first three numbers are the lengths of r, `r − u` and d.
+    fn judge(
+        self,
+        qp: &QpRef<T>,
+        [residual, left, target, cost]: [f64; 4],
+        (meter, rule): (&mut Meter<T>, Rule),
+        out: &mut Solution<T>,
+    ) -> Grade {
+        let (b, c) = (self.matrix, self.constraints);
         out.measures = meter.measure(qp, &out.x, &out.y, &out.z);
         let slackness = meter.signed_gap - dot(&out.x, &meter.stationarity).wide();
-        out.measures.objective = 0.5 * residual * residual;
-        out.objective = T::of(out.measures.objective);
+
         (out.measures.gap.value, out.measures.gap.scale) =
-            (slackness.abs() + 0.5 * left * left, out.measures.objective);
+            (slackness.abs() + 0.5 * left * left, cost);
 
         let lengths: Vec<f64> =
             (0..b.ncols()).map(|j| safe_norm(&b.values()[b.span(j)]).wide()).collect();
@@ -58,9 +75,7 @@ impl<T: Scalar> LinearFit<'_, T> {
         let pull = (0..c.row_count())
             .map(|i| (out.y[i] * c.normals.column_dot_with_size(i, &reach).1).abs().wide())
             .fold(0.0, at_least);
-        let gap = rule.relative * out.measures.objective
-            + rounding * rounding
-            + rule.floor.max(rule.noise) * pull;
+        let gap = rule.relative * cost + rounding * rounding + rule.floor.max(rule.noise) * pull;
         out.measures.dual.scale = lengths
             .iter()
             .fold(out.measures.dual.scale, |most, length| at_least(most, length * target));

@@ -16,6 +16,7 @@ mod rule;
 mod saddles;
 mod sizes;
 mod smooth;
+mod soft_rows;
 mod units;
 mod verdict;
 

@@ -101,7 +101,7 @@ impl<T: Scalar> PlainSums<T> {
 
         let (quadratic, linear) = (dot(x, &self.hx).wide(), dot(x, qp.gradient).wide());
         meter.signed_gap = quadratic + linear - rows.value - bounds.value;
-        (meter.overdrawn, meter.objective_terms) = (0.0, [quadratic, linear]);
+        meter.objective_terms = [quadratic, linear];
         let mut gap = Residual::default();
         gap.include(meter.signed_gap.abs(), [quadratic, linear, rows.value, bounds.value]);
         let primal = self.violation(qp, x, meter);

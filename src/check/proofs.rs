@@ -16,7 +16,9 @@ use crate::error::Result;
 use crate::hessian::probe::{Bending, has_rows, null_rows};
 use crate::hessian::{ROUNDING, SparseHessian};
 use crate::linalg::SparseMatrix;
-use crate::linalg::vector::{axpy, dot, larger, norm_inf, power_of_two, scale, zeros};
+use crate::linalg::vector::{
+    axpy, dot, larger, norm_inf, power_of_two, scale, sum_of_sizes, zeros,
+};
 use crate::problem::{Certificate, Penalty, QpRef};
 use crate::scalar::{Scalar, eps_to, ulps};
 use crate::sets::Constraints;
@@ -161,8 +163,8 @@ pub(super) fn prove_unbounded<T: Scalar>(
     };
     let units = LazyCell::new(|| Units::of(qp));
     let test = |d: &[T], vanishing| {
-        let (price, error) = drift(qp, d, vanishing)?;
-        falls_without_end(qp, (x, d), (price, vanishing), &units).then(|| {
+        let drift @ Drift { error, .. } = drift(qp, d, vanishing)?;
+        falls_without_end(qp, (x, d), (drift, vanishing), &units).then(|| {
             (Certificate::Unbounded { direction: d.to_vec() }, error <= T::epsilon().wide().sqrt())
         })
     };
@@ -175,7 +177,7 @@ fn within_bounds<T: Scalar>(c: &Constraints<T>, direction: &[T]) -> Vec<T> {
     direction.iter().enumerate().map(inside).collect()
 }
 
-/// Makes the ray keep to the hard rows and, if it `is_flat`, to the null space of H.
+/// Makes the ray keep to the hard rows and, if it `is_flat`, to the springs and the null space of H.
 fn keep_to_rows<T: Scalar>(qp: &QpRef<T>, d: &mut [T], is_flat: bool) -> Result<()> {
     let (c, (n, m)) = (qp.constraints, qp.shape());
     let flat = if is_flat { null_rows(qp.hessian)? } else { None };
@@ -206,48 +208,56 @@ fn keep_to_rows<T: Scalar>(qp: &QpRef<T>, d: &mut [T], is_flat: bool) -> Result<
     };
     let sums = Sums { matrix, operator: (!c.has_explicit_rows()).then_some([forward, backward]) };
     refine_ray(sums, d, qp.context, |i, (drift, _)| {
-        i < m && (qp.penalty.is_some() || is_open(c, n + i, drift))
+        i < m && ((qp.is_soft(i) && !(is_flat && qp.is_spring(i))) || is_open(c, n + i, drift))
     })
 }
 
-/// The price of leaving the soft rows along d, and the largest rate at which it leaves a hard one. Nothing unless those
-/// rates vanish.
-fn drift<T: Scalar>(qp: &QpRef<T>, d: &[T], vanishing: f64) -> Option<(T, f64)> {
+/// What the rows and the ℓ1 term make of a direction, far along it.
+#[derive(Clone, Copy)]
+struct Drift<T> {
+    /// The slope and the curvature that they add.
+    price: T,
+    stiffness: T,
+    /// The largest rate at which it leaves a row that it is taken to keep.
+    error: f64,
+}
+
+/// Nothing unless the rates at which d leaves the hard rows vanish.
+fn drift<T: Scalar>(qp: &QpRef<T>, d: &[T], vanishing: f64) -> Option<Drift<T>> {
     let c = qp.constraints;
-    let (mut total, mut worst, mut error) = (0.0, 0.0, 0.0);
+    let (mut price, mut stiffness, mut error) = (0.0, 0.0, 0.0);
     let (drifts, share) = Sums::of_rows(c, |sums| (sums.at(d), sums.vanishing(vanishing)));
     for (i, (drift, size)) in drifts.into_iter().enumerate() {
-        if is_open(c, c.dim() + i, drift) {
-            continue;
-        }
-        if qp.penalty.is_some() {
-            (total, worst) = (total + drift.abs(), larger(worst, drift.abs()));
-        } else if drift.abs() <= share * size {
-            error = larger(error, drift.abs());
-        } else {
-            return None;
+        let rate = qp.price(i).wide() * drift.abs();
+        match qp.penalty.filter(|_| qp.is_soft(i)) {
+            _ if is_open(c, c.dim() + i, drift) => {}
+            Some(Penalty::L1(_)) => price += rate,
+            Some(Penalty::LInfinity(_)) => price = larger(price, rate),
+            _ if drift.abs() <= share * size => error = larger(error, drift.abs()),
+            Some(Penalty::L2(_)) => stiffness += rate * drift.abs(),
+            None => return None,
         }
     }
-    let price = qp.penalty.map_or(T::zero(), |penalty| match penalty {
-        Penalty::L1(sigma) => sigma * T::of(total),
-        Penalty::LInfinity(sigma) => sigma * T::of(worst),
-    });
-    Some((price, error))
+    let of_kinks = qp.l1.map_or(T::zero(), |l1| sum_of_sizes(l1.weights(), d));
+    Some(Drift { price: T::of(price) + of_kinks, stiffness: T::of(stiffness), error })
 }
 
 /// Whether the curvature along d is negative, or zero with a slope below `−price`.
 fn falls_without_end<T: Scalar>(
     qp: &QpRef<T>,
     (x, d): (&[T], &[T]),
-    (price, vanishing): (T, f64),
+    (Drift { price, stiffness, .. }, vanishing): (Drift<T>, f64),
     units: &impl Deref<Target = Units<T>>,
 ) -> bool {
     let (bending, margin) = (Bending::along(qp.hessian, d), eps_to::<T>(MARGIN));
     let Bending { curvature, terms, .. } = bending;
     // One who declares H convex has disowned the curvature that rounding explains.
     let is_noise = qp.definiteness.is_convex() && !bending.is_below(ROUNDING);
-    if curvature < -margin * terms && !is_noise {
+    if curvature + stiffness < -margin * terms && !is_noise {
         return true;
+    }
+    if stiffness > T::zero() {
+        return false;
     }
     // Zero curvature of a convex H means `Hd = 0`, which can be tested to more digits.
     let has_entries = has_rows(qp.hessian) && qp.constraints.has_explicit_rows();

@@ -5,7 +5,7 @@ use crate::hessian::probe::ProductSizes;
 use crate::hessian::{HessianOp, Structure};
 use crate::linalg::vector::compensated::Sum;
 use crate::linalg::vector::{at_least, larger, reset, vectorized};
-use crate::problem::{Candidate, Measures, Penalty, Qp, QpRef};
+use crate::problem::{Candidate, Measures, Piece, Qp, QpRef};
 use crate::scalar::Scalar;
 use std::iter::zip;
 
@@ -49,8 +49,8 @@ pub(crate) struct Meter<T> {
     pub activities: Vec<Sum>,
     /// Its duality gap, with the sign.
     pub signed_gap: f64,
-    /// By how much the multipliers of soft rows exceed their price.
-    pub overdrawn: f64,
+    /// By how much each soft row is beyond its sides, with the sign.
+    pub(super) misses: Vec<f64>,
     /// Lower bounds on the operators' parts of `|A| |x|` and `|Aᵀ| |y|`. Without operators they are empty.
     pub(super) operator_sizes: [ProductSizes<T>; 2],
     /// Their parts of `Ax` and `Aᵀy`.
@@ -60,6 +60,7 @@ pub(crate) struct Meter<T> {
 }
 
 impl<T: Scalar> Meter<T> {
+    /// An ℓ1 term counts only in the objective. The residuals of such a problem are those of its [`Piece`].
     pub fn measure(&mut self, qp: &QpRef<T>, x: &[T], y: &[T], z: &[T]) -> Measures {
         let structure = qp.hessian.structure();
         self.uncertainty = Uncertainty::default();
@@ -126,31 +127,17 @@ impl<T: Scalar> Meter<T> {
             linear.add_product(g, x[j]);
         }
 
-        let (mut total, mut worst) = (0.0, 0.0);
         for (i, activity) in self.activities.iter_mut().enumerate() {
             *activity = c.normals.precise_column_dot(i, x);
             self.operator_products[0].get(i).inspect(|&&ax| activity.add(ax));
             let outside = larger(-activity.minus(c.row_lower[i]), activity.minus(c.row_upper[i]));
-            (total, worst) = (total + larger(0.0, outside), larger(worst, outside));
-            m.primal.include(0.0, [activity.value()]);
+            m.primal.include(if qp.is_soft(i) { 0.0 } else { outside }, [activity.value()]);
         }
-        let sizes = y.iter().map(|y| y.abs().wide());
-        let (price, overdrawn) = match qp.penalty {
-            None => {
-                m.primal.include(worst, []);
-                (0.0, 0.0)
-            }
-            Some(Penalty::L1(sigma)) => {
-                (sigma.wide() * total, sizes.fold(0.0, larger) - sigma.wide())
-            }
-            Some(Penalty::LInfinity(sigma)) => {
-                (sigma.wide() * worst, sizes.sum::<f64>() - sigma.wide())
-            }
-        };
-
+        let (paid, price) =
+            qp.penalty.map_or((0.0, 0.0), |penalty| self.price_soft_rows(qp, penalty, y, &mut m));
         let (rows, stray_y) = support(y, &c.row_lower, &c.row_upper);
         let (bounds, stray_z) = support(z, &c.lower, &c.upper);
-        m.dual.include(larger(overdrawn, larger(stray_y, stray_z)), []);
+        m.dual.include(larger(stray_y, stray_z), []);
         let mut gap = quadratic;
         gap.add_scaled(1.0, linear);
         gap.add_scaled(-1.0, rows);
@@ -158,11 +145,11 @@ impl<T: Scalar> Meter<T> {
         gap.add(price);
         let terms = [quadratic.value(), linear.value(), rows.value(), bounds.value(), price];
         self.signed_gap = gap.value();
-        (self.overdrawn, self.objective_terms) = (overdrawn, [terms[0], terms[1]]);
+        self.objective_terms = [terms[0], terms[1]];
         m.gap.include(gap.value().abs(), terms);
         linear.add_scaled(0.5, quadratic);
         linear.add(qp.constant);
-        m.objective = linear.value() + price;
+        m.objective = linear.value() + paid + qp.l1.map_or(0.0, |l1| l1.wide_value(x));
         m
     }
 
@@ -188,6 +175,10 @@ impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
         let (x, y, z) = (x.to_vec(), y.to_vec(), z.to_vec());
         let point = Candidate { x, y, z, ..Candidate::default() };
         point.ensure_shape(self.view().shape())?;
-        Ok(Meter::default().measure(&self.view(), &point.x, &point.y, &point.z))
+        let (qp, Candidate { x, y, z, .. }) = (&self.view(), &point);
+        let Some(l1) = qp.l1 else { return Ok(Meter::default().measure(qp, x, y, z)) };
+        let piece = Piece::at(qp, l1, x, z);
+        let measures = Meter::default().measure(&piece.view(qp), x, y, &piece.z);
+        Ok(Measures { objective: measures.objective + piece.offset, ..measures })
     }
 }

@@ -93,7 +93,7 @@ fn take_in<T: Scalar>(point: &Measured<T>, units: &Units<T>, blocks: &mut [Block
     for k in (0..n + m).filter(|&k| point.multiplier(k) != 0.0) {
         let (side, unit, level) = (point.side(k), units.unit(k), &units.levels[units.block(k)]);
         let block = &mut blocks[units.block(k)];
-        if k >= n && point.qp.penalty.is_some() && point.violation(k).0 > 0.0 {
+        if k >= n && point.qp.is_soft(k - n) && point.meter.misses[k - n] != 0.0 {
             block.dual = at_least(block.dual, point.multiplier(k).abs() * unit);
         }
         if !(side.abs() <= 2.0 * point.value(k).abs()) {

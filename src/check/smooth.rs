@@ -5,6 +5,7 @@ use super::conditions::{Gauges, Grade, Measured};
 use super::observed::Observed;
 use super::over_set::{add_narrow_part, grade_split, split_by_projection};
 use super::rule::{Gauge, Rule};
+use super::verdict::on_piece;
 use crate::error::{Result, ensure_size};
 use crate::hessian::FnHessian;
 use crate::hessian::probe::ProductSizes;
@@ -32,18 +33,20 @@ impl<T: Scalar> Smooth<'_, T> {
         assign(&mut out.x, x);
         observed.follow(self.point, rule.relative);
         let mut seen = Seen::new(observed, self.point, &rule);
+        let l1 = self.region.l1();
         let mut grade = match self.region {
-            Region::Linear(c) => {
+            Region::Linear(c) | Region::Kinked(c, _) => {
                 seen.size_rows(c);
                 let flat = FnHessian::new(x.len(), |_: &[T], out: &mut [T]| out.fill(T::zero()));
-                let (qp, probes) = (&QpRef::of(&flat, gradient, c), &mut ProductSizes::default());
-                out.measures = meter.measure(qp, x, &out.y, &out.z);
-                out.measures.gap.value =
-                    (meter.signed_gap - dot(x, &meter.stationarity).wide()).abs();
-                seen.add_doubt(&mut meter.stationarity, &out.z);
-                out.measures.dual.value =
-                    larger(out.measures.dual.value, norm_inf(&meter.stationarity).wide());
-                Measured::new(qp, out, (meter, probes), rule).grade(&seen)
+                on_piece(&QpRef { l1, ..QpRef::of(&flat, gradient, c) }, out, |qp, out| {
+                    out.measures = meter.measure(qp, x, &out.y, &out.z);
+                    out.measures.gap.value =
+                        (meter.signed_gap - dot(x, &meter.stationarity).wide()).abs();
+                    seen.add_doubt(&mut meter.stationarity, &out.z);
+                    out.measures.dual.value =
+                        larger(out.measures.dual.value, norm_inf(&meter.stationarity).wide());
+                    Measured::new(qp, out, (meter, &mut ProductSizes::default()), rule).grade(&seen)
+                })
             }
             Region::Set(set) => {
                 let (point, residual) = ((x, T::of(seen.x)), &mut meter.stationarity);
@@ -62,7 +65,7 @@ impl<T: Scalar> Smooth<'_, T> {
                 grade_split(&rule, out, (furthest, seen.x), residual, entry)
             }
         };
-        out.objective = self.point.value();
+        out.objective = l1.iter().fold(self.point.value(), |value, l1| value + l1.value(x));
         out.measures.objective = out.objective.wide();
         if !out.objective.is_finite() {
             grade.worst.include(Condition::Gap, f64::NAN, 0.0);

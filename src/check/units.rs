@@ -88,6 +88,11 @@ impl<T: Scalar> Units<T> {
         self.needs_far_bounds = false;
     }
 
+    /// To be called for each piece of a problem that has an ℓ1 term.
+    pub(super) fn forget_levels(&mut self) {
+        self.levels.clear();
+    }
+
     /// To be called when a point has met the constraints without the far bounds, but was no answer with them.
     pub fn accept_far_bounds(&mut self) {
         self.levels.clear();
@@ -164,6 +169,15 @@ impl<T: Scalar> Units<T> {
         for k in 0..n + m {
             let (block, unit, c) = (self.block(k), self.unit(k), qp.constraints);
             let (level, (lower, upper)) = (&mut self.levels[block], c.interval(k));
+            // An ℓ1 term pulls x from zero toward its kink.
+            let pull = qp.l1.filter(|_| k < n).map_or(0.0, |l1| {
+                let room = (l1.centres[k].wide() / unit).abs();
+                level
+                    .nearest
+                    .iter_mut()
+                    .for_each(|nearest| lessen(nearest, room, l1.slope(k, T::zero()) != T::zero()));
+                l1.slope(k, T::zero()).wide()
+            });
             level.least_unit = level.least_unit.min(unit);
             level.largest_unit = level.largest_unit.max(unit);
             // In a row without entries, so small a miss is the rounding of the model, and no contradiction in tiny units.
@@ -180,7 +194,7 @@ impl<T: Scalar> Units<T> {
                 lessen(&mut level.finest[0], beyond / unit, beyond > least);
             }
             if k < n {
-                let cost = qp.gradient[k].wide().abs();
+                let cost = (qp.gradient[k].wide() + pull).abs();
                 level.slope = at_least(level.slope, cost * unit);
                 lessen(&mut level.finest[1], cost * unit, cost > least);
             }

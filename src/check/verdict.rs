@@ -14,7 +14,9 @@ use crate::error::Result;
 use crate::hessian::probe::ProductSizes;
 use crate::hessian::{Definiteness, is_explicit};
 use crate::linalg::vector::{assign, vectorized};
-use crate::problem::{Candidate, Limits, OverSet, Problem, QpRef, Solution, Standard, Status};
+use crate::problem::{
+    Candidate, Limits, OverSet, Piece, Problem, QpRef, Solution, Standard, Status,
+};
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, FeasibleSet};
 
@@ -88,6 +90,7 @@ impl<T: Scalar> Checker<T> {
         assign(&mut out.y, &candidate.y);
         assign(&mut out.z, &candidate.z);
         (out.status, out.certificate, out.shortfall) = (Status::Stalled, None, None);
+        out.misses.clear();
         let (rule, mut way_down) = (Rule::new::<T>(standard), None);
         let Grade { worst, is_feasible } = match problem {
             Problem::Quadratic(qp) => {
@@ -96,7 +99,13 @@ impl<T: Scalar> Checker<T> {
                     Some(mut set) => {
                         self.over_set(qp, &mut set, candidate, rule, (out, &mut way_down))?
                     }
-                    None => self.examine(qp, candidate, rule, (out, &mut way_down))?,
+                    None => {
+                        qp.constraints.clip(&mut out.x);
+                        qp.l1.inspect(|_| self.units.forget_levels());
+                        on_piece(qp, out, |piece, out| {
+                            self.examine([qp, piece], candidate, rule, (out, &mut way_down))
+                        })?
+                    }
                 }
             }
             Problem::OverSet(OverSet { hessian, gradient, set }) => {
@@ -153,23 +162,25 @@ impl<T: Scalar> Checker<T> {
 
     /// The size of x that a point is judged at, in each block of the problem's own units.
     pub fn sizes_at(&mut self, qp: &QpRef<T>, point: &Solution<T>, standard: Standard) -> Vec<f64> {
-        self.meter.measure(qp, &point.x, &point.y, &point.z);
-        self.units.fit(qp, false);
-        let measured =
-            Measured::new(qp, point, (&self.meter, &mut self.probes), Rule::new::<T>(standard));
-        Sizes::new(&self.units, Some(&measured), &mut self.blocks);
+        qp.l1.inspect(|_| self.units.forget_levels());
+        on_piece(qp, &mut point.clone(), |qp, point| {
+            self.meter.measure(qp, &point.x, &point.y, &point.z);
+            self.units.fit(qp, false);
+            let measured =
+                Measured::new(qp, point, (&self.meter, &mut self.probes), Rule::new::<T>(standard));
+            Sizes::new(&self.units, Some(&measured), &mut self.blocks);
+        });
         self.blocks.iter().map(|block| block.primal).collect()
     }
 
-    /// A solution if the point is one, and otherwise a proof if a ray leads to one.
+    /// A solution if the point is one of its piece `qp`, and otherwise a proof if a ray leads to one for the `whole` problem.
     fn examine(
         &mut self,
-        qp: &QpRef<T>,
+        [whole, qp]: [&QpRef<T>; 2],
         candidate: &Candidate<T>,
         rule: Rule,
         (out, way_down): (&mut Solution<T>, &mut Option<Vec<T>>),
     ) -> Result<Grade> {
-        qp.constraints.clip(&mut out.x);
         self.curvature.meet(qp.hessian, qp.definiteness, &candidate.bend);
         if let Some(grade) = self.pass_by_plain_sums(qp, rule, out) {
             out.status = Status::Optimal;
@@ -182,8 +193,16 @@ impl<T: Scalar> Checker<T> {
         }
         let qp = &QpRef { definiteness: self.curvature.trust(qp.definiteness), ..*qp };
         self.has_witness |= out.measures.primal.value == 0.0 && qp.constraints.has_explicit_rows();
+        let mut misses = std::mem::take(&mut out.misses);
         let measured = Measured::new(qp, out, (&self.meter, &mut self.probes), rule);
         let grade = grade(&measured, &mut self.units, &mut self.blocks);
+        if qp.penalty.is_some() {
+            self.units.fit(qp, !rule.follows_data);
+            measured.write_misses(
+                &Sizes::new(&self.units, Some(&measured), &mut self.blocks),
+                &mut misses,
+            );
+        }
 
         let mut shape = Shape::default();
         if grade.worst.is_met() {
@@ -194,10 +213,10 @@ impl<T: Scalar> Checker<T> {
             shape = self.curvature.examine(qp, &out.x, face)?;
         }
         let (mut status, mut certificate) = (shape.status, None);
-        let may_be_empty = qp.penalty.is_none() && !self.has_witness;
-        if status.is_none() && may_be_empty && !candidate.dual_ray.is_empty() {
+
+        if status.is_none() && !self.has_witness && !candidate.dual_ray.is_empty() {
             certificate = prove_infeasible(
-                qp.constraints,
+                &whole.hard_constraints(),
                 &candidate.dual_ray,
                 !rule.follows_data,
                 qp.context,
@@ -211,7 +230,8 @@ impl<T: Scalar> Checker<T> {
             self.units.fit(qp, !rule.follows_data);
             let of_data = Sizes::new(&self.units, None, &mut self.blocks);
             if measured.is_origin(&of_data) {
-                certificate = prove_unbounded(qp, (&out.x, ray), !rule.follows_data)?;
+                let whole = &QpRef { definiteness: qp.definiteness, ..*whole };
+                certificate = prove_unbounded(whole, (&out.x, ray), !rule.follows_data)?;
                 status = certificate.as_ref().map(|_| Status::Unbounded);
             }
         }
@@ -219,7 +239,7 @@ impl<T: Scalar> Checker<T> {
             self.curvature.look_for_rounding(qp)?;
         }
         (out.status, out.certificate) = (status.unwrap_or(Status::Stalled), certificate);
-        (out.shortfall, *way_down) = (shape.saddle, shape.way_down);
+        (out.shortfall, out.misses, *way_down) = (shape.saddle, misses, shape.way_down);
         Ok(grade)
     }
 
@@ -246,6 +266,23 @@ impl<T: Scalar> Checker<T> {
         Some(grade(&measured, &mut self.units, &mut self.blocks))
             .filter(|grade| grade.worst.is_met())
     }
+}
+
+/// Lets `judge` measure a point in the terms of its [`Piece`], if the problem has an ℓ1 term.
+#[inline(always)]
+pub(super) fn on_piece<T: Scalar, R>(
+    qp: &QpRef<T>,
+    point: &mut Solution<T>,
+    judge: impl FnOnce(&QpRef<T>, &mut Solution<T>) -> R,
+) -> R {
+    let mut piece = qp.l1.map(|l1| Piece::at(qp, l1, &point.x, &point.z));
+    piece.iter_mut().for_each(|piece| std::mem::swap(&mut piece.z, &mut point.z));
+    let outcome = judge(&piece.as_ref().map_or(*qp, |piece| piece.view(qp)), point);
+    if let Some(piece) = piece {
+        point.measures.objective += piece.offset;
+        (point.z, point.objective) = (piece.z, T::of(point.measures.objective));
+    }
+    outcome
 }
 
 /// Holds a point to the first-order conditions. The data is sized in the units that the tolerances are meant in.

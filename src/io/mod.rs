@@ -104,10 +104,10 @@ impl Format {
 
     fn write<T: Scalar>(self, source: Source<T>, out: &mut dyn Write) -> Result<Vec<Warning>> {
         let mut warnings = Warnings::default();
-        match self {
-            Self::Qps => mps::write(source, out, &mut warnings)?,
-            Self::Lp => lp::write(source, out, &mut warnings)?,
-        }
+        source.split(|source| match self {
+            Self::Qps => mps::write(source, out, &mut warnings),
+            Self::Lp => lp::write(source, out, &mut warnings),
+        })?;
         Ok(warnings.0)
     }
 }

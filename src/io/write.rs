@@ -6,6 +6,7 @@ use crate::error::{Result, not_applicable, not_finite};
 use crate::hessian::SparseVector;
 use crate::problem::QpRef;
 use crate::scalar::Scalar;
+use crate::stages::{Reformulation, Split};
 
 /// A problem to write, with the names that it came with.
 #[derive(Clone, Copy)]
@@ -33,6 +34,24 @@ pub struct Named<'a, T: Scalar> {
 impl<'a, T: Scalar> Source<'a, T> {
     pub fn unnamed(qp: QpRef<'a, T>) -> Self {
         Self { qp, name: "problem", column_names: &[], row_names: &[], maximize: false }
+    }
+
+    /// Lets `write` see the problem with any ℓ1 term split, and with names for what that adds.
+    pub fn split<R>(self, write: impl FnOnce(Source<T>) -> Result<R>) -> Result<R> {
+        let Some(l1) = self.qp.l1 else { return write(self) };
+        let (split, (n, m)) = (Split::new(&self.qp, l1)?, self.qp.shape());
+        let complete = |names: &[String], prefix: char, count: usize| -> Vec<String> {
+            (0..count)
+                .map(|k| names.get(k).cloned().unwrap_or_else(|| format!("{prefix}{k}")))
+                .collect()
+        };
+        let (mut columns, mut rows) =
+            (complete(self.column_names, 'x', n), complete(self.row_names, 'r', m));
+        for &j in &split.kinks {
+            rows.push(format!("{}_centre", columns[j]));
+            columns.extend(["above", "below"].map(|part| format!("{}_{part}", columns[j])));
+        }
+        write(Source { qp: split.problem(), column_names: &columns, row_names: &rows, ..self })
     }
 
     /// Refuses what no format holds.

@@ -40,7 +40,7 @@ impl<'a, T: Scalar> CoordinateDescent<'a, T> {
     /// # Errors
     /// If there are rows, or H is not diagonal, dense or sparse.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
-        let qp = qp.into();
+        let qp = qp.into().ensure_quadratic(Self::NAME)?;
         qp.constraints.ensure_entries(Self::NAME)?;
         if !qp.hessian.structure().has_plain_entries() || qp.constraints.row_count() > 0 {
             return Err(not_applicable(

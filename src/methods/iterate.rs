@@ -1,10 +1,11 @@
 //! A feasible point of a polyhedral set, and what is known of it.
 
+use super::terrain::Terrain;
 use crate::error::Result;
 use crate::linalg::vector::{assign, norm, norm_inf, reset, update};
 use crate::problem::{Candidate, Measures, WarmStart};
 use crate::scalar::Scalar;
-use crate::sets::{Activity, Face, Polyhedral};
+use crate::sets::{Activity, Face, FeasibleSet, Polyhedral};
 use crate::switch::GradientSplit;
 
 #[derive(Default)]
@@ -26,12 +27,18 @@ pub struct Iterate<T> {
 
 impl<T: Scalar> Iterate<T> {
     /// Makes x feasible. It keeps the bounds that it is on if it can, since a projection would lift it off them by rounding error.
-    pub fn enter(&mut self, set: &mut dyn Polyhedral<T>) -> Result<()> {
+    pub fn enter(&mut self, set: &mut Terrain<T, impl Polyhedral<T>>) -> Result<()> {
+        set.open();
         let (c, mut kept) = (set.constraints(), self.x.clone());
         c.clip(&mut kept);
         self.face = WarmStart::default().face(c);
         for (j, activity) in self.face.variables_mut().iter_mut().enumerate() {
             *activity = Activity::at(kept[j], c.lower[j], c.upper[j], T::zero());
+        }
+        // A projection would also lift it off its kinks.
+        if set.l1().is_some() && c.plainly_meets_rows(&kept) {
+            self.x = kept;
+            return Ok(());
         }
         let has_room = self.face.variables().iter().any(|activity| activity.is_free());
         if has_room && set.project_onto_face(&self.face, &mut kept).is_ok() {
@@ -47,30 +54,26 @@ impl<T: Scalar> Iterate<T> {
     }
 
     /// Computes the multipliers, the projected gradient and the estimate, unless they are known.
-    pub fn measure(&mut self, set: &mut dyn Polyhedral<T>, linear: &[T]) -> Result<()> {
+    pub fn measure(
+        &mut self,
+        set: &mut Terrain<T, impl Polyhedral<T>>,
+        linear: &[T],
+    ) -> Result<()> {
         if std::mem::replace(&mut self.measured, true) {
             return Ok(());
         }
         reset(&mut self.y, self.face.rows().len());
         self.z.resize(self.x.len(), T::zero());
         self.projected.resize(self.x.len(), T::zero());
-        set.projected_gradient(
-            &self.face,
-            &self.gradient,
-            (&mut self.y, &mut self.z),
-            &mut self.projected,
-        )?;
-
-        self.estimate =
-            Measures::at_feasible_point(&self.x, &self.gradient, linear, &self.z, &self.projected);
-        Ok(())
+        set.measure(self, linear)
     }
 
     /// Writes the point, with the multipliers of the last measurement.
-    pub fn write(&self, out: &mut Candidate<T>) {
+    pub fn write(&self, set: &Terrain<T, impl Polyhedral<T>>, out: &mut Candidate<T>) {
         assign(&mut out.x, &self.x);
         assign(&mut out.y, &self.y);
         assign(&mut out.z, &self.z);
+        set.add_slopes(-T::one(), &mut out.z);
     }
 
     /// Computes φ, unless it is known.
@@ -82,7 +85,11 @@ impl<T: Scalar> Iterate<T> {
         set.free_gradient(&self.face, &self.gradient, &mut self.free)
     }
 
-    pub fn split(&mut self, set: &mut dyn Polyhedral<T>, linear: &[T]) -> Result<GradientSplit<T>> {
+    pub fn split(
+        &mut self,
+        set: &mut Terrain<T, impl Polyhedral<T>>,
+        linear: &[T],
+    ) -> Result<GradientSplit<T>> {
         self.measure(set, linear)?;
         self.find_free(set)?;
         self.chopped.clone_from(&self.projected);

@@ -17,6 +17,7 @@ mod multisecant;
 mod newton;
 mod projected_gradient;
 mod smooth;
+mod terrain;
 mod two_phase;
 mod watchdog;
 mod working_set;

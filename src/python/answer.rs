@@ -90,13 +90,30 @@ impl Answer {
         self.array(py, 1)
     }
 
-    /// The multipliers of the bounds.
+    /// The multipliers of the bounds, together with the slopes of an l1 term.
     #[getter]
     fn z(&self, py: Python) -> &Py<PyAny> {
         self.array(py, 2)
     }
 
-    /// The objective at x, with its constant and any penalty.
+    /// By how much each soft row has given way: negative below its lower side, and positive above its upper one. It is zero for a
+    /// row that is met within tolerance, and for a hard row.
+    #[getter]
+    fn misses<'py>(&self, py: Python<'py>) -> Object<'py> {
+        with!(self, s => {
+            let mut misses = s.misses.clone();
+            misses.resize(s.y.len(), 0.0);
+            to_array(py, &misses)
+        })
+    }
+
+    /// The indices of the rows that have a miss.
+    #[getter]
+    fn gave_way(&self) -> Vec<usize> {
+        with!(self, s => s.gave_way().collect())
+    }
+
+    /// The objective at x, with its constant, any l1 term and any penalty.
     #[getter]
     fn objective(&self) -> f64 {
         with!(self, s => crate::Scalar::wide(s.objective))

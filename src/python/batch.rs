@@ -6,7 +6,7 @@ use super::options::{Keywords, Terms, settings};
 use super::problem::{AnyQp, assemble, hessian, with_rows};
 use super::watch::{Watch, exception, message};
 use crate::error::{Error, Result};
-use crate::problem::{Settings, WarmStart};
+use crate::problem::{L1Term, Settings, WarmStart};
 use crate::sets::Constraints;
 use crate::solver::{Gradients, Solver, solve_batch_with};
 use crate::threads::share;
@@ -89,6 +89,8 @@ struct Problems<T: Real> {
     gradients: Vectors<T>,
     row_sides: [Vectors<T>; 2],
     bounds: [Vectors<T>; 2],
+    /// The weights and the centres.
+    l1: Option<[Vectors<T>; 2]>,
     terms: Terms,
     settings: Settings,
     watch: Arc<Watch>,
@@ -96,14 +98,15 @@ struct Problems<T: Real> {
 
 impl<T: Real> Problems<T> {
     fn read(
-        data: &[Object; 7],
+        data: &[Object; 9],
         (count, n, m): (usize, usize, usize),
         stacked: [bool; 2],
         options: Keywords,
     ) -> PyResult<Self> {
         let (watch, mut terms) = (Arc::<Watch>::default(), Terms::default());
         let settings = settings(options, &watch, Some(&mut terms))?;
-        let [h, g, a, row_lower, row_upper, lower, upper] = data;
+        let [h, g, a, row_lower, row_upper, lower, upper, weights, centres] = data;
+        terms.soft_rows.iter().try_for_each(|soft| soft.ensure_count::<T>(m))?;
         let own = |object, name, shape: (usize, usize)| {
             let all = matrices::<T>(object, name, &watch)?;
             match all.iter().position(|matrix| matrix.shape() != shape) {
@@ -145,6 +148,11 @@ impl<T: Real> Problems<T> {
                 read(lower, "lower", n, f64::NEG_INFINITY)?,
                 read(upper, "upper", n, f64::INFINITY)?,
             ],
+            l1: if weights.is_none() {
+                None
+            } else {
+                Some([read(weights, "l1", n, 0.0)?, read(centres, "l1_centre", n, 0.0)?])
+            },
             terms,
             settings,
             watch,
@@ -167,11 +175,15 @@ impl<T: Real> Problems<T> {
                 with_rows(Constraints::none(lower.len), all[k].clone(), (row_lower, row_upper))?
             }
         };
+        let l1 = self
+            .l1
+            .as_ref()
+            .map(|[weights, centres]| L1Term::new(lower.len, weights.get(k), centres.get(k)));
         assemble(
             hessian,
             self.gradients.get(k),
             constraints.with_bounds(lower.get(k), upper.get(k))?,
-            self.terms,
+            (&self.terms, l1.transpose()?),
         )
     }
 }
@@ -211,6 +223,7 @@ impl<T: Real> AnyProblems for Problems<T> {
     fn solve(&self, out: &Bound<PyDict>) -> PyResult<()> {
         let (py, n, m) = (out.py(), self.gradients.len, self.row_sides[0].len);
         let (mut tables, mut objective) = ([n, m, n].map(Table::new), Table::new(1));
+        let mut misses = self.terms.soft_rows.as_ref().map(|_| Table::new(m));
         let (mut statuses, mut iterations, mut faults) = (Vec::new(), Vec::new(), BTreeMap::new());
         self.watch.run(py, self.settings.threads, || {
             for first in (0..self.count).step_by(PORTION) {
@@ -224,6 +237,7 @@ impl<T: Real> AnyProblems for Problems<T> {
                 tables[0].extend(&all, |s| &s.x);
                 tables[1].extend(&all, |s| &s.y);
                 tables[2].extend(&all, |s| &s.z);
+                misses.iter_mut().for_each(|table| table.extend(&all, |s| &s.misses));
                 objective.extend(&all, |s| std::slice::from_ref(&s.objective));
                 statuses
                     .extend(all.iter().map(|s| s.as_ref().map_or("error", |s| s.status.name())));
@@ -236,6 +250,7 @@ impl<T: Real> AnyProblems for Problems<T> {
         for (name, table) in zip(["x", "y", "z"], tables) {
             out.set_item(name, table.into_array(py, self.count)?)?;
         }
+        out.set_item("misses", misses.map(|table| table.into_array(py, self.count)).transpose()?)?;
         out.set_item("objective", PyArray1::from_vec(py, objective.entries))?;
         out.set_item("iterations", PyArray1::from_vec(py, iterations))?;
         out.set_item("status", statuses)?;
@@ -271,6 +286,10 @@ impl<T: Real> AnyProblems for Problems<T> {
         give("row_upper", m, |d| &d.row_upper)?;
         give("lower", n, |d| &d.lower)?;
         give("upper", n, |d| &d.upper)?;
+        if self.l1.is_some() {
+            give("l1", n, |d| &d.l1_weights)?;
+            give("l1_centre", n, |d| &d.l1_centres)?;
+        }
         out.set_item("errors", errors(&all).collect::<BTreeMap<_, _>>())
     }
 }
@@ -285,7 +304,7 @@ impl Batch {
     #[new]
     #[pyo3(signature = (data, sizes, stacked, is_single, **options))]
     fn new(
-        data: [Object; 7],
+        data: [Object; 9],
         sizes: (usize, usize, usize),
         stacked: [bool; 2],
         is_single: bool,

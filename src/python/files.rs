@@ -53,13 +53,19 @@ pub fn write<'py>(
             "path must end in .lp, .qps or .mps, and perhaps in .gz after that".to_owned(),
         );
     };
-    let fields =
-        ["H", "A", "row_lower", "row_upper", "lower", "upper"].map(|name| problem.getattr(name));
+    let fields = ["H", "A", "row_lower", "row_upper", "lower", "upper", "l1", "l1_centre"]
+        .map(|name| problem.getattr(name));
     let fields = fields.into_iter().collect::<PyResult<Vec<_>>>()?;
     let given = |k: usize| Some(&fields[k]).filter(|field| !field.is_none());
     let linear =
         Linear { rows: given(1), row_sides: [given(2), given(3)], bounds: [given(4), given(5)] };
-    let arguments = Arguments { hessian: given(0), gradient: &problem.getattr("g")?, linear };
+    let arguments = Arguments {
+        hessian: given(0),
+        gradient: &problem.getattr("g")?,
+        linear,
+        l1: [given(6), given(7)],
+        set: None,
+    };
     let terms = Terms { constant: problem.getattr("constant")?.extract()?, ..Terms::default() };
     let (qp, [None, None]) = arguments.build::<f64>(terms, &Arc::default())? else {
         return refuse("H and A must have entries to be written, and be no operators".to_owned());
@@ -67,6 +73,8 @@ pub fn write<'py>(
     let hessian = sparse_part(qp.hessian()).and_then(SparseHessian::full);
     let builder =
         Qp::with_constraints(hessian.map_err(exception)?, qp.gradient(), qp.constraints().clone());
+    let builder =
+        qp.l1().iter().fold(builder, |builder, l1| builder.l1(l1.weights(), l1.centres()));
     let mut model = Model::new(builder.constant(qp.constant()).build().map_err(exception)?);
     model.name = problem.getattr("name")?.extract()?;
     model.maximize = problem.getattr("maximize")?.is_truthy()?;

@@ -4,7 +4,8 @@ use super::answer::Answer;
 use super::arrays::{Object, numbers, refuse, to_array, vector};
 use super::matrices::{Matrix, explicit, to_sparse};
 use super::options::settings;
-use super::problem::Linear;
+use super::sets::region;
+use super::terms::l1_term;
 use super::watch::{RAISED, Watch, exception};
 use crate::error::{ObjectiveError, Result};
 use crate::fit::fit_by;
@@ -13,7 +14,6 @@ use crate::linalg::SparseMatrix;
 use crate::methods::LevenbergMarquardt;
 use crate::problem::{Jacobian, Loss, Residuals};
 use crate::sequential::{Fit, SettledBy};
-use crate::sets::{Constraints, polyhedral_set};
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -141,6 +141,7 @@ impl Fitted {
         let name = |by: &SettledBy| match by {
             SettledBy::Data => "data",
             SettledBy::Bound => "bound",
+            SettledBy::Kink => "kink",
             SettledBy::Rows => "rows",
             SettledBy::Nothing => "nothing",
         };
@@ -156,21 +157,23 @@ impl Fitted {
     }
 }
 
-/// `functions` are those for the residuals and the Jacobian, and `cost` is the loss with its scale.
+/// `functions` are those for the residuals and the Jacobian, `cost` is the loss with its scale, and `more` is l1, l1_centre and the set.
 #[pyfunction]
-#[pyo3(signature = (functions, x0, linear, cost, pattern, **options))]
+#[pyo3(signature = (functions, x0, linear, cost, pattern, more, **options))]
 pub fn fit<'py>(
     functions: (Py<PyAny>, Option<Py<PyAny>>),
     x0: &Object<'py>,
     linear: [Option<Object<'py>>; 5],
     cost: (String, f64),
     pattern: Option<&Object<'py>>,
+    more: [Option<Object<'py>>; 3],
     options: Option<&Bound<'py, PyDict>>,
 ) -> PyResult<Fitted> {
     let (watch, start) = (Arc::<Watch>::default(), vector::<f64>(x0, "x0", None)?);
     let (settings, n, loss) =
         (settings(options, &watch, None)?, start.len(), loss(&cost.0, cost.1)?);
-    let (constraints, _): (Constraints, _) = Linear::of(&linear).constraints(n, &watch)?;
+    let [weights, centres, set] = more.each_ref().map(Option::as_ref);
+    let (set, l1) = (region(&linear, set, n, &watch)?, l1_term([weights, centres], n, None)?);
     let pattern = pattern.map(|pattern| explicit(pattern, "jac_sparsity", None, n)).transpose()?;
     let callbacks = Callbacks {
         residuals: functions.0,
@@ -180,7 +183,9 @@ pub fn fit<'py>(
     };
     let solve = || {
         fit_by(
-            &mut LevenbergMarquardt::new(polyhedral_set(constraints)).loss(loss),
+            &mut l1
+                .into_iter()
+                .fold(LevenbergMarquardt::new(set).loss(loss), LevenbergMarquardt::l1),
             callbacks,
             &start,
             &settings,

@@ -10,9 +10,11 @@ mod matrices;
 mod operator;
 mod options;
 mod problem;
+mod sets;
 mod smooth;
 mod solve;
 mod solver;
+mod terms;
 mod watch;
 
 use pyo3::prelude::*;
@@ -28,6 +30,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(files::write, module)?)?;
     module.add_function(wrap_pyfunction!(fit::fit, module)?)?;
     module.add_function(wrap_pyfunction!(lockstep::fit_batch, module)?)?;
+    module.add_function(wrap_pyfunction!(sets::project, module)?)?;
     module.add_function(wrap_pyfunction!(smooth::minimize, module)?)?;
     module.add_function(wrap_pyfunction!(solve::least_squares, module)?)?;
     module.add_function(wrap_pyfunction!(solve::solve, module)?)

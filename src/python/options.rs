@@ -2,8 +2,9 @@
 
 use super::arrays::to_array;
 use super::arrays::{Object, Real, helper, offers, refuse, vector};
+use super::terms::SoftRows;
 use super::watch::{Watch, exception};
-use crate::problem::{Penalty, Progress, Settings, WarmStart};
+use crate::problem::{Progress, Settings, WarmStart};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
@@ -16,11 +17,11 @@ pub type Keywords<'a, 'py> = Option<&'a Bound<'py, PyDict>>;
 const SETTINGS: &str = "method, abs_tol, rel_tol, max_iterations, time_limit, threads, starts, memory_limit, verbose, callback";
 
 /// The keywords that belong to the problem, and not to its solve.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub struct Terms {
     pub constant: f64,
     pub assume_convex: bool,
-    pub soft_rows: Option<Penalty>,
+    pub soft_rows: Option<SoftRows>,
 }
 
 /// The settings, which stop for the watch. `terms` takes the problem's own keywords, where those are allowed. None is
@@ -70,20 +71,13 @@ pub fn settings(
             ("constant" | "assume_convex" | "soft_rows", Some(_)) if value.is_none() => {}
             ("constant", Some(terms)) => terms.constant = number()?,
             ("assume_convex", Some(terms)) => terms.assume_convex = value.is_truthy()?,
-            ("soft_rows", Some(terms)) => {
-                terms.soft_rows = match value
-                    .extract::<(String, f64)>()
-                    .as_ref()
-                    .map(|(norm, weight)| (norm.as_str(), *weight))
-                {
-                    Ok(("l1", weight)) => Some(Penalty::L1(weight)),
-                    Ok(("linf", weight)) => Some(Penalty::LInfinity(weight)),
-                    _ => return Err(wrong(r#"("l1", weight) or ("linf", weight)"#)),
-                };
-            }
+            ("soft_rows", Some(terms)) => terms.soft_rows = Some(SoftRows::read(&value)?),
             (_, terms) => {
-                let more =
-                    if terms.is_some() { ", constant, assume_convex, soft_rows" } else { "" };
+                let more = if terms.is_some() {
+                    ", constant, assume_convex, soft_rows, l1, l1_centre"
+                } else {
+                    ""
+                };
                 return Err(PyTypeError::new_err(format!(
                     "`{key}` is no keyword here; the settings are {SETTINGS}{more}"
                 )));

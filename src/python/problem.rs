@@ -1,14 +1,15 @@
-//! The seven arguments of a quadratic program.
+//! The arguments of a quadratic program.
 
 use super::arrays::{BOUNDS, Object, ROW_SIDES, Real, is_single, refuse, sides, vector};
 use super::matrices::{AnyHessian, Matrix, low_rank};
 use super::options::Terms;
+use super::terms::l1_term;
 use super::watch::{Watch, exception};
 use crate::error::Result;
 use crate::hessian::SparseHessian;
 use crate::hessian::probe::shows_asymmetry;
 use crate::linalg::SparseMatrix;
-use crate::problem::{Penalty, Qp};
+use crate::problem::{L1Term, Qp};
 use crate::sets::{Constraints, Side};
 use pyo3::prelude::*;
 use std::sync::Arc;
@@ -34,6 +35,9 @@ pub struct Arguments<'a, 'py> {
     pub hessian: Option<&'a Object<'py>>,
     pub gradient: &'a Object<'py>,
     pub linear: Linear<'a, 'py>,
+    /// The weights and the centres.
+    pub l1: [Option<&'a Object<'py>>; 2],
+    pub set: Option<&'a Object<'py>>,
 }
 
 impl<'a, 'py> Linear<'a, 'py> {
@@ -140,13 +144,14 @@ pub fn assemble<T: Real>(
     hessian: AnyHessian<T>,
     gradient: &[T],
     constraints: Constraints<T>,
-    terms: Terms,
+    (terms, l1): (&Terms, Option<L1Term<T>>),
 ) -> Result<AnyQp<T>> {
     let builder =
         Qp::with_constraints(hessian, gradient, constraints).constant(T::of(terms.constant));
-    let builder = match terms.soft_rows {
-        Some(Penalty::L1(weight)) => builder.soft_rows(Penalty::L1(T::of(weight))),
-        Some(Penalty::LInfinity(weight)) => builder.soft_rows(Penalty::LInfinity(T::of(weight))),
+    let builder = l1.into_iter().fold(builder, |builder, l1| builder.l1(l1.weights, l1.centres));
+    let builder = match terms.soft_rows.as_ref().map(|soft| soft.parts()) {
+        Some((penalty, Some(weights))) => builder.soft_rows(penalty).row_weights(weights),
+        Some((penalty, None)) => builder.soft_rows(penalty),
         None => builder,
     };
     if terms.assume_convex { builder.assume_convex() } else { builder }.build()
@@ -155,7 +160,7 @@ pub fn assemble<T: Real>(
 impl Arguments<'_, '_> {
     pub fn is_single(&self) -> PyResult<bool> {
         let Linear { rows, row_sides: [a, b], bounds: [c, d] } = self.linear;
-        is_single(self.gradient, &[self.hessian, rows, a, b, c, d])
+        is_single(self.gradient, &[self.hessian, rows, a, b, c, d, self.l1[0], self.l1[1]])
     }
 
     pub fn build<T: Real>(
@@ -165,9 +170,19 @@ impl Arguments<'_, '_> {
     ) -> PyResult<(AnyQp<T>, Operators)> {
         let gradient = vector::<T>(self.gradient, "g", None)?;
         let (hessian, of_hessian) = hessian(self.hessian, gradient.len(), watch)?;
-        let (constraints, of_rows) = self.linear.constraints(gradient.len(), watch)?;
+        let (mut constraints, of_rows) = self.linear.constraints(gradient.len(), watch)?;
+        if let Some(set) = self.set {
+            constraints =
+                Constraints::of_set(gradient.len(), super::sets::alone(set, &constraints)?)
+                    .map_err(exception)?;
+        }
+        terms
+            .soft_rows
+            .iter()
+            .try_for_each(|soft| soft.ensure_count::<T>(constraints.row_count()))?;
+        let l1 = l1_term(self.l1, gradient.len(), None)?;
         Ok((
-            assemble(hessian, &gradient, constraints, terms).map_err(exception)?,
+            assemble(hessian, &gradient, constraints, (&terms, l1)).map_err(exception)?,
             [of_hessian, of_rows],
         ))
     }

@@ -3,14 +3,14 @@
 use super::answer::Answer;
 use super::arrays::{Object, numbers, refuse, to_array, vector};
 use super::options::settings;
-use super::problem::Linear;
+use super::sets::region;
+use super::terms::l1_term;
 use super::watch::{RAISED, Watch};
 use crate::error::{ObjectiveError, Result};
 use crate::hessian::{SecantModel, Structure};
 use crate::methods::{QuasiNewton, SmoothMethod, TrustRegion};
 use crate::minimize::{minimize_by, refusal};
 use crate::problem::{Algorithm, Objective, Settings, Solution};
-use crate::sets::{Constraints, polyhedral_set};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -103,6 +103,9 @@ pub struct Choices<'py> {
     finite_diff_rel_step: Option<Object<'py>>,
     x_scale: Option<Object<'py>>,
     maxcor: Option<usize>,
+    l1: Option<Object<'py>>,
+    l1_centre: Option<Object<'py>>,
+    set: Option<Object<'py>>,
 }
 
 fn positive(given: &Option<Object>, name: &str, n: usize) -> PyResult<Option<Vec<f64>>> {
@@ -142,25 +145,35 @@ pub fn minimize<'py>(
 ) -> PyResult<(Answer, Object<'py>, Vec<Object<'py>>)> {
     let (watch, start) = (Arc::<Watch>::default(), vector::<f64>(x0, "x0", None)?);
     let (settings, n) = (settings(options, &watch, None)?, start.len());
-    let (constraints, _): (Constraints, _) = Linear::of(&linear).constraints(n, &watch)?;
-    let Choices { has_gradient, eps, finite_diff_rel_step, x_scale, maxcor } = choices;
+
+    let Choices { has_gradient, eps, finite_diff_rel_step, x_scale, maxcor, l1, l1_centre, set } =
+        choices;
+    let (mut set, l1) = (
+        region(&linear, set.as_ref(), n, &watch)?,
+        l1_term([l1.as_ref(), l1_centre.as_ref()], n, None)?,
+    );
     let relative =
         positive(&finite_diff_rel_step, "finite_diff_rel_step", n)?.map(|steps| (steps, true));
     let steps = relative.or(positive(&eps, "eps", n)?.map(|steps| (steps, false)));
     let sizes = positive(&x_scale, "x_scale", n)?;
     let mut objective = Callbacks { evaluate, has_gradient, product, steps, watch: &watch };
-    let solve = || match (settings.algorithm, polyhedral_set(constraints)) {
-        (Algorithm::TrustRegion, set) => {
-            Ok((run(&mut TrustRegion::new(set), &mut objective, &start, &settings)?, Vec::new()))
-        }
-        (Algorithm::Auto | Algorithm::TwoPhase, set) => {
-            let method = maxcor.into_iter().fold(QuasiNewton::new(set), QuasiNewton::memory);
-            let mut method = sizes.iter().fold(method, QuasiNewton::sizes);
+    macro_rules! quasi_newton {
+        ($method:expr) => {{
+            let method = maxcor.into_iter().fold($method, QuasiNewton::memory);
+            let mut method =
+                l1.into_iter().fold(sizes.iter().fold(method, QuasiNewton::sizes), QuasiNewton::l1);
             Ok((
                 run(&mut method, &mut objective, &start, &settings)?,
                 parts_for_inverse(method.current_model())?,
             ))
+        }};
+    }
+    let solve = || match (settings.algorithm, set.polyhedral()) {
+        (Algorithm::TrustRegion, Some(set)) if l1.is_none() => {
+            Ok((run(&mut TrustRegion::new(set), &mut objective, &start, &settings)?, Vec::new()))
         }
+        (Algorithm::Auto | Algorithm::TwoPhase, Some(set)) => quasi_newton!(QuasiNewton::new(set)),
+        (Algorithm::Auto, None) => quasi_newton!(QuasiNewton::by_projection(set)),
         (named, _) => Err(refusal(named)),
     };
     let ((solution, gradient), inverse) = watch.run(x0.py(), settings.threads, solve)?;

@@ -5,10 +5,12 @@ use super::arrays::{Object, Real, is_single, may_have_labels, vector};
 use super::matrices::Matrix;
 use super::options::{Guess, Keywords, Terms, settings};
 use super::problem::{Arguments, Linear};
+use super::terms::l1_term;
 use super::watch::Watch;
 use crate::compiled::either_mut;
 use crate::error::Result;
-use crate::least_squares::least_squares_under;
+use crate::hessian::LinearMap;
+use crate::least_squares::{lasso, least_squares_under};
 use crate::problem::{Algorithm, QpRef, Settings, Solution};
 use crate::solver::{Worker, solve_from};
 use pyo3::prelude::*;
@@ -31,12 +33,15 @@ thread_local! {
 /// H and A are arrays, sparse matrices or LinearOperators. H has both triangles, and is None for a linear program. A side
 /// is a vector, one number, or None for no bound. If all the data is float32, so are the solve and the answer.
 ///
+/// l1 and l1_centre add sum(l1 * abs(x - l1_centre)) to the objective. set is a Ball or another of the package's sets, in place of
+/// rows and bounds.
+///
 /// warm_start is an earlier Solution, or an x. The other keywords are the fields of `Options`: constant, assume_convex,
 /// soft_rows, method, abs_tol, rel_tol, max_iterations, time_limit, threads, starts, memory_limit, verbose and callback.
 ///
 /// Bad input raises ValueError or TypeError. Failure to converge is a status of the Solution.
 #[pyfunction]
-#[pyo3(signature = (H, g, A=None, row_lower=None, row_upper=None, lower=None, upper=None, *, warm_start=None, **options))]
+#[pyo3(signature = (H, g, A=None, row_lower=None, row_upper=None, lower=None, upper=None, *, l1=None, l1_centre=None, set=None, warm_start=None, **options))]
 #[allow(non_snake_case, clippy::too_many_arguments, reason = "this is Python's signature")]
 pub fn solve<'py>(
     H: Option<&Object<'py>>,
@@ -46,15 +51,18 @@ pub fn solve<'py>(
     row_upper: Option<&Object<'py>>,
     lower: Option<&Object<'py>>,
     upper: Option<&Object<'py>>,
+    l1: Option<&Object<'py>>,
+    l1_centre: Option<&Object<'py>>,
+    set: Option<&Object<'py>>,
     warm_start: Option<&Object<'py>>,
     options: Option<&Bound<'py, PyDict>>,
 ) -> PyResult<Answer> {
-    let all = [H, Some(g), A, row_lower, row_upper, lower, upper, warm_start];
+    let all = [H, Some(g), A, row_lower, row_upper, lower, upper, l1, l1_centre, warm_start];
     if all.into_iter().flatten().any(may_have_labels) {
         g.py().import("orthant_qp._labels")?.call_method1("of_problem", (all,))?;
     }
     let linear = Linear { rows: A, row_sides: [row_lower, row_upper], bounds: [lower, upper] };
-    let arguments = Arguments { hessian: H, gradient: g, linear };
+    let arguments = Arguments { hessian: H, gradient: g, linear, l1: [l1, l1_centre], set };
     if arguments.is_single()? {
         solve_as::<f32>(arguments, warm_start, options)
     } else {
@@ -96,18 +104,19 @@ fn solve_small<T: Real>(qp: QpRef<T>, settings: Settings) -> Result<Solution<T>>
 
 /// The core of `lsq_linear`, whose names the messages have. `linear` is the matrix of the rows, and the four sides.
 #[pyfunction]
-#[pyo3(signature = (A, b, linear, **options))]
+#[pyo3(signature = (A, b, linear, l1, **options))]
 #[allow(non_snake_case, reason = "this is Python's signature")]
 pub fn least_squares<'py>(
     A: &Object<'py>,
     b: &Object<'py>,
     linear: [Option<Object<'py>>; 5],
+    l1: [Option<Object<'py>>; 2],
     options: Option<&Bound<'py, PyDict>>,
 ) -> PyResult<Answer> {
     fn fit<T: Real>(
         matrix: &Object,
         target: &Object,
-        linear: Linear,
+        (linear, l1): (Linear, [Option<&Object>; 2]),
         options: Keywords,
     ) -> PyResult<Answer> {
         let watch = Arc::<Watch>::default();
@@ -116,15 +125,20 @@ pub fn least_squares<'py>(
         let (m, n) = matrix.shape();
         let (matrix, target) = (matrix.checked("A", None, n)?, vector::<T>(target, "b", Some(m))?);
         let (c, _) = linear.constraints::<T>(n, &watch)?;
+        let l1 = l1_term(l1, n, None)?;
+        let fit = |map: &dyn LinearMap<T>| match &l1 {
+            Some(l1) => lasso::<T>(map, &target, l1, &c, &settings),
+            None => least_squares_under::<T>(map, &target, &c, &settings),
+        };
         let solution = watch.run(py, settings.threads, || match matrix.into_rows()? {
-            Ok(matrix) => least_squares_under::<T>(matrix, target, &c, &settings),
-            Err(operator) => least_squares_under::<T>(operator, target, &c, &settings),
+            Ok(matrix) => fit(&matrix),
+            Err(operator) => fit(&operator),
         });
         solution.map(Answer::new)
     }
-    let linear = Linear::of(&linear);
-    match is_single(b, &[Some(A), linear.bounds[0], linear.bounds[1]])? {
-        true => fit::<f32>(A, b, linear, options),
-        false => fit::<f64>(A, b, linear, options),
+    let (linear, l1) = (Linear::of(&linear), l1.each_ref().map(Option::as_ref));
+    match is_single(b, &[Some(A), linear.bounds[0], linear.bounds[1], l1[0], l1[1]])? {
+        true => fit::<f32>(A, b, (linear, l1), options),
+        false => fit::<f64>(A, b, (linear, l1), options),
     }
 }

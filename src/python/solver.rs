@@ -5,6 +5,7 @@ use super::arrays::{BOUNDS, Object, ROW_SIDES, Real, numbers, refuse, sides, to_
 use super::matrices::{AnyHessian, explicit, to_sparse};
 use super::options::{Guess, Keywords, Terms, settings};
 use super::problem::{Arguments, Linear, Operators, hessian, row_sides};
+use super::terms::{SoftRows, l1_term};
 use super::watch::{Watch, exception};
 use crate::hessian::{Structure, sparse_part};
 use crate::solver::{Change, Degeneracy, Solver};
@@ -13,8 +14,11 @@ use pyo3::prelude::*;
 use pyo3::{IntoPyObjectExt, PyTraverseError, PyVisit};
 use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 
-/// H, g, A and the four sides.
-type Data<'py> = [Option<Object<'py>>; 7];
+/// H, g, A, the four sides, l1 and l1_centre.
+type Data<'py> = [Option<Object<'py>>; 9];
+
+/// The keywords `constant` and `soft_rows`.
+type NewTerms<'py> = (Option<f64>, Option<Object<'py>>);
 
 struct Typed<T: Real> {
     solver: Solver<T, AnyHessian<T>>,
@@ -24,7 +28,7 @@ struct Typed<T: Real> {
 }
 
 trait AnySolver: Send {
-    fn update(&mut self, data: &Data, constant: Option<f64>, options: Keywords) -> PyResult<()>;
+    fn update(&mut self, data: &Data, terms: NewTerms, options: Keywords) -> PyResult<()>;
     fn add_rows(&mut self, rows: &Object, sides: [Option<&Object>; 2]) -> PyResult<()>;
     fn remove_rows(&mut self, rows: &[usize]) -> PyResult<()>;
     fn solve(&mut self, py: Python, warm_start: Option<&Object>) -> PyResult<Answer>;
@@ -32,6 +36,7 @@ trait AnySolver: Send {
     fn adjoint<'py>(&mut self, loss: &Object<'py>) -> PyResult<Object<'py>>;
     fn conflict<'py>(&mut self, py: Python<'py>, names: [Vec<String>; 2]) -> PyResult<Object<'py>>;
     fn data<'py>(&self, py: Python<'py>) -> PyResult<Vec<Object<'py>>>;
+    fn row_weights<'py>(&self, py: Python<'py>) -> Option<Object<'py>>;
     fn traverse(&self, visit: &PyVisit) -> Result<(), PyTraverseError>;
 }
 
@@ -63,8 +68,14 @@ impl<T: Real> Typed<T> {
 
 impl<T: Real> AnySolver for Typed<T> {
     /// All is checked before anything is changed.
-    fn update(&mut self, data: &Data, constant: Option<f64>, options: Keywords) -> PyResult<()> {
-        let [h, g, a, row_lower, row_upper, lower, upper] = data.each_ref().map(Option::as_ref);
+    fn update(
+        &mut self,
+        data: &Data,
+        (constant, soft_rows): NewTerms,
+        options: Keywords,
+    ) -> PyResult<()> {
+        let [h, g, a, row_lower, row_upper, lower, upper, weights, centres] =
+            data.each_ref().map(Option::as_ref);
         let ((n, m), c) = (self.shape(), self.solver.qp().constraints());
         let settings =
             options.map(|options| settings(Some(options), &self.watch, None)).transpose()?;
@@ -83,6 +94,12 @@ impl<T: Real> AnySolver for Typed<T> {
         if constant.is_some_and(|constant| !T::of(constant).is_finite()) {
             return refuse("constant must be finite".to_owned());
         }
+        let l1 = l1_term([weights, centres], n, self.solver.qp().l1())?;
+        let soft_rows = soft_rows.as_ref().map(SoftRows::read).transpose()?;
+        soft_rows.iter().try_for_each(|soft| soft.ensure_count::<T>(m))?;
+        if bounds.is_some() || l1.is_some() || soft_rows.is_some() {
+            c.ensure_linear("this update").map_err(exception)?;
+        }
         let apply = || {
             // Only this one can still be refused.
             rows.map_or(Ok(()), |rows| self.solver.update_rows(rows))?;
@@ -97,6 +114,11 @@ impl<T: Real> AnySolver for Typed<T> {
             row_sides
                 .map_or(Ok(()), |(lower, upper)| self.solver.update_row_bounds(lower, upper))?;
             bounds.map_or(Ok(()), |(lower, upper)| self.solver.update_bounds(lower, upper))?;
+            l1.map_or(Ok(()), |l1| self.solver.update_l1(l1.weights, l1.centres))?;
+            soft_rows.map_or(Ok(()), |soft| match soft.parts() {
+                (penalty, Some(weights)) => self.solver.update_soft_rows(penalty, weights),
+                (penalty, None) => self.solver.update_soft_rows(penalty, T::one()),
+            })?;
             constant.map_or(Ok(()), |constant| self.solver.update_constant(T::of(constant)))
         };
         apply().map_err(exception)
@@ -129,7 +151,7 @@ impl<T: Real> AnySolver for Typed<T> {
     }
 
     fn forward<'py>(&mut self, py: Python<'py>, change: &Data) -> PyResult<Object<'py>> {
-        let ([h, g, a, row_lower, row_upper, lower, upper], (n, m)) =
+        let ([h, g, a, row_lower, row_upper, lower, upper, weights, centres], (n, m)) =
             (change.each_ref().map(Option::as_ref), self.shape());
         let read = |object: Option<&Object>, name, len| {
             object.map_or_else(
@@ -141,9 +163,15 @@ impl<T: Real> AnySolver for Typed<T> {
         let row_sides = (read(row_lower, "row_lower", m)?, read(row_upper, "row_upper", m)?);
         let bounds = (read(lower, "lower", n)?, read(upper, "upper", n)?);
         let rows = a.map(|a| explicit::<T>(a, "A", Some(m), n)).transpose()?;
+        let l1 = weights
+            .or(centres)
+            .map(|_| PyResult::Ok((read(weights, "l1", n)?, read(centres, "l1_centre", n)?)))
+            .transpose()?;
         let (moved, degeneracy) = self.watch.run(py, 1, || {
             let change = Change::default().gradient(&gradient).hessian(&hessian);
             let change = change.row_bounds(&row_sides.0, &row_sides.1).bounds(&bounds.0, &bounds.1);
+            let change =
+                l1.iter().fold(change, |change, (weights, centres)| change.l1(weights, centres));
             let mut derivatives = self.solver.differentiate(true)?;
             Ok((
                 derivatives.forward(&rows.iter().fold(change, Change::rows))?,
@@ -160,7 +188,17 @@ impl<T: Real> AnySolver for Typed<T> {
             let mut derivatives = self.solver.differentiate(true)?;
             Ok((derivatives.adjoint(&loss)?, derivatives.degeneracy()))
         })?;
-        let parts = [&d.gradient, &d.row_lower, &d.row_upper, &d.lower, &d.upper, &d.x, &d.y];
+        let parts = [
+            &d.gradient,
+            &d.row_lower,
+            &d.row_upper,
+            &d.lower,
+            &d.upper,
+            &d.x,
+            &d.y,
+            &d.l1_weights,
+            &d.l1_centres,
+        ];
         (parts.map(|values| to_array(py, values)), degeneracy.map(name)).into_bound_py_any(py)
     }
 
@@ -195,7 +233,19 @@ impl<T: Real> AnySolver for Typed<T> {
         let rows = of_rows.map_or_else(|| to_sparse(py, c.rows()), Ok)?;
         let sides =
             [&c.row_lower, &c.row_upper, &c.lower, &c.upper].map(|values| to_array(py, values));
-        Ok([hessian, to_array(py, qp.gradient()), rows].into_iter().chain(sides).collect())
+        let l1 = qp
+            .l1()
+            .into_iter()
+            .flat_map(|l1| [l1.weights(), l1.centres()].map(|values| to_array(py, values)));
+        Ok([hessian, to_array(py, qp.gradient()), rows]
+            .into_iter()
+            .chain(sides)
+            .chain(l1)
+            .collect())
+    }
+
+    fn row_weights<'py>(&self, py: Python<'py>) -> Option<Object<'py>> {
+        self.solver.qp().row_weights().map(|weights| to_array(py, weights))
     }
 
     fn traverse(&self, visit: &PyVisit) -> Result<(), PyTraverseError> {
@@ -223,20 +273,20 @@ impl Reusable {
 #[pymethods]
 impl Reusable {
     #[new]
-    fn new(data: Data, options: Keywords) -> PyResult<Self> {
-        let [hessian, gradient, rows, row_lower, row_upper, lower, upper] =
+    fn new<'py>(data: Data<'py>, set: Option<&Object<'py>>, options: Keywords) -> PyResult<Self> {
+        let [hessian, gradient, rows, row_lower, row_upper, lower, upper, weights, centres] =
             data.each_ref().map(Option::as_ref);
         let Some(gradient) = gradient else {
             return refuse("g must be a vector, but is None".to_owned());
         };
         let linear = Linear { rows, row_sides: [row_lower, row_upper], bounds: [lower, upper] };
-        let arguments = Arguments { hessian, gradient, linear };
+        let arguments = Arguments { hessian, gradient, linear, l1: [weights, centres], set };
         let boxed = if arguments.is_single()? { Typed::<f32>::boxed } else { Typed::<f64>::boxed };
         boxed(arguments, options).map(|inner| Self(Mutex::new(inner)))
     }
 
-    fn update(&self, data: Data, constant: Option<f64>, options: Keywords) -> PyResult<()> {
-        self.inner()?.update(&data, constant, options)
+    fn update(&self, data: Data, terms: NewTerms, options: Keywords) -> PyResult<()> {
+        self.inner()?.update(&data, terms, options)
     }
 
     fn add_rows(
@@ -270,6 +320,10 @@ impl Reusable {
 
     fn data<'py>(&self, py: Python<'py>) -> PyResult<Vec<Object<'py>>> {
         self.inner()?.data(py)
+    }
+
+    fn row_weights<'py>(&self, py: Python<'py>) -> PyResult<Option<Object<'py>>> {
+        Ok(self.inner()?.row_weights(py))
     }
 
     /// A callback or an operator is often a method of the Solver's owner. One that is in use is no garbage.

@@ -28,7 +28,7 @@ pub struct Chord<'a, T> {
     pub direction: &'a [T],
     /// The longest feasible step, which is at least one.
     pub longest: T,
-    /// The part of every slope `∇ᵀd` that is due to d leaving its active rows by rounding.
+    /// What does not count of every slope `∇ᵀd`, such as the part that is due to d leaving its active rows by rounding.
     pub stray_slope: T,
 }
 

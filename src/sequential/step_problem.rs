@@ -1,11 +1,11 @@
-//! The quadratic program for a step d from a point x: minimize `gᵀd + ½dᵀBd` with `x + d` feasible.
+//! The quadratic program for a step d from a point x: minimize `gᵀd + ½dᵀBd`, and any ℓ1 term of `x + d`, with `x + d` feasible.
 //!
 //! It is stated in d, so that a short step keeps its digits beside a large x.
 
 use crate::error::{Error, Result};
 use crate::hessian::{DiagonalHessian, HessianOp};
 use crate::linalg::vector::{assign, axpy, clip, norm_inf, reset, zeros};
-use crate::problem::{Limits, QpRef, Settings, Status, WarmStart};
+use crate::problem::{L1Term, Limits, QpRef, Settings, Status, WarmStart};
 use crate::scalar::{Scalar, ulps};
 use crate::sets::{Constraints, FeasibleSet};
 use crate::solver::Sequence;
@@ -52,6 +52,9 @@ pub struct Target<T> {
     pub z: Vec<T>,
 }
 
+/// B, g, and the ℓ1 term.
+pub type StepModel<'a, T> = (&'a dyn HessianOp<T>, &'a [T], Option<&'a L1Term<T>>);
+
 /// Solves such programs over one set of constraints, each warm from the last.
 pub struct StepProblem<T> {
     sequence: Sequence<T>,
@@ -86,15 +89,15 @@ impl<T: Scalar> StepProblem<T> {
     pub fn solve(
         &mut self,
         c: &Constraints<T>,
-        (hessian, gradient): (&dyn HessianOp<T>, &[T]),
+        model: StepModel<T>,
         x: &[T],
         target: &mut Target<T>,
     ) -> Result<bool> {
         self.shift(c, x);
-        match self.solve_shifted(c, (hessian, gradient), x, target) {
+        match self.solve_shifted(c, model, x, target) {
             // Rows that contradict each other within the tolerance are left as x has them.
             Err(Error::EmptySet) if c.meets_rows(x) && self.widen() => {
-                self.solve_shifted(c, (hessian, gradient), x, target)
+                self.solve_shifted(c, model, x, target)
             }
             outcome => outcome,
         }
@@ -103,10 +106,11 @@ impl<T: Scalar> StepProblem<T> {
     fn solve_shifted(
         &mut self,
         c: &Constraints<T>,
-        (hessian, gradient): (&dyn HessianOp<T>, &[T]),
+        model: StepModel<T>,
         x: &[T],
         target: &mut Target<T>,
     ) -> Result<bool> {
+        let ((hessian, gradient, l1), shifted_l1) = (model, model.2.map(|l1| l1.seen_from(x)));
         let is_warm = (target.z.len(), target.y.len()) == (x.len(), c.row_count());
         // The part of g that equalities took up last time is taken out, so that the tolerance is relative to the rest.
         let [taken, left] = &mut self.multipliers;
@@ -129,10 +133,10 @@ impl<T: Scalar> StepProblem<T> {
             WarmStart::default()
         };
         self.sequence.hessian_changed();
-        let step = match self
-            .sequence
-            .solve(QpRef::of(hessian, &self.reduced, &self.shifted), Some(&guess))
-        {
+        let step = match self.sequence.solve(
+            QpRef { l1: shifted_l1.as_ref(), ..QpRef::of(hessian, &self.reduced, &self.shifted) },
+            Some(&guess),
+        ) {
             Err(error) if error.is_refusal() => return Ok(false),
             // Far down an endless fall, the model overflows.
             Err(Error::NotFinite { .. }) => return Ok(false),
@@ -144,7 +148,11 @@ impl<T: Scalar> StepProblem<T> {
             _ => {}
         }
         for (j, (end, &d)) in self.origin.iter_mut().zip(&step.x).enumerate() {
-            *end = end_of_step(x[j], d, c.interval(j));
+            let kink =
+                l1.filter(|_| shifted_l1.as_ref().is_some_and(|shifted| shifted.is_on_kink(j, d)));
+            *end = kink.map_or(end_of_step(x[j], d, c.interval(j)), |l1| {
+                clip(l1.centres[j], c.lower[j], c.upper[j])
+            });
         }
         let is_found = WarmStart::from(step).is_finite()
             && (c.plainly_meets_rows(&self.origin)
@@ -168,13 +176,13 @@ impl<T: Scalar> StepProblem<T> {
         (0..x.len()).filter(|&j| c.lower[j] == c.upper[j]).for_each(|j| x[j] = c.lower[j]);
         let (identity, flat, mut nearest) =
             (DiagonalHessian::identity(x.len()), zeros(x.len()), Target::default());
-        if !self.solve(c, (&identity, &flat), x, &mut nearest)? {
+        if !self.solve(c, (&identity, &flat, None), x, &mut nearest)? {
             // The rounding of a long step is mended by a short one.
             let mut near = x.to_vec();
             self.sequence
                 .solution()
                 .inspect(|step| near.iter_mut().zip(&step.x).for_each(|(x, &d)| *x += d));
-            if !self.solve(c, (&identity, &flat), &near, &mut nearest)? {
+            if !self.solve(c, (&identity, &flat, None), &near, &mut nearest)? {
                 return Err(Error::ProjectionFailed);
             }
         }

@@ -1,6 +1,6 @@
 //! Bounds on the variables alone.
 
-use super::{Constraints, Face, FeasibleSet, Polyhedral, Side};
+use super::{Constraints, Face, FeasibleSet, OwnSet, Polyhedral, Side};
 use crate::error::Result;
 use crate::linalg::vector::clip;
 use crate::scalar::Scalar;
@@ -45,6 +45,12 @@ impl<T: Scalar> FeasibleSet<T> for Bounds<T> {
 
     fn polyhedral(&mut self) -> Option<&mut dyn Polyhedral<T>> {
         Some(self)
+    }
+}
+
+impl<T: Scalar> OwnSet<T> for Bounds<T> {
+    fn bounds_mut(&mut self) -> [&mut [T]; 2] {
+        [&mut self.0.lower, &mut self.0.upper]
     }
 }
 

@@ -1,30 +1,38 @@
-//! Feasible sets: [`FeasibleSet`], its polyhedral kinds, and their [`Face`]s.
+//! Feasible sets: [`FeasibleSet`], its kinds, and the polyhedral ones' [`Face`]s.
 
 mod affine;
+mod balls;
 mod bounds;
+mod cone;
 mod conformance;
 mod constraints;
 mod face;
 mod one_row;
 mod operator_rows;
 mod polyhedron;
+mod product;
 pub(crate) mod ratio_test;
 mod shared;
 mod side;
 mod simplex;
 #[cfg(feature = "serde")]
 mod stored;
+mod threshold;
 
 pub use affine::{Affine, Projector};
+pub use balls::{Ball, L1Ball};
 pub use bounds::Bounds;
+pub use cone::SecondOrderCone;
 pub use conformance::check_set;
 pub use constraints::Constraints;
 pub use face::{Activity, Face};
 pub use one_row::BoxWithRow;
 pub use polyhedron::Polyhedron;
 pub(crate) use polyhedron::{Precision, Projection};
+pub use product::Product;
 pub use shared::SharedSet;
 pub use side::Side;
+pub(crate) use side::{ensure_weights, spread};
 pub use simplex::Simplex;
 
 use crate::context::Context;
@@ -145,13 +153,23 @@ pub trait Polyhedral<T: Scalar>: FeasibleSet<T> {
     }
 }
 
+/// One of the sets that hold any constraints. Its bounds can be moved.
+pub(crate) trait OwnSet<T: Scalar>: Polyhedral<T> + Send + Sync {
+    fn bounds_mut(&mut self) -> [&mut [T]; 2];
+}
+
 /// The kind of set that suits these constraints.
-pub(crate) fn polyhedral_set<T: Scalar>(constraints: Constraints<T>) -> Box<dyn Polyhedral<T>> {
+pub(crate) fn own_set<T: Scalar>(constraints: Constraints<T>) -> Box<dyn OwnSet<T>> {
     match constraints.row_count() {
         0 => Box::new(Bounds(constraints)),
         1 => Box::new(BoxWithRow::from_constraints(constraints)),
         _ => Box::new(Polyhedron::new(constraints)),
     }
+}
+
+/// The same, as methods take it.
+pub(crate) fn polyhedral_set<T: Scalar>(constraints: Constraints<T>) -> Box<dyn Polyhedral<T>> {
+    own_set(constraints)
 }
 
 /// Implements both traits for a type by handing every call to one of its parts.

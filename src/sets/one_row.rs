@@ -2,9 +2,10 @@
 //!
 //! The projection of v is `x(λ) = clip(v + λa)`, where λ makes the increasing, piecewise linear
 //! `aᵀx(λ)` meet the row's bound. Halving the breakpoints at their median finds it in linear time
-//! (Brucker; Kiwiel).
+//! (Brucker; Kiwiel). A simplex has [a faster way](super::threshold).
 
-use super::{Constraints, Face, FeasibleSet, Polyhedral, Side};
+use super::threshold::Threshold;
+use super::{Constraints, Face, FeasibleSet, OwnSet, Polyhedral, Side};
 use crate::error::{Error, Result, ensure_vector};
 use crate::linalg::IntoVector;
 use crate::linalg::vector::compensated::Sum;
@@ -26,6 +27,8 @@ use std::iter::zip;
 pub struct BoxWithRow<T = f64> {
     constraints: Constraints<T>,
     knapsack: Knapsack<T>,
+    is_simplex: bool,
+    threshold: Threshold<T>,
 }
 
 impl<T: Scalar> BoxWithRow<T> {
@@ -47,8 +50,18 @@ impl<T: Scalar> BoxWithRow<T> {
 
     /// `constraints` must have one row.
     pub(crate) fn from_constraints(constraints: Constraints<T>) -> Self {
-        let row = (0..constraints.dim()).map(|j| constraints.rows.get(0, j)).collect();
-        Self { constraints, knapsack: Knapsack { row, ..Knapsack::default() } }
+        let row: Vec<T> = (0..constraints.dim()).map(|j| constraints.rows.get(0, j)).collect();
+        let (c, most) = (&constraints, constraints.row_upper[0]);
+        let is_simplex = most >= T::zero()
+            && most.is_finite()
+            && (0..c.dim())
+                .all(|j| row[j] == T::one() && c.lower[j] == T::zero() && c.upper[j] >= most);
+        Self {
+            constraints,
+            is_simplex,
+            threshold: Threshold::default(),
+            knapsack: Knapsack { row, ..Knapsack::default() },
+        }
     }
 }
 
@@ -60,11 +73,21 @@ impl<T: Scalar> FeasibleSet<T> for BoxWithRow<T> {
     fn project(&mut self, x: &mut [T]) -> Result<()> {
         self.constraints.ensure_point(x)?;
         let c = &self.constraints;
+        if self.is_simplex && self.threshold.project(x, (c.row_lower[0], c.row_upper[0])) {
+            return Ok(());
+        }
         self.knapsack.project(x, |j| (c.lower[j], c.upper[j]), (c.row_lower[0], c.row_upper[0]))
     }
 
     fn polyhedral(&mut self) -> Option<&mut dyn Polyhedral<T>> {
         Some(self)
+    }
+}
+
+impl<T: Scalar> OwnSet<T> for BoxWithRow<T> {
+    fn bounds_mut(&mut self) -> [&mut [T]; 2] {
+        self.is_simplex = false;
+        [&mut self.constraints.lower, &mut self.constraints.upper]
     }
 }
 
@@ -170,6 +193,7 @@ impl<T: Scalar> Knapsack<T> {
     ) -> T {
         let (mut constant, mut at_zero) = (Sum::default(), Sum::default());
         self.pieces.clear();
+        self.pieces.reserve_exact(self.row.len());
         for (j, &a) in self.row.iter().enumerate().filter(|&(_, &a)| a != T::zero()) {
             let (lower, upper) = bounds(j);
             let (least, most) =

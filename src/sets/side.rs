@@ -1,10 +1,10 @@
 //! Bounds as users give them, and their check.
 
-use crate::error::{Error, Result, not_finite};
+use crate::error::{Error, Result, ensure_setting, not_finite};
 use crate::scalar::Scalar;
 use std::borrow::Cow;
 
-/// One side of some bounds: a number for all of them, or a number for each. Infinities are allowed.
+/// One side of some bounds, or some weights: a number for all of them, or a number for each. A bound may be infinite.
 pub trait Side<T> {
     /// The numbers: one for each bound, or the only one. A type that has no slice of them gives none here.
     fn numbers(&self) -> &[T];
@@ -46,6 +46,20 @@ macro_rules! side_from_sequence {
 side_from_sequence!([] Vec<T>, [] &Vec<T>, [] &[T], [const N: usize] [T; N], [const N: usize] &[T; N]);
 
 pub type Sides<'a, T> = (&'a dyn Side<T>, &'a dyn Side<T>);
+
+/// The numbers, with one that stands for all repeated so often. The length of a list is not checked.
+pub fn spread<T: Scalar>(side: &dyn Side<T>, len: usize) -> Vec<T> {
+    match &*side.gathered() {
+        &[shared] if side.is_shared() => vec![shared; len],
+        each => each.to_vec(),
+    }
+}
+
+/// An error that names the first weight which is negative or NaN.
+pub fn ensure_weights<T: Scalar>(name: &'static str, weights: &[T]) -> Result<()> {
+    let Some(k) = weights.iter().position(|&weight| !(weight >= T::zero())) else { return Ok(()) };
+    ensure_setting(false, name, &format!("zero or more, but entry {k} is {}", weights[k]))
+}
 
 /// Checks new bounds, and only then writes them.
 pub fn overwrite<T: Scalar>(

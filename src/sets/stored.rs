@@ -1,6 +1,9 @@
 //! The built-in sets in checkpoints. Only their data is stored, and it is checked again when read.
 
-use super::{Affine, Bounds, BoxWithRow, Constraints, Polyhedral, Polyhedron, Projector, Simplex};
+use super::{
+    Affine, Ball, Bounds, BoxWithRow, Constraints, FeasibleSet, L1Ball, Polyhedral, Polyhedron,
+    Product, Projector, SecondOrderCone, Simplex,
+};
 use crate::error::{Result, ensure_size};
 use crate::linalg::Triplets;
 use crate::scalar::Scalar;
@@ -70,4 +73,31 @@ store! {
     Simplex: |_| Projector::Auto, |stored| stored.constraints(Some(1)).map(BoxWithRow::from_constraints).map(Simplex);
     Polyhedron: |_| Projector::Auto, |stored| stored.constraints(None).map(Polyhedron::new);
     Affine: |set| set.projector, |stored| Ok(Affine::from_constraints(stored.constraints(None)?)?.projector(stored.projector));
+}
+
+/// Stores a set as a version and the arguments that make it.
+macro_rules! store_arguments {
+    ($([$($number:ident)?; $($part:ident)?] $set:ty: |$this:ident| $arguments:expr, $make:expr;)*) => {$(
+        impl<$($number: Scalar + Serialize,)? $($part: Serialize)?> Serialize for $set {
+            fn serialize<W: Serializer>(&self, serializer: W) -> Result<W::Ok, W::Error> {
+                let $this = self;
+                (Version::<1>, $arguments).serialize(serializer)
+            }
+        }
+
+        impl<'de, $($number: Scalar + Deserialize<'de>,)? $($part: FeasibleSet<T> + Deserialize<'de>)?> Deserialize<'de> for $set {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                let (_, arguments): (Version, _) = Deserialize::deserialize(deserializer)?;
+                let make: fn(_) -> Result<Self> = $make;
+                make(arguments).map_err(D::Error::custom)
+            }
+        }
+    )*};
+}
+
+store_arguments! {
+    [T;] Ball<T>: |set| (&set.0.centre, set.0.radius), |(centre, radius): (Vec<T>, T)| Ball::new(centre.len(), centre, radius);
+    [T;] L1Ball<T>: |set| (&set.0.centre, set.0.radius), |(centre, radius): (Vec<T>, T)| L1Ball::new(centre.len(), centre, radius);
+    [;] SecondOrderCone: |set| set.0, |dim| Ok(SecondOrderCone::new(dim));
+    [T; S] Product<T, S>: |set| &set.0.sets, |sets: Vec<S>| Product::new(sets);
 }

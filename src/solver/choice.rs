@@ -47,6 +47,9 @@ const PLAIN_STEPS: usize = 100;
 /// The same for the two-phase method, whose steps are cheap.
 const PROJECTED_STEPS: usize = 2000;
 
+/// The steps of the multisecant method on a factor model. Most take 20 to 60.
+const FACTOR_STEPS: usize = 150;
+
 /// With more rows than this, few blocks of variables can move.
 const FEW_ROWS: usize = 16;
 
@@ -73,7 +76,14 @@ pub fn named<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
                 true => Chain::new().own_units_if_needed(),
                 false => Chain::new().own_units(),
             };
-            units.then(method(algorithm)).leave_saddles(below_saddles.clone())
+            // Springs add only curvature, so with their variables the problem suits every method that it would without them.
+            let has_springs = matches!(qp.penalty(), Some(Penalty::L2(_)));
+            let method = if has_springs {
+                Chain::new().soft_rows().then(method(algorithm))
+            } else {
+                method(algorithm)
+            };
+            units.then(method).leave_saddles(below_saddles.clone())
         })
         .then(rounded())
         .round()
@@ -89,7 +99,9 @@ pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
     let is_large = |qp: QpRef<T>, from: &WarmStart<T>| {
         from.is_given() && !keeps_dense_factors(qp) && qp.constraints().has_explicit_rows()
     };
-    let dense = Chain::new().when(|qp, _| may_be_definite(qp), Chain::new().choose(bold));
+    let dense = Chain::new()
+        .when(|qp, _| qp.l1().is_some(), Chain::new().choose(kinked_factors).choose(kernel))
+        .when(|qp, _| may_be_definite(qp), Chain::new().choose(bold));
     let warm = Chain::new().without_back_end(dense).verify_convexity().when(
         resumes,
         Chain::new().choose(|qp, _| {
@@ -98,17 +110,19 @@ pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
             })
         }),
     );
-    Chain::new()
+    let shortcuts = Chain::new()
+        .soft_rows()
         .when(
             |qp, _| keeps_dense_factors(qp) && qp.definiteness() != Definiteness::Indefinite,
             Chain::new().without_back_end(Chain::new().shortcut(Stage::resumed_dual_active_set())),
         )
-        .when(is_large, Chain::new().shortcut(warm))
-        .verify_convexity()
-        .choose(move |qp, from| match resumes(qp, from) {
+        .when(is_large, Chain::new().shortcut(warm));
+    Chain::new().then(shortcuts).verify_convexity().choose(move |qp, from| {
+        match resumes(qp, from) {
             true => Chain::new().cold().then(named(Algorithm::Auto)),
             false => named(Algorithm::Auto),
-        })
+        }
+    })
 }
 
 /// For a batch, which has no guess but keeps memory and dense factors. That favours the method which can use them.
@@ -132,7 +146,10 @@ fn method<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
     match algorithm {
         Algorithm::InteriorPoint => interior_point(),
         Algorithm::DualGradient => finished(Stage::dual_gradient()),
-        Algorithm::SemismoothNewton => finished(semismooth_newton()),
+        Algorithm::SemismoothNewton => Chain::new().choose(|qp, _| match qp.l1() {
+            Some(_) if qp.constraints().row_count() == 0 => finished(Stage::active_set_newton()),
+            _ => finished(semismooth_newton()),
+        }),
         Algorithm::TwoPhase => finished(Stage::two_phase()),
         Algorithm::Multisecant => then_two_phase(Stage::multisecant()),
         Algorithm::Decomposition => then_two_phase(Stage::decomposition()),
@@ -151,6 +168,7 @@ fn method<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
 /// The first methods prove H definite for themselves, which saves a factorization if they succeed.
 fn auto<T: Scalar>() -> Chain<T> {
     Chain::new()
+        .choose(kinked_factors)
         .lift()
         .choose(|qp, from| {
             if !qp.constraints().has_explicit_rows() || !may_be_definite(qp) {
@@ -159,7 +177,15 @@ fn auto<T: Scalar>() -> Chain<T> {
             let cautious = if_cheaper(Stage::dual_active_set, Sizes::dual_active_set, qp);
             let mut chain =
                 Chain::new().without_back_end(kernel(qp, from).then(bold(qp, from)).then(cautious));
-            if qp.constraints().row_count() == 0
+            if qp.l1().is_some() && is_plain(qp) {
+                let newton = on_trial(
+                    Stage::active_set_newton().start(Start::Guess).budget(NEWTON_STEPS),
+                    qp,
+                    Sizes::of(qp).passes(),
+                );
+                chain = chain
+                    .unless_costly(affordable(qp), Chain::new().optional(newton), |_| Chain::new());
+            } else if qp.constraints().row_count() == 0
                 && qp.has_explicit_hessian()
                 && !has_only_equalities(qp)
             {
@@ -208,9 +234,9 @@ fn by_cost<T: Scalar>(
 /// The augmented Lagrangian, as the rival of a method of these seconds. It takes an ℓ1 price as it is.
 fn iterative<T: Scalar>(seconds: f64) -> Chain<T> {
     Chain::new().verify_convexity().choose(move |qp, _| {
-        let is_shared = matches!(qp.penalty(), Some(Penalty::LInfinity(_)));
-        let chain = if is_shared { Chain::new().soft_rows() } else { Chain::new() };
-        chain.then(Stage::augmented_lagrangian_to_beat(seconds))
+        let is_taken = matches!(qp.penalty(), None | Some(Penalty::L1(_)));
+        let chain = if is_taken { Chain::new() } else { Chain::new().soft_rows() };
+        chain.split_l1().then(Stage::augmented_lagrangian_to_beat(seconds))
     })
 }
 
@@ -239,7 +265,7 @@ fn nonconvex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
     }
     if qp.has_explicit_hessian() {
         // On a box the sweeps find lower minimizers, and sooner. The Newton steps finish an ill-conditioned convex part.
-        if qp.constraints().row_count() == 0 {
+        if qp.constraints().row_count() == 0 && qp.l1().is_none() {
             let sweeps = Stage::coordinate_descent().start(Start::Guess).budget(SWEEPS);
             let finish = Stage::face_newton().start(Start::Last).budget(FINISHING_NEWTON_STEPS);
             chain = chain.optional(Chain::new().then(sweeps).then(finish));
@@ -253,7 +279,7 @@ fn nonconvex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
     } else if from.is_given() {
         // The barrier method would ignore the guess.
         let steps = Stage::working_set().budget(WARM_NONCONVEX_STEPS);
-        chain = chain.optional(Chain::new().soft_rows().then(steps));
+        chain = chain.optional(plain().then(steps));
     }
     // The barrier method takes an opaque H, and finds rays of negative curvature. The last is for factors that do not fit.
     chain.optional(barrier(Start::Cold)).optional(Stage::two_phase().budget(PROJECTED_STEPS))
@@ -268,8 +294,13 @@ fn rounded<T: Scalar>() -> Chain<T> {
     )
 }
 
+/// For the methods that take neither soft rows nor an ℓ1 term.
+fn plain<T: Scalar>() -> Chain<T> {
+    Chain::new().soft_rows().split_l1()
+}
+
 fn direct<T: Scalar>(stage: Stage<T>) -> Chain<T> {
-    Chain::new().soft_rows().presolve().then(stage).polish()
+    plain().presolve().then(stage).polish()
 }
 
 fn opaque<T: Scalar>(qp: QpRef<T>, _: &WarmStart<T>) -> Chain<T> {
@@ -304,7 +335,7 @@ fn interior_point<T: Scalar>() -> Chain<T> {
         .then(direct(Stage::interior_point().start(Start::Cold)))
         .then(Chain::new().round())
         .prove()
-        .then(Chain::new().soft_rows().then(rescaled.start(Start::Cold)).polish())
+        .then(plain().then(rescaled.start(Start::Cold)).polish())
         .then(Chain::new().round())
 }
 
@@ -322,6 +353,7 @@ fn from_face<T: Scalar>(qp: QpRef<T>) -> Chain<T> {
     );
     Chain::new()
         .then(on_trial(Stage::face_newton().budget(WARM_NEWTON_STEPS), qp, step))
+        .split_l1()
         .then(on_trial(steps, qp, step))
 }
 
@@ -329,18 +361,22 @@ fn from_face<T: Scalar>(qp: QpRef<T>) -> Chain<T> {
 /// misled by degeneracy, and then by the search for a proof.
 fn finished<T: Scalar>(stage: Stage<T>) -> Chain<T> {
     let steps = Stage::working_set().budget(FINISHING_STEPS);
-    let finish = Chain::new().then(Chain::new().soft_rows().then(steps).prove()).then(rounded());
+    let finish = Chain::new().then(plain().then(steps).prove()).then(rounded());
     Chain::new().then(stage.interlude(finish.clone())).then(finish)
 }
 
 fn working_set<T: Scalar>() -> Chain<T> {
-    Chain::new().verify_convexity().soft_rows().then(descents(Start::Best))
+    Chain::new().verify_convexity().soft_rows().split_l1().then(descents(Start::Best))
 }
 
 /// The working-set method finishes what a polish cannot, as at a degenerate vertex.
 fn barrier<T: Scalar>(start: Start) -> Chain<T> {
-    let chain =
-        Chain::new().verify_convexity().soft_rows().then(Stage::barrier().start(start)).polish();
+    let chain = Chain::new()
+        .verify_convexity()
+        .soft_rows()
+        .split_l1()
+        .then(Stage::barrier().start(start))
+        .polish();
     chain.then(descents(Start::Last))
 }
 
@@ -351,20 +387,23 @@ fn descents<T: Scalar>(start: Start) -> Chain<T> {
         let stage = Stage::working_set().start(start).interlude(Chain::new().prove());
         Chain::new().then(stage).then(Chain::new().polish())
     };
-    let plain = Stage::new(|qp| Ok(Box::new(WorkingSet::new(qp)?.face_solver(Cg::default()))));
+    let bare = Stage::new(|qp| Ok(Box::new(WorkingSet::new(qp)?.face_solver(Cg::default()))));
     Chain::new()
         .then(descent(start))
         .prove()
         .then(descent(Start::Last))
-        .then(plain.start(Start::Cold).budget(PLAIN_STEPS))
+        .then(bare.start(Start::Cold).budget(PLAIN_STEPS))
 }
 
-/// Decomposition, if H is dense and costly to factorize, for as long as most variables are on a bound, where they cost it nothing.
+/// Decomposition, if H is dense and costly to factorize, for as long as most variables are on a bound or a kink, where they cost it nothing.
 fn kernel<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
     let (n, (lower, upper)) = (qp.dim(), qp.constraints().bounds());
+    // A guess is for the problem before it was restated.
+    let from = Some(*from).filter(|from| from.x.is_some_and(|x| x.len() == n)).unwrap_or_default();
     let is_held = |&j: &usize| {
-        let x = from.x.map_or(T::zero(), |x| x[j]);
-        x <= lower[j] || x >= upper[j]
+        let kink = qp.l1().filter(|l1| l1.weights()[j] > T::zero()).map(|l1| l1.centres()[j]);
+        let x = from.x.map_or(kink.unwrap_or(T::zero()), |x| x[j]);
+        x <= lower[j] || x >= upper[j] || Some(x) == kink
     };
     let pays = matches!(qp.hessian().structure(), Structure::Dense(_))
         && is_plain(qp)
@@ -381,8 +420,25 @@ fn kernel<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
     stage.on_trial(sizes.dense_newton().total(), sizes.passes()).into()
 }
 
+/// The multisecant method, for a factor model with an ℓ1 term. It learns the factors in about as many steps, where Newton's method on
+/// the lifted form would take as many factorizations.
+fn kinked_factors<T: Scalar>(qp: QpRef<T>, _: &WarmStart<T>) -> Chain<T> {
+    let has_factors = matches!(qp.hessian().structure(), Structure::SparsePlusLowRank { .. });
+    if !(qp.l1().is_some()
+        && has_factors
+        && is_plain(qp)
+        && qp.constraints().row_count() <= FEW_ROWS)
+    {
+        return Chain::new();
+    }
+    Chain::new().optional(Stage::multisecant().budget(FACTOR_STEPS))
+}
+
 fn keeps_dense_factors<T: Scalar>(qp: QpRef<T>) -> bool {
-    qp.dim() <= KEPT_VARIABLES && qp.constraints().rows().nnz() <= KEPT_ENTRIES && is_plain(qp)
+    qp.dim() <= KEPT_VARIABLES
+        && qp.constraints().rows().nnz() <= KEPT_ENTRIES
+        && is_plain(qp)
+        && qp.l1().is_none()
 }
 
 /// False if the diagonal shows that H is not positive definite on the variables that can move.
@@ -436,12 +492,13 @@ fn if_cheaper<T: Scalar>(
     }
 }
 
-/// Whether every constraint is a hard equality or no constraint at all.
+/// Whether every constraint is a hard equality or no constraint at all, and there is no kink.
 fn has_only_equalities<T: Scalar>(qp: QpRef<T>) -> bool {
     let is_linear =
         |(lower, upper): (&T, &T)| lower == upper || (lower.is_infinite() && upper.is_infinite());
     let intervals = [qp.constraints().bounds(), qp.constraints().row_bounds()];
     qp.penalty().is_none()
+        && qp.l1().is_none()
         && intervals.iter().all(|&(lower, upper)| lower.iter().zip(upper).all(is_linear))
 }
 

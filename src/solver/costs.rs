@@ -13,6 +13,8 @@ pub struct Sizes {
     /// The stored entries of H, if it has them in a plain form, and of A.
     curvature: Option<f64>,
     coupling: f64,
+    /// Whether there is an ℓ1 term, which the interior-point method must split and the dual methods do not take.
+    has_kinks: bool,
 }
 
 /// A method that may take many more steps than are expected.
@@ -47,6 +49,7 @@ impl Sizes {
             inequalities: (rows.nrows() - equalities) as f64,
             curvature,
             coupling: rows.nnz() as f64,
+            has_kinks: qp.l1().is_some(),
         }
     }
 
@@ -56,13 +59,20 @@ impl Sizes {
         let (n, m) = (self.variables, self.equalities + self.inequalities);
         let curvature = self.curvature.unwrap_or(n);
         let flops = curvature * curvature.sqrt() / 3.0 + self.coupling.powi(2) / n.max(m).max(1.0);
+        let split = if self.has_kinks { 3.0 * n } else { 0.0 };
         ITERATIONS
-            * (5e-6 + 1.5e-7 * (n + m) + 4e-9 * (curvature + 2.0 * self.coupling) + blocked(flops))
+            * (5e-6
+                + 1.5e-7 * (n + m + split)
+                + 4e-9 * (curvature + 2.0 * self.coupling)
+                + blocked(flops))
     }
 
     /// A step for each variable, each of a few passes over a dense basis and one over A.
     pub fn dual_active_set(&self) -> Steps {
         let n = self.variables;
+        if self.has_kinks {
+            return Steps::NEVER;
+        }
         Steps { factors: 0.0, each: streamed(12.0 * n * n + 2.0 * self.coupling), expected: n }
     }
 
@@ -75,7 +85,7 @@ impl Sizes {
     pub fn dual_newton(&self) -> Steps {
         let (n, m) = (self.variables, self.equalities + self.inequalities);
         let (factors, each) = (dense(m), self.passes() + 3e-9 * self.coupling);
-        let is_diagonal = self.curvature == Some(n) && m > 0.0;
+        let is_diagonal = self.curvature == Some(n) && m > 0.0 && !self.has_kinks;
         if is_diagonal {
             Steps { factors, each, expected: 20.0 + 40.0 * m / n }
         } else {

@@ -20,10 +20,11 @@ pub fn fit_through_gram<T: Scalar>(
     settings: &Settings,
 ) -> Result<Solution<T>> {
     let c = qp.constraints;
+    let builder = Qp::builder(gram, qp.gradient).constant(qp.constant).constraints(c.clone());
     let problem =
-        Qp::builder(gram, qp.gradient).constant(qp.constant).constraints(c.clone()).build()?;
+        qp.l1.iter().fold(builder, |builder, l1| builder.l1(l1.weights(), l1.centres())).build()?;
     let (budget, fallback) = match settings.algorithm {
-        _ if c.row_count() > 0 => return super::solve_with(&problem, settings),
+        _ if c.row_count() > 0 || qp.l1.is_some() => return super::solve_with(&problem, settings),
         Algorithm::Auto if gram.map().matrix().is_some() => {
             (NEWTON_STEPS, Chain::named(Algorithm::Auto))
         }

@@ -7,9 +7,12 @@ use crate::compiled::compiled;
 use crate::error::{Result, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::{HessianOp, IntoHessian, SparseHessian};
 use crate::linalg::{AsVector, IntoMatrix};
-use crate::problem::{Conflict, Qp, QpRef, Settings, Solution, WarmStart};
+use crate::problem::{
+    Conflict, L1Term, Penalty, Qp, QpRef, Settings, Solution, WarmStart, ensure_penalty,
+    ensure_row_weights,
+};
 use crate::scalar::Scalar;
-use crate::sets::Side;
+use crate::sets::{Side, spread};
 use crate::stages::Chain;
 
 /// Solves one quadratic program many times as its data changes. It keeps orderings, factors and the last
@@ -90,6 +93,45 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
         Ok(())
     }
 
+    /// Replaces the weights and the centres of [the ℓ1 term](crate::QpBuilder::l1), or adds one. The next solve starts with the same
+    /// variables on their kinks.
+    ///
+    /// # Errors
+    /// As [`L1Term::new`].
+    pub fn update_l1(&mut self, weights: impl Side<T>, centres: impl Side<T>) -> Result<()> {
+        self.qp.constraints.ensure_linear("an ℓ1 term")?;
+        let new = L1Term::new(self.qp.dim(), weights, centres)?;
+        self.sequence.l1_changed(self.qp.l1(), &new);
+        self.qp.terms.l1 = Some(new);
+        Ok(())
+    }
+
+    /// Replaces the penalty of the [soft rows](crate::QpBuilder::soft_rows), and the [weights](crate::QpBuilder::row_weights) of all rows.
+    ///
+    /// # Errors
+    /// If a length is wrong, a weight is negative or NaN, or the penalty's own is not positive and finite.
+    pub fn update_soft_rows(
+        &mut self,
+        penalty: Penalty<T>,
+        row_weights: impl Side<T>,
+    ) -> Result<()> {
+        let (count, terms) = (self.qp.constraints.row_count(), &mut self.qp.terms);
+        let weights = spread(&row_weights, count);
+        self.qp.constraints.ensure_linear("a penalty")?;
+        ensure_penalty(penalty).and(ensure_row_weights(&weights, count))?;
+        // A penalty ties the units of the rows together.
+        match terms.penalty.replace(penalty) {
+            Some(_) => self.sequence.vectors_changed(),
+            None => self.sequence.rows_changed(count),
+        }
+        terms.row_weights = if row_weights.is_shared() && row_weights.numbers() == [T::one()] {
+            Vec::new()
+        } else {
+            weights
+        };
+        Ok(())
+    }
+
     /// Replaces the bounds on the variables.
     ///
     /// # Errors
@@ -149,7 +191,7 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
             .map(|()| self.sequence.rows_changed(self.qp.constraints.row_count()))
     }
 
-    /// Adds the rows `lower ≤ matrix · x ≤ upper` after the others.
+    /// Adds the rows `lower ≤ matrix · x ≤ upper` after the others. If those have weights of their own, the new ones are hard.
     ///
     /// # Errors
     /// As [`update_rows`](Self::update_rows) and [`update_bounds`](Self::update_bounds).
@@ -160,6 +202,9 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
         upper: impl Side<T>,
     ) -> Result<()> {
         self.qp.constraints.add_rows(matrix.into_matrix()?, (&lower, &upper))?;
+        if self.qp.row_weights().is_some() {
+            self.qp.terms.row_weights.resize(self.qp.constraints.row_count(), T::infinity());
+        }
         self.sequence.rows_changed(self.qp.constraints.row_count());
         Ok(())
     }
@@ -170,6 +215,8 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
     /// If an index names no row, or comes twice.
     pub fn remove_rows(&mut self, rows: impl AsRef<[usize]>) -> Result<()> {
         let is_kept = self.qp.constraints.remove_rows(rows.as_ref())?;
+        let mut flags = is_kept.iter();
+        self.qp.terms.row_weights.retain(|_| flags.next() == Some(&true));
         self.sequence.rows_removed(&is_kept);
         Ok(())
     }

@@ -5,9 +5,10 @@ use crate::context::Context;
 use crate::error::{Result, not_applicable};
 use crate::linalg::vector::assign;
 use crate::methods::{Candidate, Driver, KeptSolver};
-use crate::problem::{Backends, QpRef, Settings, Solution, Status, WarmStart};
+use crate::problem::{Backends, L1Term, Piece, QpRef, Settings, Solution, Status, WarmStart};
 use crate::scalar::Scalar;
 use crate::stages::{Cache, Chain, Edition, Offer};
+use std::iter::zip;
 
 pub struct Sequence<T> {
     pub settings: Settings,
@@ -21,6 +22,8 @@ pub struct Sequence<T> {
     cache: Cache<T>,
     /// The solver of the derivatives, and the matrices that it has.
     deriver: (KeptSolver<T>, Option<Edition>),
+    /// With an ℓ1 term, the problem that they are taken on.
+    piece: Option<Piece<T>>,
     solution: Option<Solution<T>>,
     /// Whether the solution is that of the present data.
     is_current: bool,
@@ -41,6 +44,7 @@ impl<T: Scalar> Sequence<T> {
             driver,
             cache,
             deriver,
+            piece: None,
             solution,
             is_current: false,
             unchanged,
@@ -80,6 +84,21 @@ impl<T: Scalar> Sequence<T> {
 
     pub fn vectors_changed(&mut self) {
         self.is_current = false;
+    }
+
+    /// The last answer keeps its face: a variable on its kink moves with it, and any other takes the new slope into its multiplier.
+    pub fn l1_changed(&mut self, old: Option<&L1Term<T>>, new: &L1Term<T>) {
+        for (j, (x, z)) in self
+            .solution
+            .iter_mut()
+            .flat_map(|earlier| zip(&mut earlier.x, &mut earlier.z).enumerate())
+        {
+            match old {
+                Some(old) if old.is_on_kink(j, *x) => *x = new.centres[j],
+                _ => *z = *z + old.map_or(T::zero(), |old| old.slope(j, *x)) - new.slope(j, *x),
+            }
+        }
+        self.vectors_changed();
     }
 
     pub fn hessian_changed(&mut self) {
@@ -168,8 +187,9 @@ impl<T: Scalar> Sequence<T> {
         (settings.time_limit, settings.interrupt) =
             (None, settings.interrupt.filter(|_| interruptible));
         let unchanged = Edition::since(now, std::mem::replace(&mut self.deriver.1, now));
+        self.piece = qp.l1.map(|l1| Piece::at(&qp, l1, &solution.x, &solution.z));
         Derivatives::new(
-            qp,
+            (qp, self.piece.as_ref()),
             solution,
             settings.start::<T>(None)?,
             self.deriver.0.prepare(qp, unchanged)?.0,
@@ -184,6 +204,7 @@ impl<T: Scalar> Clone for Sequence<T> {
             backends: self.backends.clone(),
             chain: self.chain.clone(),
             deriver: Default::default(),
+            piece: None,
             solution: self.solution.clone(),
             driver: None,
             cache: Cache::default(),

@@ -44,7 +44,7 @@ impl<T: Scalar> Attempt<'_, T> {
         let (qp, is_first, mut name) = (run.qp, run.driver.best().is_none(), self.stage.name);
         let key = |id| (self.stage.name, id);
         let kept = match &self.stage.maker {
-            Maker::Kept(id, _) => run.kept.take(key(*id), run.has_given_matrices),
+            Maker::Kept(id, _) => run.kept.take(key(*id), run.form),
             Maker::Anew(_) => None,
         };
         let runner = &mut |method: &mut dyn Method<T>| {
@@ -60,8 +60,8 @@ impl<T: Scalar> Attempt<'_, T> {
                     Unchanged { answer: unchanged.answer && is_first, ..unchanged },
                     runner,
                 );
-                let is_current = run.has_given_matrices && outcome.is_ok();
-                run.kept.put_back(key(*id), lender, is_current, run.ending.is_solved());
+                let form = run.form.filter(|_| outcome.is_ok());
+                run.kept.put_back(key(*id), lender, form, run.ending.is_solved());
                 outcome
             }
         };

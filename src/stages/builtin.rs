@@ -51,8 +51,9 @@ stages! {
 
     /// [`Multisecant`], on the set that suits the constraints.
     multisecant() = Stage::lending("multisecant", |qp, run| {
-        let set = polyhedral_set(qp.ensure_plain("multisecant")?.constraints.clone());
-        run(&mut Multisecant::new(qp.hessian, qp.gradient, set))
+        let set = polyhedral_set(qp.ensure_hard("multisecant")?.constraints.clone());
+        let method = Multisecant::new(qp.hessian, qp.gradient, set);
+        run(&mut qp.l1.cloned().into_iter().fold(method, Multisecant::l1))
     });
 
     /// [`Decomposition`].
@@ -94,6 +95,8 @@ stages! {
     /// nothing. It also takes a singular convex H, by proximal steps.
     resumed_dual_active_set() = Stage::keeping("dual-active-set", KeptBasis::default, KeptBasis::lend);
 
+    /// [`ActiveSetNewton`].
+    active_set_newton() = Stage::lending("active-set-newton", |qp, run| run(&mut ActiveSetNewton::new(qp)?));
     /// [`ActiveSetNewton::dense`].
     dense_newton() = Stage::lending("dense-newton", |qp, run| run(&mut ActiveSetNewton::dense(qp)?));
 
@@ -109,8 +112,9 @@ stages! {
 }
 
 fn two_phase<T: Scalar>(qp: QpRef<T>, run: Runner<T>) -> Result<()> {
-    let set = polyhedral_set(qp.ensure_plain(Algorithm::TwoPhase.name())?.constraints.clone());
-    run(&mut TwoPhase::new(qp.hessian, qp.gradient, set).face_solver(Cg::brief().jacobi()))
+    let set = polyhedral_set(qp.ensure_hard(Algorithm::TwoPhase.name())?.constraints.clone());
+    let method = TwoPhase::new(qp.hessian, qp.gradient, set).face_solver(Cg::brief().jacobi());
+    run(&mut qp.l1.cloned().into_iter().fold(method, TwoPhase::l1))
 }
 
 fn projected_gradient<T: Scalar>(qp: QpRef<T>, run: Runner<T>) -> Result<()> {
@@ -129,7 +133,7 @@ fn box_of<T: Scalar>(qp: QpRef<T>, method: &'static str) -> Result<Bounds<T>> {
     let c = qp.constraints;
     c.ensure_entries(method)?;
     match c.row_count() {
-        0 => Bounds::new(c.dim(), &c.lower, &c.upper),
+        0 => qp.ensure_quadratic(method).and_then(|_| Bounds::new(c.dim(), &c.lower, &c.upper)),
         _ => Err(not_applicable(
             method,
             "it takes bounds only, and there are rows; use the interior-point method",
@@ -154,7 +158,9 @@ fn semismooth_newton<T: Scalar>(qp: QpRef<T>, run: Runner<T>) -> Result<()> {
 }
 
 fn trust_region<T: Scalar>(qp: QpRef<T>, run: Runner<T>) -> Result<()> {
-    qp.constraints.ensure_entries(Algorithm::TrustRegion.name())?;
+    qp.ensure_quadratic(Algorithm::TrustRegion.name())?
+        .constraints
+        .ensure_entries(Algorithm::TrustRegion.name())?;
     let (None, Ok(set)) = (qp.penalty, Affine::from_constraints(qp.constraints.clone())) else {
         let reason = "it takes only hard equalities, and no bounds; use auto";
         return Err(not_applicable(Algorithm::TrustRegion.name(), reason));

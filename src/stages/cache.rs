@@ -11,6 +11,10 @@ const LONGEST_PAUSE: usize = 16;
 /// Makes a stage's method, from what it keeps.
 pub type Lender<T> = Box<dyn FnMut(QpRef<T>, Unchanged, Runner<T>) -> Result<()> + Send>;
 
+/// How a problem's H and A come from the user's: as they are, by reformulations with this fingerprint, or in a way that is not known.
+pub type Form = Option<u64>;
+pub const GIVEN: Form = Some(0);
+
 /// A stage's name, and the type of its code.
 pub type Key = (&'static str, TypeId);
 
@@ -22,7 +26,7 @@ pub struct Cache<T> {
 
 #[derive(Default)]
 pub struct Kept<T> {
-    slots: Vec<(Key, Lender<T>, Option<Edition>)>,
+    slots: Vec<(Key, Lender<T>, Form, Edition)>,
     edition: Edition,
     /// The stage that solved the last problem, if this solve goes on from there, and that which has solved this one.
     resumes: Option<Key>,
@@ -101,17 +105,21 @@ impl<T> Cache<T> {
 }
 
 impl<T> Kept<T> {
-    /// Takes out what a stage has kept, if anything. Its problem may not have the matrices that the user has `given`.
-    pub(super) fn take(&mut self, key: Key, given: bool) -> Option<(Lender<T>, Unchanged)> {
-        let (_, lender, then) =
+    /// Takes out what a stage has kept, if anything, for a problem of this form.
+    pub(super) fn take(&mut self, key: Key, form: Form) -> Option<(Lender<T>, Unchanged)> {
+        let (_, lender, earlier, then) =
             self.slots.swap_remove(self.slots.iter().position(|slot| slot.0 == key)?);
-        let answer = given && then.is_some() && self.resumes.take_if(|last| *last == key).is_some();
-        Some((lender, Unchanged { answer, ..Edition::since(given.then_some(self.edition), then) }))
+        let is_alike = form.is_some() && form == earlier;
+        let answer = is_alike && self.resumes.take_if(|last| *last == key).is_some();
+        Some((
+            lender,
+            Unchanged { answer, ..Edition::since(Some(self.edition), is_alike.then_some(then)) },
+        ))
     }
 
-    pub(super) fn put_back(&mut self, key: Key, lender: Lender<T>, given: bool, has_solved: bool) {
+    pub(super) fn put_back(&mut self, key: Key, lender: Lender<T>, form: Form, has_solved: bool) {
         self.slots.retain(|slot| slot.0 != key);
-        self.slots.push((key, lender, given.then_some(self.edition)));
+        self.slots.push((key, lender, form, self.edition));
         self.solved = has_solved.then_some(key);
     }
 }

@@ -14,11 +14,11 @@ use crate::sets::Constraints;
 pub fn around<T: Scalar>(run: &mut Run<T>, stages: Stages<T>) -> Result<()> {
     if let Some(constraints) = &without_far_sides(run.qp.constraints) {
         let (qp, guess) = (QpRef { constraints, ..run.qp }, run.reduced(&run.guess)?);
-        let given = run.has_given_matrices;
+        let form = run.form;
         run.driver.report("far-bounds", Ending::Applied);
         let relaxed = run.solve_equivalent(
             run.driver.limits().standard(),
-            |driver, kept| supervised(driver, (kept, given), qp, &guess.view(), stages),
+            |driver, kept| supervised(driver, (kept, form), qp, &guess.view(), stages),
             Candidate::with_proof,
         )?;
         if relaxed.status.is_solved() || relaxed.status == Status::Unbounded {

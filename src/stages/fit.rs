@@ -18,7 +18,9 @@ pub fn ensure_fit<T: Scalar>(qp: &QpRef<T>, own: Problem<T>) -> Result<()> {
         Problem::Quadratic(own) if own.findings.is_some() => true,
         Problem::Quadratic(QpRef { constraints: own, .. })
         | Problem::Fit(LinearFit { constraints: own, .. })
-        | Problem::Smooth(Smooth { region: Region::Linear(own), .. }) => is_no_tighter(own, c),
+        | Problem::Smooth(Smooth {
+            region: Region::Linear(own) | Region::Kinked(own, _), ..
+        }) => is_no_tighter(own, c),
         Problem::OverSet(OverSet { set, .. })
         | Problem::Smooth(Smooth { region: Region::Set(set), .. }) => holds_corners(set, c)?,
     };

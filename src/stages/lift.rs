@@ -7,7 +7,7 @@ use crate::linalg::SparseMatrix;
 use crate::linalg::dense::{add_combination, columns};
 use crate::linalg::vector::{dot, zeros};
 use crate::methods::Candidate;
-use crate::problem::QpRef;
+use crate::problem::{QpRef, Terms};
 use crate::scalar::Scalar;
 use crate::sets::Constraints;
 use std::iter::{repeat_n, zip};
@@ -18,18 +18,19 @@ struct Lifted<T: Scalar> {
     gradient: Vec<T>,
     constraints: Constraints<T>,
     constant: T,
+    terms: Terms<T>,
     factor: Vec<T>,
     shape: (usize, usize),
 }
 
-/// Nothing unless the term is convex, D is plainly so too, and the rows are hard.
+/// Nothing unless the term is convex, D is plainly so too, and the rows have entries.
 pub fn restate<T: Scalar>(qp: QpRef<T>) -> Result<Restatement<T>> {
     let (c, (n, m)) = (qp.constraints, qp.shape());
     let Structure::SparsePlusLowRank { sparse, factor: z, middle } = qp.hessian.structure() else {
         return Ok(None);
     };
-    let is_plain = qp.penalty.is_none() && c.has_explicit_rows() && c.set().is_none();
-    let Some(root) = root(middle)?.filter(|_| is_plain) else { return Ok(None) };
+
+    let Some(root) = root(middle)?.filter(|_| c.has_explicit_rows()) else { return Ok(None) };
     let roots = columns(&root, middle.len().isqrt());
     let (rank, mut factor) = (roots.len(), zeros(n * roots.len()));
     zip(factor.chunks_exact_mut(n.max(1)), roots).for_each(|(q, root)| add_combination(q, z, root));
@@ -65,12 +66,21 @@ pub fn restate<T: Scalar>(qp: QpRef<T>) -> Result<Restatement<T>> {
         ..Constraints::none(0)
     };
     let (gradient, constant) = (padded(qp.gradient, T::zero()), qp.constant);
-    Ok(Some(Box::new(Lifted { hessian, gradient, constraints, constant, factor, shape: (n, m) })))
+    let terms = Terms::padded(&qp, (n + rank, m + rank));
+    Ok(Some(Box::new(Lifted {
+        hessian,
+        gradient,
+        constraints,
+        constant,
+        terms,
+        factor,
+        shape: (n, m),
+    })))
 }
 
 impl<T: Scalar> Reformulation<T> for Lifted<T> {
     fn problem(&self) -> QpRef<'_, T> {
-        let qp = QpRef::of(&self.hessian, &self.gradient, &self.constraints);
+        let qp = self.terms.on(QpRef::of(&self.hessian, &self.gradient, &self.constraints));
         QpRef { constant: self.constant, definiteness: Definiteness::Semidefinite, ..qp }
     }
 

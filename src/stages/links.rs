@@ -1,10 +1,10 @@
 //! Following the links of a chain.
 
 use super::attempt::Attempt;
-use super::cache::Kept;
+use super::cache::{GIVEN, Kept};
 use super::reformulation::Restatement;
 use super::run::{Run, Stages, supervised};
-use super::{Chain, Link, Stage, elastic, far_bounds, polish, proof, rounding, scaling};
+use super::{Chain, Link, Stage, elastic, far_bounds, polish, proof, rounding, scaling, split};
 use crate::error::{Error, Result};
 use crate::methods::{Driver, Method, Problem};
 use crate::problem::{Ending, QpRef, Status, WarmStart};
@@ -16,8 +16,11 @@ pub fn follow<T: Scalar>(links: &[Link<T>], run: &mut Run<T>) -> Result<()> {
         let rest = &mut |run: &mut Run<T>| follow(later, run);
         match link {
             Link::Polish | Link::Round if !run.can_refine() => {}
-            Link::Polish if run.qp.penalty.is_some() => {
-                restate("soft-rows", elastic::restate(run.qp)?, run, &mut polish::run)?
+            Link::Polish if run.qp.penalty.is_some() || run.qp.l1.is_some() => {
+                let rest = &mut |run: &mut Run<T>| {
+                    restate("split-l1", split::restate(run.qp)?, run, &mut polish::run)
+                };
+                restate("soft-rows", elastic::restate(run.qp)?, run, rest)?
             }
             Link::Polish => polish::run(run)?,
             Link::Round => rounding::run(run)?,
@@ -146,7 +149,7 @@ fn solve_linear_program<T: Scalar>(run: &mut Run<T>) -> Result<()> {
 pub fn prove_empty<T: Scalar>(driver: &mut Driver<T>, qp: QpRef<T>) -> Result<Status> {
     let (kept, limits) = (&mut Kept::default(), driver.limits().clone());
     let qp = QpRef { context: limits.context(), ..qp };
-    let run = &mut Run::new(driver, (kept, false), qp, WarmStart::default());
+    let run = &mut Run::new(driver, (kept, None), qp, WarmStart::default());
     let (mark, status) =
         (run.driver.stage_count(), proof::infeasibility(run, &mut solve_linear_program)?.0);
     run.driver.forget_stages_after(mark);
@@ -161,7 +164,7 @@ pub fn solve_after<T: Scalar>(
     (method, stage): (&mut dyn Method<T>, &Stage<T>),
     chain: &Chain<T>,
 ) -> Result<Status> {
-    supervised(driver, (&mut Kept::default(), true), qp, &WarmStart::default(), &mut |run| {
+    supervised(driver, (&mut Kept::default(), GIVEN), qp, &WarmStart::default(), &mut |run| {
         attempt(stage, false, run).run_method(run, method)?;
         if run.is_open() { follow(&chain.links, run) } else { Ok(()) }
     })

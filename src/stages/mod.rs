@@ -17,6 +17,7 @@ mod restarts;
 mod rounding;
 mod run;
 mod scaling;
+mod split;
 mod stage;
 
 pub(crate) use cache::{Cache, Edition};
@@ -25,6 +26,7 @@ pub(crate) use proof::normalize;
 pub(crate) use reformulation::Offer;
 pub use reformulation::{Guess, Reformulation, Restatement};
 pub(crate) use restarts::best_of_starts;
+pub(crate) use split::Split;
 pub use stage::{Stage, Start};
 
 pub use crate::problem::{Ending, Refusal, StageReport};
@@ -58,7 +60,7 @@ use std::sync::Arc;
 /// A chain holds no problem and no state, so one serves many solves and threads. Every answer is checked against
 /// the problem that it was given, whatever its stages work on.
 ///
-/// [`restate`](Self::restate), [`presolve`](Self::presolve), [`soft_rows`](Self::soft_rows), [`own_units`](Self::own_units) and
+/// [`restate`](Self::restate), [`presolve`](Self::presolve), [`soft_rows`](Self::soft_rows), [`split_l1`](Self::split_l1), [`own_units`](Self::own_units) and
 /// [`cold`](Self::cold) hold for the rest of their chain. To end one sooner, put it in an inner chain.
 #[derive(Clone, Default)]
 #[must_use]
@@ -188,6 +190,12 @@ impl<T: Scalar> Chain<T> {
         self.restate("soft-rows", compiled!(elastic::restate, BuiltIn<T>))
     }
 
+    /// Gives each kink of [an ℓ1 term](crate::L1Term) a row and two variables, so that later stages see a plain objective. Without
+    /// such a term it does nothing.
+    pub fn split_l1(self) -> Self {
+        self.restate("split-l1", compiled!(split::restate, BuiltIn<T>))
+    }
+
     /// If H is a sparse matrix plus a term of low rank, both convex, the later stages see that term as further variables and
     /// equalities. A [factor model](crate::hessian::LowRankHessian) then has a diagonal H.
     pub fn lift(self) -> Self {
@@ -287,7 +295,7 @@ impl<T: Scalar> Chain<T> {
         cache.begin();
         let qp = QpRef { findings: Some(&cache.findings), ..qp };
         run::watching(qp, |qp| {
-            run::supervised(driver, (&mut cache.kept, true), qp, from, &mut |run| {
+            run::supervised(driver, (&mut cache.kept, cache::GIVEN), qp, from, &mut |run| {
                 links::follow(&self.links, run)
             })
         })

@@ -71,7 +71,9 @@ fn split<T: Scalar>(
     face: &Face,
 ) -> Result<GradientSplit<T>> {
     let Candidate { x, y, mut z, .. } = Candidate::of(method)?;
-    z.fill(T::zero());
+    z.iter_mut()
+        .enumerate()
+        .for_each(|(j, z)| *z = qp.l1.map_or(T::zero(), |l1| -l1.slope(j, x[j])));
     meter.measure(qp, &x, &y, &z);
     let (mut square, mut chopped) = (T::zero(), T::zero());
     for (&activity, &w) in zip(face.variables(), &meter.stationarity).chain(zip(face.rows(), &y)) {

@@ -36,6 +36,10 @@ pub fn run<T: Scalar>(run: &mut Run<T>) -> Result<()> {
     let is_exact = |best: &Solution<T>| {
         let is_held = |j: usize| {
             let (lower, upper) = run.original.constraints.interval(j);
+            if let Some(l1) = run.original.l1 {
+                let (least, most) = l1.multipliers(j, best.x[j], (lower, upper));
+                return (least..=most).contains(&best.z[j]);
+            }
             best.z[j] == T::zero() || best.x[j] == lower || best.x[j] == upper
         };
         best.measures.within(rounding) && (!standard.follows_data || (0..best.x.len()).all(is_held))

@@ -30,8 +30,8 @@ struct Singleton<T> {
 }
 
 pub fn restate<T: Scalar>(qp: QpRef<T>) -> Result<Restatement<T>> {
-    // A soft row is no bound.
-    let is_plain = qp.constraints.has_explicit_rows() && qp.penalty.is_none();
+    // A soft row is no bound, and the multiplier of a kink is no row's.
+    let is_plain = qp.constraints.has_explicit_rows() && qp.penalty.is_none() && qp.l1.is_none();
     Ok(is_plain.then(|| Presolve::new(qp)).flatten().map(|presolve| Box::new(presolve) as _))
 }
 

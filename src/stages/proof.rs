@@ -6,6 +6,7 @@
 use super::elastic::Elastic;
 use super::reformulation::{Offer, Reformulation};
 use super::run::{Handover, Run, Stages};
+use super::split::Split;
 use crate::check::{refine_dual_ray, refine_recession};
 use crate::error::Result;
 use crate::hessian::SparseHessian;
@@ -71,7 +72,7 @@ pub fn infeasibility<'a, T: Scalar>(
     run: &mut Run<'a, T>,
     solver: Stages<T>,
 ) -> Result<(Status, Option<Offer<'a, T>>)> {
-    let (qp, c) = (run.original, run.original.constraints);
+    let (qp, c) = (run.original, &*run.original.hard_constraints());
     let (flat, nothing) = (SparseHessian::zeros(c.dim()), zeros(c.dim()));
     let (normalized, scales) = normalize(c.clone());
     let least_violation =
@@ -110,12 +111,14 @@ pub fn normalize<T: Scalar>(mut c: Constraints<T>) -> (Constraints<T>, Vec<T>) {
     (c, scales)
 }
 
-/// Minimizes `gᵀd`, with any penalty, over the directions in a unit box that stay feasible and have
+/// Minimizes `gᵀd`, with any penalty and ℓ1 term, over the directions in a unit box that stay feasible and have
 /// `Hd = 0`. Gives the ray refined, and as it was: a speck of noise in it can make the refinement shrink all of it to zero.
 fn steepest_rays<T: Scalar>(run: &mut Run<T>, solver: Stages<T>) -> Result<Vec<Vec<T>>> {
     let qp = run.original;
     let elastic = qp.penalty.map(|penalty| Elastic::new(&qp, penalty)).transpose()?;
     let hard = elastic.as_ref().map_or(qp, Elastic::problem);
+    let split = hard.l1.map(|l1| Split::new(&hard, l1)).transpose()?;
+    let hard = split.as_ref().map_or(hard, Split::problem);
     let (c, (n, _)) = (hard.constraints, hard.shape());
     let recede = |bounds: &[T], open: T| -> Vec<T> {
         bounds

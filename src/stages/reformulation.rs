@@ -4,6 +4,7 @@ use crate::error::{Result, faulty};
 use crate::methods::{Candidate, Method, Problem, Step};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::Scalar;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 
 /// A problem that is equivalent to another, with the way there and back. [`Chain::restate`](super::Chain::restate) takes one.
 ///
@@ -22,6 +23,16 @@ pub trait Reformulation<T: Scalar> {
     fn keeps_matrices(&self) -> bool {
         false
     }
+
+    /// A number that is the same whenever the outer H and A lead to the same inner ones, if there is one. Kept factors then stay valid too.
+    #[doc(hidden)]
+    fn form(&self) -> Option<u64> {
+        None
+    }
+}
+
+pub(super) fn fingerprint(value: impl Hash) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(value)
 }
 
 /// A reformulation, or nothing if the problem is to stay as it is.

@@ -179,7 +179,9 @@ impl<T: Scalar> Chain<T> {
                 ending => ending.map(Some),
             })
         };
-        let QpRef { gradient, constant, constraints, penalty, definiteness, .. } = qp;
+        let QpRef {
+            gradient, constant, constraints, penalty, row_weights, l1, definiteness, ..
+        } = qp;
         let (copy, threads) = (shareable(qp.hessian)?, driver.limits().threads);
         best_of_starts(first, driver, Some(constraints.bounds()), &mut |trials| match &copy {
             Some(hessian) => share(
@@ -194,6 +196,8 @@ impl<T: Scalar> Chain<T> {
                             constant,
                             constraints,
                             penalty,
+                            row_weights,
+                            l1,
                             definiteness,
                             findings: None,
                             context: Default::default(),

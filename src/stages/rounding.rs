@@ -32,6 +32,7 @@ pub fn run<T: Scalar>(run: &mut Run<T>) -> Result<()> {
     let (qp, tolerances) = (run.original, run.driver.limits().tolerances);
     let is_near = |best: &&Solution<T>| {
         qp.constraints.has_explicit_rows()
+            && qp.l1.is_none()
             && !best.measures.within(tolerances)
             && best.measures.primal.excess(tolerances) <= 1.0
     };

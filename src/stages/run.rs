@@ -1,7 +1,7 @@
 //! The state of a chain while it runs.
 
-use super::cache::Kept;
-use super::reformulation::{Guess, Offer, Reformulation, Scope};
+use super::cache::{Form, Kept};
+use super::reformulation::{Guess, Offer, Reformulation, Scope, fingerprint};
 use crate::error::{Error, Result, not_applicable};
 use crate::hessian::{HessianOp, Watched};
 use crate::kkt::System;
@@ -16,8 +16,8 @@ pub type Stages<'s, T> = &'s mut dyn FnMut(&mut Run<T>) -> Result<()>;
 pub struct Run<'a, T: Scalar> {
     pub driver: &'a mut Driver<T>,
     pub kept: &'a mut Kept<T>,
-    /// Whether H and A are the user's, whose changes are counted.
-    pub has_given_matrices: bool,
+    /// How H and A come from the user's, whose changes are counted.
+    pub form: Form,
     /// What methods work on, and the way back from it to what answers are checked against.
     pub qp: QpRef<'a, T>,
     pub scope: Scope<'a, T>,
@@ -52,17 +52,17 @@ impl<T: Scalar> Handover<T> {
     }
 }
 
-/// Runs stages on a problem of their own. `given` says whether it has the user's H and A.
+/// Runs stages on a problem of their own.
 pub fn supervised<T: Scalar>(
     driver: &mut Driver<T>,
-    (kept, given): (&mut Kept<T>, bool),
+    (kept, form): (&mut Kept<T>, Form),
     qp: QpRef<T>,
     from: &WarmStart<T>,
     stages: Stages<T>,
 ) -> Result<Status> {
     let (limits, fresh) = (driver.limits().clone(), Findings::default());
     let qp = QpRef { context: limits.context(), findings: qp.findings.or(Some(&fresh)), ..qp };
-    driver.supervise(qp, from, |driver| Run::new(driver, (kept, given), qp, *from).conclude(stages))
+    driver.supervise(qp, from, |driver| Run::new(driver, (kept, form), qp, *from).conclude(stages))
 }
 
 /// Solves with an operator's products watched. Its failure is the cause of any other error.
@@ -81,24 +81,13 @@ pub fn watching<T: Scalar>(
 impl<'a, T: Scalar> Run<'a, T> {
     pub fn new(
         driver: &'a mut Driver<T>,
-        (kept, has_given_matrices): (&'a mut Kept<T>, bool),
+        (kept, form): (&'a mut Kept<T>, Form),
         qp: QpRef<'a, T>,
         guess: WarmStart<'a, T>,
     ) -> Self {
         let (qp, ending, (scope, last, refusal)) =
             (qp.recalled(), Status::Stalled, Default::default());
-        Self {
-            driver,
-            kept,
-            has_given_matrices,
-            qp,
-            scope,
-            original: qp,
-            guess,
-            ending,
-            last,
-            refusal,
-        }
+        Self { driver, kept, form, qp, scope, original: qp, guess, ending, last, refusal }
     }
 
     /// Runs all stages. It is an error if none of them gave a point. One that has been found outlasts a lack of memory.
@@ -186,13 +175,17 @@ impl<'a, T: Scalar> Run<'a, T> {
     ) -> Result<()> {
         let (outer, fresh, own) = (self.scope, Findings::default(), reformulation.problem());
         let qp = QpRef { context: self.qp.context, findings: own.findings.or(Some(&fresh)), ..own };
-        let given = self.has_given_matrices && reformulation.keeps_matrices();
+        let form = if reformulation.keeps_matrices() {
+            self.form
+        } else {
+            self.form.zip(reformulation.form()).map(fingerprint)
+        };
         self.last = None;
         let mut inner = Run {
             scope: Scope(Some((reformulation, self.qp.shape(), &outer))),
             original: self.original,
             ending: self.ending,
-            ..Run::new(self.driver, (self.kept, given), qp, self.guess)
+            ..Run::new(self.driver, (self.kept, form), qp, self.guess)
         };
         let outcome = stages(&mut inner);
         let Run { ending, refusal, .. } = inner;
@@ -207,7 +200,7 @@ impl<'a, T: Scalar> Run<'a, T> {
             scope: self.scope,
             original: self.original,
             last: self.last.take(),
-            ..Run::new(self.driver, (self.kept, self.has_given_matrices), self.qp, guess)
+            ..Run::new(self.driver, (self.kept, self.form), self.qp, guess)
         };
         let outcome = stages(&mut inner);
         let Run { ending, refusal, last, .. } = inner;
@@ -224,7 +217,7 @@ impl<'a, T: Scalar> Run<'a, T> {
         stages: Stages<T>,
     ) -> Result<(Solution<T>, Option<Solution<T>>)> {
         let solve = |driver: &mut Driver<T>, _: &mut Kept<T>| {
-            supervised(driver, (&mut Kept::default(), false), qp, &WarmStart::default(), stages)
+            supervised(driver, (&mut Kept::default(), None), qp, &WarmStart::default(), stages)
         };
         self.step_aside(standard, is_auxiliary, solve)
     }

@@ -12,7 +12,7 @@ use crate::hessian::Scaled;
 use crate::linalg::vector::{norm_inf, power_of_two};
 use crate::methods::{Candidate, Driver};
 use crate::problem::{
-    Certificate, Ending, Penalty, QpRef, Solution, Standard, Tolerances, WarmStart,
+    Certificate, Ending, L1Term, Penalty, QpRef, Solution, Standard, Terms, Tolerances, WarmStart,
 };
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
@@ -79,10 +79,7 @@ impl Scales {
                 (primal, if root.is_normal() { primal * root * root } else { primal })
             })
             .collect();
-        // Soft rows share one price, and so one unit.
-        let mean = || (n..n + m).map(|k| units.unit(k).log2()).sum::<f64>() / m.max(1) as f64;
-        let typical = qp.penalty.map(|_| mean().round().exp2());
-        let unit = |k: usize| typical.filter(|_| k >= n).unwrap_or_else(|| units.unit(k));
+        let unit = |k: usize| units.unit(k);
         let values: Vec<f64> = (0..n + m).map(|k| levels[units.block(k)].0 * unit(k)).collect();
         let multipliers = (0..n + m).map(|k| levels[units.block(k)].1 / unit(k)).collect();
         let mut energies = levels.iter().map(|(primal, dual)| primal * dual);
@@ -114,7 +111,7 @@ impl Scales {
                 let outer = std::mem::replace(&mut driver.frame, frame);
                 let stages = &mut |run: &mut Run<T>| far_bounds::around(run, stages);
                 let ending =
-                    supervised(driver, (&mut Kept::default(), false), scaled.view(), guess, stages);
+                    supervised(driver, (&mut Kept::default(), None), scaled.view(), guess, stages);
                 driver.frame = outer;
                 ending
             };
@@ -168,7 +165,7 @@ struct ScaledQp<'a, T: Scalar> {
     hessian: Scaled<'a, T>,
     gradient: Vec<T>,
     constraints: Constraints<T>,
-    penalty: Option<Penalty<T>>,
+    terms: Terms<T>,
 }
 
 impl<'a, T: Scalar> ScaledQp<'a, T> {
@@ -183,19 +180,37 @@ impl<'a, T: Scalar> ScaledQp<'a, T> {
         if !(finite.is_finite() && sides.iter().all(|side| side.is_normal())) {
             return Ok(None);
         }
-        let price = |sigma: T| T::of(sigma.wide() / multipliers.get(n).unwrap_or(&1.0));
-        let penalty = qp.penalty.map(|penalty| match penalty {
-            Penalty::L1(sigma) => Penalty::L1(price(sigma)),
-            Penalty::LInfinity(sigma) => Penalty::LInfinity(price(sigma)),
-        });
+        let price = |i: usize| {
+            let length = if let Some(Penalty::L2(_)) = qp.penalty { values[n + i] } else { 1.0 };
+            qp.price(i).wide() * length / multipliers[n + i]
+        };
+        // The variable that an ℓ∞ penalty shares gets the size of the rows' misses.
+        let common = qp
+            .soft_rows()
+            .map(price)
+            .filter(|price| price.is_normal())
+            .reduce(f64::min)
+            .map_or(1.0, power_of_two);
+        let terms = Terms {
+            penalty: qp.penalty.map(|penalty| penalty.with_weight(T::of(common))),
+            row_weights: (0..qp.penalty.map_or(0, |_| qp.shape().1))
+                .map(|i| T::of(price(i) / common))
+                .collect(),
+            l1: qp.l1.map(|l1| L1Term {
+                weights: divided(&l1.weights, multipliers),
+                centres: divided(&l1.centres, values),
+            }),
+        };
+        if !terms.l1.iter().all(|l1| (norm_inf(&l1.weights) + norm_inf(&l1.centres)).is_finite())
+            || !T::of(common).is_normal()
+        {
+            return Ok(None);
+        }
         let hessian = Scaled::new(qp.hessian, qp.definiteness, sides)?;
-        Ok(Some(Self { hessian, gradient, constraints, penalty }))
+        Ok(Some(Self { hessian, gradient, constraints, terms }))
     }
 
     fn view(&self) -> QpRef<'_, T> {
-        QpRef {
-            penalty: self.penalty,
-            ..QpRef::of(&self.hessian, &self.gradient, &self.constraints)
-        }
+        self.terms.on(QpRef::of(&self.hessian, &self.gradient, &self.constraints))
     }
 }

@@ -49,6 +49,7 @@ mod planted;
 mod preconditioners;
 mod quasi_newton;
 mod reader;
+mod ready_sets;
 mod searches;
 mod sequences;
 mod sets;
@@ -56,6 +57,8 @@ mod smooth;
 mod starts;
 #[cfg(feature = "serde")]
 mod stored;
+mod terms;
+mod terms_in_fits;
 mod threads;
 mod two_phase;
 mod units;

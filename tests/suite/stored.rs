@@ -1,6 +1,6 @@
 //! Problems, settings and answers survive JSON and a binary format.
 
-use crate::support::{for_seeds, problems::Dense};
+use crate::support::{for_seeds, priced::Priced, problems::Dense};
 use orthant::hessian::{DenseHessian, DiagonalHessian, FnHessian, SparseHessian};
 use orthant::sets::{Constraints, Polyhedron};
 use orthant::{
@@ -21,7 +21,7 @@ fn survives<V: Serialize + DeserializeOwned + Debug>(value: &V) {
         (0..bytes.len()).step_by(7).all(|cut| bincode::deserialize::<V>(&bytes[..cut]).is_err())
     );
     assert!(serde_json::from_str::<V>(&text[..text.len() - 1]).unwrap_err().is_eof());
-    assert!(refusal(value, "/version", json!(3)).contains("format version 3"));
+    assert!(refusal(value, "/version", json!(9)).contains("format version 9"));
 }
 
 fn refusal<V: Serialize + DeserializeOwned + Debug>(value: &V, place: &str, new: Value) -> String {
@@ -34,10 +34,15 @@ fn problems_and_their_answers_survive<T: Scalar>() {
     for_seeds(30, |rng| {
         let p = Dense::strictly_convex(rng);
         let soft = p.builder(p.hessian()).soft_rows(Penalty::LInfinity(T::of(0.3))).assume_convex();
+        let priced = Priced::around(rng, p.clone()).softened(rng);
         let flat = p.builder(SparseHessian::zeros(p.g.len())).constant(T::of(0.1));
-        for qp in
-            [p.qp::<T>(), p.made_infeasible(rng).qp(), soft.build().unwrap(), flat.build().unwrap()]
-        {
+        for qp in [
+            p.qp::<T>(),
+            p.made_infeasible(rng).qp(),
+            soft.build().unwrap(),
+            flat.build().unwrap(),
+            priced.qp(),
+        ] {
             survives(&qp);
             for settings in [Settings::default().starts(2), Settings::default().max_iterations(0)] {
                 let answer = solve_with(&qp, &settings).unwrap();

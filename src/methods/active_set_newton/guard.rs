@@ -5,6 +5,7 @@
 //! release only by a ratio test, and so raise the dual objective as Goldfarb and Idnani's do.
 
 use super::point::Point;
+use crate::problem::QpRef;
 use crate::scalar::Scalar;
 use crate::sets::Activity;
 use crate::sets::ratio_test::{first_blocking, step_to_bound};
@@ -32,15 +33,15 @@ pub struct Guard<T> {
 
 impl<T: Scalar> Guard<T> {
     /// Takes the point's multipliers as far as their signs are right.
-    pub fn remember(&mut self, point: &Point<T>) {
-        let signed = |(k, &w): (usize, &T)| point.face.activity(k).admissible(w);
+    pub fn remember(&mut self, qp: &QpRef<T>, point: &Point<T>) {
         self.signed.clear();
-        self.signed.extend(point.multipliers.iter().enumerate().map(signed));
+        self.signed.extend((0..point.multipliers.len()).map(|k| point.admissible(qp, k)));
     }
 
     /// Keeps the changes that are safe, and moves the multipliers no further than those allow.
     pub fn restrain(
         &mut self,
+        qp: &QpRef<T>,
         point: &mut Point<T>,
         releases: &mut Vec<usize>,
         holds: &mut Vec<Change<T>>,
@@ -50,7 +51,7 @@ impl<T: Scalar> Guard<T> {
         if !is_bold && !releases.is_empty() {
             let reach = |k: usize| {
                 let rate = point.multipliers[k] - signed[k];
-                step_to_bound(signed[k], rate, face.activity(k).multipliers()).min(T::one())
+                step_to_bound(signed[k], rate, point.allowed(qp, k)).min(T::one())
             };
             let length = first_blocking(releases.iter().map(|&k| reach(k)), T::one()).0;
             releases.retain(|&k| reach(k) <= length);
@@ -58,7 +59,7 @@ impl<T: Scalar> Guard<T> {
             point.multipliers = std::iter::zip(&point.multipliers, signed).map(partway).collect();
             holds.clear();
         }
-        self.remember(point);
+        self.remember(qp, point);
         releases.iter().for_each(|&k| self.signed[k] = T::zero());
 
         let held = face.variables().iter().chain(face.rows()).filter(|a| !a.is_free()).count();

@@ -5,6 +5,7 @@
 //! kept. The guess is then repaired: violated constraints join, and those with a multiplier of the wrong sign leave.
 
 mod guard;
+mod kinks;
 mod point;
 
 use super::{Candidate, Method, Problem, Step};
@@ -44,7 +45,7 @@ const LATE_ROUNDS: usize = 2;
 const LATE_ACCURACY: f64 = 1e-4;
 
 /// The active-set Newton method: it solves on a guessed face, and changes many constraints in each step. It starts from the
-/// face of a warm start, or else from the equalities.
+/// face of a warm start, or else from the equalities. It takes an ℓ1 term as it is.
 ///
 /// Its guard against cycling is meant for a positive definite H. It mostly ends in five to ten steps, but may take many on
 /// a problem that is near a linear program, so give it a budget.
@@ -95,7 +96,7 @@ impl<'a, T: Scalar> ActiveSetNewton<'a, T> {
     /// If the rows are soft, or those of an operator.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
         let name = "active-set-newton";
-        let qp = qp.into().ensure_plain(name)?;
+        let qp = qp.into().ensure_hard(name)?;
         let (point, guard) = (Point::new(qp.shape()), Some(Guard::default()));
         let (step, ray, releases, holds, progress) = Default::default();
         let state = State { name, qp, point, guard, step, ray, releases, holds, progress };
@@ -194,6 +195,10 @@ impl<'a, T: Scalar> State<'a, T> {
         let (primal, dual) = match outcome {
             Outcome::LinearDescent | Outcome::NegativeCurvature => {
                 let length = c.longest_step(&point.face, &point.values[..n], d);
+                let length = self
+                    .qp
+                    .l1
+                    .map_or(length, |l1| length.min(l1.longest_step(&point.values[..n], d)));
                 (past(length, point.primal_scale, d), T::zero())
             }
             Outcome::Inconsistent => {
@@ -205,11 +210,7 @@ impl<'a, T: Scalar> State<'a, T> {
                 let held = (0..point.values.len())
                     .filter(|&k| !point.face.activity(k).is_free() && rate(k).abs() > noise);
                 let steps = held.map(|k| {
-                    step_to_bound(
-                        point.multipliers[k],
-                        rate(k),
-                        point.face.activity(k).multipliers(),
-                    )
+                    step_to_bound(point.multipliers[k], rate(k), point.allowed(&self.qp, k))
                 });
                 (T::zero(), past(first_blocking(steps, T::infinity()).0, point.dual_scale, dy))
             }
@@ -245,8 +246,14 @@ impl<'a, T: Scalar> State<'a, T> {
         self.holds.clear();
         for (index, &activity) in point.face.variables().iter().chain(point.face.rows()).enumerate()
         {
-            let (value, (lower, upper)) = (point.values[index], c.interval(index));
+            let (value, (lower, upper)) = (point.values[index], point.interval(&self.qp, index));
+            let excess = || (point.multipliers[index] - point.admissible(&self.qp, index)).abs();
             match activity.repaired((value, point.multipliers[index]), (lower, upper), margins) {
+                Activity::Fixed
+                    if point.kink(&self.qp, index).is_some() && excess() > margins.1 =>
+                {
+                    self.releases.push(index)
+                }
                 same if same == activity => {}
                 Activity::Free => self.releases.push(index),
                 side => {
@@ -264,15 +271,18 @@ impl<'a, T: Scalar> State<'a, T> {
 
     /// Makes those changes, or as many as the guard allows. Gives their number.
     fn repair(&mut self) -> usize {
+        let placed = self.point.take_sides(&self.qp);
         self.find_changes();
         let violated = self.holds.len();
         if let Some(guard) = &mut self.guard {
-            guard.restrain(&mut self.point, &mut self.releases, &mut self.holds);
+            guard.restrain(&self.qp, &mut self.point, &mut self.releases, &mut self.holds);
         }
-        let face = &mut self.point.face;
-        self.releases.iter().for_each(|&k| *face.activity_mut(k) = Activity::Free);
-        self.holds.iter().for_each(|change| *face.activity_mut(change.index) = change.side);
-        self.releases.len() + violated
+        self.releases.iter().for_each(|&k| self.point.release(&self.qp, k));
+        for change in &self.holds {
+            let multiplier = self.point.hold(&self.qp, change.index, change.side);
+            self.guard.iter_mut().for_each(|guard| guard.signed[change.index] = multiplier);
+        }
+        self.releases.len() + violated + placed
     }
 
     /// Moves to the new face, unless the steps are going astray.
@@ -342,8 +352,9 @@ impl<'a, T: Scalar, L: LinearSolver<T, &'a dyn HessianOp<T>>> Method<T>
         point.multipliers.fill(T::zero());
         from.x.inspect(|x| point.values[..x.len()].copy_from_slice(x));
         from.multipliers.inspect(|&(y, z)| point.multipliers = [z, y].concat());
+        point.enter_kinks(qp, from.x);
         if let Some(guard) = guard {
-            guard.remember(point);
+            guard.remember(qp, point);
             guard.setbacks = 0;
         }
         point.settle(qp, false);
@@ -378,10 +389,11 @@ impl<'a, T: Scalar, L: LinearSolver<T, &'a dyn HessianOp<T>>> Method<T>
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
         let State { qp, point, step, ray, .. } = &self.state;
         for (j, x) in out.x.iter_mut().enumerate() {
-            *x = clip(point.values[j], qp.constraints.lower[j], qp.constraints.upper[j]);
+            let (lower, upper) = point.interval(qp, j);
+            *x = clip(point.values[j], lower, upper);
         }
         for (k, w) in out.z.iter_mut().chain(&mut out.y).enumerate() {
-            *w = point.face.activity(k).admissible(point.multipliers[k]);
+            *w = point.admissible(qp, k) - point.slopes.get(k).copied().unwrap_or_default();
         }
         match ray {
             Some(Outcome::Inconsistent) => assign(&mut out.dual_ray, &step.multipliers),

@@ -14,13 +14,15 @@ pub struct Point<T> {
     pub values: Vec<T>,
     /// `Hx + g − Aᵀy`, which is z on the held variables, and y.
     pub multipliers: Vec<T>,
+    /// That of the ℓ1 term in each variable, which counts in g. It is empty without such a term.
+    pub slopes: Vec<T>,
     /// What each held row lacks.
     pub targets: Vec<T>,
     pub objective: f64,
     /// The largest terms of the constraints and of the gradient.
     pub primal_scale: T,
     pub dual_scale: T,
-    /// For residuals in twice the working precision, with a z of zeros.
+    /// For residuals in twice the working precision, with the z that the slopes make.
     pub meter: Option<(Meter<T>, Vec<T>)>,
 }
 
@@ -32,6 +34,7 @@ impl<T: Scalar> Point<T> {
             face: Face::free(n, m),
             values,
             multipliers,
+            slopes: Vec::new(),
             targets,
             objective,
             primal_scale,
@@ -42,6 +45,13 @@ impl<T: Scalar> Point<T> {
 
     /// Puts x and y on the face, and forms the residuals. Only a `survey` is sure to evaluate the rows that are not held.
     pub fn settle(&mut self, qp: &QpRef<T>, survey: bool) {
+        for j in 0..qp.dim() {
+            let activity = self.face.variables()[j];
+            if !activity.is_free() {
+                let (lower, upper) = self.interval(qp, j);
+                self.values[j] = activity.restrict(lower, upper).0;
+            }
+        }
         let (c, n, face) = (qp.constraints, qp.dim(), &self.face);
         let side = |k: usize| {
             let (lower, upper) = c.interval(k);
@@ -49,12 +59,13 @@ impl<T: Scalar> Point<T> {
         };
         let ((x, ax), (gradient, y)) =
             (self.values.split_at_mut(n), self.multipliers.split_at_mut(n));
-        (0..n).filter(|&j| !face.variables()[j].is_free()).for_each(|j| x[j] = side(j));
+
         face.mask_rows(y);
         self.targets.fill(T::zero());
         let held = (0..y.len()).filter(|&i| !face.rows()[i].is_free());
-        if let Some((meter, nothing)) = &mut self.meter {
-            let measures = meter.measure(qp, x, y, nothing);
+        if let Some((meter, z)) = &mut self.meter {
+            zip(&mut *z, &self.slopes).for_each(|(z, &slope)| *z = -slope);
+            let measures = meter.measure(qp, x, y, z);
             gradient.copy_from_slice(&meter.stationarity);
             zip(ax, &meter.activities).for_each(|(value, sum)| *value = T::of(sum.value()));
             held.for_each(|i| self.targets[i] = T::of(-meter.activities[i].minus(side(n + i))));
@@ -67,6 +78,11 @@ impl<T: Scalar> Point<T> {
         self.objective = (T::of(0.5) * dot(x, gradient) + dot(x, qp.gradient) + qp.constant).wide();
         self.dual_scale = norm_inf(gradient).max(norm_inf(qp.gradient));
         axpy(gradient, T::one(), qp.gradient);
+        if let Some(l1) = qp.l1 {
+            self.objective += l1.wide_value(x);
+            self.dual_scale = self.dual_scale.max(norm_inf(&self.slopes));
+            axpy(gradient, T::one(), &self.slopes);
+        }
         c.normals.add_product(-T::one(), y, gradient);
         self.dual_scale = self.dual_scale.max(norm_inf(gradient));
         if survey {

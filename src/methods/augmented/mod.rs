@@ -83,9 +83,9 @@ impl<'a, T: Scalar> AugmentedLagrangian<'a, T> {
     /// With conjugate gradients, preconditioned by the diagonal.
     ///
     /// # Errors
-    /// If H is indefinite, or the rows are soft at an ℓ∞ price.
+    /// If H is indefinite, the rows are soft at another price than ℓ1, or the objective has an ℓ1 term.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
-        let qp = qp.into().verified()?;
+        let qp = qp.into().ensure_quadratic(NAME)?.verified()?;
         qp.constraints.ensure_linear(NAME)?;
         if qp.definiteness == Definiteness::Indefinite {
             let reason = match qp.constraints.has_explicit_rows() {
@@ -96,7 +96,7 @@ impl<'a, T: Scalar> AugmentedLagrangian<'a, T> {
             };
             return Err(not_applicable(NAME, reason));
         }
-        if let Some(Penalty::LInfinity(_)) = qp.penalty {
+        if let Some(Penalty::LInfinity(_) | Penalty::L2(_)) = qp.penalty {
             return Err(not_applicable(NAME, "soft rows must have an ℓ1 price; use auto"));
         }
         let equilibrium = Equilibrium::of(&qp);

@@ -38,10 +38,10 @@ impl<T: Scalar> Rays<T> {
     /// Looks at the step to the end of a subproblem.
     pub fn seek(&mut self, sub: &Subproblem<T>, context: Context) -> Result<()> {
         let n = sub.qp.dim();
-        let error = if sub.qp.penalty.is_none() { self.dual_error(sub) } else { f64::INFINITY };
+        let error = self.dual_error(sub);
         if error <= self.bars[0] {
             self.bars[0] = SHARPER * error;
-            let (c, mut y) = (sub.qp.constraints, self.step[n..].to_vec());
+            let (c, mut y) = (&*sub.qp.hard_constraints(), self.step[n..].to_vec());
             refine_dual_ray(c, &mut y, context)?;
             self.dual = prove_infeasible(c, &y, false, context)?.map_or(Vec::new(), |_| y);
         }
@@ -62,7 +62,7 @@ impl<T: Scalar> Rays<T> {
         let (mut support, mut length, mut error) = (T::zero(), T::zero(), T::zero());
         for (k, step) in self.step.iter_mut().enumerate().skip(n) {
             *step = sub.multipliers[k] - sub.anchors[k];
-            if side(k, *step).is_finite() {
+            if side(k, *step).is_finite() && !sub.qp.is_soft(k - n) {
                 support += *step * side(k, *step);
                 length += *step * *step / sub.metric[k];
             } else {
@@ -97,8 +97,8 @@ impl<T: Scalar> Rays<T> {
         let length: T = zip(&*dx, &sub.metric).map(|(&dx, &weight)| weight * dx * dx).sum();
         let mut error: T =
             zip(&self.image, &sub.metric).map(|(&hd, &weight)| hd * hd / weight).sum();
-        let hard = if sub.qp.penalty.is_none() { self.step.len() } else { sub.qp.dim() };
-        for (k, &rate) in self.step[..hard].iter().enumerate() {
+        let is_hard = |k: usize| k.checked_sub(sub.qp.dim()).is_none_or(|i| !sub.qp.is_soft(i));
+        for (k, &rate) in self.step.iter().enumerate().filter(|&(k, _)| is_hard(k)) {
             if if rate > T::zero() { c.interval(k).1 } else { c.interval(k).0 }.is_finite() {
                 error += sub.metric[k] * rate * rate;
             }

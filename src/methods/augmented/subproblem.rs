@@ -6,7 +6,7 @@
 //! have an ℓ1 price, ŵ stops at that, and the term goes on as a straight line.
 
 use crate::linalg::vector::{assign, axpy, clip, dot, zeros};
-use crate::problem::{Candidate, Measures, Penalty, QpRef, Residual, WarmStart};
+use crate::problem::{Candidate, Measures, QpRef, Residual, WarmStart};
 use crate::scalar::Scalar;
 use std::iter::zip;
 
@@ -34,8 +34,7 @@ pub struct Subproblem<'a, T: Scalar> {
     pub metric: Vec<T>,
     pub penalties: Vec<T>,
     pub proximity: T,
-    /// The weight of an ℓ1 penalty, or infinity.
-    row_price: T,
+
     /// The two ends in ŵ. They follow each step, so that no penalty magnifies the rounding error of v.
     ends: Vec<(T, T)>,
     /// Whether ŵ has changed its sign since the centre.
@@ -65,7 +64,7 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
             metric,
             penalties: zeros(all),
             proximity: T::one(),
-            row_price: qp.penalty.map_or(T::infinity(), Penalty::weight),
+
             ends: vec![Default::default(); all],
             has_crossed: vec![false; all],
             multipliers: zeros(all),
@@ -135,7 +134,7 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
     /// The most that constraint k's multiplier can be in size.
     #[inline(always)]
     fn price(&self, k: usize) -> T {
-        if k < self.centre.len() { T::infinity() } else { self.row_price }
+        if k < self.centre.len() { T::infinity() } else { self.qp.price(k - self.centre.len()) }
     }
 
     /// The penalty of constraint k if it is active, and else zero. A soft row that has leapt over its narrow active
@@ -247,7 +246,7 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
             }
             if self.price(k).is_finite() {
                 let (lower, upper) = self.qp.constraints.interval(k);
-                paid += (self.row_price * (value - clip(value, lower, upper)).abs()).wide();
+                paid += (self.price(k) * (value - clip(value, lower, upper)).abs()).wide();
             } else {
                 primal.include((value - target).wide().abs(), []);
             }

@@ -50,7 +50,7 @@ impl<'a, T: Scalar> Standard<'a, T> {
         let mut gradient = qp.gradient.to_vec();
         gradient.resize(dim, T::zero());
         Ok(Self {
-            hessian: Padded::new(qp.hessian, qp.definiteness, dim)?,
+            hessian: Padded::new(qp.hessian, qp.definiteness, vec![T::zero(); dim - qp.dim()])?,
             concavity: concavity(qp, dim),
             sizes: row_sizes(qp, dim),
             gradient,

@@ -9,6 +9,7 @@ mod columns;
 mod selection;
 
 use super::iterate::Iterate;
+use super::terrain::Terrain;
 use super::watchdog::Watchdog;
 use super::{Candidate, Method, Problem, Step};
 use crate::cost::{self, Fill};
@@ -17,7 +18,7 @@ use crate::hessian::relative_diagonal;
 use crate::linalg::vector::{add_terms, assign, clip, reset, zeros};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::Scalar;
-use crate::sets::{Activity, Face, Polyhedral, polyhedral_set};
+use crate::sets::{Activity, Face, FeasibleSet, Polyhedral, polyhedral_set};
 use block::{Block, Move};
 use columns::Columns;
 use selection::{Part, Selection};
@@ -40,7 +41,7 @@ const EXPECTED_STEPS: f64 = 4.0;
 const SHARE: f64 = 0.1;
 const ENTERING: usize = 12;
 
-/// For an H whose [columns](crate::HessianOp::columns) are cheap, such as a kernel, with bounds and a few rows. A variable
+/// For an H whose [columns](crate::HessianOp::columns) are cheap, such as a kernel, with bounds, an ℓ1 term and a few rows. A variable
 /// that never leaves zero costs no column, and the method takes no product with H.
 ///
 /// H must be convex. Columns are kept within the [memory limit](crate::Settings::memory_limit), or else within 1 GiB.
@@ -58,7 +59,7 @@ const ENTERING: usize = 12;
 /// ```
 pub struct Decomposition<'a, T: Scalar> {
     qp: QpRef<'a, T>,
-    set: Box<dyn Polyhedral<T>>,
+    set: Terrain<T, Box<dyn Polyhedral<T>>>,
     columns: Columns<'a, T>,
     /// Its x and its objective follow each step, and the rest is as the round began.
     iterate: Iterate<T>,
@@ -99,14 +100,16 @@ impl<'a, T: Scalar> Decomposition<'a, T> {
     /// # Errors
     /// If H has no columns, or the rows are soft.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
-        let qp = qp.into().ensure_plain(NAME)?;
+        let qp = qp.into().ensure_hard(NAME)?;
         if !qp.hessian.columns(&[], &mut []) {
             return Err(not_applicable(
                 NAME,
                 "it needs the `columns` of H; use the multisecant method",
             ));
         }
-        let (set, columns) = (polyhedral_set(qp.constraints.clone()), Columns::new(qp.hessian, 0));
+        let (mut set, columns) =
+            (Terrain::new(polyhedral_set(qp.constraints.clone())), Columns::new(qp.hessian, 0));
+        qp.l1.inspect(|&l1| set.set_l1(l1.clone()));
         let (iterate, scales, round, selection, block, largest, spent, watchdog, ray) =
             Default::default();
         Ok(Self {
@@ -158,16 +161,19 @@ impl<'a, T: Scalar> Decomposition<'a, T> {
 
     /// Measures the point, and sets aside each variable whose multiplier is beyond the largest error.
     fn begin_round(&mut self) -> Result<()> {
-        let c = self.qp.constraints;
         let Self { iterate, round, scales, .. } = self;
         self.set.face_at(&iterate.x, &mut iterate.face);
         iterate.invalidate();
         iterate.measure(&mut self.set, self.qp.gradient)?;
         iterate.estimate.objective += self.qp.constant.wide();
+        let c = self.set.constraints();
         let error = zip(&iterate.projected, &*scales)
             .fold(T::zero(), |most, (&p, &scale)| most.max(p.abs() * scale));
         round.active.clear();
-        round.active.extend((0..c.dim()).filter(|&j| iterate.z[j].abs() * scales[j] <= error));
+        round.active.extend(
+            (0..c.dim())
+                .filter(|&j| iterate.z[j].abs() * scales[j] <= error && c.lower[j] < c.upper[j]),
+        );
         // Short columns are copies, which pay only if they are much shorter.
         if 2 * round.active.len() > c.dim() {
             round.active = (0..c.dim()).collect();
@@ -204,7 +210,7 @@ impl<'a, T: Scalar> Decomposition<'a, T> {
     /// The places of the next block's variables among the active ones, and whether it is a large one. None if the round is over.
     fn choose(&mut self, limits: &Limits) -> Option<(Vec<usize>, bool)> {
         let (c, round, iterate, selection) =
-            (self.qp.constraints, &mut self.round, &self.iterate, &mut self.selection);
+            (self.set.constraints(), &mut self.round, &self.iterate, &mut self.selection);
         let Round { active, gradient, y, .. } = &*round;
         let part =
             Part { constraints: c, x: &iterate.x, y, scales: &self.scales, active, gradient };
@@ -251,8 +257,8 @@ impl<'a, T: Scalar> Decomposition<'a, T> {
         is_large: bool,
         limits: &Limits,
     ) -> Result<Move<T>> {
-        let (c, q) = (self.qp.constraints, places.len());
-        let Self { block, round, iterate, .. } = self;
+        let Self { block, round, iterate, set, .. } = self;
+        let (c, q) = (set.constraints(), places.len());
         block.variables = places.iter().map(|&place| round.active[place]).collect();
         block.gradient = places.iter().map(|&place| round.gradient[place]).collect();
         block.entries.reserve_exact((q * q).saturating_sub(block.entries.len()));
@@ -276,7 +282,7 @@ impl<'a, T: Scalar> Decomposition<'a, T> {
 
     /// Takes a block's change. A variable that reaches a bound lands on it exactly.
     fn apply(&mut self, found: Move<T>, limits: &Limits) -> Result<()> {
-        let (c, x, mut changes) = (self.qp.constraints, &mut self.iterate.x, Vec::new());
+        let (c, x, mut changes) = (self.set.constraints(), &mut self.iterate.x, Vec::new());
         for (&j, &change) in zip(&self.block.variables, &found.change) {
             let ((lower, upper), was) = (c.interval(j), x[j]);
             x[j] = match change {
@@ -315,9 +321,9 @@ impl<T: Scalar> Method<T> for Decomposition<'_, T> {
         self.scales = relative_diagonal(qp.hessian).into_iter().map(|h| h.sqrt().recip()).collect();
         (self.block.proximities, self.spent, self.watchdog) = Default::default();
         self.ray.clear();
-        self.iterate.x = from.x.map_or_else(|| zeros(qp.dim()), <[T]>::to_vec);
+        self.iterate.x = self.set.start(from.x)?;
         self.set.work_within(limits.context());
-        self.iterate.enter(&mut *self.set)?;
+        self.iterate.enter(&mut self.set)?;
         assign(&mut self.iterate.gradient, qp.gradient);
         self.add_columns(
             &self.iterate.x.iter().copied().enumerate().collect::<Vec<_>>(),
@@ -368,7 +374,7 @@ impl<T: Scalar> Method<T> for Decomposition<'_, T> {
     }
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
-        self.iterate.write(out);
+        self.iterate.write(&self.set, out);
         assign(&mut out.primal_ray, &self.ray);
         Ok(())
     }

@@ -112,5 +112,5 @@ fn is_plainly_infeasible<T: Scalar>(qp: &QpRef<T>, x: &[T], tolerances: Toleranc
         let error = (c.row_lower[i] - value).max(value - c.row_upper[i]) - rough * terms;
         !c.operators.holds(i) && error.wide() > tolerances.allowance(terms.wide())
     };
-    qp.penalty.is_none() && (0..c.row_count()).any(is_missed)
+    (0..c.row_count()).filter(|&i| !qp.is_soft(i)).any(is_missed)
 }

@@ -49,7 +49,10 @@ impl<T: Scalar> Record<T> {
     pub fn height(&mut self, qp: &QpRef<T>, x: &[T], weights: &[f64]) -> f64 {
         reset(&mut self.product, x.len());
         qp.hessian.apply(x, &mut self.product);
-        let part = |j: usize| x[j].wide() * (0.5 * self.product[j].wide() + qp.gradient[j].wide());
+        let part = |j: usize| {
+            x[j].wide() * (0.5 * self.product[j].wide() + qp.gradient[j].wide())
+                + qp.l1.map_or(0.0, |l1| l1.part(j, x[j]))
+        };
         (0..x.len()).map(|j| part(j) * weights.get(j).unwrap_or(&1.0)).sum()
     }
 
@@ -60,6 +63,7 @@ impl<T: Scalar> Record<T> {
             assign(&mut lowest.x, &point.x);
             assign(&mut lowest.y, &point.y);
             assign(&mut lowest.z, &point.z);
+            assign(&mut lowest.misses, &point.misses);
             (lowest.objective, lowest.measures) = (point.objective, point.measures);
             (lowest.method, lowest.shortfall) = (point.method, point.shortfall);
             // One that is an answer, but was only noted on the way, stays one.

@@ -31,7 +31,7 @@ type DualLoop<'a, T, L, F> =
     TwoPhase<T, DualHessian<'a, T>, Box<dyn Polyhedral<T> + Send>, L, StepCount, F>;
 
 /// Gradient projection on the dual of a QP whose H is positive definite. It starts well from given
-/// multipliers, and takes soft rows.
+/// multipliers, and takes an ℓ1 term, and soft rows at an ℓ1 or ℓ∞ price.
 ///
 /// H must have explicit entries or be an [`InvertibleHessian`](crate::hessian::InvertibleHessian).
 ///
@@ -64,10 +64,13 @@ impl<'a, T: Scalar> DualGradient<'a, T> {
     /// Factorizes H, unless it can solve by itself.
     ///
     /// # Errors
-    /// If H is opaque or not positive definite.
+    /// If H is opaque or not positive definite, or the penalty is quadratic.
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
         let qp = qp.into();
         qp.constraints.ensure_entries("dual-gradient")?;
+        if let Some(Penalty::L2(_)) = qp.penalty {
+            qp.ensure_hard("dual-gradient")?;
+        }
         let (inverse, sides) = (Inverse::of(qp.hessian, qp.context)?, Sides::new(&qp));
         let qp = qp.shown(Definiteness::Positive);
         let hessian = DualHessian::new(inverse, sides.normals(&qp)?);
@@ -177,11 +180,11 @@ where
     /// The dual gradient is `Jx − b`, so it holds the violations and the complementarity.
     fn estimate(&self) -> Measures {
         let (Primal { qp, sides, unconstrained, .. }, dual) = (&self.primal, self.dual.estimate());
-        let (violation, size) = sides.violation(self.dual.gradient(), qp.penalty.is_some());
+        let (violation, size) = sides.violation(self.dual.gradient());
         let objective = unconstrained - dual.objective;
         let support: T = zip(sides.bounds(), self.dual.x()).map(|(b, &v)| b * v).sum();
         // With soft rows, the dual's own stationarity stands for the gap.
-        let gap = dual.gap.value.max(if qp.penalty.is_some() { dual.dual.value } else { 0.0 });
+        let gap = dual.gap.value.max(if sides.has_prices() { dual.dual.value } else { 0.0 });
         Measures::new(
             objective + qp.constant.wide(),
             Residual { value: violation.wide(), scale: size.wide() },
@@ -194,14 +197,11 @@ where
         let (Primal { qp, sides, .. }, v) = (&self.primal, self.dual.x());
         self.dual.hessian().primal(v, qp.gradient, &mut out.x);
         let mut refined = v.to_vec();
-        if self.primal.has_ended && qp.penalty.is_none() {
+        if self.primal.has_ended && !sides.has_prices() {
             refine(self.dual.hessian(), sides, &mut refined, &mut out.x)?;
         }
         sides.add_multipliers(&refined, &mut out.y, &mut out.z);
-        let (lower, upper) = qp.constraints.bounds();
-        for (j, &z) in out.z.iter().enumerate().filter(|&(_, &z)| z != T::zero()) {
-            out.x[j] = if z > T::zero() { lower[j] } else { upper[j] };
-        }
+        sides.place(&refined, &mut out.x);
         // Without a ray, multipliers that have run off along one may serve as well.
         reset(&mut out.dual_ray, out.y.len());
         sides.add_multipliers(self.dual.ray().unwrap_or(v), &mut out.dual_ray, &mut []);
@@ -212,6 +212,6 @@ where
         let Primal { qp, sides, .. } = &self.primal;
         let Candidate { mut y, mut z, .. } = Candidate::zeros(qp.shape());
         sides.add_multipliers(self.dual.x(), &mut y, &mut z);
-        Some(WarmStart::multipliers(&y, &z).face(qp.constraints))
+        qp.l1.is_none().then(|| WarmStart::multipliers(&y, &z).face(qp.constraints))
     }
 }

@@ -2,13 +2,13 @@
 
 use crate::error::Result;
 use crate::linalg::SparseMatrix;
-use crate::linalg::vector::power_of_two;
+use crate::linalg::vector::{clip, power_of_two};
 use crate::problem::{Penalty, QpRef};
 use crate::scalar::Scalar;
 use crate::sets::{Bounds, BoxWithRow, Polyhedral};
 use std::iter::zip;
 
-/// One finite side of a constraint, or an equality. Its multiplier is `scale` times its dual
+/// One finite side of a constraint, an equality, or a kink. Its multiplier is `scale` times its dual
 /// variable. An upper side has a negative scale, so that every one-sided variable is nonnegative.
 #[derive(Clone, Copy)]
 struct Side<T> {
@@ -17,6 +17,8 @@ struct Side<T> {
     scale: T,
     bound: T,
     signed: bool,
+    /// The most that its multiplier can be in size.
+    price: T,
 }
 
 /// The dual variables, those of one constraint next to each other.
@@ -41,19 +43,43 @@ impl<T: Scalar> Sides<T> {
             let scale =
                 if square.is_normal() { power_of_two(square.sqrt().recip()) } else { T::one() };
             // The simplex of (56) needs both signs of an equality's multiplier apart.
-            let split = source < rows && matches!(qp.penalty, Some(Penalty::LInfinity(_)));
+            let price = if source < rows { qp.price(source) } else { T::infinity() };
+            let split = price.is_finite() && matches!(qp.penalty, Some(Penalty::LInfinity(_)));
+            // A kink is the equality `x = c`, soft at the term's weight.
+            if let Some((j, l1)) =
+                source.checked_sub(rows).zip(qp.l1).filter(|(j, l1)| l1.weights[*j] > T::zero())
+            {
+                sides.push(Side {
+                    source,
+                    scale,
+                    bound: l1.centres[j],
+                    signed: false,
+                    price: l1.weights[j],
+                });
+            }
             if lower == upper && !split {
-                sides.push(Side { source, scale, bound: lower, signed: false });
+                sides.push(Side { source, scale, bound: lower, signed: false, price });
                 continue;
             }
             let finite = [(scale, lower), (-scale, upper)].into_iter().filter(|s| s.1.is_finite());
-            sides.extend(finite.map(|(scale, bound)| Side { source, scale, bound, signed: true }));
+            sides.extend(finite.map(|(scale, bound)| Side {
+                source,
+                scale,
+                bound,
+                signed: true,
+                price,
+            }));
         }
         Self { sides, rows }
     }
 
     pub fn len(&self) -> usize {
         self.sides.len()
+    }
+
+    /// Whether any multiplier has a price.
+    pub fn has_prices(&self) -> bool {
+        self.sides.iter().any(|side| side.price.is_finite())
     }
 
     /// Whether dual variable k must not be negative.
@@ -84,17 +110,26 @@ impl<T: Scalar> Sides<T> {
 
     /// The dual feasible set: (44) for hard rows, (49) and (51) for ℓ1, (54) and (56) for ℓ∞.
     pub fn set(&self, penalty: Option<Penalty<T>>) -> Result<Box<dyn Polyhedral<T> + Send>> {
-        let soft = |side: &Side<T>| side.source < self.rows;
-        let most = |side: &Side<T>| match penalty {
-            Some(Penalty::L1(sigma)) if soft(side) => sigma / side.scale.abs(),
-            _ => T::infinity(),
+        let is_shared = |side: &Side<T>| {
+            matches!(penalty, Some(Penalty::LInfinity(_)))
+                && side.source < self.rows
+                && side.price.is_normal()
+        };
+        let most = |side: &Side<T>| {
+            if is_shared(side) { T::infinity() } else { side.price / side.scale.abs() }
         };
         let upper: Vec<T> = self.sides.iter().map(most).collect();
         let lower: Vec<T> =
             self.sides.iter().map(|s| if s.signed { T::zero() } else { -most(s) }).collect();
         Ok(match penalty {
             Some(Penalty::LInfinity(sigma)) => {
-                let weight = |side| if soft(side) { side.scale.abs() } else { T::zero() };
+                let weight = |side| {
+                    if is_shared(side) {
+                        side.scale.abs() * (sigma / side.price)
+                    } else {
+                        T::zero()
+                    }
+                };
                 let row: Vec<T> = self.sides.iter().map(weight).collect();
                 Box::new(BoxWithRow::new(row, (T::neg_infinity(), sigma), lower, upper)?)
             }
@@ -106,7 +141,30 @@ impl<T: Scalar> Sides<T> {
     pub fn variables(&self, y: &[T], z: &[T]) -> Vec<T> {
         let multiplier =
             |source: usize| source.checked_sub(self.rows).map_or_else(|| y[source], |j| z[j]);
-        self.sides.iter().map(|side| multiplier(side.source) / side.scale).collect()
+        let mut kink = None;
+        let variable = |side: &Side<T>| {
+            let taken = kink
+                .filter(|&(source, _)| source == side.source)
+                .map_or(T::zero(), |(_, taken)| taken);
+            let own = clip(multiplier(side.source) - taken, -side.price, side.price);
+            kink = if self.is_kink(side) { Some((side.source, own)) } else { kink };
+            own / side.scale
+        };
+        self.sides.iter().map(variable).collect()
+    }
+
+    fn is_kink(&self, side: &Side<T>) -> bool {
+        side.source >= self.rows && side.price.is_finite()
+    }
+
+    /// Puts each variable on the bound or the kink that the dual variables v hold it at.
+    pub fn place(&self, v: &[T], x: &mut [T]) {
+        for (side, &v) in zip(&self.sides, v).filter(|(side, _)| side.source >= self.rows) {
+            if if self.is_kink(side) { (v * side.scale).abs() < side.price } else { v != T::zero() }
+            {
+                x[side.source - self.rows] = side.bound;
+            }
+        }
     }
 
     /// Adds the multipliers of the dual variables v into y and, unless it is empty, z.
@@ -126,7 +184,10 @@ impl<T: Scalar> Sides<T> {
         netted.clear();
         for k in 1..v.len() {
             let common = v[k - 1].min(v[k]);
-            if common > T::zero() && self.sides[k - 1].source == self.sides[k].source {
+            if common > T::zero()
+                && self.sides[k - 1].signed
+                && self.sides[k - 1].source == self.sides[k].source
+            {
                 if netted.is_empty() {
                     netted.extend_from_slice(v);
                 }
@@ -139,14 +200,14 @@ impl<T: Scalar> Sides<T> {
 
     /// From the dual gradient `Jx − b`: the largest violation of a hard constraint, and the largest
     /// value of any.
-    pub fn violation(&self, gradient: &[T], soft_rows: bool) -> (T, T) {
+    pub fn violation(&self, gradient: &[T]) -> (T, T) {
         zip(&self.sides, gradient).fold(
             (T::zero(), T::zero()),
             |(worst, largest), (side, &slack)| {
                 let outside = if side.signed { -slack } else { slack.abs() } / side.scale.abs();
-                let hard = !(soft_rows && side.source < self.rows);
+
                 (
-                    if hard { worst.max(outside) } else { worst },
+                    if side.price.is_infinite() { worst.max(outside) } else { worst },
                     largest.max((slack / side.scale + side.bound).abs()),
                 )
             },

@@ -6,6 +6,7 @@
 mod model;
 
 use super::iterate::Iterate;
+use super::terrain::Terrain;
 use super::watchdog::Watchdog;
 use super::{Candidate, Method, Problem, Step};
 use crate::cost;
@@ -13,10 +14,10 @@ use crate::error::{Result, ensure_setting, not_applicable};
 use crate::hessian::{Fault, HessianOp, MethodHessian};
 use crate::linalg::AsVector;
 use crate::linalg::vector::{assign, axpy, dot, norm_inf, reset, scale};
-use crate::problem::{Limits, Measures, QpRef, WarmStart};
+use crate::problem::{L1Term, Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, ulps};
 use crate::search::{ArcSearch, Bend, Found, Line};
-use crate::sets::{Activity, Face, Polyhedral};
+use crate::sets::{Activity, Face, FeasibleSet, Polyhedral};
 use model::Model;
 use std::iter::zip;
 
@@ -65,7 +66,7 @@ pub struct Multisecant<T, H, S> {
     hessian: H,
     fault: Fault,
     linear: Vec<T>,
-    set: S,
+    set: Terrain<T, S>,
     pairs: usize,
     state: State<T>,
 }
@@ -118,7 +119,14 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Multisecant<T, H, S> {
         set: S,
     ) -> Self {
         let ((hessian, fault), linear) = (hessian.or_fault(), gradient.as_vector().into_owned());
-        Self { hessian, fault, linear, set, pairs: PAIRS, state: State::default() }
+        Self {
+            hessian,
+            fault,
+            linear,
+            set: Terrain::new(set),
+            pairs: PAIRS,
+            state: State::default(),
+        }
     }
 
     /// The most steps to remember, at two vectors each: by default 128, or as many as fit in the
@@ -126,6 +134,14 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Multisecant<T, H, S> {
     #[must_use]
     pub fn memory(self, pairs: usize) -> Self {
         Self { pairs, ..self }
+    }
+
+    /// Adds an ℓ1 term to the objective. Its kinks are further places for a variable to rest. The projections are then ours, for the
+    /// set's constraints. A wrong dimension is an error at the start.
+    #[must_use]
+    pub fn l1(mut self, term: L1Term<T>) -> Self {
+        self.set.set_l1(term);
+        self
     }
 
     /// Computes the gradient afresh.
@@ -136,6 +152,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Multisecant<T, H, S> {
             self.hessian.apply(&iterate.x, &mut iterate.gradient);
         }
         axpy(&mut iterate.gradient, T::one(), &self.linear);
+        self.set.add_slopes(T::one(), &mut iterate.gradient);
         self.state.steps_since_refresh = 0;
         self.measure()
     }
@@ -259,7 +276,8 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Multisecant<T, H, S> {
     /// Whether x has run far along a direction of descent in which H is flat. It then is a ray but for its bounded part.
     fn has_run_off(&self) -> bool {
         let (State { iterate, model, .. }, c) = (&self.state, self.set.constraints());
-        let (x, slope) = (&iterate.x, dot(&iterate.x, &self.linear));
+        let (x, slope) =
+            (&iterate.x, dot(&iterate.x, &self.linear) + self.set.slope_along(&iterate.x));
         let side = |j: usize| if x[j] > T::zero() { c.upper[j] } else { c.lower[j] };
         slope < T::zero() && model.is_flat(x, dot(x, &iterate.gradient) - slope) && {
             let length = norm_inf(x);
@@ -292,7 +310,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Method<T> for Multisecant<T, 
     }
 
     fn problem(&mut self) -> Problem<'_, T> {
-        Problem::Quadratic(QpRef::of(&self.hessian, &self.linear, self.set.constraints()))
+        Problem::Quadratic(self.set.problem(&self.hessian, &self.linear))
     }
 
     fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
@@ -310,8 +328,8 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Method<T> for Multisecant<T, 
         let model = Model::new(&self.hessian, qp.constraints, pairs)?;
         self.state = State { model, ..State::default() };
         let State { iterate, step, product, .. } = &mut self.state;
-        [&mut iterate.x, step, product].into_iter().for_each(|v| reset(v, n));
-        from.x.inspect(|x| iterate.x.copy_from_slice(x));
+        [step, product].into_iter().for_each(|v| reset(v, n));
+        iterate.x = self.set.start(from.x)?;
         iterate.enter(&mut self.set)?;
         self.state.origin = iterate.x.clone();
         self.refresh()
@@ -355,7 +373,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Method<T> for Multisecant<T, 
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
         match self.state.ray.is_empty() {
-            true => self.state.iterate.write(out),
+            true => self.state.iterate.write(&self.set, out),
             false => assign(&mut out.x, &self.state.origin),
         }
         assign(&mut out.primal_ray, &self.state.ray);

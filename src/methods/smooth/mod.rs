@@ -117,7 +117,7 @@ impl<T: Scalar> Method<T> for Minimization<'_, T> {
             moved => moved?,
         };
         let is_feasible = match self.method.problem().region {
-            Region::Linear(c) => is_moved && c.meets_rows(x),
+            Region::Linear(c) | Region::Kinked(c, _) => is_moved && c.meets_rows(x),
             Region::Set(_) => is_moved,
         };
         if !is_feasible {

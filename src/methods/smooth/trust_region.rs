@@ -205,8 +205,10 @@ impl<T: Scalar, S: Polyhedral<T>> TrustRegion<T, S> {
     fn evaluate(&mut self, objective: &mut dyn Objective<T>) -> Result<bool> {
         let (sampler, constraints, origin) =
             (&mut self.sampler, Some(self.set.constraints()), &self.state.point);
-        self.trial
-            .evaluate(&mut Sampling { sampler, objective, constraints, origin }, &self.scratch)
+        self.trial.evaluate(
+            &mut Sampling { sampler, objective, constraints, origin, l1: None },
+            &self.scratch,
+        )
     }
 
     /// Ends the method, with the cause if one is known.

@@ -11,12 +11,12 @@ use super::{Candidate, Method, Problem, Step};
 use crate::error::{Result, ensure_setting, ensure_vector, not_applicable};
 use crate::hessian::{HessianOp, MethodHessian};
 use crate::linalg::AsVector;
-use crate::linalg::vector::{assign, reset};
+use crate::linalg::vector::assign;
 use crate::linsolve::{Cg, LinearSolver};
-use crate::problem::{Limits, Measures, QpRef, WarmStart};
+use crate::problem::{L1Term, Limits, Measures, QpRef, WarmStart};
 use crate::scalar::Scalar;
 use crate::search::{Found, Reach, Search, SpectralStep};
-use crate::sets::{Face, Polyhedral};
+use crate::sets::{Face, FeasibleSet, Polyhedral};
 use crate::switch::{
     GradientSplit, Never, PhaseSwitch, Proportionality, Stagnation, StepCount, View,
 };
@@ -132,6 +132,14 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>, L, I, F> TwoPhase<T, H, S, L,
         TwoPhase { core, face_solver, leave_identification, leave_face: rule, progress, watchdog }
     }
 
+    /// Adds an ℓ1 term to the objective. Its kinks are further places for a variable to rest. The projections are then ours, for the
+    /// set's constraints. A wrong dimension is an error at the start.
+    #[must_use]
+    pub fn l1(mut self, term: L1Term<T>) -> Self {
+        self.core.set.set_l1(term);
+        self
+    }
+
     /// The search along the projected arc, in both phases.
     #[must_use]
     pub fn search(mut self, search: Search) -> Self {
@@ -160,12 +168,12 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>, L, I, F> TwoPhase<T, H, S, L,
 
     /// The set.
     pub fn set(&self) -> &S {
-        &self.core.set
+        &self.core.set.given
     }
 
     /// The set, to project with.
     pub fn set_mut(&mut self) -> &mut S {
-        &mut self.core.set
+        &mut self.core.set.given
     }
 
     /// The present point. Empty before [`Method::start`].
@@ -173,7 +181,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>, L, I, F> TwoPhase<T, H, S, L,
         &self.core.iterate.x
     }
 
-    /// The gradient there.
+    /// The gradient there, with the slope of any ℓ1 term.
     pub fn gradient(&self) -> &[T] {
         &self.core.iterate.gradient
     }
@@ -226,6 +234,7 @@ where
         QpRef::new(&core.hessian, &core.linear, core.set.constraints())?;
         ensure_vector("the point", core.linear.len(), x)?;
         ensure_vector("the gradient", core.linear.len(), gradient)?;
+        core.set.l1().map_or(Ok(()), |l1| l1.ensure_dim(x.len()))?;
         self.face_solver.hessian_changed(&core.hessian, core.set.constraints().rows())?;
         self.restart();
         self.core.recentre(x, gradient)
@@ -276,7 +285,7 @@ where
 
     fn problem(&mut self) -> Problem<'_, T> {
         let core = &self.core;
-        Problem::Quadratic(QpRef::of(&core.hessian, &core.linear, core.set.constraints()))
+        Problem::Quadratic(core.set.problem(&core.hessian, &core.linear))
     }
 
     fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
@@ -296,10 +305,7 @@ where
         self.leave_face.validate()?;
         self.face_solver.work_within(limits.context());
         self.face_solver.prepare(&core.hessian, qp.constraints.rows())?;
-        match from.x {
-            Some(x) => assign(&mut core.iterate.x, x),
-            None => reset(&mut core.iterate.x, core.linear.len()),
-        }
+        core.iterate.x = core.set.start(from.x)?;
         self.core.bend = Default::default();
         self.restart();
         self.core.settle()
@@ -348,7 +354,7 @@ where
         assign(&mut out.x, &self.core.iterate.x);
         self.core.refresh();
         self.core.measure()?;
-        self.core.iterate.write(out);
+        self.core.iterate.write(&self.core.set, out);
         assign(&mut out.primal_ray, &self.core.ray);
         assign(&mut out.bend, &self.core.bend.direction);
         Ok(())

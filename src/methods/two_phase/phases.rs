@@ -7,10 +7,11 @@ use crate::linalg::Random;
 use crate::linalg::vector::{assign, axpy, dot, norm, norm_inf, reset, scale, update};
 use crate::linsolve::{FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::methods::iterate::Iterate;
+use crate::methods::terrain::Terrain;
 use crate::problem::Limits;
 use crate::scalar::{Scalar, eps_to, ulps};
 use crate::search::{ArcSearch, Bend, BoxArc, Found, Line, Reach, Search, SpectralStep};
-use crate::sets::{Face, Polyhedral};
+use crate::sets::{Face, FeasibleSet, Polyhedral};
 use crate::switch::GradientSplit;
 use std::iter::zip;
 
@@ -41,7 +42,7 @@ pub struct Taken<T> {
 pub struct Core<T, H, S> {
     pub hessian: H,
     pub linear: Vec<T>,
-    pub set: S,
+    pub set: Terrain<T, S>,
     pub search: Search,
     pub reach: Reach,
     pub spectral: SpectralStep<T>,
@@ -71,7 +72,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
             hessian,
             fault,
             linear,
-            set,
+            set: Terrain::new(set),
             search: Search::default(),
             reach: Reach::default(),
             spectral: SpectralStep::default(),
@@ -115,6 +116,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
 
     /// Moves to the feasible x, and changes the linear term so that the gradient there is this one.
     pub fn recentre(&mut self, x: &[T], gradient: &[T]) -> Result<()> {
+        self.set.open();
         self.hessian.apply(x, &mut self.linear);
         update(&mut self.linear, gradient, |hx, g| g - hx);
         assign(&mut self.iterate.x, x);
@@ -132,7 +134,10 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
 
     /// Projects the point, and derives all else from it.
     pub fn settle(&mut self) -> Result<()> {
-        self.set.project(&mut self.iterate.x)?;
+        match self.set.l1() {
+            Some(_) => self.iterate.enter(&mut self.set)?,
+            None => self.set.project(&mut self.iterate.x)?,
+        }
         self.find_face()?;
         (self.steps_since_refresh, self.resumable) = (REFRESH_EVERY, false);
         self.refresh();
@@ -146,6 +151,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Core<T, H, S> {
             gradient.resize(x.len(), T::zero());
             self.hessian.apply(x, gradient);
             axpy(gradient, T::one(), &self.linear);
+            self.set.add_slopes(T::one(), gradient);
             self.iterate.invalidate();
         }
     }

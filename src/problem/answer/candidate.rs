@@ -4,7 +4,7 @@ use crate::error::{Result, ensure_size};
 use crate::hessian::{HessianOp, Structure};
 use crate::linalg::SparseMatrix;
 use crate::linalg::vector::{assign, reset};
-use crate::problem::{Certificate, Evaluation, QpRef, Solution, Suspect};
+use crate::problem::{Certificate, Evaluation, L1Term, QpRef, Solution, Suspect};
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, FeasibleSet};
 
@@ -29,6 +29,7 @@ pub struct LinearFit<'a, T> {
     pub(crate) constraints: &'a Constraints<T>,
     /// The step from the candidate to the minimizer, which may be below the rounding of x.
     pub(crate) correction: &'a [T],
+    pub(crate) l1: Option<&'a L1Term<T>>,
 }
 
 /// Minimize `½xᵀHx + gᵀx` over any closed convex set.
@@ -56,6 +57,26 @@ pub enum Region<'a, T: Scalar> {
     Linear(&'a Constraints<T>),
     /// A set that has only a projection. The check computes z itself.
     Set(&'a mut dyn FeasibleSet<T>),
+    /// Linear constraints, and an ℓ1 term that counts in the objective. The evaluation leaves it out.
+    Kinked(&'a Constraints<T>, &'a L1Term<T>),
+}
+
+impl<'a, T: Scalar> Region<'a, T> {
+    /// The same with this term, if it is linear.
+    pub(crate) fn with_l1(self, l1: Option<&'a L1Term<T>>) -> Self {
+        self.constraints().zip(l1).map_or(self, |(c, l1)| Self::Kinked(c, l1))
+    }
+
+    pub(crate) fn constraints(&self) -> Option<&'a Constraints<T>> {
+        match *self {
+            Self::Linear(c) | Self::Kinked(c, _) => Some(c),
+            Self::Set(_) => None,
+        }
+    }
+
+    pub(crate) fn l1(&self) -> Option<&'a L1Term<T>> {
+        if let Self::Kinked(_, l1) = *self { Some(l1) } else { None }
+    }
 }
 
 impl<T: Scalar> Problem<'_, T> {
@@ -84,7 +105,7 @@ impl<T: Scalar> Problem<'_, T> {
         match self {
             Self::Quadratic(qp) => qp.shape(),
             Self::OverSet(problem) => (problem.hessian.dim(), 0),
-            Self::Smooth(Smooth { region: Region::Linear(c), .. })
+            Self::Smooth(Smooth { region: Region::Linear(c) | Region::Kinked(c, _), .. })
             | Self::Fit(LinearFit { constraints: c, .. }) => (c.dim(), c.row_count()),
             Self::Smooth(Smooth { region: Region::Set(set), .. }) => (set.dim(), 0),
         }

@@ -1,6 +1,7 @@
 //! How far a point is from the optimality conditions.
 
 use crate::linalg::vector::{at_least, dot, larger, largest_difference, norm_inf};
+use crate::problem::L1Term;
 use crate::scalar::Scalar;
 
 /// A residual is accepted up to `absolute + relative · scale`.
@@ -105,6 +106,14 @@ impl Measures {
             Residual { value: norm_inf(projected).wide(), scale: dual_scale },
             Residual { value: dot(projected, x).abs().wide(), scale: gap_scale },
         )
+    }
+
+    /// The same with this term at x in the objective.
+    pub(crate) fn with_l1<T: Scalar>(self, l1: Option<&L1Term<T>>, x: &[T]) -> Self {
+        Self {
+            objective: l1.iter().fold(self.objective, |objective, l1| objective + l1.wide_value(x)),
+            ..self
+        }
     }
 
     /// Whether all three residuals are accepted. A solution needs more: each row and each entry of the

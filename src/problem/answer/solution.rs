@@ -74,9 +74,12 @@ pub struct Solution<T = f64> {
     pub x: Vec<T>,
     /// The multipliers of the rows.
     pub y: Vec<T>,
-    /// The multipliers of the bounds.
+    /// The multipliers of the bounds, together with those of [an ℓ1 term](crate::L1Term).
     pub z: Vec<T>,
-    /// The objective at x, with its constant and any penalty.
+    /// By how much each soft row has given way: negative below its lower side, and positive above its upper one. It is zero for a
+    /// row that is met within tolerance, and for a hard row. Without soft rows it is empty.
+    pub misses: Vec<T>,
+    /// The objective at x, with its constant, any ℓ1 term and any penalty.
     pub objective: T,
     /// The true residuals of x, y and z.
     pub measures: Measures,
@@ -111,6 +114,11 @@ pub struct Starts {
 }
 
 impl<T: Scalar> Solution<T> {
+    /// The soft rows that have [a miss](Self::misses).
+    pub fn gave_way(&self) -> impl Iterator<Item = usize> + '_ {
+        (0..self.misses.len()).filter(|&i| self.misses[i] != T::zero())
+    }
+
     /// Why the stage with this index was refused, if it was.
     pub fn refusal(&self, stage: usize) -> Option<&Refusal> {
         self.refusals.iter().find(|refusal| refusal.stage == stage)
@@ -130,6 +138,7 @@ impl<T: Scalar> Solution<T> {
             x: Vec::new(),
             y: Vec::new(),
             z: Vec::new(),
+            misses: Vec::new(),
             objective: T::nan(),
             measures: Measures::unknown(),
             certificate: None,

@@ -7,7 +7,7 @@ use std::fmt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct StageReport {
-    /// The name of its method, or one of `presolve`, `soft-rows`, `far-bounds`, `own-units`, `polish`, `proof` and `rounding`.
+    /// The name of its method, or one of `presolve`, `soft-rows`, `split-l1`, `far-bounds`, `own-units`, `polish`, `proof` and `rounding`.
     pub name: &'static str,
     /// The steps that it took. Those of all stages add up to the solution's.
     pub steps: usize,

@@ -5,8 +5,9 @@ use crate::problem::{Certificate, Solution, Status};
 use crate::scalar::Scalar;
 use std::fmt;
 
-/// The most variables that are listed.
+/// The most variables that are listed, and the most soft rows.
 const SHOWN: usize = 12;
+const SHOWN_MISSES: usize = 3;
 
 /// What a [`Solution`] displays as, with names and lines of your own.
 ///
@@ -113,6 +114,18 @@ impl<T: Scalar> fmt::Display for Summary<'_, T> {
             line("objective", &number(self.objective))?;
             let (primal, dual, gap) = (m.primal.value, m.dual.value, m.gap.value);
             line("residuals", &format!("primal {primal:.1e}, dual {dual:.1e}, gap {gap:.1e}"))?;
+        }
+        let mut missed = solution.gave_way().filter(|_| solution.certificate.is_none());
+        let miss = |i: usize| {
+            format!("{} by {}", Names(self.rows, "row ").of(i), number(solution.misses[i]))
+        };
+        match (
+            missed.by_ref().take(SHOWN_MISSES).map(miss).collect::<Vec<_>>().join(", "),
+            missed.count(),
+        ) {
+            (first, _) if first.is_empty() => {}
+            (first, 0) => line("gave way", &first)?,
+            (first, more) => line("gave way", &format!("{first}, and {more} more"))?,
         }
         if let Some(curvature) = solution.rounding_curvature {
             line("curvature", &format!("{curvature:.1e}, which rounding of H explains"))?;

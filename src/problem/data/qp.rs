@@ -5,14 +5,14 @@ use crate::hessian::{
     Definiteness, HessianOp, IntoHessian, LinearMap, SparseHessian, is_plainly_indefinite,
 };
 use crate::linalg::{AsVector, IntoMatrix};
-use crate::problem::Penalty;
-use crate::problem::QpRef;
+use crate::problem::{L1Term, Penalty, QpRef, Terms, ensure_penalty, ensure_row_weights};
 use crate::scalar::Scalar;
-use crate::sets::{Constraints, FeasibleSet, Side};
+use crate::sets::{Constraints, FeasibleSet, Side, spread};
 use std::marker::PhantomData;
 use std::sync::OnceLock;
 
-/// Minimize `½xᵀHx + gᵀx + f` subject to `cl ≤ Ax ≤ cu` and `xl ≤ x ≤ xu`.
+/// Minimize `½xᵀHx + gᵀx + f` subject to `cl ≤ Ax ≤ cu` and `xl ≤ x ≤ xu`. The objective may also have
+/// [an ℓ1 term](QpBuilder::l1), and rows may be [soft](QpBuilder::soft_rows).
 ///
 /// ```
 /// use orthant::Qp;
@@ -33,7 +33,7 @@ pub struct Qp<T = f64, H = SparseHessian<T>, Vector = T> {
     pub(crate) gradient: Vec<T>,
     pub(crate) constant: T,
     pub(crate) constraints: Constraints<T>,
-    pub(in crate::problem) penalty: Option<Penalty<T>>,
+    pub(crate) terms: Terms<T>,
     pub(in crate::problem) convex: bool,
     /// Whether the entries of H contradict a claim that it is convex, once they have been looked at.
     pub(crate) is_contradicted: OnceLock<bool>,
@@ -71,7 +71,7 @@ impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
             gradient: gradient.to_vec(),
             constant: T::zero(),
             constraints,
-            penalty: None,
+            terms: Terms::default(),
             convex: false,
             is_contradicted: OnceLock::new(),
             vector: PhantomData,
@@ -103,9 +103,19 @@ impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
         &self.constraints
     }
 
-    /// The penalty, if the rows are soft.
+    /// The penalty, if rows are soft.
     pub fn penalty(&self) -> Option<Penalty<T>> {
-        self.penalty
+        self.terms.penalty
+    }
+
+    /// The [weight of each row](QpBuilder::row_weights), if any were given.
+    pub fn row_weights(&self) -> Option<&[T]> {
+        Some(&self.terms.row_weights[..]).filter(|weights| !weights.is_empty())
+    }
+
+    /// The ℓ1 term of the objective, if it has one.
+    pub fn l1(&self) -> Option<&L1Term<T>> {
+        self.terms.l1.as_ref()
     }
 
     /// The same problem, [declared convex](QpBuilder::assume_convex).
@@ -116,8 +126,8 @@ impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
 
     /// The same problem, borrowed, as methods take it.
     pub fn view(&self) -> QpRef<'_, T> {
-        let mut view = QpRef::of(&self.hessian, &self.gradient, &self.constraints);
-        (view.constant, view.penalty) = (self.constant, self.penalty);
+        let mut view = self.terms.on(QpRef::of(&self.hessian, &self.gradient, &self.constraints));
+        view.constant = self.constant;
         if self.convex && !view.definiteness.is_convex() {
             view.definiteness = Definiteness::Semidefinite;
         }
@@ -137,6 +147,8 @@ impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
 pub struct QpBuilder<T, H> {
     qp: Result<Qp<T, H>>,
     has_set: bool,
+    /// The first of the rows that were added last.
+    latest_rows: usize,
 }
 
 const SET_ALONE: &str =
@@ -144,7 +156,16 @@ const SET_ALONE: &str =
 
 impl<T: Scalar, H> QpBuilder<T, H> {
     fn of(qp: Result<Qp<T, H>>) -> Self {
-        Self { qp, has_set: false }
+        Self { qp, has_set: false, latest_rows: 0 }
+    }
+
+    fn change(self, change: impl FnOnce(&mut Qp<T, H>) -> Result<()>) -> Self {
+        Self { qp: self.qp.and_then(|mut qp| change(&mut qp).map(|()| qp)), ..self }
+    }
+
+    fn add_rows(self, add: impl FnOnce(Constraints<T>) -> Result<Constraints<T>>) -> Self {
+        let latest_rows = self.qp.as_ref().map_or(0, |qp| qp.constraints.row_count());
+        Self { latest_rows, ..self }.constrain(add)
     }
 
     fn constrain(self, change: impl FnOnce(Constraints<T>) -> Result<Constraints<T>>) -> Self {
@@ -166,7 +187,7 @@ impl<T: Scalar, H> QpBuilder<T, H> {
         lower: impl Side<T>,
         upper: impl Side<T>,
     ) -> Self {
-        self.constrain(|constraints| constraints.with_rows(matrix, lower, upper))
+        self.add_rows(|constraints| constraints.with_rows(matrix, lower, upper))
     }
 
     /// Adds rows that are known only by their products, after any earlier ones. Only the
@@ -205,7 +226,7 @@ impl<T: Scalar, H> QpBuilder<T, H> {
         lower: impl Side<T>,
         upper: impl Side<T>,
     ) -> Self {
-        self.constrain(|constraints| constraints.with_operator_rows(map, lower, upper))
+        self.add_rows(|constraints| constraints.with_operator_rows(map, lower, upper))
     }
 
     /// Adds the rows `matrix · x = target` after any earlier ones.
@@ -238,8 +259,22 @@ impl<T: Scalar, H> QpBuilder<T, H> {
         Self { qp: self.qp.map(|qp| Qp { constant, ..qp }), ..self }
     }
 
-    /// Makes every row soft: it may be violated at a price, which joins the objective. The bounds on
-    /// the variables stay hard.
+    /// Adds `Σ wⱼ |xⱼ − cⱼ|` to the objective, for these weights w and centres c: see [`L1Term`]. One number may stand for all.
+    ///
+    /// ```
+    /// // The second variable would gain 1 for each unit that it moves, and pay 2.
+    /// let qp = orthant::Qp::builder([[1.0, 0.0], [0.0, 1.0]], [-5.0, -1.5]).l1(2.0, 0.5).build()?;
+    /// assert_eq!(orthant::solve(&qp)?.x, [3.0, 0.5]);
+    /// # Ok::<(), orthant::Error>(())
+    /// ```
+    pub fn l1(self, weights: impl Side<T>, centres: impl Side<T>) -> Self {
+        self.change(|qp| {
+            L1Term::new(qp.gradient.len(), weights, centres).map(|l1| qp.terms.l1 = Some(l1))
+        })
+    }
+
+    /// Makes the rows soft: they may be missed at a price, which joins the objective. [`row_weights`](Self::row_weights) gives
+    /// rows their own prices, or keeps them hard. The bounds on the variables stay hard.
     ///
     /// ```
     /// use orthant::{Penalty, Qp};
@@ -253,7 +288,34 @@ impl<T: Scalar, H> QpBuilder<T, H> {
     /// # Ok::<(), orthant::Error>(())
     /// ```
     pub fn soft_rows(self, penalty: Penalty<T>) -> Self {
-        Self { qp: self.qp.map(|qp| Qp { penalty: Some(penalty), ..qp }), ..self }
+        self.change(|qp| ensure_penalty(penalty).map(|()| qp.terms.penalty = Some(penalty)))
+    }
+
+    /// The weights of the rows that were added last, in the [penalty](Self::soft_rows). A row with an infinite weight is hard, and one
+    /// with a weight of zero does not count. All other rows have a weight of one.
+    ///
+    /// ```
+    /// use orthant::{Penalty, Qp};
+    ///
+    /// let qp = Qp::builder([[1.0, 0.0], [0.0, 1.0]], [0.0, 0.0])
+    ///     .equalities([[1.0, 1.0]], 2.0).row_weights(f64::INFINITY)
+    ///     .rows([[1.0, 0.0], [0.0, 1.0]], 3.0, f64::INFINITY).row_weights([2.0, 1.0])
+    ///     .soft_rows(Penalty::L1(1.0))
+    ///     .build()?;
+    /// let solution = orthant::solve(&qp)?;
+    /// assert!(solution.gave_way().eq([1, 2]) && (solution.misses[1] + 1.5).abs() < 1e-7);
+    /// # Ok::<(), orthant::Error>(())
+    /// ```
+    pub fn row_weights(self, weights: impl Side<T>) -> Self {
+        let first = self.latest_rows;
+        self.change(|qp| {
+            let count = qp.constraints.row_count() - first;
+            let weights = spread(&weights, count);
+            ensure_row_weights(&weights, count)?;
+            qp.terms.row_weights.resize(first, T::one());
+            qp.terms.row_weights.extend(weights);
+            Ok(())
+        })
     }
 
     /// Declares H positive semidefinite, which is then not verified. It is trusted unless the entries, or a step of a method,
@@ -265,19 +327,23 @@ impl<T: Scalar, H> QpBuilder<T, H> {
     /// The checked problem.
     ///
     /// # Errors
-    /// A wrong dimension, a NaN, crossed bounds or an asymmetric H, each with the entry at fault.
+    /// A wrong dimension, a NaN, a negative weight, crossed bounds or an asymmetric H, each with the entry at fault.
     pub fn build(self) -> Result<Qp<T, H>> {
-        let qp = self.qp?;
+        let mut qp = self.qp?;
         if !qp.constant.is_finite() {
             return Err(not_finite("the objective's constant".to_owned(), qp.constant));
         }
-        ensure_setting(!self.has_set || qp.penalty.is_none(), "a set", SET_ALONE)?;
-        let usable = |p: Penalty<T>| p.weight() > T::zero() && p.weight().is_finite();
+        let Terms { penalty, row_weights, l1 } = &mut qp.terms;
         ensure_setting(
-            qp.penalty.is_none_or(usable),
-            "the penalty's weight",
-            "positive and finite",
+            !(self.has_set || qp.constraints.set.is_some()) || penalty.is_none(),
+            "a set",
+            SET_ALONE,
         )?;
+        if !row_weights.is_empty() {
+            ensure_setting(penalty.is_some(), "`row_weights`", "given together with `soft_rows`")?;
+            row_weights.resize(qp.constraints.row_count(), T::one());
+        }
+        l1.iter().try_for_each(|_| qp.constraints.ensure_linear("an ℓ1 term"))?;
         Ok(qp)
     }
 }

@@ -6,9 +6,10 @@ use crate::error::{Result, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::{
     Definiteness, HessianOp, Rounding, STENCIL, is_explicit, verify_definiteness,
 };
-use crate::problem::Penalty;
+use crate::problem::{L1Term, Penalty};
 use crate::scalar::Scalar;
 use crate::sets::Constraints;
+use std::borrow::Cow;
 use std::cell::Cell;
 
 /// What the stages have found out about one H.
@@ -27,6 +28,9 @@ pub struct QpRef<'a, T> {
     pub(crate) constant: T,
     pub(crate) constraints: &'a Constraints<T>,
     pub(crate) penalty: Option<Penalty<T>>,
+    /// Empty if all are one.
+    pub(crate) row_weights: &'a [T],
+    pub(crate) l1: Option<&'a L1Term<T>>,
     /// What has been declared or verified so far.
     pub(crate) definiteness: Definiteness,
     /// Where the chain that has handed out this problem collects that.
@@ -89,9 +93,23 @@ impl<'a, T: Scalar> QpRef<'a, T> {
         self.constraints
     }
 
-    /// The penalty, if the rows are soft.
+    /// The penalty, if rows are soft.
     pub fn penalty(&self) -> Option<Penalty<T>> {
         self.penalty
+    }
+
+    /// The price of row i: the penalty's weight times the row's own. It is infinite for a hard row.
+    ///
+    /// # Panics
+    /// It may, if there is no such row.
+    #[inline]
+    pub fn price(&self, i: usize) -> T {
+        self.penalty.map_or(T::infinity(), |penalty| penalty.weight() * self.row_weight(i))
+    }
+
+    /// The ℓ1 term of the objective, if it has one.
+    pub fn l1(&self) -> Option<&'a L1Term<T>> {
+        self.l1
     }
 
     /// What has been declared of H, or verified so far. Variables that are fixed may not count.
@@ -131,9 +149,20 @@ impl<'a, T: Scalar> QpRef<'a, T> {
         gradient: &'a [T],
         constraints: &'a Constraints<T>,
     ) -> Self {
-        let (definiteness, (constant, penalty, findings, context)) =
+        let (definiteness, (constant, penalty, row_weights, l1, findings, context)) =
             (hessian.definiteness(), Default::default());
-        Self { hessian, gradient, constant, constraints, penalty, definiteness, findings, context }
+        Self {
+            hessian,
+            gradient,
+            constant,
+            constraints,
+            penalty,
+            row_weights,
+            l1,
+            definiteness,
+            findings,
+            context,
+        }
     }
 
     /// With what has been found of H since this was handed out.
@@ -167,17 +196,53 @@ impl<'a, T: Scalar> QpRef<'a, T> {
         Self { definiteness: Definiteness::Semidefinite, ..self }
     }
 
-    /// Refuses soft rows, and those of an operator, in the name of a method.
+    /// Refuses soft rows, those of an operator, and an ℓ1 term, in the name of a method.
     pub(crate) fn ensure_plain(self, method: &'static str) -> Result<Self> {
-        self.constraints.ensure_entries(method)?;
-        self.ensure_hard(method)
+        self.ensure_hard(method)?.ensure_quadratic(method)
     }
 
-    /// Refuses soft rows alone.
+    /// Refuses the rows alone.
     pub(crate) fn ensure_hard(self, method: &'static str) -> Result<Self> {
+        self.constraints.ensure_entries(method)?;
         let reason =
             "the rows are soft; use auto, or `Chain::soft_rows`, which give them elastic variables";
-        if self.penalty.is_some() { Err(not_applicable(method, reason)) } else { Ok(self) }
+        self.penalty.map_or(Ok(self), |_| Err(not_applicable(method, reason)))
+    }
+
+    /// Refuses the term alone.
+    pub(crate) fn ensure_quadratic(self, method: &'static str) -> Result<Self> {
+        let reason = "the objective has an ℓ1 term; use auto, or `Chain::split_l1`, which splits its variables";
+        self.l1.map_or(Ok(self), |_| Err(not_applicable(method, reason)))
+    }
+
+    #[inline]
+    pub(crate) fn row_weight(&self, i: usize) -> T {
+        if self.row_weights.is_empty() { T::one() } else { self.row_weights[i] }
+    }
+
+    #[inline]
+    pub(crate) fn is_soft(&self, i: usize) -> bool {
+        self.penalty.is_some() && self.price(i).is_finite()
+    }
+
+    pub(crate) fn soft_rows(&self) -> impl Iterator<Item = usize> + '_ {
+        (0..self.penalty.map_or(0, |_| self.shape().1)).filter(|&i| self.is_soft(i))
+    }
+
+    /// Whether row i pays for the square of its miss, as a spring does.
+    #[inline]
+    pub(crate) fn is_spring(&self, i: usize) -> bool {
+        matches!(self.penalty, Some(Penalty::L2(_))) && self.is_soft(i) && self.price(i) > T::zero()
+    }
+
+    /// The constraints with the soft rows made free.
+    pub(crate) fn hard_constraints(&self) -> Cow<'a, Constraints<T>> {
+        let mut hard = Cow::Borrowed(self.constraints);
+        for i in self.soft_rows() {
+            let c = hard.to_mut();
+            (c.row_lower[i], c.row_upper[i]) = (T::neg_infinity(), T::infinity());
+        }
+        hard
     }
 
     /// The numbers of variables and of rows.

@@ -218,7 +218,7 @@ struct MeasuresForm {
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "Solution", deny_unknown_fields)]
 struct SolutionForm {
-    version: Version<2>,
+    version: Version<3>,
     status: String,
     x: Vec<Number>,
     y: Vec<Number>,
@@ -233,9 +233,12 @@ struct SolutionForm {
     rounding_curvature: Option<Number>,
     /// Those that were tried, and those that reached the objective.
     starts: Option<(usize, usize)>,
+    /// From version 3 on.
+    #[serde(default)]
+    misses: Vec<Number>,
 }
 
-store_as!(SolutionForm, [T: Scalar] Solution<T>);
+store_as!(SolutionForm, [T: Scalar] Solution<T>, &[14, 14, 15]);
 
 impl SolutionForm {
     fn of<T: Scalar>(solution: &Solution<T>) -> Self {
@@ -248,6 +251,7 @@ impl SolutionForm {
             x: numbers(&solution.x),
             y: numbers(&solution.y),
             z: numbers(&solution.z),
+            misses: numbers(&solution.misses),
             objective: Number::of(solution.objective),
             measures: MeasuresForm { objective: Number(m.objective), primal, dual, gap },
             certificate: solution.certificate.as_ref().map(CertificateForm::of),
@@ -271,6 +275,7 @@ impl SolutionForm {
             x: values(&self.x),
             y: values(&self.y),
             z: values(&self.z),
+            misses: values(&self.misses),
             objective: self.objective.read(),
             measures: Measures::new(m.objective.0, primal, dual, gap),
             certificate: self.certificate.map(CertificateForm::read).transpose()?,
@@ -295,6 +300,9 @@ impl SolutionForm {
 fn ensure_whole<T: Scalar>(solution: &Solution<T>) -> Result<()> {
     let (n, m) = (solution.x.len(), solution.y.len());
     ensure_size("the length of the stored z", n, solution.z.len())?;
+    if !solution.misses.is_empty() {
+        ensure_size("the length of the stored misses", m, solution.misses.len())?;
+    }
     match (solution.status, &solution.certificate) {
         (Status::Infeasible, Some(Certificate::Infeasible { y, z })) => {
             ensure_vector("the certificate's y", m, y)?;

@@ -6,9 +6,9 @@ mod number;
 mod problem;
 mod settings;
 
-/// Stores a type as its form, by `Form::of(&value)` and `form.read()`.
+/// Stores a type as its form, by `Form::of(&value)` and `form.read()`. One that has grown gives its number of fields in each version.
 macro_rules! store_as {
-    ($form:ty, [$($generics:tt)*] $type:ty) => {
+    ($form:ty, [$($generics:tt)*] $type:ty $(, $counts:expr)?) => {
         impl<$($generics)*> serde::Serialize for $type {
             fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
                 <$form>::of(self).serialize(serializer)
@@ -17,6 +17,7 @@ macro_rules! store_as {
 
         impl<'de, $($generics)*> serde::Deserialize<'de> for $type {
             fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                $(let deserializer = $crate::version::Grown(deserializer, $counts);)?
                 <$form>::deserialize(deserializer)?.read().map_err(serde::de::Error::custom)
             }
         }

@@ -1,14 +1,15 @@
 //! A stored quadratic program. It is read through the builder.
 
 use super::number::{Number, numbers, values};
+use super::store_as;
 use crate::error::{Result, not_applicable};
 use crate::hessian::{
     DenseHessian, DiagonalHessian, HessianOp, SparseHessian, Structure, sparse_part,
 };
 use crate::linalg::{SparseMatrix, Triplets};
-use crate::problem::{Penalty, Qp};
+use crate::problem::{L1Term, Penalty, Qp};
 use crate::scalar::Scalar;
-use crate::version::Version;
+use crate::version::{Grown, Version};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
 type Entries = Vec<(usize, usize, Number)>;
@@ -16,7 +17,7 @@ type Entries = Vec<(usize, usize, Number)>;
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "Qp", deny_unknown_fields)]
 struct Form {
-    version: Version,
+    version: Version<2>,
     /// The lower triangle.
     hessian: Entries,
     gradient: Vec<Number>,
@@ -28,6 +29,34 @@ struct Form {
     upper: Vec<Number>,
     penalty: Option<PenaltyForm>,
     assume_convex: bool,
+    /// From version 2 on.
+    #[serde(default)]
+    row_weights: Option<Vec<Number>>,
+    #[serde(default)]
+    l1: Option<TermForm>,
+}
+
+/// Its number of fields in each version.
+const FIELDS: &[usize] = &[11, 13];
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename = "L1Term", deny_unknown_fields)]
+struct TermForm {
+    version: Version,
+    weights: Vec<Number>,
+    centres: Vec<Number>,
+}
+
+store_as!(TermForm, [T: Scalar] L1Term<T>);
+
+impl TermForm {
+    fn of<T: Scalar>(l1: &L1Term<T>) -> Self {
+        Self { version: Version, weights: numbers(l1.weights()), centres: numbers(l1.centres()) }
+    }
+
+    fn read<T: Scalar>(self) -> Result<L1Term<T>> {
+        L1Term::new(self.weights.len(), values(&self.weights), values(&self.centres))
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -35,6 +64,7 @@ struct Form {
 enum PenaltyForm {
     L1(Number),
     LInfinity(Number),
+    L2(Number),
 }
 
 impl Form {
@@ -65,11 +95,14 @@ impl Form {
             row_upper: numbers(&c.row_upper),
             lower: numbers(&c.lower),
             upper: numbers(&c.upper),
-            penalty: qp.penalty.map(|penalty| match penalty {
+            penalty: qp.penalty().map(|penalty| match penalty {
                 Penalty::L1(weight) => PenaltyForm::L1(Number::of(weight)),
                 Penalty::LInfinity(weight) => PenaltyForm::LInfinity(Number::of(weight)),
+                Penalty::L2(weight) => PenaltyForm::L2(Number::of(weight)),
             }),
             assume_convex: qp.convex,
+            row_weights: qp.row_weights().map(numbers),
+            l1: qp.l1().map(TermForm::of),
         })
     }
 
@@ -95,8 +128,17 @@ impl Form {
             Some(PenaltyForm::LInfinity(weight)) => {
                 builder.soft_rows(Penalty::LInfinity(weight.read()))
             }
+            Some(PenaltyForm::L2(weight)) => builder.soft_rows(Penalty::L2(weight.read())),
             None => builder,
         };
+        let builder = self
+            .row_weights
+            .iter()
+            .fold(builder, |builder, weights| builder.row_weights(values(weights)));
+        let builder = self
+            .l1
+            .iter()
+            .fold(builder, |builder, l1| builder.l1(values(&l1.weights), values(&l1.centres)));
         if self.assume_convex { builder.assume_convex() } else { builder }.build()
     }
 }
@@ -126,7 +168,8 @@ macro_rules! read_with {
     ($($hessian:ident: $convert:expr),*) => {$(
         impl<'de, T: Scalar> Deserialize<'de> for Qp<T, $hessian<T>> {
             fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                Form::deserialize(deserializer)?.read($convert).map_err(de::Error::custom)
+                let form = Form::deserialize(Grown(deserializer, FIELDS))?;
+                form.read($convert).map_err(de::Error::custom)
             }
         }
     )*};

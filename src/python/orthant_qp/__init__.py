@@ -20,19 +20,26 @@ from ._minimize import minimize
 from ._native import Solution, __version__, solve
 from ._operators import LowRankHessian, block_diagonal, hessian_sum
 from ._scipy import lsq_linear
+from ._sets import Ball, Box, L1Ball, Product, SecondOrderCone, Simplex
 from ._solver import Conflict, Gradients, Sensitivity, Solver
 from ._standard import solve_qp
 
 __all__ = [
+    "Ball",
     "BatchSolution",
+    "Box",
     "Conflict",
     "CurveFits",
     "Gradients",
+    "L1Ball",
     "LowRankHessian",
     "Options",
     "Problem",
+    "Product",
+    "SecondOrderCone",
     "Sensitivity",
     "Settings",
+    "Simplex",
     "Solution",
     "Solver",
     "Step",

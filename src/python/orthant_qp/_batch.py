@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
 from . import _labels, _native
-from ._convert import NAMES, Array, Matrix, Options, Side, array, is_operator, is_single
+from ._convert import DATA, Array, Matrix, Options, Side, array, is_operator, is_single, take_l1
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -36,6 +36,8 @@ class BatchSolution:
     objective: Array
     iterations: NDArray[np.int64]
     errors: dict[int, str]
+    #: With soft rows, by how much each has given way.
+    misses: Array | None = None
 
     @property
     def is_solved(self) -> NDArray[np.bool_]:
@@ -59,16 +61,16 @@ def _is_listed(value: Any) -> bool:
 
 
 class Stack:
-    """The seven arguments, and which of them have a leading axis."""
+    """The seven arguments, l1 and l1_centre, and which of them have a leading axis."""
 
     def __init__(self, given: Sequence[Any]) -> None:
-        _labels.compare(dict(zip(NAMES, given, strict=True)), is_batch=True)
+        _labels.compare(dict(zip(DATA, given, strict=True)), is_batch=True)
         parts = [part for value in given for part in (value if _is_listed(value) else [value])]
         self.is_single = is_single(None, parts)
         dtype = np.float32 if self.is_single else np.float64
         self.data: list[Any] = []
         self.stacked: list[bool] = []
-        for name, value in zip(NAMES, given, strict=True):
+        for name, value in zip(DATA, given, strict=True):
             axes = 2 if name in ("H", "A") else 1
             if axes == 2 and _is_listed(value):
                 value = list(value)
@@ -76,7 +78,7 @@ class Stack:
                 value = array(value, name, dtype)
             self.data.append(value)
             self.stacked.append(isinstance(value, list) or getattr(value, "ndim", 0) > axes)
-        counts = {NAMES[k]: len(self.data[k]) for k in range(7) if self.stacked[k]}
+        counts = {DATA[k]: len(self.data[k]) for k in range(len(DATA)) if self.stacked[k]}
         if len(set(counts.values()) - {1}) > 1:
             raise ValueError(f"the leading axes differ in length: {counts}")
         self.count = next((count for count in counts.values() if count != 1), 1)
@@ -89,12 +91,14 @@ class Stack:
             raise ValueError("A is given, but neither row_lower nor row_upper")
         if rows is None and any(side is not None and side.size for side in sides):
             raise ValueError("a side of the rows is given, but no A")
-        for k, wanted in enumerate(((n, n), (n,), (m, n), (m,), (m,), (n,), (n,))):
+        if self.data[7] is None and self.data[8] is not None:
+            raise ValueError("l1_centre is given, but no l1")
+        for k, wanted in enumerate(((n, n), (n,), (m, n), (m,), (m,), *[(n,)] * 4)):
             self._broadcast(k, wanted)
 
     def _broadcast(self, k: int, wanted: tuple[int, ...]) -> None:
         """An axis of length one counts for all problems, or for all the entries of a side."""
-        value, name = self.data[k], NAMES[k]
+        value, name = self.data[k], DATA[k]
         if len(wanted) == 1 and np.shape(value)[-1:] == (1,):
             value = np.broadcast_to(value, value.shape[:-1] + wanted)
         if isinstance(value, list):
@@ -125,15 +129,16 @@ def solve_batch(
     chunk_size: int | None = None,
     **options: Unpack[Options],
 ) -> BatchSolution:
-    """Solves many problems of one shape. Any argument of `solve` may have a leading axis.
+    """Solves many problems of one shape. Any of the seven arguments may have a leading axis.
 
-    Sparse matrices that vary come as a list. Each answer depends on its own problem alone, and
-    limits apply to each afresh. A wrong shape raises; bad numbers in one problem spoil no other.
+    So may l1 and l1_centre. Sparse matrices that vary come as a list. Each answer depends on its
+    own problem alone, and limits apply to each afresh. A wrong shape raises; bad numbers in one
+    problem spoil no other.
 
     With a Dask `client`, chunks of `chunk_size` problems go to its workers, on `threads` threads
     each. What the problems share is sent once.
     """
-    stack = Stack((H, g, A, row_lower, row_upper, lower, upper))
+    stack = Stack((H, g, A, row_lower, row_upper, lower, upper, *take_l1(options)))
     if chunk_size is not None and chunk_size < 1:
         raise ValueError(f"chunk_size must be at least 1, but is {chunk_size}")
     if client is None or stack.count == 0:
@@ -155,7 +160,7 @@ def _solve_on_cluster(stack: Stack, options: Any, client: Any, size: int | None)
     # A task, unlike scattered data, can be run again when the workers that held it are lost.
     shared = client.submit(pickle.loads, cloudpickle.dumps((common, options)), pure=False)
     starts = range(0, stack.count, size)
-    own = [k for k in range(7) if stack.stacked[k]]
+    own = [k for k in range(len(DATA)) if stack.stacked[k]]
     chunks = (cloudpickle.dumps({k: stack.data[k][i : i + size] for k in own}) for i in starts)
     futures = [client.submit(_solve_chunk, shared, chunk, pure=False) for chunk in chunks]
     try:
@@ -163,7 +168,8 @@ def _solve_on_cluster(stack: Stack, options: Any, client: Any, size: int | None)
     finally:
         client.cancel([*futures, shared])
     errors = {i + k: e for i, p in zip(starts, parts, strict=True) for k, e in p.errors.items()}
-    names = ("status", "x", "y", "z", "objective", "iterations")
+    names: tuple[str, ...] = ("status", "x", "y", "z", "objective", "iterations")
+    names += () if parts[0].misses is None else ("misses",)
     joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
     return BatchSolution(**joined, errors=errors)
 

@@ -16,6 +16,10 @@ Matrix: TypeAlias = Any
 Side: TypeAlias = ArrayLike | None
 
 NAMES = ("H", "g", "A", "row_lower", "row_upper", "lower", "upper")
+#: The same, with the two keywords that are data too.
+DATA = (*NAMES, "l1", "l1_centre")
+
+SoftRows: TypeAlias = tuple[Literal["l1", "l2", "linf"], ArrayLike]
 
 _LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
@@ -60,11 +64,22 @@ class Settings(TypedDict, total=False):
 
 
 class Options(Settings, total=False):
-    """The same, with those that belong to a quadratic program."""
+    """The same, with those that belong to a quadratic program.
+
+    `l1` and `l1_centre` add sum(l1 * abs(x - l1_centre)) to the objective. `soft_rows` is a kind of
+    penalty, and one weight or one for each row. A row whose weight is infinite stays hard.
+    """
 
     constant: float | None
     assume_convex: bool | None
-    soft_rows: tuple[Literal["l1", "linf"], float] | None
+    soft_rows: SoftRows | None
+    l1: ArrayLike | None
+    l1_centre: ArrayLike | None
+
+
+def take_l1(options: Any) -> tuple[Any, Any]:
+    """Removes the two keywords that are data."""
+    return options.pop("l1", None), options.pop("l1_centre", None)
 
 
 def is_array(value: Any) -> bool:

@@ -14,6 +14,7 @@ from . import _native
 from ._convert import Array, array
 from ._fit import least_squares
 from ._scipy import both_sides, rows_of
+from ._sets import set_among
 
 #: The fits that go in lockstep: enough to share a call, and few enough to stay in the cache.
 _TOGETHER = 256
@@ -260,7 +261,8 @@ def curve_fit_batch(
         )
 
     rows = np.full((count, n + 1 + n * n), np.nan)
-    for first in range(0, count if jac or m * n * n <= _SMALL else 0, _TOGETHER):
+    is_plain = set_among(constraints)[0] is None and not {"l1", "l1_centre"} & set(settings)
+    for first in range(0, count if is_plain and (jac or m * n * n <= _SMALL) else 0, _TOGETHER):
         rows[first : first + _TOGETHER] = together(first)
     failures = {}
     # A fit that lockstep has not solved runs by itself, which also tells why it fails.

@@ -40,6 +40,9 @@ class Problem:
     column_names: list[str] = field(default_factory=list)
     row_names: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    #: A file holds these in the split form, with a row and two variables for each kink.
+    l1: Side = None
+    l1_centre: Side = None
 
     @property
     def arguments(self) -> tuple[Any, Any, Any, Any, Any, Any, Any]:
@@ -47,7 +50,9 @@ class Problem:
         return self.H, self.g, self.A, self.row_lower, self.row_upper, self.lower, self.upper
 
     def solve(self, **options: Unpack[Options]) -> _native.Solution:
-        """Solves it, with its constant."""
+        """Solves it, with its constant and its l1 term."""
+        options.setdefault("l1", self.l1)
+        options.setdefault("l1_centre", self.l1_centre)
         options.setdefault("constant", self.constant)
         return _native.solve(*self.arguments, **options)
 
@@ -83,7 +88,7 @@ def write(path: str | os.PathLike[str], problem: Problem) -> None:
 
     The file appears only once it is complete. A link is followed, and an old file's mode is kept.
     """
-    _labels.of_problem(problem.arguments)
+    _labels.of_problem((*problem.arguments, problem.l1, problem.l1_centre))
     target = Path(path)
     is_packed = target.suffix.lower() == ".gz"
     text, messages = _native.write(problem, target.with_suffix("") if is_packed else target)

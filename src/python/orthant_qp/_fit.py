@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from . import _labels, _native
 from ._convert import Array, array
 from ._scipy import active_mask, both_sides, observer_of, rows_of, scipy_fields
+from ._sets import set_among
 
 #: The field `status`, as SciPy numbers it. Any other failure is -1.
 _CODES = {"stationary": 1, "iteration_limit": 0, "time_limit": 0, "interrupted": -2}
@@ -73,6 +74,8 @@ def least_squares(
     workers: object = None,
     *,
     constraints: Any = (),
+    l1: ArrayLike | None = None,
+    l1_centre: ArrayLike | None = None,
     absolute_sigma: bool = False,
     covariance: bool | None = None,
     names: Any = None,
@@ -85,13 +88,17 @@ def least_squares(
     accepted and ignored, as are its tolerances up to 1e-8. `loss` must be a name. `max_nfev` limits
     the steps. Further keywords are those of `Settings`, such as `rel_tol` and `time_limit`.
 
+    One of our sets may stand in place of the bounds and the constraints. `l1` adds
+    sum(l1 * abs(x - l1_centre)) to the cost.
+
     `fun` is evaluated only at feasible points, but differences step off equalities and out of
     corners where several constraints meet.
 
     The result has SciPy's fields, and prints as a table with these `names`. It also has `errors`,
     `covariance`, `settled_by` and `degrees_of_freedom`, which are None beyond about 1000
-    parameters unless `covariance` is true. A parameter is settled by "data", a "bound", the "rows"
-    of the constraints, or "nothing". With `absolute_sigma`, each residual has a variance of one.
+    parameters unless `covariance` is true. A parameter is settled by "data", a "bound", a "kink",
+    the "rows" of the constraints, or "nothing". With `absolute_sigma`, each residual has a variance
+    of one.
     """
     from ._fit_result import FitResult
 
@@ -102,7 +109,8 @@ def least_squares(
     if max_nfev is not None and max_nfev < 1:
         raise ValueError(f"max_nfev must be at least 1, but is {max_nfev}")
     lower, upper = both_sides(bounds)
-    _labels.compare({"x0": x0, "lower": lower, "upper": upper})
+    _labels.compare({"x0": x0, "lower": lower, "upper": upper, "l1": l1, "l1_centre": l1_centre})
+    region, constraints = set_among(constraints)
     start = np.atleast_1d(array(x0, "x0", float))
 
     if start.size == 0:
@@ -128,6 +136,7 @@ def least_squares(
         (*rows_of(constraints, start.size), lower, upper),
         (loss, f_scale),
         jac_sparsity,
+        (l1, l1_centre, region),
         **(given | settings),
     )
     solution, residuals, jacobian = fitted.solution(), fitted.residuals(), fitted.jacobian()

@@ -10,6 +10,7 @@ _LINES = 50
 _REMARKS = {
     "data": "",
     "bound": "  on a bound",
+    "kink": "  on its kink",
     "rows": "  fixed by the constraints",
     "nothing": "  not determined by the data",
 }

@@ -7,14 +7,14 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ._convert import NAMES
+from ._convert import DATA
 
 VARIABLES = "v"
 
 #: What the axes of each argument count: variables, the rows of A, those of G, or nothing shared.
 _KINDS = {
     **dict.fromkeys(("H", "P"), "vv"),
-    **dict.fromkeys(("g", "q", "lower", "upper", "lb", "ub"), "v"),
+    **dict.fromkeys(("g", "q", "lower", "upper", "lb", "ub", "l1", "l1_centre"), "v"),
     **dict.fromkeys(("warm_start", "initvals", "x0", "loss_gradient"), "v"),
     **dict.fromkeys(("row_lower", "row_upper", "b"), "A"),
     **{"A": "Av", "G": "Gv", "h": "G", "bounds": "v-"},
@@ -76,4 +76,4 @@ def _disagreement(one: Axis, other: Axis) -> str:
 
 def of_problem(data: Sequence[Any], known: Sequence[Axis] = ()) -> list[Axis]:
     """The same for the arguments of `solve`, in their order."""
-    return compare(dict(zip((*NAMES, "warm_start"), data, strict=False)), known)
+    return compare(dict(zip((*DATA, "warm_start"), data, strict=False)), known)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from . import _labels, _native
 from ._convert import Array, Step, array
 from ._scipy import listed, observer_of, rows_of, scipy_result, sides_of
+from ._sets import ConvexSet, set_among
 
 #: The field `status`, as L-BFGS-B numbers it. Any other failure is 2.
 _CODES = {"stationary": 0, "iteration_limit": 1, "time_limit": 1, "interrupted": 99}
@@ -28,6 +29,9 @@ class _Choices(NamedTuple):
     finite_diff_rel_step: ArrayLike | None
     x_scale: ArrayLike | None
     maxcor: int | None
+    l1: ArrayLike | None
+    l1_centre: ArrayLike | None
+    set: ConvexSet | None
 
 
 def _bounds(bounds: Any, n: int) -> tuple[Any, Any]:
@@ -117,6 +121,8 @@ def minimize(
     maxiter: int | None = None,
     disp: bool = False,
     *,
+    l1: ArrayLike | None = None,
+    l1_centre: ArrayLike | None = None,
     ftol: float | None = None,
     gtol: float | None = None,
     eps: ArrayLike | None = None,
@@ -129,11 +135,12 @@ def minimize(
     workers: object = None,
     **settings: Any,
 ) -> Any:
-    """Minimizes a smooth function under bounds and LinearConstraints.
+    """Minimizes a smooth function under bounds and LinearConstraints, or over one of our sets.
 
     Call it, or give it to `scipy.optimize.minimize` as the method. It takes the options of L-BFGS-B
     and SLSQP, and our own settings. `x_scale` tells about how far each variable may have to move.
-    A callable `hess` or `hessp` gives Newton steps.
+    A callable `hess` or `hessp` gives Newton steps. `l1` adds sum(l1 * abs(x - l1_centre)) to the
+    objective, and so to the result's `fun`. The functions and the result's `jac` leave it out.
 
     `fun` is evaluated only at feasible points. Without `jac`, differences must step off equalities.
 
@@ -147,13 +154,14 @@ def minimize(
             raise ValueError(f"{name} must be zero or more, but is {value}")
     if maxcor is not None and maxcor < 1:
         raise ValueError(f"maxcor must be at least 1, but is {maxcor}")
-    _labels.compare({"x0": x0, "bounds": bounds})
+    _labels.compare({"x0": x0, "bounds": bounds, "l1": l1, "l1_centre": l1_centre})
+    region, constraints = set_among(constraints)
     start = np.atleast_1d(array(x0, "x0", float))
     linear = (*rows_of(constraints, start.size), *_bounds(bounds, start.size))
     objective = _Objective(fun, jac, hess, hessp, args if isinstance(args, tuple) else (args,))
     evaluate = objective.both if objective.has_gradient else objective.value
     product = objective.product if objective.has_hessian else None
-    choices = _Choices(objective.has_gradient, eps, finite_diff_rel_step, x_scale, maxcor)
+    choices = _Choices(objective.has_gradient, eps, finite_diff_rel_step, x_scale, maxcor, l1, l1_centre, region)
     observer = None if callback is None else observer_of(callback, "fun")
 
     def is_spent() -> bool:

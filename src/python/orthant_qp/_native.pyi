@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from typing_extensions import Unpack
 
 from ._convert import Array, Matrix, Options, Side
+from ._sets import ConvexSet
 
 __version__: str
 
@@ -23,6 +24,10 @@ class Solution:
     def y(self) -> Array: ...
     @property
     def z(self) -> Array: ...
+    @property
+    def misses(self) -> Array: ...
+    @property
+    def gave_way(self) -> list[int]: ...
     @property
     def objective(self) -> float: ...
     @property
@@ -53,12 +58,16 @@ def solve(
     lower: Side = None,
     upper: Side = None,
     *,
+    set: ConvexSet | None = None,
     warm_start: Solution | ArrayLike | None = None,
     **options: Unpack[Options],
 ) -> Solution:
     """Minimizes x.T H x / 2 + g.T x with row_lower <= A x <= row_upper and lower <= x <= upper."""
 
-def least_squares(A: Matrix, b: ArrayLike, linear: Sequence[Any], **options: Any) -> Solution: ...
+def least_squares(
+    A: Matrix, b: ArrayLike, linear: Sequence[Any], l1: Sequence[Any], **options: Any
+) -> Solution: ...
+def project(set: ConvexSet, x: ArrayLike) -> Array: ...
 
 @final
 class Fitted:
@@ -74,6 +83,7 @@ def fit(
     linear: Sequence[Any],
     cost: tuple[str, float],
     pattern: Matrix | None,
+    more: Sequence[Any],
     **options: Any,
 ) -> Fitted: ...
 def fit_batch(
@@ -111,9 +121,9 @@ class Batch:
 
 @final
 class Solver:
-    def __new__(cls, data: Sequence[Any], options: dict[str, Any] | None) -> Solver: ...
+    def __new__(cls, data: Sequence[Any], set: ConvexSet | None, options: dict[str, Any] | None) -> Solver: ...
     def update(
-        self, data: Sequence[Any], constant: float | None, options: dict[str, Any] | None
+        self, data: Sequence[Any], terms: tuple[Any, Any], options: dict[str, Any] | None
     ) -> None: ...
     def add_rows(self, rows: Matrix, lower: Side, upper: Side) -> None: ...
     def remove_rows(self, rows: list[int]) -> None: ...
@@ -122,3 +132,4 @@ class Solver:
     def adjoint(self, loss: ArrayLike) -> tuple[list[Array], str | None]: ...
     def conflict(self, names: Sequence[list[str]]) -> tuple[Any, ...]: ...
     def data(self) -> list[Any]: ...
+    def row_weights(self) -> Array | None: ...

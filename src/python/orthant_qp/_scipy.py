@@ -100,16 +100,19 @@ def lsq_linear(
     *,
     lsmr_maxiter: object = None,
     constraints: Any = (),
+    l1: ArrayLike | None = None,
+    l1_centre: ArrayLike | None = None,
     **settings: Any,
 ) -> Any:
     """As in SciPy: minimizes |A x - b|² / 2 within the bounds, without forming A.T A.
 
     SciPy's own methods and the options of its linear solvers are accepted, and ignored. The result
     has SciPy's fields but `unbounded_sol`, and our own answer as `solution`. `tol` is relative, and
-    `constraints` are LinearConstraints.
+    `constraints` are LinearConstraints. `l1` adds sum(l1 * abs(x - l1_centre)) to the cost, which
+    makes the fit a lasso.
     """
     lower, upper = both_sides(bounds)
-    _labels.compare({"A": A, "b": b, "lower": lower, "upper": upper})
+    _labels.compare({"A": A, "b": b, "lower": lower, "upper": upper, "l1": l1, "l1_centre": l1_centre})
     ours = "auto" if method in ("trf", "bvls") else method
     defaults = {"method": ours, "rel_tol": tol, "max_iterations": max_iter, "verbose": verbose > 1}
     is_dense = is_array(A) or not hasattr(A, "shape")
@@ -118,6 +121,7 @@ def lsq_linear(
         "A": A,
         "b": b,
         "linear": (*rows, lower, upper),
+        "l1": (l1, l1_centre),
         **defaults,
         **settings,
     }
@@ -138,7 +142,7 @@ def lsq_linear(
     residual = np.ravel(product) - array(b, "b", x.dtype).ravel()
     return scipy_result(
         solution,
-        cost=float(residual @ residual) / 2,
+        cost=float(residual @ residual) / 2 if l1 is None else solution.objective,
         fun=residual,
         optimality=solution.residuals["dual"],
         active_mask=active_mask(x, lower, upper),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from operator import index
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,14 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _labels, _native
-from ._convert import NAMES, Array, Matrix, Options, Settings, Side
+from ._convert import DATA, Array, Matrix, Options, Settings, Side, SoftRows, take_l1
 from ._native import Solution
+from ._sets import ConvexSet
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-#: That of a pickled Solver. The first had no labels.
-_VERSION = 2
+#: That of a pickled Solver. The first had no labels, and the second no l1 term.
+_VERSION = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,9 @@ class Gradients:
     _x: Array = field(repr=False)
     _y: Array = field(repr=False)
     degeneracy: str | None = None
+    #: These two are None without an l1 term.
+    l1: Array | None = None
+    l1_centre: Array | None = None
 
     @property
     def H(self) -> Array:
@@ -103,12 +108,15 @@ class Solver:
         row_upper: Side = None,
         lower: Side = None,
         upper: Side = None,
+        *,
+        set: ConvexSet | None = None,
         **options: Unpack[Options],
     ) -> None:
+        data = (H, g, A, row_lower, row_upper, lower, upper, *take_l1(options))
         self._options: dict[str, Any] = dict(options)
-        data = (H, g, A, row_lower, row_upper, lower, upper)
         self._axes = _labels.of_problem(data)
-        self._core = _native.Solver(data, self._options)
+        self._core = _native.Solver(data, set, self._options)
+        self._set = deepcopy(set)
         self._last: Solution | None = None
         # After unpickling, only this side knows the last answer.
         self._is_restored = False
@@ -124,6 +132,9 @@ class Solver:
         upper: Side = None,
         *,
         constant: float | None = None,
+        l1: Side = None,
+        l1_centre: Side = None,
+        soft_rows: SoftRows | None = None,
         **settings: Unpack[Settings],
     ) -> None:
         """Replaces what is given, in the same shape. A rejected update changes nothing.
@@ -131,17 +142,19 @@ class Solver:
         None leaves an argument as it is, so give an infinity to remove a bound.
         """
         kept = {key: self._options[key] for key in Settings.__annotations__ if key in self._options}
-        data = (H, g, A, row_lower, row_upper, lower, upper)
-        axes = [axis for axis in self._axes if data[NAMES.index(axis.argument)] is None]
+        data = (H, g, A, row_lower, row_upper, lower, upper, l1, l1_centre)
+        axes = [axis for axis in self._axes if data[DATA.index(axis.argument)] is None]
         axes += _labels.of_problem(data, axes)
-        self._core.update(data, constant, {**kept, **settings} if settings else None)
+        self._core.update(data, (constant, soft_rows), {**kept, **settings} if settings else None)
         self._axes = axes
         self._options.update(settings)
         if constant is not None:
             self._options["constant"] = constant
+        if soft_rows is not None:
+            self._options["soft_rows"] = soft_rows
 
     def add_rows(self, A: Matrix, row_lower: Side = None, row_upper: Side = None) -> None:
-        """Adds rows after the others."""
+        """Adds rows after the others. If those have a weight each, the new ones are hard."""
         axes = self._variable_axes()
         _labels.compare({"A": A, "row_lower": row_lower, "row_upper": row_upper}, axes)
         self._core.add_rows(A, row_lower, row_upper)
@@ -173,17 +186,21 @@ class Solver:
         row_upper: Side = None,
         lower: Side = None,
         upper: Side = None,
+        *,
+        l1: Side = None,
+        l1_centre: Side = None,
     ) -> Sensitivity:
         """The derivative of the last solution as the data moves at these rates."""
-        rates = (H, g, A, row_lower, row_upper, lower, upper)
+        rates = (H, g, A, row_lower, row_upper, lower, upper, l1, l1_centre)
         _labels.of_problem(rates, self._axes)
         return Sensitivity(*self._solved().forward(rates))
 
     def adjoint(self, loss_gradient: ArrayLike) -> Gradients:
         """From the gradient of a loss in x at the last solution, its gradients in the data."""
         _labels.compare({"loss_gradient": loss_gradient}, self._axes)
-        (g, row_lower, row_upper, lower, upper, x, y), note = self._solved().adjoint(loss_gradient)
-        return Gradients(g, row_lower, row_upper, lower, upper, x, y, note)
+        (g, *sides, x, y, weights, centres), note = self._solved().adjoint(loss_gradient)
+        (row_lower, row_upper, lower, upper), l1 = sides, (weights, centres) if weights.size else ()
+        return Gradients(g, row_lower, row_upper, lower, upper, x, y, note, *l1)
 
     def conflict(self, row_names: Sequence[str] = (), column_names: Sequence[str] = ()) -> Conflict:
         """Why the last solve was infeasible. The names are for its description."""
@@ -198,20 +215,23 @@ class Solver:
         return self._core
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return (
-            _VERSION,
-            self._core.data(),
-            dict(self._options),
-            self._last,
-            *map(tuple, self._axes),
-        )
+        data, options = self._core.data(), dict(self._options)
+        if np.ndim((soft_rows := options.get("soft_rows") or (None, None))[1]) > 0:
+            weights = self._core.row_weights()
+            options["soft_rows"] = None if weights is None else (soft_rows[0], weights)
+        # A set that has only a projection is not in the data.
+        if self._set is not None and data[2].shape[0] == 0 and np.isinf(data[5:7]).all():
+            options["set"] = self._set
+        return _VERSION, data, options, self._last, *map(tuple, self._axes)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        if state[0] not in (1, _VERSION):
+        if state[0] not in (1, 2, _VERSION):
             raise ValueError(f"this Solver was pickled in version {state[0]}; upgrade orthant-qp")
-        _, data, self._options, self._last, *axes = state
+        _, data, options, self._last, *axes = state
+        self._options, data = dict(options), [*data, None, None][: len(DATA)]
+        self._set = self._options.pop("set", None)
         self._axes = list(map(_labels.Axis._make, axes))
-        self._core, self._is_restored = _native.Solver(data, self._options), True
+        self._core, self._is_restored = _native.Solver(data, self._set, self._options), True
 
     def __repr__(self) -> str:
         rows, variables = self._core.data()[2].shape

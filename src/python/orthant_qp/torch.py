@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from ._batch import BatchSolution, Stack
-from ._convert import NAMES, Options
+from ._convert import DATA, Options, take_l1
 from ._solver import hessian_gradient, rows_gradient
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ class _Solve(torch.autograd.Function):  # type: ignore[misc]
         for k, cause in found["errors"].items():
             if is_finite[k]:
                 raise ValueError(f"problem {k} of the batch has no derivative: {cause}")
-        needs = dict(zip(NAMES, ctx.needs_input_grad[1:], strict=True))
+        needs = dict(zip(DATA, ctx.needs_input_grad[1:], strict=True))
         if needs["H"]:
             found["H"] = hessian_gradient(found["g"], answers.x)
         if needs["A"]:
@@ -79,7 +79,7 @@ class _Solve(torch.autograd.Function):  # type: ignore[misc]
             scaled = unit * torch.from_numpy(sizes).reshape(-1, *[1] * (unit.ndim - 1))
             return scaled.sum_to_size(shape).to(device, dtype)
 
-        kinds = zip(NAMES, ctx.kinds, strict=True)
+        kinds = zip(DATA, ctx.kinds, strict=True)
         return None, *(gradient(name, *kind) if needs[name] else None for name, kind in kinds)
 
 
@@ -95,13 +95,13 @@ def solve(
 ) -> Any:
     """The x of `solve_batch`, as a tensor that is differentiable in each argument that is one.
 
-    A tensor H counts by its symmetric part. For equalities, give one tensor as both sides. The
-    solve is on the CPU. A problem with no solution raises ValueError. One whose incoming gradient
-    is not finite passes NaN on.
+    That holds for l1 and l1_centre too. A tensor H counts by its symmetric part. For equalities,
+    give one tensor as both sides. The solve is on the CPU. A problem with no solution raises
+    ValueError. One whose incoming gradient is not finite passes NaN on.
     """
-    given = (H, g, A, row_lower, row_upper, lower, upper)
+    given = (H, g, A, row_lower, row_upper, lower, upper, *take_l1(options))
     types = [value.dtype for value in given if torch.is_tensor(value) and value.is_floating_point()]
-    H, *rest = map(_gathered, given, NAMES)
+    H, *rest = map(_gathered, given, DATA)
     if torch.is_tensor(H) and H.ndim >= 2 and H.shape[-1] == H.shape[-2]:
         H = (H + H.mT) / 2
     x = _Solve.apply(options, H, *rest)

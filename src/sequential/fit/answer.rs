@@ -20,7 +20,7 @@ pub struct Fit<T: Scalar = f64> {
     pub solution: Solution<T>,
     /// The residuals there, without weights. They are empty if the set is.
     pub residuals: Vec<T>,
-    /// The gradient of the cost there.
+    /// The gradient of the cost there, without any ℓ1 term.
     pub gradient: Vec<T>,
     evidence: Option<Evidence<T>>,
     names: Vec<String>,
@@ -105,6 +105,7 @@ impl<T: Scalar> fmt::Display for Fit<T> {
             match uncertainty.as_ref().map(|known| (known.settled_by[j], known.errors[j].wide())) {
                 Some((SettledBy::Data, error)) => write!(f, " {error:10.2e}")?,
                 Some((SettledBy::Bound, _)) => write!(f, " {:>10}  on a bound", 0)?,
+                Some((SettledBy::Kink, _)) => write!(f, " {:>10}  on its kink", 0)?,
                 Some((SettledBy::Rows, _)) => write!(f, " {:>10}  fixed by the constraints", 0)?,
                 Some((SettledBy::Nothing, _)) => {
                     write!(f, " {:>10}  not determined by the data", "inf")?

@@ -1,6 +1,8 @@
-//! The linear fit behind a step: minimize `‖Jd + r‖² + ‖Δd‖²` for a diagonal Δ, with `x + d` in the set.
+//! The linear fit behind a step: minimize `‖Jd + r‖² + ‖Δd‖²` for a diagonal Δ, with `x + d` in the set. An ℓ1 term of
+//! `x + d` counts twice beside those squares.
 
 use super::active_set::ActiveSet;
+use super::normal::Normal;
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::hessian::{Gram, HessianOp, LinearMap};
@@ -8,7 +10,7 @@ use crate::linalg::SparseMatrix;
 use crate::linalg::vector::{assign, combine, zeros};
 use crate::linsolve::{AnySolver, FaceStep, LinearSolver, Outcome, Subproblem};
 use crate::methods::{Candidate, ProjectedGradient, TwoPhase};
-use crate::problem::Limits;
+use crate::problem::{L1Term, Limits};
 use crate::scalar::Scalar;
 use crate::sequential::inexact::descend;
 use crate::sequential::step_problem::{StepProblem, Target};
@@ -26,6 +28,7 @@ pub struct Damped<'a, T: Scalar> {
     pub x: &'a [T],
     pub residual: &'a [T],
     pub damping: &'a [T],
+    pub l1: Option<&'a L1Term<T>>,
 }
 
 /// The solvers for them.
@@ -33,6 +36,8 @@ pub struct Solvers<T: Scalar> {
     /// It serves if it has the factors of the present J.
     pub dense: ActiveSet<T>,
     pub is_factorized: bool,
+    /// `JᵀJ`, if an ℓ1 term keeps those from serving and J is dense.
+    pub gram: Option<Normal<T>>,
     pub general: Option<Box<StepProblem<T>>>,
     /// The user's solver for faces.
     pub own: Option<Box<AnySolver<T>>>,
@@ -40,19 +45,29 @@ pub struct Solvers<T: Scalar> {
 
 impl<T: Scalar> Default for Solvers<T> {
     fn default() -> Self {
-        Self { dense: ActiveSet::default(), is_factorized: false, general: None, own: None }
+        Self {
+            dense: ActiveSet::default(),
+            is_factorized: false,
+            gram: None,
+            general: None,
+            own: None,
+        }
     }
 }
 
 impl<T: Scalar> Solvers<T> {
-    /// Takes the dense factors of the J whose columns `fill` writes, if they fit in memory.
+    /// Takes the dense factors of the J whose columns `fill` writes, or its products if there are kinks, unless they do not fit in memory.
     pub fn factorize(
         &mut self,
-        shape: (usize, usize),
+        (shape, has_kinks): ((usize, usize), bool),
         cx: Context,
         fill: impl FnMut(usize, &mut [T]),
     ) -> Result<()> {
-        self.is_factorized = false;
+        (self.is_factorized, self.gram) = (false, None);
+        if has_kinks {
+            self.gram = Normal::of(shape, cx, fill);
+            return Ok(());
+        }
         match self.dense.qr.factorize(shape, cx, fill) {
             Err(Error::TooLarge { .. }) => Ok(()),
             other => other.map(|()| self.is_factorized = true),
@@ -78,7 +93,9 @@ impl<T: Scalar> Solvers<T> {
         }
         assign(&mut target.x, fit.x);
         let (stacked, mut gradient) = (Stacked::new(fit)?, zeros(fit.x.len()));
-        let hessian: &dyn HessianOp<T> = &Gram::new(&stacked);
+        let (products, formed) =
+            (Gram::new(&stacked), self.gram.as_ref().map(|gram| gram.damped(fit.damping)));
+        let hessian = formed.as_ref().map_or(&products as &dyn HessianOp<T>, |formed| formed);
         fit.jacobian.apply_transpose(fit.residual, &mut gradient);
         let Some(faces) = set.polyhedral() else {
             let mut inner = ProjectedGradient::new(hessian, &gradient, set);
@@ -87,14 +104,15 @@ impl<T: Scalar> Solvers<T> {
                 .map(|()| assign(&mut target.x, inner.x()));
         };
         if let Some(own) = &mut self.own {
-            let mut inner = TwoPhase::new(hessian, &gradient, faces).face_solver(Lent(&mut **own));
+            let inner = TwoPhase::new(hessian, &gradient, faces).face_solver(Lent(&mut **own));
+            let mut inner = fit.l1.cloned().into_iter().fold(inner, TwoPhase::l1);
             inner.recentre(fit.x, &gradient, |_| {})?;
             descend(&mut inner, TWO_PHASE_STEPS, limits)?;
             return Candidate::of(&mut inner)
                 .map(|Candidate { x, y, z, .. }| *target = Target { x, y, z });
         }
         let c = faces.constraints();
-        match self.general(c, limits).solve(c, (hessian, &gradient), fit.x, target) {
+        match self.general(c, limits).solve(c, (hessian, &gradient, fit.l1), fit.x, target) {
             // The point itself shows that the set is not empty.
             Err(Error::EmptySet) => Ok(()),
             other => other.map(drop),

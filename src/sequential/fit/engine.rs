@@ -9,9 +9,10 @@ use super::standing::Standing;
 use crate::error::{Error, Result, ensure_vector, not_finite};
 use crate::linalg::vector::{assign, distance, update};
 use crate::methods::{Step, given_start};
-use crate::problem::{Limits, Residuals, Suspect};
+use crate::problem::{L1Term, Limits, Residuals, Suspect};
 use crate::scalar::Scalar;
 use crate::sequential::inside::move_inside;
+use crate::sequential::multipliers::ensure_l1;
 use crate::sequential::step_problem::project;
 use crate::sets::{Constraints, FeasibleSet};
 use std::iter::zip;
@@ -58,6 +59,8 @@ pub struct State<T> {
 #[derive(Default)]
 pub struct Engine<T: Scalar> {
     pub cost: Cost<T>,
+    /// The costs and gradients of the points leave it out.
+    pub l1: Option<L1Term<T>>,
     /// Those of the set, if it has any.
     pub constraints: Option<Constraints<T>>,
     pub state: State<T>,
@@ -89,6 +92,7 @@ pub struct Call<'a, T> {
 impl<T: Scalar> Engine<T> {
     pub fn start(&mut self, call: &mut Call<T>, x: Option<&[T]>) -> Result<()> {
         let given = given_start(x, call.set.dim())?;
+        ensure_l1(self.l1.as_ref(), self.constraints.as_ref())?;
         self.state = State { share: 1.0, may_be_rough: true, ..State::default() };
         (self.differences, self.standing, self.suspect, self.missed) = Default::default();
         self.point.residuals.clear();
@@ -147,7 +151,7 @@ impl<T: Scalar> Engine<T> {
         );
         trial
             .evaluate(call.residuals, &proposal.target.x, &self.cost, self.point.residuals.len())
-            .map(|cost| self.point.cost - cost)
+            .map(|cost| self.point.cost - cost - proposal.rise)
     }
 
     /// Makes the next model, at the trial. False unless it is finite.
@@ -201,7 +205,13 @@ impl<T: Scalar> Engine<T> {
         update(&mut state.largest, x, |largest, x| largest.max(x.abs()));
         self.is_stale = false;
         self.standing.move_to(&self.point, &self.model, state, (&self.errors, &self.cost))?;
-        let around = &mut Around { set: call.set, x, model: &self.model, limits: call.limits };
+        let around = &mut Around {
+            set: call.set,
+            x,
+            model: &self.model,
+            l1: self.l1.as_ref(),
+            limits: call.limits,
+        };
         self.planner.survey(around, is_dense, &state.region.scales)
     }
 
@@ -210,10 +220,15 @@ impl<T: Scalar> Engine<T> {
             set: call.set,
             x: &self.point.x,
             model: &self.model,
+            l1: self.l1.as_ref(),
             limits: call.limits,
         };
         self.planner.plan(around, &mut self.state.region)?;
-        self.standing.measure(call.set, &self.planner, (&self.model, &self.state));
+        self.standing.measure(
+            (call.set, self.l1.as_ref()),
+            &self.planner,
+            (&self.model, &self.state),
+        );
         self.state.may_be_rough &= self.standing.distance > T::epsilon().wide().powf(ROUGH)
             && self.state.failures < FAILURES;
         if self.state.is_rough
@@ -229,10 +244,10 @@ impl<T: Scalar> Engine<T> {
         if self.is_stale {
             return self.begin_at(call, &self.state.x.clone()).map(|()| Step::Continue);
         }
-        let &Proposal { promise, slope, length, change, .. } = self.planner.proposal();
+        let &Proposal { promise, slope, length, change, rise, .. } = self.planner.proposal();
         let (blur, distance) = (self.standing.blur, self.standing.distance);
         let is_blind = promise <= blur;
-        if length == 0.0
+        if (length == 0.0 && rise == 0.0)
             || !promise.is_finite()
             || (is_blind && (self.planner.is_damped || self.state.idle >= PATIENCE))
         {
@@ -254,7 +269,7 @@ impl<T: Scalar> Engine<T> {
         let is_lower = if is_blind { fall >= -blur } else { fall > SUFFICIENT * promise };
         let is_taken = is_lower && self.linearize(call, share)?;
 
-        if !(is_blind && is_taken) {
+        if !(is_blind && is_taken) && length > 0.0 {
             self.state.region.resize(
                 length,
                 [if is_lower && !is_taken { f64::NAN } else { fall }, promise.max(blur), slope],
@@ -293,6 +308,7 @@ impl<T: Scalar> Engine<T> {
             set: call.set,
             x: &self.point.x,
             model: &self.model,
+            l1: self.l1.as_ref(),
             limits: call.limits,
         };
         self.planner.propose(around, &self.bent, (damping, scales), &mut self.corrected)?;
@@ -301,7 +317,7 @@ impl<T: Scalar> Engine<T> {
         let square = |image: &[T]| {
             zip(&self.bent, image).map(|(&r, &change)| (r + change).wide().powi(2)).sum::<f64>()
         };
-        let gain = 0.5 * (square(&first.image) - square(&second.image));
+        let gain = 0.5 * (square(&first.image) - square(&second.image)) + first.rise - second.rise;
         if !(turn <= BENT * first.length && gain > 0.5 * (first.promise - fall)) {
             return Ok(fall);
         }

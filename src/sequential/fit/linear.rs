@@ -4,10 +4,10 @@ use super::active_set::least_independence;
 use super::damped::{Damped, Solvers};
 use crate::error::{Error, Result};
 use crate::hessian::LinearMap;
-use crate::linalg::vector::{assign, combine, reset, safe_norm, update, zeros};
+use crate::linalg::vector::{assign, clip, combine, reset, safe_norm, update, zeros};
 use crate::linalg::{SparseMatrix, SparseQr};
 use crate::methods::{Candidate, Method, Problem, Step};
-use crate::problem::{Limits, LinearFit, Measures, QpRef, Residual, WarmStart};
+use crate::problem::{L1Term, Limits, LinearFit, Measures, QpRef, Residual, WarmStart};
 use crate::scalar::{Scalar, eps_to};
 use crate::sequential::step_problem::{Target, project};
 use crate::sets::{FeasibleSet, Polyhedral};
@@ -71,10 +71,16 @@ impl<'a, T: Scalar> Refinement<'a, T> {
 
     fn plan(&mut self, damping: &[T], limits: &Limits) -> Result<()> {
         self.residual = self.matrix.precise_residual(&self.x, self.target);
-        if !self.solvers.is_factorized && self.plan_on_face(limits)? {
+        if !self.solvers.is_factorized && self.qp.l1.is_none() && self.plan_on_face(limits)? {
             return Ok(());
         }
-        let fit = Damped { jacobian: self.matrix, x: &self.x, residual: &self.residual, damping };
+        let fit = Damped {
+            jacobian: self.matrix,
+            x: &self.x,
+            residual: &self.residual,
+            damping,
+            l1: self.qp.l1,
+        };
         self.solvers.solve(self.set as &mut dyn FeasibleSet<T>, fit, limits, &mut self.next)?;
         // What rounding takes from the step is part of the proof.
         match self
@@ -133,7 +139,7 @@ impl<'a, T: Scalar> Refinement<'a, T> {
 
 impl<T: Scalar> Method<T> for Refinement<'_, T> {
     fn name(&self) -> &'static str {
-        if self.is_dense { "active-set-qr" } else { "refinement" }
+        if self.is_dense && self.qp.l1.is_none() { "active-set-qr" } else { "refinement" }
     }
 
     fn problem(&mut self) -> Problem<'_, T> {
@@ -145,6 +151,7 @@ impl<T: Scalar> Method<T> for Refinement<'_, T> {
                 target,
                 constraints: self.qp.constraints,
                 correction,
+                l1: self.qp.l1,
             }),
         }
     }
@@ -152,14 +159,16 @@ impl<T: Scalar> Method<T> for Refinement<'_, T> {
     fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
         let (m, n) = self.matrix.shape();
         self.has_given_tolerances = !limits.standard().follows_data;
-        self.x = from.x.map_or_else(|| zeros(n), <[T]>::to_vec);
+        self.x = from.x.map_or_else(|| L1Term::resting_point(self.qp.l1, n), <[T]>::to_vec);
         project(self.set as &mut dyn FeasibleSet<T>, &mut self.x, |c| {
             self.solvers.general(c, limits)
         })?;
         if self.is_dense {
-            self.solvers.factorize((m, n), limits.context(), |j, column| {
-                self.matrix.add_column(j, T::one(), column)
-            })?;
+            self.solvers.factorize(
+                ((m, n), self.qp.l1.is_some()),
+                limits.context(),
+                |j, column| self.matrix.add_column(j, T::one(), column),
+            )?;
         }
         self.plan(&[], limits)?;
         if self.solvers.is_factorized
@@ -201,6 +210,7 @@ impl<T: Scalar> Method<T> for Refinement<'_, T> {
             Residual { value: f64::INFINITY, scale: 0.0 },
             Residual { value: left, scale: cost },
         )
+        .with_l1(self.qp.l1, &self.x)
     }
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
@@ -214,6 +224,12 @@ impl<T: Scalar> Method<T> for Refinement<'_, T> {
         self.matrix.apply_transpose(&after, &mut out.z);
         c.normals.add_product(-T::one(), &out.y, &mut out.z);
         for (j, z) in out.z.iter_mut().enumerate() {
+            if let Some(l1) = self.qp.l1 {
+                let [here, there] =
+                    [self.x[j], self.next.x[j]].map(|x| l1.multipliers(j, x, c.interval(j)));
+                *z = clip(*z, here.0.min(there.0), here.1.max(there.1));
+                continue;
+            }
             let side = if *z > T::zero() { c.lower[j] } else { c.upper[j] };
             *z = if self.next.x[j] == side || self.x[j] == side { *z } else { T::zero() };
         }

@@ -11,6 +11,7 @@ mod engine;
 mod groups;
 mod linear;
 mod model;
+mod normal;
 mod plan;
 mod region;
 mod standing;
@@ -30,7 +31,7 @@ use crate::linalg::AsVector;
 use crate::linalg::vector::assign;
 use crate::linsolve::LinearSolver;
 use crate::methods::{Candidate, Method, Problem, Region, Smooth, Step};
-use crate::problem::{Limits, Loss, Measures, Residuals, Solution, WarmStart};
+use crate::problem::{L1Term, Limits, Loss, Measures, Residuals, Solution, WarmStart};
 use crate::scalar::Scalar;
 use crate::sets::FeasibleSet;
 use engine::{Call, Engine};
@@ -72,6 +73,13 @@ impl<T: Scalar, S: FeasibleSet<T>> LevenbergMarquardt<T, S> {
     #[must_use]
     pub fn loss(mut self, loss: Loss) -> Self {
         self.engine.cost.loss = loss;
+        self
+    }
+
+    /// Adds an ℓ1 term of the parameters to the cost. A wrong dimension, or a set that is not polyhedral, is an error at the start.
+    #[must_use]
+    pub fn l1(mut self, term: L1Term<T>) -> Self {
+        self.engine.l1 = Some(term);
         self
     }
 
@@ -122,7 +130,12 @@ impl<T: Scalar> Method<T> for Fitting<'_, T> {
     }
 
     fn problem(&mut self) -> Problem<'_, T> {
-        let region = self.engine.constraints.as_ref().map_or(Region::Set(self.set), Region::Linear);
+        let region = self
+            .engine
+            .constraints
+            .as_ref()
+            .map_or(Region::Set(self.set), Region::Linear)
+            .with_l1(self.engine.l1.as_ref());
         Problem::Smooth(Smooth { point: &self.engine.standing.evaluation, region })
     }
 
@@ -136,7 +149,7 @@ impl<T: Scalar> Method<T> for Fitting<'_, T> {
     }
 
     fn estimate(&self) -> Measures {
-        self.engine.standing.estimate()
+        self.engine.standing.estimate().with_l1(self.engine.l1.as_ref(), &self.engine.state.x)
     }
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
@@ -147,7 +160,13 @@ impl<T: Scalar> Method<T> for Fitting<'_, T> {
             if standing.y.len() == out.y.len() {
                 assign(&mut out.y, &standing.y);
             }
-            split(set.constraints(), &standing.evaluation, &out.y, &mut out.z, |z, _| z);
+            split(
+                (set.constraints(), self.engine.l1.as_ref()),
+                &standing.evaluation,
+                &out.y,
+                &mut out.z,
+                |z, _| z,
+            );
         }
         Ok(())
     }

@@ -6,11 +6,10 @@ use super::region::{LONGEST, TrustRegion};
 use crate::error::Result;
 use crate::hessian::LinearMap;
 use crate::linalg::vector::{combine, dot, reset, safe_norm};
-use crate::problem::Limits;
+use crate::problem::{L1Term, Limits};
 use crate::scalar::Scalar;
 use crate::sequential::step_problem::Target;
 use crate::sets::FeasibleSet;
-use std::iter::zip;
 
 /// Where J lacks full rank, λ is at least epsilon to this power, so that the step is about the shortest. The second is for solvers that
 /// do not tell.
@@ -26,6 +25,8 @@ pub struct Proposal<T> {
     /// `Jd`, and its length.
     pub image: Vec<T>,
     pub change: f64,
+    /// The rise of the ℓ1 term, which the last two count.
+    pub rise: f64,
     /// `‖Dd‖`, `−gᵀd`, and the fall of the model.
     pub length: f64,
     pub slope: f64,
@@ -37,6 +38,7 @@ pub struct Around<'a, T: Scalar> {
     pub set: &'a mut dyn FeasibleSet<T>,
     pub x: &'a [T],
     pub model: &'a Model<T>,
+    pub l1: Option<&'a L1Term<T>>,
     pub limits: &'a Limits,
 }
 
@@ -58,11 +60,13 @@ impl<T: Scalar> Planner<T> {
     /// Finds the Gauss–Newton step of a new model.
     pub fn survey(&mut self, around: &mut Around<T>, is_dense: bool, scales: &[T]) -> Result<()> {
         let (jacobian, epsilon) = (&around.model.jacobian, T::epsilon().wide());
-        self.solvers.is_factorized = false;
+        (self.solvers.is_factorized, self.solvers.gram) = (false, None);
         if is_dense && self.solvers.own.is_none() {
-            self.solvers.factorize(jacobian.shape(), around.limits.context(), |j, column| {
-                jacobian.write_column(j, column)
-            })?;
+            self.solvers.factorize(
+                (jacobian.shape(), around.l1.is_some()),
+                around.limits.context(),
+                |j, column| jacobian.write_column(j, column),
+            )?;
         }
         let mut whole = std::mem::take(&mut self.whole);
         let damping = if self.solvers.is_factorized { 0.0 } else { epsilon.powf(UNKNOWN) };
@@ -90,9 +94,11 @@ impl<T: Scalar> Planner<T> {
         }
         let (model, scales, mut damped) =
             (around.model, std::mem::take(&mut region.scales), std::mem::take(&mut self.damped));
-        let slopes = zip(&model.gradient, &scales)
-            .filter(|(_, scale)| scale.is_normal())
-            .map(|(&g, &scale)| (g / scale).wide().powi(2));
+        let steepest =
+            |j: usize| model.gradient[j].abs() + around.l1.map_or(T::zero(), |l1| l1.weights[j]);
+        let slopes = (0..scales.len())
+            .filter(|&j| scales[j].is_normal())
+            .map(|j| (steepest(j) / scales[j]).wide().powi(2));
         let least = if has_failed {
             T::epsilon().wide().sqrt()
         } else {
@@ -119,14 +125,24 @@ impl<T: Scalar> Planner<T> {
         self.damping.extend(
             scales.iter().filter(|_| damping > 0.0).map(|&scale| T::of(damping.sqrt()) * scale),
         );
-        let fit = Damped { jacobian: &model.jacobian, x, residual, damping: &self.damping };
+        let fit = Damped {
+            jacobian: &model.jacobian,
+            x,
+            residual,
+            damping: &self.damping,
+            l1: around.l1,
+        };
         self.solvers.solve(around.set, fit, around.limits, &mut out.target)?;
         reset(&mut out.step, x.len());
         combine(&mut out.step, &out.target.x, x, |to, from| to - from);
         reset(&mut out.image, residual.len());
         model.jacobian.apply(&out.step, &mut out.image);
-        (out.damping, out.change, out.slope) =
-            (damping, safe_norm(&out.image).wide(), -dot(&out.image, &model.residual).wide());
+        out.rise = around.l1.map_or(0.0, |l1| l1.rise(x, &out.target.x).wide());
+        (out.damping, out.change, out.slope) = (
+            damping,
+            safe_norm(&out.image).wide(),
+            -dot(&out.image, &model.residual).wide() - out.rise,
+        );
         (out.length, out.promise) = (
             scaled_length(scales, out.step.iter().copied()),
             out.slope - 0.5 * out.change * out.change,

@@ -5,7 +5,7 @@ use super::model::{Cost, Model, Sample};
 use super::plan::Planner;
 use crate::error::Result;
 use crate::linalg::vector::{assign, norm_inf, sum_of_sizes};
-use crate::problem::{Evaluation, Measures, Residual};
+use crate::problem::{Evaluation, L1Term, Measures, Residual};
 use crate::scalar::Scalar;
 use crate::sequential::multipliers::{carry_over, split};
 use crate::sets::{Face, FeasibleSet};
@@ -90,7 +90,7 @@ impl<T: Scalar> Standing<T> {
     /// determined, it is enough that it would hardly change any parameter or the cost.
     pub fn measure(
         &mut self,
-        set: &mut dyn FeasibleSet<T>,
+        (set, l1): (&mut dyn FeasibleSet<T>, Option<&L1Term<T>>),
         planner: &Planner<T>,
         (model, state): (&Model<T>, &State<T>),
     ) {
@@ -110,7 +110,7 @@ impl<T: Scalar> Standing<T> {
         assign(&mut self.projected, &model.gradient);
         if let Some(c) = set.polyhedral().map(|set| set.constraints()) {
             carry_over(c, &state.x, &planner.proposal().target.y, &mut self.face, &mut self.y);
-            split(c, &self.evaluation, &self.y, &mut self.projected, |_, rest| rest);
+            split((c, l1), &self.evaluation, &self.y, &mut self.projected, |_, rest| rest);
         }
     }
 

@@ -8,7 +8,7 @@ use crate::hessian::LinearMap;
 use crate::linalg::vector::{dot, norm, norm_inf, reset, zeros};
 use crate::problem::Jacobian;
 use crate::scalar::Scalar;
-use crate::sets::{Constraints, Face};
+use crate::sets::{Activity, Constraints, Face};
 use std::iter::zip;
 
 /// A column by differences is independent only by this multiple of its error.
@@ -22,6 +22,8 @@ pub enum SettledBy {
     Data,
     /// It is on a bound, and has no error as long as it stays there.
     Bound,
+    /// It is on the kink of an ℓ1 term, and has no error as long as it stays there.
+    Kink,
     /// The active rows leave it no room, and so it has no error either.
     Rows,
     /// It can change, perhaps with others, and leave the residuals as they are. Its error is infinite.
@@ -67,6 +69,8 @@ impl<T: Scalar> Uncertainty<T> {
 pub struct Evidence<T: Scalar> {
     pub jacobian: Jacobian<T>,
     pub constraints: Constraints<T>,
+    /// The parameters that are on a kink.
+    pub kinks: Vec<usize>,
     /// The error of each column over its length, if differences gave it.
     pub doubts: Vec<f64>,
     /// The residuals that have a weight, and the sum of their squares. Under a robust loss that is Huber's `m Σψ² / Σψ′`.
@@ -94,10 +98,14 @@ impl<T: Scalar> Evidence<T> {
         };
         let constraints =
             engine.constraints.clone().unwrap_or_else(|| Constraints::none(point.x.len()));
+        let kinks = (0..point.x.len())
+            .filter(|&j| engine.l1.as_ref().is_some_and(|l1| l1.is_on_kink(j, point.x[j])))
+            .collect();
         let doubts = zip(errors, &model.lengths).map(doubt).collect();
         Self {
             jacobian: model.jacobian.clone(),
             constraints,
+            kinks,
             doubts,
             count,
             squares: squares * count as f64 / curvature,
@@ -108,6 +116,7 @@ impl<T: Scalar> Evidence<T> {
     pub fn uncertainty(&self, x: &[T], variance: Option<T>) -> Result<Uncertainty<T>> {
         let (n, mut face) = (x.len(), Face::default());
         self.constraints.face_at(x, &mut face);
+        self.kinks.iter().for_each(|&j| *face.activity_mut(j) = Activity::Fixed);
         let (factors, least) = self.factorize(&face)?;
         let (tableau, rank) = (&factors.tableau, factors.tableau.free);
         let degrees_of_freedom = self.count.saturating_sub(rank);
@@ -136,6 +145,7 @@ impl<T: Scalar> Evidence<T> {
             zip(&mut root, spread(&v)).for_each(|(row, change)| row[k] = change);
         }
         let settled = |j: usize| match () {
+            () if self.kinks.binary_search(&j).is_ok() => SettledBy::Kink,
             () if !face.activity(j).is_free() => SettledBy::Bound,
             () if norm(&root[j]) == T::zero() => SettledBy::Rows,
             () => SettledBy::Data,

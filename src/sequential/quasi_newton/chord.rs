@@ -29,17 +29,14 @@ pub struct Way<'a, T: Scalar> {
 
 impl<'a, T: Scalar> Way<'a, T> {
     fn constraints(&self) -> Option<&'a Constraints<T>> {
-        match self.region {
-            Region::Linear(c) => Some(c),
-            Region::Set(_) => None,
-        }
+        self.region.constraints()
     }
 
     /// Removes the rounding from a point on the way. If it still misses a row it becomes NaN, and is not evaluated.
     fn place(&mut self, length: T, x: &mut [T]) -> Result<()> {
         match &mut self.region {
             _ if length == T::one() => x.copy_from_slice(self.target),
-            Region::Linear(c) => c.clip(x),
+            Region::Linear(c) | Region::Kinked(c, _) => c.clip(x),
             Region::Set(set) => set.project(x)?,
         }
         let is_met =
@@ -55,8 +52,20 @@ impl<'a, T: Scalar> Way<'a, T> {
 }
 
 impl<T: Scalar> Searcher<T> {
-    /// Finds the direction. Gives the longest feasible step, and the slope that is due to rounding in the rows that stay active.
+    /// Finds the direction. Gives the longest step, and what to take from each slope of the objective.
+    ///
+    /// An ℓ1 term counts by its secant, which lies above it. The search goes beyond the target only as far as the two are the same.
     fn survey(&mut self, way: &Way<T>) -> (T, T) {
+        let ((longest, stray), x) = (self.survey_set(way), way.point.x());
+        let Some(l1) = way.region.l1() else { return (longest, stray) };
+        (
+            longest.min(l1.longest_step(x, &self.direction).max(T::one())),
+            stray - l1.rise(x, way.target),
+        )
+    }
+
+    /// The longest feasible step, and the slope that is due to rounding in the rows that stay active.
+    fn survey_set(&mut self, way: &Way<T>) -> (T, T) {
         let (x, d) = (way.point.x(), &mut self.direction);
         d.resize(x.len(), T::zero());
         combine(d, way.target, x, |to, from| to - from);
@@ -87,8 +96,13 @@ impl<T: Scalar> Searcher<T> {
     ) -> Result<Option<T>> {
         let ((longest, stray_slope), origin) = (self.survey(&way), way.point);
         let chord = Chord { origin, direction: &self.direction, longest, stray_slope };
-        let objective =
-            &mut Sampling { sampler, objective, constraints: way.constraints(), origin };
+        let objective = &mut Sampling {
+            sampler,
+            objective,
+            constraints: way.constraints(),
+            origin,
+            l1: way.region.l1(),
+        };
         self.trials = 0;
         self.wolfe.search(objective, &chord, limits, |length, x| {
             self.trials += 1;
@@ -105,7 +119,13 @@ impl<T: Scalar> Searcher<T> {
     ) -> Result<(Finding, f64)> {
         let ((longest, _), origin, has_gradient) =
             (self.survey(&way), way.point, objective.has_gradient());
-        let mut sampling = Sampling { sampler, objective, constraints: way.constraints(), origin };
+        let mut sampling = Sampling {
+            sampler,
+            objective,
+            constraints: way.constraints(),
+            origin,
+            l1: way.region.l1(),
+        };
         let finding = match has_gradient {
             true if way.target == origin.x() => Finding::Nothing,
             true => sampling.examine(&self.direction, longest, |length, x| way.place(length, x))?,

@@ -13,10 +13,10 @@ use crate::methods::{
     Candidate, Evaluation, FORWARD_LOSS, Finding, Region, Runaway, Sampler, Sampling, Step,
     given_start,
 };
-use crate::problem::{Limits, Objective, Suspect};
+use crate::problem::{L1Term, Limits, Objective, Suspect};
 use crate::scalar::Scalar;
 use crate::sequential::inside::move_inside;
-use crate::sequential::multipliers::split;
+use crate::sequential::multipliers::{ensure_l1, split};
 use crate::sequential::step_problem::project;
 use std::iter::zip;
 
@@ -80,6 +80,8 @@ impl<T: Scalar> State<T> {
 pub struct Engine<T> {
     pub state: State<T>,
     pub model: Model<T>,
+    /// The values and gradients of the points leave it out.
+    pub l1: Option<L1Term<T>>,
     suspect: Option<Suspect>,
     planner: Planner<T>,
     searcher: Searcher<T>,
@@ -107,6 +109,7 @@ impl<T: Scalar> Engine<T> {
             ensure_size("the dimension of the set's constraints", n, c.dim())?;
             c.ensure_entries("a smooth objective")?;
         }
+        ensure_l1(self.l1.as_ref(), call.domain.region().constraints())?;
         ensure_size("the dimension of the model", n, self.model.get(n).dim())?;
         let point = self.enter(call, &given_start(x, n)?)?;
         let State { sizes, sampler, .. } = std::mem::take(&mut self.state);
@@ -146,12 +149,27 @@ impl<T: Scalar> Engine<T> {
     fn evaluate(&mut self, call: &mut Call<T>, x: &[T], out: &mut Evaluation<T>) -> Result<bool> {
         let (State { sampler, point: origin, .. }, faces) = (&mut self.state, call.domain.faces());
         let constraints = faces.as_ref().map(|set| set.constraints());
-        out.evaluate(&mut Sampling { sampler, objective: call.objective, constraints, origin }, x)
+        out.evaluate(
+            &mut Sampling {
+                sampler,
+                objective: call.objective,
+                constraints,
+                origin,
+                l1: self.l1.as_ref(),
+            },
+            x,
+        )
     }
 
     fn plan(&mut self, call: &mut Call<T>) -> Result<()> {
         let State { point, plan, .. } = &mut self.state;
-        self.planner.plan(call.domain, &mut self.model, point, call.limits, plan)
+        self.planner.plan(
+            call.domain,
+            (&mut self.model, self.l1.as_ref()),
+            point,
+            call.limits,
+            plan,
+        )
     }
 
     /// Makes the model a diagonal, and plans.
@@ -171,7 +189,9 @@ impl<T: Scalar> Engine<T> {
             let faces = call.domain.faces();
             let c = faces.as_ref().map(|set| set.constraints());
             assign(slopes, point.gradient());
-            c.inspect(|c| split(c, point, &plan.target.y, slopes, |_, rest| rest));
+            c.inspect(|c| {
+                split((c, self.l1.as_ref()), point, &plan.target.y, slopes, |_, rest| rest)
+            });
             let width = |j: usize| c.map_or(T::infinity(), |c| c.upper[j] - c.lower[j]);
             let mut diagonal = match (sizes, basis) {
                 (Some(given), _) => given.clone(),
@@ -225,9 +245,15 @@ impl<T: Scalar> Engine<T> {
     /// Searches toward the minimizer of the model, or of Newton's if that gains as much.
     fn descend(&mut self, call: &mut Call<T>) -> Result<Option<T>> {
         let State { point, plan, sampler, .. } = &mut self.state;
-        let newton = newton_target(call.domain, call.objective, point, call.limits)?;
+        let newton =
+            newton_target(call.domain, (call.objective, self.l1.as_ref()), point, call.limits)?;
         let mut search = |searcher: &mut Searcher<T>, target: &[T]| {
-            let way = Way { region: call.domain.region(), point, y: &plan.y, target };
+            let way = Way {
+                region: call.domain.region().with_l1(self.l1.as_ref()),
+                point,
+                y: &plan.y,
+                target,
+            };
             searcher.search(way, sampler, call.objective, call.limits)
         };
         let by_newton = newton.map_or(Ok(None), |target| search(&mut self.searcher, &target))?;
@@ -255,7 +281,9 @@ impl<T: Scalar> Engine<T> {
         update(steepest, new.gradient(), |most, g| at_least(most, g.abs()));
         self.pair.teach(self.model.get(steepest.len()), [old, new], &plan.target.x, taught)?;
         std::mem::swap(&mut self.pair, taught);
-        Ok(old.value() - new.value())
+        Ok(old.value()
+            - new.value()
+            - self.l1.as_ref().map_or(T::zero(), |l1| l1.rise(old.x(), new.x())))
     }
 
     /// Records a step that has lowered the value by this much, and whose cost in patience is given.
@@ -293,7 +321,13 @@ impl<T: Scalar> Engine<T> {
         if plan.estimate(point).within(tolerances) {
             let (faces, origin) = (call.domain.faces(), &*point);
             let constraints = faces.as_ref().map(|set| set.constraints());
-            let mut sampling = Sampling { sampler, objective: call.objective, constraints, origin };
+            let mut sampling = Sampling {
+                sampler,
+                objective: call.objective,
+                constraints,
+                origin,
+                l1: self.l1.as_ref(),
+            };
             if sampling.measure_around(origin.x(), origin.value().wide())? {
                 self.sharpen(call)?;
             }
@@ -366,7 +400,7 @@ impl<T: Scalar> Engine<T> {
             set.row_multipliers(&face, point.gradient(), &mut plan.y)?;
         }
         assign(&mut out.y, &plan.y);
-        split(set.constraints(), point, &plan.y, &mut out.z, |z, _| z);
+        split((set.constraints(), self.l1.as_ref()), point, &plan.y, &mut out.z, |z, _| z);
         Ok(())
     }
 }

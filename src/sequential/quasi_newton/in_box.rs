@@ -5,7 +5,6 @@ use crate::hessian::SecantModel;
 use crate::linalg::vector::{assign, axpy, clip, dot, reset, vectorized};
 use crate::scalar::Scalar;
 use crate::sequential::step_problem::end_of_step;
-use crate::sets::Constraints;
 use std::iter::zip;
 
 /// A projected step is taken if it gains this share of what its slope promises. Otherwise it is shortened by the factor.
@@ -40,13 +39,13 @@ impl<T: Scalar> InBox<T> {
     pub fn minimize(
         &mut self,
         model: &mut dyn SecantModel<T>,
-        c: &Constraints<T>,
+        (lower, upper): (&[T], &[T]),
         (x, gradient): (&[T], &[T]),
         exact: bool,
         target: &mut Vec<T>,
     ) -> Result<bool> {
         let n = x.len();
-        for (side, bounds) in zip(&mut self.sides, [&c.lower, &c.upper]) {
+        for (side, bounds) in zip(&mut self.sides, [lower, upper]) {
             side.clear();
             side.extend(zip(bounds, x).map(|(&bound, &x)| bound - x));
         }
@@ -83,7 +82,7 @@ impl<T: Scalar> InBox<T> {
             }
         }
         target.resize(n, T::zero());
-        let ends = zip(zip(x, &self.step), zip(&c.lower, &c.upper));
+        let ends = zip(zip(x, &self.step), zip(lower, upper));
         vectorized(
             #[inline(always)]
             || {

@@ -23,7 +23,7 @@ use crate::hessian::{LimitedMemory, SecantModel};
 use crate::linalg::{AsVector, Scratch};
 use crate::linsolve::LinearSolver;
 use crate::methods::{Candidate, ProjectedGradient, Smooth, SmoothMethod, Step, TwoPhase};
-use crate::problem::{Limits, Measures, Objective};
+use crate::problem::{L1Term, Limits, Measures, Objective};
 use crate::scalar::Scalar;
 use crate::sets::{FeasibleSet, Polyhedral};
 use domain::{DefaultLoop, Domain, Holder, ModelLoop, by_face_solver};
@@ -101,6 +101,27 @@ impl<T: Scalar, M: ModelLoop<T>> QuasiNewton<T, M> {
         self
     }
 
+    /// Adds an ℓ1 term to the objective, which is still evaluated without it. A wrong dimension, or a set that is not polyhedral,
+    /// is an error at the start. No [`face_solver`](Self::face_solver) is used with it.
+    ///
+    /// ```
+    /// use orthant::{L1Term, Settings, methods::QuasiNewton, sets::Bounds};
+    ///
+    /// let objective = |x: &[f64], gradient: &mut [f64]| {
+    ///     gradient.copy_from_slice(&[x[0].exp() - 3.0, x[1].exp() - 1.5]);
+    ///     x[0].exp() - 3.0 * x[0] + x[1].exp() - 1.5 * x[1]
+    /// };
+    /// let mut method = QuasiNewton::new(Bounds::new(2, -5.0, 5.0)?).l1(L1Term::new(2, 1.0, 0.0)?);
+    /// let solution = orthant::minimize_by(&mut method, objective, &[2.0, 2.0], &Settings::default())?;
+    /// assert!((solution.x[0] - 2f64.ln()).abs() < 1e-7 && solution.x[1] == 0.0);
+    /// # Ok::<(), orthant::Error>(())
+    /// ```
+    #[must_use]
+    pub fn l1(mut self, term: L1Term<T>) -> Self {
+        self.engine.l1 = Some(term);
+        self
+    }
+
     /// About how far each variable may have to move. By default that is guessed from the start, its gradient and the bounds.
     /// A wrong length, or a size that is not positive, is an error at the start.
     #[must_use]
@@ -122,7 +143,10 @@ impl<T: Scalar, M: ModelLoop<T>> SmoothMethod<T> for QuasiNewton<T, M> {
     }
 
     fn problem(&mut self) -> Smooth<'_, T> {
-        Smooth { point: &self.engine.state.point, region: self.holder.inner.region() }
+        Smooth {
+            point: &self.engine.state.point,
+            region: self.holder.inner.region().with_l1(self.engine.l1.as_ref()),
+        }
     }
 
     fn start(&mut self, objective: &mut dyn Objective<T>, x: Option<&[T]>) -> Result<()> {
@@ -152,7 +176,8 @@ impl<T: Scalar, M: ModelLoop<T>> SmoothMethod<T> for QuasiNewton<T, M> {
     }
 
     fn estimate(&self) -> Measures {
-        self.engine.state.plan.estimate(&self.engine.state.point)
+        let Engine { state, l1, .. } = &self.engine;
+        state.plan.estimate(&state.point).with_l1(l1.as_ref(), state.point.x())
     }
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {

@@ -4,10 +4,11 @@ use super::domain::{Domain, by_projection};
 use super::in_box::InBox;
 use super::model::{MOST_FOR_FULL, Model};
 use crate::error::{Error, Result};
+use crate::hessian::SecantModel;
 use crate::linalg::Scratch;
 use crate::linalg::vector::{assign, largest_product, norm_inf};
 use crate::methods::{Evaluation, Region};
-use crate::problem::{Limits, Measures, Residual};
+use crate::problem::{L1Term, Limits, Measures, Residual};
 use crate::scalar::Scalar;
 use crate::sequential::multipliers::{carry_over, split};
 use crate::sequential::step_problem::{StepProblem, Target};
@@ -95,7 +96,7 @@ impl<T: Scalar> Planner<T> {
     pub fn plan(
         &mut self,
         domain: &mut dyn Domain<T>,
-        model: &mut Model<T>,
+        (model, l1): (&mut Model<T>, Option<&L1Term<T>>),
         point: &Evaluation<T>,
         limits: &Limits,
         plan: &mut Plan<T>,
@@ -103,12 +104,12 @@ impl<T: Scalar> Planner<T> {
         let (x, gradient, target) = (point.x(), point.gradient(), &mut plan.target);
         assign(&mut target.x, x);
         let is_done = match model {
-            Model::Limited(model) => domain.run(model, point, limits, target),
+            Model::Limited(model) if l1.is_none() => domain.run(model, point, limits, target),
             _ => Ok(false),
         };
         let model = model.get(x.len());
         let c = match domain.region() {
-            Region::Linear(c) => c,
+            Region::Linear(c) | Region::Kinked(c, _) => c,
             Region::Set(set) => {
                 let projected = by_projection(set, model, point, limits, &mut target.x)?;
                 assign(&mut plan.projected, gradient);
@@ -117,13 +118,11 @@ impl<T: Scalar> Planner<T> {
             }
         };
         let solved = is_done.and_then(|is_done| {
-            let exact = x.len() <= MOST_FOR_FULL;
             Ok(is_done
-                || (c.row_count() == 0
-                    && self.in_box.minimize(model, c, (x, gradient), exact, &mut target.x)?)
-                || self.general(c, Some(limits)).solve(c, (model, gradient), x, target)?)
+                || (c.row_count() == 0 && self.in_box(model, (c, l1), point, &mut target.x)?)
+                || self.general(c, Some(limits)).solve(c, (model, gradient, l1), x, target)?)
         });
-        self.settle(c, point, plan);
+        self.settle((c, l1), point, plan);
         match solved {
             // The point itself shows that the set is not empty.
             Err(Error::EmptySet | Error::ProjectionFailed) => Ok(()),
@@ -131,10 +130,38 @@ impl<T: Scalar> Planner<T> {
         }
     }
 
+    /// With an ℓ1 term, each variable keeps to the side of its kink that it is on, or that the gradient pushes it to.
+    fn in_box(
+        &mut self,
+        model: &mut dyn SecantModel<T>,
+        (c, l1): (&Constraints<T>, Option<&L1Term<T>>),
+        point: &Evaluation<T>,
+        target: &mut Vec<T>,
+    ) -> Result<bool> {
+        let (x, exact) = (point.x(), c.dim() <= MOST_FOR_FULL);
+        let Some(term) = l1 else {
+            return self.in_box.minimize(model, c.bounds(), (x, point.gradient()), exact, target);
+        };
+        let [mut gradient, mut lower, mut upper] =
+            [point.gradient(), &c.lower, &c.upper].map(<[T]>::to_vec);
+        split((c, l1), point, &[], &mut gradient, |_, rest| rest);
+        for (j, gradient) in gradient.iter_mut().enumerate() {
+            let slope = term.slope_toward(j, x[j], -*gradient);
+            (lower[j], upper[j]) = term.piece(j, slope, c.interval(j));
+            *gradient = point.gradient()[j] + slope;
+        }
+        self.in_box.minimize(model, (&lower, &upper), (x, &gradient), exact, target)
+    }
+
     /// Carries the target's multipliers over to the point.
-    pub fn settle(&mut self, c: &Constraints<T>, point: &Evaluation<T>, plan: &mut Plan<T>) {
+    pub fn settle(
+        &mut self,
+        (c, l1): (&Constraints<T>, Option<&L1Term<T>>),
+        point: &Evaluation<T>,
+        plan: &mut Plan<T>,
+    ) {
         carry_over(c, point.x(), &plan.target.y, &mut self.face, &mut plan.y);
-        split(c, point, &plan.y, &mut plan.projected, |_, rest| rest);
+        split((c, l1), point, &plan.y, &mut plan.projected, |_, rest| rest);
         let slope = largest_product(&plan.projected, point.x()).wide();
         plan.measure(point, norm_inf(&plan.projected).wide(), slope);
     }

@@ -6,7 +6,7 @@ use crate::hessian::HessianOp;
 use crate::linalg::vector::{dot, norm_inf, zeros};
 use crate::linsolve::Cg;
 use crate::methods::TwoPhase;
-use crate::problem::{Evaluation, Limits, Objective};
+use crate::problem::{Evaluation, L1Term, Limits, Objective};
 use crate::scalar::Scalar;
 use crate::sequential::inexact::{ACCURACY, descend};
 use std::cell::{Cell, RefCell};
@@ -15,7 +15,7 @@ use std::iter::zip;
 /// The minimizer of Newton's model, if there is one that is finite, and convex along the way.
 pub fn newton_target<T: Scalar>(
     domain: &mut dyn Domain<T>,
-    objective: &mut dyn Objective<T>,
+    (objective, l1): (&mut dyn Objective<T>, Option<&L1Term<T>>),
     point: &Evaluation<T>,
     limits: &Limits,
 ) -> Result<Option<Vec<T>>> {
@@ -28,14 +28,15 @@ pub fn newton_target<T: Scalar>(
     let outcome = match domain.faces() {
         None => by_projection(domain.set(), model, point, limits, &mut target).map(drop),
         Some(set) => {
-            let mut inner = TwoPhase::new(model, point.gradient(), set).face_solver(solver);
+            let inner = TwoPhase::new(model, point.gradient(), set).face_solver(solver);
+            let mut inner = l1.cloned().into_iter().fold(inner, TwoPhase::l1);
             let outcome = inner.recentre(point.x(), point.gradient(), |_| {});
             outcome
                 .and_then(|()| descend(&mut inner, TWO_PHASE_STEPS, limits))
                 .map(|()| target = inner.x().to_vec())
         }
     };
-    let target = Some(target).filter(|target| outcome.is_ok() && hessian.is_promising(target));
+    let target = Some(target).filter(|target| outcome.is_ok() && hessian.is_promising(target, l1));
     hessian.finish().map(|()| target)
 }
 
@@ -59,12 +60,14 @@ impl<'a, T: Scalar> HessianAt<'a, T> {
     }
 
     /// Whether the chord to `target` descends, and bends upward. Otherwise the model says nothing of how far to go.
-    fn is_promising(&self, target: &[T]) -> bool {
+    fn is_promising(&self, target: &[T], l1: Option<&L1Term<T>>) -> bool {
         let chord: Vec<T> = zip(target, self.point.x()).map(|(&to, &from)| to - from).collect();
         let mut product = zeros(chord.len());
         self.apply(&chord, &mut product);
         let (slope, curvature) = (dot(self.point.gradient(), &chord), dot(&chord, &product));
-        slope < T::zero() && curvature.is_normal() && curvature > T::zero()
+        slope + l1.map_or(T::zero(), |l1| l1.rise(self.point.x(), target)) < T::zero()
+            && curvature.is_normal()
+            && curvature > T::zero()
     }
 
     /// The objective's own error, if it gave one.

@@ -7,8 +7,9 @@ use super::model::Model;
 use crate::compiled::compiled;
 use crate::hessian::{FullMemory, History, LimitedMemory, Pairs, Root};
 use crate::methods::{Evaluation, Watchdog};
-use crate::problem::Accuracy;
+use crate::problem::{Accuracy, L1Term};
 use crate::scalar::Scalar;
+use crate::sequential::multipliers::ensure_l1;
 use crate::sets::FeasibleSet;
 use crate::version::{next_field, refuse_later};
 use serde::de::{Error as _, SeqAccess, Visitor};
@@ -49,7 +50,7 @@ impl<T: Scalar + Serialize, M: ModelLoop<T, Set: Serialize>> Serialize for Quasi
             }
         };
         let state = &self.engine.state;
-        (VERSION, self.holder.inner.set(), (state, &state.point.accuracy), model)
+        (VERSION, self.holder.inner.set(), (state, &state.point.accuracy, &self.engine.l1), model)
             .serialize(serializer)
     }
 }
@@ -77,23 +78,26 @@ impl<'de, T: Scalar + Deserialize<'de>, M: DefaultLoop<T, Set: Deserialize<'de>>
         let version = next_field(&mut fields)?;
         refuse_later(version, VERSION)?;
         let set: M::Set = next_field(&mut fields)?;
-        let (state, model) = if version == 1 {
+        let (state, l1, model) = if version == 1 {
             type Replay<T> = fn(&History<T>, T, usize) -> Option<Model<T>>;
             let (first, (history, gamma)): (FirstState<T>, _) =
                 (next_field(&mut fields)?, next_field(&mut fields)?);
-            (State::at(first.point), compiled!(replay, Replay<T>)(&history, gamma, set.dim()))
+            (State::at(first.point), None, compiled!(replay, Replay<T>)(&history, gamma, set.dim()))
         } else {
             type Read<T> = fn(ModelForm<Root<T>, Pairs<T>>, usize) -> Option<Model<T>>;
-            let (mut state, accuracy): (State<T>, Accuracy) = next_field(&mut fields)?;
+            let (mut state, accuracy, l1): (State<T>, Accuracy, Option<L1Term<T>>) =
+                next_field(&mut fields)?;
             state.point.accuracy = accuracy;
-            (state, compiled!(read, Read<T>)(next_field(&mut fields)?, set.dim()))
+            (state, l1, compiled!(read, Read<T>)(next_field(&mut fields)?, set.dim()))
         };
         let mut method = QuasiNewton::around(M::with(set));
         let rows = method.holder.inner.faces().map_or(0, |set| set.constraints().row_count());
         let fits = fits(&state, (method.holder.inner.set().dim(), rows));
         method.engine.model =
             model.filter(|_| fits).ok_or_else(|| A::Error::custom("the stored sizes disagree"))?;
-        method.engine.state = state;
+        ensure_l1(l1.as_ref(), method.holder.inner.region().constraints())
+            .map_err(A::Error::custom)?;
+        (method.engine.state, method.engine.l1) = (state, l1);
         Ok(method)
     }
 }

@@ -2,7 +2,7 @@
 
 mod projection;
 
-use super::{Constraints, Face, FeasibleSet, Polyhedral};
+use super::{Constraints, Face, FeasibleSet, OwnSet, Polyhedral};
 use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::{assign, scale};
@@ -74,6 +74,12 @@ impl<T: Scalar> FeasibleSet<T> for Polyhedron<T> {
 
     fn polyhedral(&mut self) -> Option<&mut dyn Polyhedral<T>> {
         Some(self)
+    }
+}
+
+impl<T: Scalar> OwnSet<T> for Polyhedron<T> {
+    fn bounds_mut(&mut self) -> [&mut [T]; 2] {
+        [&mut self.constraints.lower, &mut self.constraints.upper]
     }
 }
 

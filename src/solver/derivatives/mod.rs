@@ -1,7 +1,8 @@
 //! Derivatives of a solution with respect to the data.
 //!
 //! While the active set stays, the solution solves the linear optimality conditions of its face. Their
-//! derivative is one more problem on that face, and so is its adjoint.
+//! derivative is one more problem on that face, and so is its adjoint. With an ℓ1 term they are those of the solution's piece, in which
+//! a weight is part of the gradient, and a centre is a bound.
 
 mod critical_cone;
 
@@ -11,7 +12,7 @@ use crate::hessian::probe::product_sizes;
 use crate::linalg::vector::{axpy, norm_inf, zeros};
 use crate::linalg::{Random, SparseMatrix, drop_dependent};
 use crate::linsolve::{AnySolver, FaceStep, Outcome, Subproblem};
-use crate::problem::{Limits, QpRef, Solution, Tolerances, WarmStart};
+use crate::problem::{L1Term, Limits, Piece, QpRef, Solution, Tolerances, WarmStart};
 use crate::scalar::{Scalar, ulps};
 use crate::sets::{Activity, Face};
 use critical_cone::hold_implied;
@@ -28,6 +29,7 @@ pub struct Change<'a, T: Scalar> {
     row_bounds: Option<(&'a [T], &'a [T])>,
     hessian: Option<&'a dyn HessianOp<T>>,
     rows: Option<&'a SparseMatrix<T>>,
+    l1: Option<(&'a [T], &'a [T])>,
 }
 
 impl<'a, T: Scalar> Change<'a, T> {
@@ -44,6 +46,11 @@ impl<'a, T: Scalar> Change<'a, T> {
     /// The changes of the bounds on the rows.
     pub fn row_bounds(self, lower: &'a [T], upper: &'a [T]) -> Self {
         Self { row_bounds: Some((lower, upper)), ..self }
+    }
+
+    /// The changes of the weights and the centres of the ℓ1 term.
+    pub fn l1(self, weights: &'a [T], centres: &'a [T]) -> Self {
+        Self { l1: Some((weights, centres)), ..self }
     }
 
     /// The change of H.
@@ -84,6 +91,10 @@ pub struct Gradients<T = f64> {
     pub row_lower: Vec<T>,
     /// With respect to their upper bounds.
     pub row_upper: Vec<T>,
+    /// With respect to the weights of the ℓ1 term. Without one it is empty.
+    pub l1_weights: Vec<T>,
+    /// With respect to its centres, likewise.
+    pub l1_centres: Vec<T>,
     pub(crate) x: Vec<T>,
     pub(crate) y: Vec<T>,
 }
@@ -138,6 +149,9 @@ pub enum Degeneracy {
 pub struct Derivatives<'a, T: Scalar> {
     qp: QpRef<'a, T>,
     solution: &'a Solution<T>,
+    /// The term that `qp` is a piece for, and the multipliers of the piece's bounds.
+    l1: Option<&'a L1Term<T>>,
+    z: &'a [T],
     solver: &'a mut AnySolver<T>,
     limits: Limits,
     face: Face,
@@ -156,7 +170,7 @@ fn pressed<S, T: Scalar>(activity: Activity, multiplier: T, (lower, upper): (S, 
 
 impl<'a, T: Scalar> Derivatives<'a, T> {
     pub(super) fn new(
-        qp: QpRef<'a, T>,
+        (qp, piece): (QpRef<'a, T>, Option<&'a Piece<T>>),
         solution: &'a Solution<T>,
         limits: Limits,
         solver: &'a mut AnySolver<T>,
@@ -169,12 +183,16 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
             ));
         }
         let tolerances = limits.tolerances;
+        let (l1, (qp, z)) =
+            (qp.l1, piece.map_or((qp, &solution.z), |piece| (piece.view(&qp), &piece.z)));
         let mut this = Self {
             limits,
             qp,
             solution,
+            l1,
+            z,
             solver,
-            face: WarmStart::from(solution).face(qp.constraints),
+            face: WarmStart::both(&solution.x, &solution.y, z).face(qp.constraints),
             degeneracy: None,
         };
         this.degeneracy = this.diagnose(tolerances)?;
@@ -205,11 +223,14 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
 
     /// The inequalities that are met with a zero multiplier, each on its own terms, and the sides that are met.
     fn weakly_active(&self, tolerances: Tolerances) -> Vec<(usize, Activity)> {
-        let (c, Solution { x, y, z, .. }) = (self.qp.constraints, self.solution);
+        let (c, Solution { x, y, .. }, z) = (self.qp.constraints, self.solution, self.z);
         let (n, share) = (x.len(), T::of(tolerances.relative).max(T::epsilon().sqrt()));
         let mut pulls = product_sizes(self.qp.hessian, x);
         for (j, pull) in pulls.iter_mut().enumerate() {
-            *pull += self.qp.gradient[j].abs() + c.rows.column_dot_with_size(j, y).1 + z[j].abs();
+            *pull += self.qp.gradient[j].abs()
+                + (z[j] - self.solution.z[j]).abs()
+                + c.rows.column_dot_with_size(j, y).1
+                + z[j].abs();
         }
         let (primal_noise, dual_noise) =
             (ulps::<T>(NOISE) * norm_inf(x), ulps::<T>(NOISE) * norm_inf(&pulls));
@@ -233,6 +254,24 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
     /// What makes this solution degenerate, if anything does.
     pub fn degeneracy(&self) -> Option<Degeneracy> {
         self.degeneracy
+    }
+
+    /// Whether variable j is held by its kink, and not by a bound.
+    fn is_on_kink(&self, j: usize) -> bool {
+        let is_its = |l1: &L1Term<T>| {
+            l1.is_on_kink(j, self.solution.x[j]) && self.solution.z[j].abs() <= l1.weights[j]
+        };
+        !self.face.variables()[j].is_free() && self.l1.is_some_and(is_its)
+    }
+
+    /// The derivative of the term's slope in variable j by its weight.
+    fn side(&self, l1: &L1Term<T>, j: usize) -> T {
+        let (x, z) = (self.solution.x[j], self.solution.z[j]);
+        match x == l1.centres[j] {
+            true if self.face.variables()[j].is_free() && z != T::zero() => -z.signum(),
+            true => T::zero(),
+            false => (x - l1.centres[j]).signum(),
+        }
     }
 
     /// The minimizer on the face for this gradient and these row targets, if there is one.
@@ -266,7 +305,7 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
     /// # Errors
     /// If a size is wrong or a number is not finite, or the solution jumps in this direction.
     pub fn forward(&mut self, change: &Change<T>) -> Result<Sensitivity<T>> {
-        let ((n, m), Solution { x, y, z, .. }) = (self.qp.shape(), self.solution);
+        let ((n, m), Solution { x, y, .. }, z) = (self.qp.shape(), self.solution, self.z);
         let moved = |sides: Option<(&[T], &[T])>,
                      activities: &[Activity],
                      w: &[T]|
@@ -279,12 +318,24 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
                 .map(|k| pressed(activities[k], w[k], (lower[k], upper[k])).unwrap_or(T::zero()))
                 .collect())
         };
-        let (held, mut targets) = (
+        let (mut held, mut targets) = (
             moved(change.bounds, self.face.variables(), z)?,
             moved(change.row_bounds, self.face.rows(), y)?,
         );
-        let (mut gradient, mut long, mut short) = (zeros(n), zeros(n), zeros(m));
+        let (mut gradient, mut long, mut short, mut slopes) =
+            (zeros(n), zeros(n), zeros(m), zeros(n));
+        (0..n).filter(|&j| self.is_on_kink(j)).for_each(|j| held[j] = T::zero());
+        if let Some((weights, centres)) = change.l1 {
+            let l1 = self
+                .l1
+                .ok_or_else(|| not_applicable("a change of the ℓ1 term", "the problem has none"))?;
+            ensure_vector("the change of the ℓ1 weights", n, weights)?;
+            ensure_vector("the change of the ℓ1 centres", n, centres)?;
+            (0..n).for_each(|j| slopes[j] = self.side(l1, j) * weights[j]);
+            (0..n).filter(|&j| self.is_on_kink(j)).for_each(|j| held[j] = centres[j]);
+        }
         self.qp.hessian.apply(&held, &mut gradient);
+        axpy(&mut gradient, T::one(), &slopes);
         self.qp.constraints.rows.apply(&held, &mut short);
         axpy(&mut targets, -T::one(), &short);
         if let Some(dg) = change.gradient {
@@ -308,6 +359,7 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
         }
         let mut sensitivity = self.must_solve(&gradient, Some(&targets))?;
         axpy(&mut sensitivity.x, T::one(), &held);
+        axpy(&mut sensitivity.z, -T::one(), &slopes);
         Ok(sensitivity)
     }
 
@@ -317,17 +369,27 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
     /// As [`forward`](Self::forward).
     pub fn adjoint(&mut self, loss_gradient: &[T]) -> Result<Gradients<T>> {
         ensure_vector("the gradient of the loss", self.qp.shape().0, loss_gradient)?;
-        let (adjoint, Solution { x, y, z, .. }) =
-            (self.must_solve(loss_gradient, None)?, self.solution);
+        let (adjoint, Solution { x, y, .. }, z) =
+            (self.must_solve(loss_gradient, None)?, self.solution, self.z);
         let split = |values: &[T], activities: &[Activity], w: &[T]| -> (Vec<T>, Vec<T>) {
             let sides = |k: usize| {
                 pressed(activities[k], w[k], ((values[k], T::zero()), (T::zero(), values[k])))
             };
             (0..w.len()).map(|k| sides(k).unwrap_or_default()).unzip()
         };
-        let ((lower, upper), (row_lower, row_upper)) =
+        let ((mut lower, mut upper), (row_lower, row_upper)) =
             (split(&adjoint.z, self.face.variables(), z), split(&adjoint.y, self.face.rows(), y));
+        let (mut l1_weights, mut l1_centres) = (Vec::new(), Vec::new());
+        if let Some(l1) = self.l1 {
+            l1_weights.extend((0..x.len()).map(|j| self.side(l1, j) * adjoint.x[j]));
+            l1_centres.extend((0..x.len()).map(|j| match self.is_on_kink(j) {
+                true => std::mem::take(&mut lower[j]) + std::mem::take(&mut upper[j]),
+                false => T::zero(),
+            }));
+        }
         Ok(Gradients {
+            l1_weights,
+            l1_centres,
             gradient: adjoint.x,
             lower,
             upper,

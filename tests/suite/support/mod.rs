@@ -3,6 +3,7 @@
 pub mod backends;
 pub mod dense;
 pub mod operators;
+pub mod priced;
 pub mod problems;
 
 use orthant::Scalar;

@@ -8,7 +8,7 @@ mod room;
 
 use crate::error::{Error, ObjectiveError, Result};
 use crate::linalg::vector::{dot, norm_inf, sum_of_sizes};
-use crate::problem::{Accuracy, Evaluation, Objective};
+use crate::problem::{Accuracy, Evaluation, L1Term, Objective};
 use crate::scalar::Scalar;
 use crate::sets::Constraints;
 pub use differences::FORWARD_LOSS;
@@ -67,6 +67,8 @@ pub struct Sampling<'a, T> {
     pub constraints: Option<&'a Constraints<T>>,
     /// The method's point. A higher one gets no differences, and so NaN for its gradient.
     pub origin: &'a Evaluation<T>,
+    /// What counts in that height beside the objective.
+    pub l1: Option<&'a L1Term<T>>,
 }
 
 /// What a close look along a line has shown.
@@ -175,8 +177,10 @@ impl<T: Scalar> Objective<T> for Sampling<'_, T> {
             self.objective.value(x)?
         };
         self.sampler.digits[0].observe([value.wide()].into_iter());
-        let is_higher =
-            || !self.origin.x().is_empty() && value > self.origin.value() + self.origin.blur();
+        let rise = || self.l1.map_or(T::zero(), |l1| l1.rise(self.origin.x(), x));
+        let is_higher = || {
+            !self.origin.x().is_empty() && value + rise() > self.origin.value() + self.origin.blur()
+        };
         if has_gradient {
             self.sampler.digits[1].observe(gradient.iter().map(|g| g.wide()));
             self.flatten(x, gradient);
