@@ -90,3 +90,10 @@ def test_a_grad_scaler_backs_off_and_then_steps() -> None:
         scaler.step(optimizer)
         scaler.update()
     assert scaler.get_scale() < 2.0**122 and g.isfinite().all() and (g > 1).all()
+
+
+def test_weights_and_centres_have_gradients() -> None:
+    def layer(weights: Any, centres: Any) -> Any:
+        return oq.torch.solve([[2, 1], [1, 2]], [-5, 0], l1=weights, l1_centre=centres)
+
+    assert torch.autograd.gradcheck(layer, (tensor([1.0, 4.0]), tensor([0.5, 0.25])))

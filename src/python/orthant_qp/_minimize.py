@@ -161,7 +161,9 @@ def minimize(
     objective = _Objective(fun, jac, hess, hessp, args if isinstance(args, tuple) else (args,))
     evaluate = objective.both if objective.has_gradient else objective.value
     product = objective.product if objective.has_hessian else None
-    choices = _Choices(objective.has_gradient, eps, finite_diff_rel_step, x_scale, maxcor, l1, l1_centre, region)
+    choices = _Choices(
+        objective.has_gradient, eps, finite_diff_rel_step, x_scale, maxcor, l1, l1_centre, region
+    )
     observer = None if callback is None else observer_of(callback, "fun")
 
     def is_spent() -> bool:

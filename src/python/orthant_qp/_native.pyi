@@ -121,7 +121,9 @@ class Batch:
 
 @final
 class Solver:
-    def __new__(cls, data: Sequence[Any], set: ConvexSet | None, options: dict[str, Any] | None) -> Solver: ...
+    def __new__(
+        cls, data: Sequence[Any], set: ConvexSet | None, options: dict[str, Any] | None
+    ) -> Solver: ...
     def update(
         self, data: Sequence[Any], terms: tuple[Any, Any], options: dict[str, Any] | None
     ) -> None: ...

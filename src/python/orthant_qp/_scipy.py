@@ -112,7 +112,9 @@ def lsq_linear(
     makes the fit a lasso.
     """
     lower, upper = both_sides(bounds)
-    _labels.compare({"A": A, "b": b, "lower": lower, "upper": upper, "l1": l1, "l1_centre": l1_centre})
+    _labels.compare(
+        {"A": A, "b": b, "lower": lower, "upper": upper, "l1": l1, "l1_centre": l1_centre}
+    )
     ours = "auto" if method in ("trf", "bvls") else method
     defaults = {"method": ours, "rel_tol": tol, "max_iterations": max_iter, "verbose": verbose > 1}
     is_dense = is_array(A) or not hasattr(A, "shape")

@@ -216,7 +216,7 @@ class Solver:
 
     def __getstate__(self) -> tuple[Any, ...]:
         data, options = self._core.data(), dict(self._options)
-        if np.ndim((soft_rows := options.get("soft_rows") or (None, None))[1]) > 0:
+        if (soft_rows := options.get("soft_rows")) and np.ndim(soft_rows[1]) > 0:
             weights = self._core.row_weights()
             options["soft_rows"] = None if weights is None else (soft_rows[0], weights)
         # A set that has only a projection is not in the data.
