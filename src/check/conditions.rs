@@ -147,7 +147,7 @@ impl<'a, T: Scalar> Measured<'a, T> {
         for k in (0..n + m).filter(|&k| self.multiplier(k) != 0.0) {
             let (multiplier, value, side) = (self.multiplier(k), self.value(k), self.side(k));
             let uncertainty = if k < n { 0.0 } else { meter.uncertainty.primal };
-            let slack = (value - side) * multiplier.signum() + uncertainty;
+            let slack = (value - side) * multiplier.signum() + self.leeway(k) + uncertainty;
             if k >= n && side.is_infinite() {
                 let dual = gauges.dual(self, k);
                 worst.include(name(k), multiplier.abs(), rule.allowed(dual, dual.scale));

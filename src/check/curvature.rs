@@ -1,10 +1,12 @@
 //! What is known of the curvature of H, and the status that it gives to a stationary point.
 
+use super::Meter;
 use super::saddles::{find_saddle, is_convex_on};
 use crate::error::{Error, Result};
 use crate::hessian::probe::{Bending, read_entries};
 use crate::hessian::{Definiteness, HessianOp, Rounding, is_explicit, is_nearly_convex};
-use crate::problem::{QpRef, Shortfall, Status};
+use crate::linalg::vector::zeros;
+use crate::problem::{Penalty, QpRef, Shortfall, Status};
 use crate::scalar::Scalar;
 use crate::sets::Face;
 
@@ -99,14 +101,8 @@ impl Curvature {
         self.look_for_rounding(&QpRef { definiteness: Definiteness::Indefinite, ..*qp })?;
         let (qp, (face, weak)) =
             (&QpRef { hessian: read.as_ref().map_or(qp.hessian, |h| h), ..*qp }, face());
-        let has_springs = qp.soft_rows().any(|i| qp.is_spring(i));
-        let found = match self
-            .rounding
-            .flatten()
-            .map(|rounding| rounding.negatives)
-            .or(has_springs.then_some(0))
-        {
-            // Curvature that is only noise is not followed, nor any that springs may outweigh.
+        let found = match self.rounding.flatten().map(|rounding| rounding.negatives) {
+            // Curvature that is only noise is not followed.
             Some(negatives) => is_convex_on(qp, &face, &weak, negatives).map(|is_convex| {
                 with(if is_convex { Status::LocallyOptimal } else { Status::Stationary })
             }),
@@ -125,6 +121,16 @@ fn search<T: Scalar>(qp: &QpRef<T>, x: &[T], face: &Face, weak: &[usize]) -> Res
     let minimizer = Shape { status: Some(Status::LocallyOptimal), ..Shape::default() };
     let Some(saddle) = find_saddle(qp, face, weak)? else { return Ok(minimizer) };
     let way_down = saddle.way_down(qp, x);
+    // Neither a spring nor the tie between rows under ℓ∞ is part of the face, and either may outweigh the curvature.
+    if matches!(qp.penalty, Some(Penalty::L2(_) | Penalty::LInfinity(_))) {
+        let objective = |x: &[T]| {
+            Meter::default().measure(qp, x, &zeros(qp.shape().1), &zeros(x.len())).objective
+        };
+        let is_lower = |point: &Vec<T>| objective(point) < objective(x);
+        if !way_down.as_ref().is_some_and(is_lower) {
+            return Ok(Shape { status: Some(Status::Stationary), ..Shape::default() });
+        }
+    }
     // Across a constraint whose multiplier is merely small, the way may end before it leads down.
     if way_down.is_none() && saddle.face != *face {
         return Ok(minimizer);

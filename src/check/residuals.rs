@@ -51,6 +51,8 @@ pub(crate) struct Meter<T> {
     pub signed_gap: f64,
     /// By how much each soft row is beyond its sides, with the sign.
     pub(super) misses: Vec<f64>,
+    /// What an ℓ∞ penalty adds to the objective. Under another it is zero.
+    pub(super) shared_payment: f64,
     /// Lower bounds on the operators' parts of `|A| |x|` and `|Aᵀ| |y|`. Without operators they are empty.
     pub(super) operator_sizes: [ProductSizes<T>; 2],
     /// Their parts of `Ax` and `Aᵀy`.

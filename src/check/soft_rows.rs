@@ -1,6 +1,6 @@
 //! What soft rows pay, and what their multipliers must keep to.
 //!
-//! Under an ℓ1 or ℓ∞ penalty a multiplier is bounded by its price, and the gap shows whether a row that is missed pays that. Under
+//! Under an ℓ1 or ℓ∞ penalty a multiplier is bounded by its price, and a row is missed only as far as it pays that. Under
 //! a quadratic one a row is a *spring*: its multiplier y has stretched it by `y / price`, and with that it must hold as a hard row does.
 
 use super::Meter;
@@ -42,6 +42,7 @@ impl<T: Scalar> Meter<T> {
                 m.dual.include(y.abs() - price, []);
             }
         }
+        self.shared_payment = if let Penalty::LInfinity(_) = penalty { paid } else { 0.0 };
         m.dual.include(shared_excess(qp, |i| y[i].wide()), []);
         (paid, if let Penalty::L2(_) = penalty { stored } else { paid })
     }
@@ -63,22 +64,43 @@ impl<T: Scalar> Measured<'_, T> {
         let Some(penalty) = qp.penalty else { return };
         let y = |i: usize| self.multiplier(n + i);
         let allowed = |price: f64| rule.allowed(rule.gauge(price, price), price);
+        let shared = shared_excess(qp, y);
         for i in qp.soft_rows() {
             let price = qp.price(i).wide();
             if qp.is_spring(i) {
                 let stiffness =
                     price * gauges.primal(self, n + i).data / gauges.dual(self, n + i).data;
                 self.hold((n + i, stiffness.min(1.0)), gauges, rule, worst);
-            } else {
-                worst.include(Condition::RowMultiplier(i), y(i).abs() - price, allowed(price));
+                continue;
+            }
+            worst.include(Condition::RowMultiplier(i), y(i).abs() - price, allowed(price));
+            // A large objective hides a miss in the gap. So by default the share of it that is not paid for counts as a hard row's.
+            if rule.follows_data && price > 0.0 {
+                let dual = gauges.dual(self, n + i);
+                let unpaid = match penalty {
+                    Penalty::LInfinity(total) => -shared / total.wide(),
+                    _ => 1.0 + y(i) * self.meter.misses[i].signum() / price,
+                };
+                let share = unpaid - allowed(price).max(rule.allowed(dual, dual.scale)) / price;
+                if share > 0.0 {
+                    self.hold((n + i, share), gauges, rule, worst);
+                }
             }
         }
         if let Some(i) = qp.soft_rows().max_by(|&a, &b| y(a).abs().total_cmp(&y(b).abs())) {
-            worst.include(
-                Condition::RowMultiplier(i),
-                shared_excess(qp, y),
-                allowed(penalty.weight().wide()),
-            );
+            worst.include(Condition::RowMultiplier(i), shared, allowed(penalty.weight().wide()));
+        }
+    }
+
+    /// How far an ℓ∞ penalty's worst miss has moved the sides of constraint k apart, at no further cost.
+    #[inline(always)]
+    pub(super) fn leeway(&self, k: usize) -> f64 {
+        match k
+            .checked_sub(self.qp.dim())
+            .filter(|&i| self.qp.is_soft(i) && self.qp.price(i) > T::zero())
+        {
+            Some(i) => self.meter.shared_payment / self.qp.price(i).wide(),
+            None => 0.0,
         }
     }
 

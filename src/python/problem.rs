@@ -172,6 +172,9 @@ impl Arguments<'_, '_> {
         let (hessian, of_hessian) = hessian(self.hessian, gradient.len(), watch)?;
         let (mut constraints, of_rows) = self.linear.constraints(gradient.len(), watch)?;
         if let Some(set) = self.set {
+            if terms.soft_rows.is_some() {
+                return refuse("a set cannot give way, so it takes no soft_rows".to_owned());
+            }
             constraints =
                 Constraints::of_set(gradient.len(), super::sets::alone(set, &constraints)?)
                     .map_err(exception)?;

@@ -58,8 +58,10 @@ pub fn solve<'py>(
     options: Option<&Bound<'py, PyDict>>,
 ) -> PyResult<Answer> {
     let all = [H, Some(g), A, row_lower, row_upper, lower, upper, l1, l1_centre, warm_start];
-    if all.into_iter().flatten().any(may_have_labels) {
-        g.py().import("orthant_qp._labels")?.call_method1("of_problem", (all,))?;
+    let soft_rows = options.map(|options| options.get_item("soft_rows")).transpose()?.flatten();
+    if set.is_some() || all.into_iter().chain([soft_rows.as_ref()]).flatten().any(may_have_labels) {
+        let labels = g.py().import("orthant_qp._labels")?;
+        labels.call_method1("of_problem", (all, (), soft_rows, set))?;
     }
     let linear = Linear { rows: A, row_sides: [row_lower, row_upper], bounds: [lower, upper] };
     let arguments = Arguments { hessian: H, gradient: g, linear, l1: [l1, l1_centre], set };

@@ -47,20 +47,20 @@ pub struct WolfeSearch<T> {
     x: Vec<T>,
 }
 
-/// The rise from one point to another. Where rounding hides it in the values, the trapezoidal rule
+/// The rise from one point to another, less a `stray` part that does not count. Where rounding hides it in the values, the trapezoidal rule
 /// `by_slopes` stands in, as in the approximate conditions of Hager and Zhang.
 pub(crate) fn rise<T: Scalar>(
-    from: &Evaluation<T>,
-    to: &Evaluation<T>,
+    [from, to]: [&Evaluation<T>; 2],
+    stray: T,
     by_slopes: impl FnOnce() -> T,
 ) -> T {
-    let (rise, noise) = (to.value() - from.value(), from.blur());
+    let (rise, noise) = (to.value() - from.value() - stray, from.blur());
     if rise.abs() > noise {
         return rise;
     }
     // Slopes that promise more than the values could hide are not believed, unless those have cancelled to the very same number.
     let is_believed = |estimate: &T| {
-        estimate.abs() <= T::of(2.0) * noise || (rise == T::zero() && estimate.is_finite())
+        estimate.abs() <= T::of(2.0) * noise || (to.value() == from.value() && estimate.is_finite())
     };
     Some(by_slopes()).filter(is_believed).unwrap_or(rise)
 }
@@ -113,8 +113,7 @@ impl<T: Scalar> WolfeSearch<T> {
             let finite = self.trial.evaluate(objective, &self.x)?;
             let slope = if finite { slope_at(&self.trial) } else { T::nan() };
             let by_slopes = || T::of(0.5) * length * (first.slope + slope);
-            let stray = length * chord.stray_slope;
-            let rise = rise(origin, &self.trial, || by_slopes() + stray) - stray;
+            let rise = rise([origin, &self.trial], length * chord.stray_slope, by_slopes);
             // A higher value without a gradient still tells how far to go back.
             let is_known = finite || (rise > T::zero() && rise.is_finite());
             let trial = Trial { length, rise: if is_known { rise } else { T::nan() }, slope };

@@ -217,7 +217,7 @@ impl<T: Scalar> Constraints<T> {
 
     /// Refuses such a set in the name of a part.
     pub(crate) fn ensure_linear(&self, part: &'static str) -> Result<()> {
-        let reason = "the problem has a set that is known only by its projection; `auto` and `Stage::projected_gradient` take that, with nothing beside it";
+        let reason = "the problem has a set that is known only by its projection; only projected gradients take that, as `auto` chooses, with no rows, bounds or ℓ1 term beside it";
         self.set.as_ref().map_or(Ok(()), |_| Err(not_applicable(part, reason)))
     }
 

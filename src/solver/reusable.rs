@@ -215,8 +215,12 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
     /// If an index names no row, or comes twice.
     pub fn remove_rows(&mut self, rows: impl AsRef<[usize]>) -> Result<()> {
         let is_kept = self.qp.constraints.remove_rows(rows.as_ref())?;
-        let mut flags = is_kept.iter();
-        self.qp.terms.row_weights.retain(|_| flags.next() == Some(&true));
+        let (mut flags, terms) = (is_kept.iter(), &mut self.qp.terms);
+        // With the last weight goes the penalty, so that later rows are hard too.
+        if !terms.row_weights.is_empty() && !is_kept.contains(&true) {
+            terms.penalty = None;
+        }
+        terms.row_weights.retain(|_| flags.next() == Some(&true));
         self.sequence.rows_removed(&is_kept);
         Ok(())
     }

@@ -130,3 +130,26 @@ def test_a_bad_set_is_refused_when_it_is_made() -> None:
         oq.Ball(2, radius=-1)
     with pytest.raises(ValueError, match="centre has length 3"):
         oq.L1Ball(2, [0, 0, 0])
+
+
+def test_a_box_that_was_lifted_does_not_come_back_in_a_pickle() -> None:
+    solver = oq.Solver(np.eye(2), [-3, -1], set=oq.Box(2, 0, 1))
+    solver.update(lower=-INF, upper=INF)
+    assert np.allclose(pickle.loads(pickle.dumps(solver)).solve().x, [3, 1])
+
+
+def test_a_set_does_not_give_way() -> None:
+    with pytest.raises(ValueError, match="takes no soft_rows"):
+        oq.solve(np.eye(2), [-3, -1], set=oq.Simplex(2), soft_rows=("l1", 0.1))
+
+
+def test_labels_of_row_weights_and_centres_are_compared() -> None:
+    ordered, swapped = pd.Series([1.0, 2], ["a", "b"]), pd.Series([1.0, 100], ["b", "a"])
+    data = (np.eye(2), np.zeros(2), np.eye(2), ordered)
+    for entry in (oq.solve, oq.Solver, oq.solve_batch):
+        with pytest.raises(ValueError, match=r"soft_rows\[1\].index"):
+            entry(*data, soft_rows=("l1", swapped))
+    with pytest.raises(ValueError, match="different orders"):
+        oq.Solver(*data).update(soft_rows=("l1", swapped))
+    with pytest.raises(ValueError, match="different orders"):
+        oq.solve(np.eye(2), ordered, set=oq.Ball(2, swapped))

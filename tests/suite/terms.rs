@@ -175,6 +175,9 @@ fn added_rows_are_hard_and_removed_rows_take_their_weights_along() {
     solver.add_rows([[1.0]], -INF, 6.0).unwrap();
     assert_eq!(solver.solve().unwrap().status, Status::Infeasible);
     assert_eq!(solver.conflict().unwrap().rows, [1, 2]);
+    solver.remove_rows([0, 1, 2]).unwrap();
+    solver.add_rows([[1.0]], 7.0, INF).unwrap();
+    assert_close(&solver.solve().unwrap().x, &[7.0], 1e-9);
 }
 
 #[test]
@@ -239,6 +242,47 @@ fn units_change_no_answer() {
         let x: Vec<f64> = zip(&found.x, of_x).map(|(x, unit)| x / unit).collect();
         assert_close(&x, &p.reference().x[..n], 1e-5);
     });
+}
+
+#[test]
+fn a_large_objective_hides_no_miss() {
+    for_seeds(60, |rng| {
+        let (n, m) = (rng.size(4, 30), rng.size(2, 12));
+        let mut p = definite(rng, n, m).softened(rng);
+        // Only the rows hold x, so that only their conditions set its accuracy.
+        p.plain.lower[m..].fill(-INF);
+        p.plain.upper[m..].fill(INF);
+        p.weights.fill(0.0);
+        let shift: Vec<f64> = (0..n).map(|_| 1e5 * rng.positive()).collect();
+        let (mut far, offsets) =
+            (p.clone(), [dense::times(&p.plain.a, &shift), shift.clone()].concat());
+        far.plain.g = dense::plus(&p.plain.g, -1.0, &dense::times(&p.plain.h, &shift));
+        far.plain.lower = dense::plus(&p.plain.lower, 1.0, &offsets);
+        far.plain.upper = dense::plus(&p.plain.upper, 1.0, &offsets);
+
+        let found = solve(&far.qp::<f64>()).unwrap();
+        assert_eq!(found.status, Status::Optimal, "{far:?}");
+        assert_close(&dense::plus(&found.x, -1.0, &shift), &p.reference().x[..n], 1e-2);
+    });
+}
+
+#[test]
+fn rows_that_share_a_price_can_outweigh_negative_curvature() {
+    // The objective is 5 (1 + |x|) − x² / 2.
+    let builder = Qp::builder([[-1.0]], [0.0]).rows([[1.0], [1.0]], [1.0, -INF], [INF, -1.0]);
+    let found =
+        solve(&builder.bounds(-1.0, 1.0).soft_rows(Penalty::LInfinity(5.0)).build().unwrap())
+            .unwrap();
+    assert!(found.status.is_solved());
+    assert_close(&found.x, &[0.0], 1e-9);
+}
+
+#[test]
+fn a_kink_on_a_bound_makes_derivatives_one_sided() {
+    let qp = Qp::builder([[1.0]], [-0.5]).bounds(0.0, INF).l1(1.0, 0.0).build().unwrap();
+    let mut solver = Solver::new(qp);
+    solver.solve().unwrap();
+    assert_eq!(solver.derivatives().unwrap().degeneracy(), Some(orthant::Degeneracy::WeaklyActive));
 }
 
 #[test]

@@ -198,7 +198,7 @@ impl<T: Scalar, S: Polyhedral<T>> TrustRegion<T, S> {
         }
         assign(&mut self.change, self.trial.gradient());
         axpy(&mut self.change, -T::one(), self.state.point.gradient());
-        Ok(-rise(&self.state.point, &self.trial, || self.rise_by_slopes()))
+        Ok(-rise([&self.state.point, &self.trial], T::zero(), || self.rise_by_slopes()))
     }
 
     /// Makes the point in `scratch` the trial. False outside the objective's domain.

@@ -63,8 +63,8 @@ def _is_listed(value: Any) -> bool:
 class Stack:
     """The seven arguments, l1 and l1_centre, and which of them have a leading axis."""
 
-    def __init__(self, given: Sequence[Any]) -> None:
-        _labels.compare(dict(zip(DATA, given, strict=True)), is_batch=True)
+    def __init__(self, given: Sequence[Any], soft_rows: Any = None) -> None:
+        _labels.compare(dict(zip(DATA, given, strict=True), soft_rows=soft_rows), is_batch=True)
         parts = [part for value in given for part in (value if _is_listed(value) else [value])]
         self.is_single = is_single(None, parts)
         dtype = np.float32 if self.is_single else np.float64
@@ -138,7 +138,8 @@ def solve_batch(
     With a Dask `client`, chunks of `chunk_size` problems go to its workers, on `threads` threads
     each. What the problems share is sent once.
     """
-    stack = Stack((H, g, A, row_lower, row_upper, lower, upper, *take_l1(options)))
+    given = (H, g, A, row_lower, row_upper, lower, upper, *take_l1(options))
+    stack = Stack(given, options.get("soft_rows"))
     if chunk_size is not None and chunk_size < 1:
         raise ValueError(f"chunk_size must be at least 1, but is {chunk_size}")
     if client is None or stack.count == 0:

@@ -30,6 +30,12 @@ class ConvexSet:
     def _arguments(self) -> tuple[str, int, list[Any]]:
         raise TypeError("a set must be one of the package's own")
 
+    def _is_polyhedral(self) -> bool:
+        kind, _, parts = self._arguments()
+        if kind == "product":
+            return all(part._is_polyhedral() for part in parts)
+        return isinstance(self, Box | Simplex)
+
 
 @dataclass(frozen=True, eq=False)
 class Ball(ConvexSet):

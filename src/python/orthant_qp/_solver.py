@@ -114,9 +114,10 @@ class Solver:
     ) -> None:
         data = (H, g, A, row_lower, row_upper, lower, upper, *take_l1(options))
         self._options: dict[str, Any] = dict(options)
-        self._axes = _labels.of_problem(data)
+        self._axes = _labels.of_problem(data, (), options.get("soft_rows"), set)
         self._core = _native.Solver(data, set, self._options)
-        self._set = deepcopy(set)
+        # Any other set has become rows and bounds.
+        self._set = None if set is None or set._is_polyhedral() else deepcopy(set)
         self._last: Solution | None = None
         # After unpickling, only this side knows the last answer.
         self._is_restored = False
@@ -143,8 +144,11 @@ class Solver:
         """
         kept = {key: self._options[key] for key in Settings.__annotations__ if key in self._options}
         data = (H, g, A, row_lower, row_upper, lower, upper, l1, l1_centre)
-        axes = [axis for axis in self._axes if data[DATA.index(axis.argument)] is None]
-        axes += _labels.of_problem(data, axes)
+        axes = self._axes
+        if axes:
+            given = dict(zip(DATA, data, strict=True), soft_rows=soft_rows)
+            axes = [axis for axis in axes if given.get(axis.argument) is None]
+        axes = axes + _labels.of_problem(data, axes, soft_rows)
         self._core.update(data, (constant, soft_rows), {**kept, **settings} if settings else None)
         self._axes = axes
         self._options.update(settings)
@@ -219,8 +223,7 @@ class Solver:
         if (soft_rows := options.get("soft_rows")) and np.ndim(soft_rows[1]) > 0:
             weights = self._core.row_weights()
             options["soft_rows"] = None if weights is None else (soft_rows[0], weights)
-        # A set that has only a projection is not in the data.
-        if self._set is not None and data[2].shape[0] == 0 and np.isinf(data[5:7]).all():
+        if self._set is not None:
             options["set"] = self._set
         return _VERSION, data, options, self._last, *map(tuple, self._axes)
 

@@ -182,7 +182,7 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
                 "the rows are soft; give them elastic variables of your own",
             ));
         }
-        let tolerances = limits.tolerances;
+        let (tolerances, bounds) = (limits.tolerances, qp.constraints.bounds());
         let (l1, (qp, z)) =
             (qp.l1, piece.map_or((qp, &solution.z), |piece| (piece.view(&qp), &piece.z)));
         let mut this = Self {
@@ -195,12 +195,16 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
             face: WarmStart::both(&solution.x, &solution.y, z).face(qp.constraints),
             degeneracy: None,
         };
-        this.degeneracy = this.diagnose(tolerances)?;
+        this.degeneracy = this.diagnose(bounds, tolerances)?;
         Ok(this)
     }
 
-    /// Settles the face, and says what is degenerate about it.
-    fn diagnose(&mut self, tolerances: Tolerances) -> Result<Option<Degeneracy>> {
+    /// Settles the face, and says what is degenerate about it. The bounds are those of the whole problem.
+    fn diagnose(
+        &mut self,
+        (lower, upper): (&[T], &[T]),
+        tolerances: Tolerances,
+    ) -> Result<Option<Degeneracy>> {
         let (c, mut random) = (self.qp.constraints, Random::default());
         let mut weak = self.weakly_active(tolerances);
         hold_implied(c, &mut self.face, &mut weak, self.limits.context())?;
@@ -216,9 +220,13 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
             &mut active,
             self.limits.context(),
         )?;
+        // A bound that lies on a kink which holds the variable is met, and bears nothing.
+        let is_doubled =
+            |j: usize| self.is_on_kink(j) && [lower[j], upper[j]].contains(&self.solution.x[j]);
+        let is_weak = !weak.is_empty() || (0..c.dim()).any(is_doubled);
         Ok((active != all)
             .then_some(Degeneracy::Dependent)
-            .or((!weak.is_empty()).then_some(Degeneracy::WeaklyActive)))
+            .or(is_weak.then_some(Degeneracy::WeaklyActive)))
     }
 
     /// The inequalities that are met with a zero multiplier, each on its own terms, and the sides that are met.
