@@ -129,8 +129,9 @@ impl<'a, T: Scalar> Measured<'a, T> {
             let error = larger(meter.stationarity[j].abs(), stray).wide() + meter.uncertainty.dual;
             let mut gauge = gauges.dual(self, j).with_datum(self.qp.gradient[j].wide());
             // The error counts in the gap times x, where that of a larger block would hide it. So x beyond its data lowers the ceiling.
-            if self.rule.follows_data {
-                gauge.data *= (gauges.primal(self, j).data / self.value(j).abs()).min(1.0);
+            let (data, size) = (gauges.primal(self, j).data, self.value(j).abs());
+            if self.rule.follows_data && size > data {
+                gauge.data *= data / size;
             }
             let (condition, least) = (Condition::Gradient(j), meter.largest_terms[j]);
             worst.judge((condition, error), (&self.rule, gauge), least, || self.gradient_terms(j));

@@ -89,6 +89,11 @@ impl<T: Scalar> Meter<T> {
         )
     }
 
+    /// Takes the memory that a measurement needs beyond one by plain sums.
+    pub(super) fn reserve(&mut self, (n, _): (usize, usize)) {
+        self.pulls.reserve(n.saturating_sub(self.pulls.len()));
+    }
+
     /// Whether `xᵀHx` is negative at the last point, and not merely by the rounding of the objective.
     pub(super) fn bends_down(&self, measures: &Measures) -> bool {
         self.objective_terms[0] < -T::epsilon().wide().sqrt() * measures.gap.scale

@@ -7,6 +7,7 @@
 //! An equation's terms grow with the answer, and the size of its data does not. So the data sets the ceiling and, by
 //! default, the floor.
 
+use crate::linalg::vector::{at_least, at_most};
 use crate::problem::{Condition, Shortfall, Standard, Tolerances};
 use crate::scalar::Scalar;
 
@@ -64,16 +65,17 @@ impl Rule {
         if !self.follows_data {
             return Gauge { data, scale, floor: self.absolute, noise: 0.0 };
         }
-        let floor = self.absolute.min(self.floor * data);
-        Gauge { data, scale: scale.min(data), floor, noise: self.noise * data }
+        let floor = at_most(self.absolute, self.floor * data);
+        Gauge { data, scale: at_most(data, scale), floor, noise: self.noise * data }
     }
 
     /// The error that an equation may have, given the sum of its terms' magnitudes.
     #[inline(always)]
     pub fn allowed(&self, gauge: Gauge, terms: f64) -> f64 {
-        let floor = gauge.floor.max(if terms <= NOISE * gauge.noise { gauge.noise } else { 0.0 });
-        let size = terms.min(gauge.scale);
-        floor + (self.relative * size + self.rounding * terms).min(self.ceiling * gauge.data)
+        let floor =
+            at_least(gauge.floor, if terms <= NOISE * gauge.noise { gauge.noise } else { 0.0 });
+        let size = at_most(gauge.scale, terms);
+        floor + at_most(self.ceiling * gauge.data, self.relative * size + self.rounding * terms)
     }
 }
 
@@ -123,7 +125,7 @@ impl Worst {
     /// Data that has overflowed would allow any error.
     #[inline(always)]
     fn is_exceeded(&self, error: f64, allowed: f64) -> bool {
-        !(error <= self.excess * allowed.max(f64::MIN_POSITIVE.sqrt()) && allowed.is_finite())
+        !(error <= self.excess * at_least(f64::MIN_POSITIVE.sqrt(), allowed) && allowed.is_finite())
     }
 
     #[inline(always)]

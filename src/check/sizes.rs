@@ -6,7 +6,7 @@
 use super::conditions::{Gauges, Measured};
 use super::rule::Gauge;
 use super::units::{Level, Units, is_far};
-use crate::linalg::vector::at_least;
+use crate::linalg::vector::{at_least, at_most};
 use crate::scalar::Scalar;
 
 /// The share of the gradient that the rounding of cancelling terms may hide.
@@ -87,7 +87,7 @@ fn take_in<T: Scalar>(point: &Measured<T>, units: &Units<T>, blocks: &mut [Block
         block.dual = at_least(block.dual, point.meter.hx[j].abs() * unit);
         block.gap += point.meter.stationarity[j].wide() * x;
         block.quadratic += point.meter.hx[j] * x;
-        block.length = at_least(block.length, x.abs() / unit);
+        block.length = at_least(block.length, x.abs() * units.per_unit(j));
         block.linear += point.qp.gradient[j].wide() * x;
     }
     for k in (0..n + m).filter(|&k| point.multiplier(k) != 0.0) {
@@ -104,7 +104,7 @@ fn take_in<T: Scalar>(point: &Measured<T>, units: &Units<T>, blocks: &mut [Block
         if is_suspect && is_far(side) && side * point.multiplier(k) < 0.0 {
             block.is_far_out = true;
         } else if point.multiplier(k).abs() * unit > T::epsilon().wide().sqrt() * block.dual {
-            block.primal = at_least(block.primal, side.abs() / unit);
+            block.primal = at_least(block.primal, side.abs() * units.per_unit(k));
         }
     }
 }
@@ -115,16 +115,19 @@ impl<T: Scalar> Gauges<T> for Sizes<'_, T> {
         let (block, unit) = (self.units.block(k), self.units.unit(k));
         let gauge = point.rule.gauge(point.measures.primal.scale, self.blocks[block].primal * unit);
         Gauge {
-            noise: gauge.noise.min(point.rule.ceiling * self.units.levels[block].finest[0] * unit),
+            noise: at_most(
+                gauge.noise,
+                point.rule.ceiling * self.units.levels[block].finest[0] * unit,
+            ),
             ..gauge
         }
     }
 
     #[inline(always)]
     fn dual(&self, point: &Measured<T>, k: usize) -> Gauge {
-        let (block, per_unit) = (&self.blocks[self.units.block(k)], self.units.unit(k).recip());
+        let (block, per_unit) = (&self.blocks[self.units.block(k)], self.units.per_unit(k));
         let most = point.rule.ceiling * self.units.levels[self.units.block(k)].finest[1];
-        let noise = most.min(point.rule.noise * block.dual.max(block.bend)) * per_unit;
+        let noise = at_most(most, point.rule.noise * at_least(block.dual, block.bend)) * per_unit;
         Gauge { noise, ..point.rule.gauge(point.measures.dual.scale, block.dual * per_unit) }
     }
 

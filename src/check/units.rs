@@ -65,6 +65,8 @@ pub struct Units<T> {
     pub levels: Vec<Level>,
     /// Whether the other constraints have been met without the far bounds, but these are needed for an answer.
     pub(super) needs_far_bounds: bool,
+    /// The block of each constraint, its unit, and the reciprocal of that, as of the last fit.
+    places: Vec<(usize, f64, f64)>,
     diagonal: Vec<T>,
     work: Vec<T>,
 }
@@ -99,14 +101,31 @@ impl<T: Scalar> Units<T> {
         self.needs_far_bounds = true;
     }
 
+    /// Takes the memory of a fit, in the units that are given, for so many constraints.
+    pub fn reserve(&mut self, count: usize) {
+        self.levels.reserve(usize::from(self.levels.is_empty()));
+        self.places.reserve(count.saturating_sub(self.places.len()));
+    }
+
     /// Balances the matrices unless the units `are_given`, and takes the levels from the vectors. Each is done once.
     pub fn fit(&mut self, qp: &QpRef<T>, are_given: bool) {
-        if std::mem::replace(&mut self.are_given, are_given) == are_given && !self.levels.is_empty()
-        {
+        let (are_alike, (n, m)) =
+            (std::mem::replace(&mut self.are_given, are_given) == are_given, qp.shape());
+        if are_alike && !self.levels.is_empty() {
             return;
         }
-        if !are_given && self.shape.replace(qp.shape()) != Some(qp.shape()) {
+        let is_new = !are_given && self.shape.replace((n, m)) != Some((n, m));
+        if is_new {
             self.balance(qp);
+        }
+        if is_new || !are_alike || self.places.len() != n + m {
+            let place = |k: usize| match self.balance.scale(k) {
+                scale if k < n => (self.balance.block(k), scale, scale.recip()),
+                scale => (self.balance.block(k), scale.recip(), scale),
+            };
+            self.places.clear();
+            self.places
+                .extend((0..n + m).map(|k| if are_given { (0, 1.0, 1.0) } else { place(k) }));
         }
         self.find_levels(qp);
     }
@@ -150,7 +169,7 @@ impl<T: Scalar> Units<T> {
     }
 
     fn find_levels(&mut self, qp: &QpRef<T>) {
-        let (Self { balance, levels, are_given, .. }, (n, m)) = (&mut *self, qp.shape());
+        let (Self { balance, levels, are_given, .. }, n) = (&mut *self, qp.dim());
         let blank = |block: usize| Level {
             forced: 0.0,
             nearest: [f64::INFINITY; 2],
@@ -166,20 +185,20 @@ impl<T: Scalar> Units<T> {
         let least = T::epsilon().wide().sqrt();
         levels.clear();
         levels.extend((0..if *are_given { 1 } else { balance.block_count() }).map(blank));
-        for k in 0..n + m {
-            let (block, unit, c) = (self.block(k), self.unit(k), qp.constraints);
+        let c = qp.constraints;
+        for (k, &(block, unit, per_unit)) in self.places.iter().enumerate() {
             let (level, (lower, upper)) = (&mut self.levels[block], c.interval(k));
             // An ℓ1 term pulls x from zero toward its kink.
             let pull = qp.l1.filter(|_| k < n).map_or(0.0, |l1| {
-                let room = (l1.centres[k].wide() / unit).abs();
+                let room = (l1.centres[k].wide() * per_unit).abs();
                 level
                     .nearest
                     .iter_mut()
                     .for_each(|nearest| lessen(nearest, room, l1.slope(k, T::zero()) != T::zero()));
                 l1.slope(k, T::zero()).wide()
             });
-            level.least_unit = level.least_unit.min(unit);
-            level.largest_unit = level.largest_unit.max(unit);
+            lessen(&mut level.least_unit, unit, true);
+            level.largest_unit = at_least(level.largest_unit, unit);
             // In a row without entries, so small a miss is the rounding of the model, and no contradiction in tiny units.
             let is_empty =
                 |i| !c.operators.holds(i) && c.normals.column(i).all(|(_, a)| a == T::zero());
@@ -187,11 +206,14 @@ impl<T: Scalar> Units<T> {
                 continue;
             }
             for beyond in [lower.wide(), -upper.wide()] {
-                level.forced = at_least(level.forced, beyond / unit);
-                lessen(&mut level.nearest[0], -beyond / unit, beyond < 0.0 && !is_far(beyond));
-                let is_needed = self.needs_far_bounds || !is_far(beyond);
-                lessen(&mut level.nearest[1], -beyond / unit, beyond < 0.0 && is_needed);
-                lessen(&mut level.finest[0], beyond / unit, beyond > least);
+                let size = beyond.abs() * per_unit;
+                if beyond > 0.0 {
+                    level.forced = at_least(level.forced, size);
+                    lessen(&mut level.finest[0], size, beyond > least);
+                } else if beyond < 0.0 {
+                    lessen(&mut level.nearest[0], size, !is_far(beyond));
+                    lessen(&mut level.nearest[1], size, self.needs_far_bounds || !is_far(beyond));
+                }
             }
             if k < n {
                 let cost = (qp.gradient[k].wide() + pull).abs();
@@ -204,15 +226,16 @@ impl<T: Scalar> Units<T> {
     /// The value of constraint k that is one in these units. That of its multiplier is the reciprocal.
     #[inline]
     pub fn unit(&self, k: usize) -> f64 {
-        match self.shape.filter(|_| !self.are_given) {
-            Some((n, _)) if k < n => self.balance.scale(k),
-            Some(_) => self.balance.scale(k).recip(),
-            None => 1.0,
-        }
+        self.places[k].1
+    }
+
+    #[inline]
+    pub fn per_unit(&self, k: usize) -> f64 {
+        self.places[k].2
     }
 
     #[inline]
     pub fn block(&self, k: usize) -> usize {
-        if self.are_given { 0 } else { self.balance.block(k) }
+        self.places[k].0
     }
 }

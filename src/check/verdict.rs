@@ -70,7 +70,8 @@ impl<T: Scalar> Checker<T> {
     /// Takes the memory that later checks may need, though the last did not.
     pub fn reserve(&mut self, shape: (usize, usize)) {
         self.plain_sums.reserve(shape);
-        self.units.levels.reserve(usize::from(self.units.levels.is_empty()));
+        self.meter.reserve(shape);
+        self.units.reserve(shape.0 + shape.1);
         self.blocks.clear();
         self.blocks.reserve(self.units.levels.capacity());
     }

@@ -23,7 +23,7 @@ pub struct Unchanged {
     pub hessian: bool,
     /// A.
     pub rows: bool,
-    /// Whether the stage solved the last problem, and this solve is to go on from that answer.
+    /// Whether the stage solved the last problem or was stopped by a limit, and this solve is to go on from there.
     pub answer: bool,
 }
 

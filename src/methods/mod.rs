@@ -36,6 +36,7 @@ pub(crate) use dual_active_set::KeptBasis;
 pub use dual_newton::DualNewton;
 pub use multisecant::Multisecant;
 
+pub(crate) use interior::KeptPath;
 pub use interior::{Equilibration, InteriorPoint};
 pub(crate) use kept::KeptSolver;
 pub use kept::{Prepared, Runner, Unchanged};

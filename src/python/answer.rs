@@ -4,8 +4,8 @@ use super::arrays::{Object, Real, refuse, to_array};
 use crate::compiled::either_mut;
 use crate::problem::{Certificate, Solution};
 use pyo3::prelude::*;
-use pyo3::sync::PyOnceLock;
 use pyo3::types::PyDict;
+use std::sync::OnceLock;
 
 enum Either {
     Single(Solution<f32>),
@@ -29,7 +29,7 @@ macro_rules! with {
 pub struct Answer {
     solution: Either,
     /// x, y and z, once they have been asked for.
-    arrays: [PyOnceLock<Py<PyAny>>; 3],
+    arrays: [OnceLock<Py<PyAny>>; 3],
 }
 
 impl Answer {
@@ -37,13 +37,16 @@ impl Answer {
         let (mut single, mut double) = (None, None);
         *either_mut(&mut single, &mut double) = Some(solution);
         let solution = single.map(Either::Single).or(double.map(Either::Double));
-        let arrays = [(); 3].map(|()| PyOnceLock::new());
+        let arrays = [(); 3].map(|()| OnceLock::new());
         Self { solution: solution.unwrap_or_else(|| unreachable!("one has been set")), arrays }
     }
 
     fn array(&self, py: Python, k: usize) -> &Py<PyAny> {
-        self.arrays[k]
-            .get_or_init(py, || with!(self, s => to_array(py, [&s.x, &s.y, &s.z][k])).unbind())
+        // The array is made outside the lock, which so never waits for the interpreter.
+        self.arrays[k].get().unwrap_or_else(|| {
+            let array = with!(self, s => to_array(py, [&s.x, &s.y, &s.z][k])).unbind();
+            self.arrays[k].get_or_init(|| array)
+        })
     }
 }
 

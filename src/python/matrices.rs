@@ -162,6 +162,10 @@ fn compressed<T: Real>(object: &Object, name: &str) -> PyResult<SparseMatrix<T>>
             "{name} is a damaged sparse matrix: its indptr does not fit its shape and its data"
         ));
     }
+    if !by_rows && let Some(matrix) = SparseMatrix::of_sorted_columns(m, &starts, &indices, &values)
+    {
+        return Ok(matrix);
+    }
     let matrix = SparseMatrix::collect(m, n, |emit| {
         for (outer, span) in starts.windows(2).enumerate() {
             for k in span[0]..span[1] {

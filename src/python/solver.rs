@@ -1,7 +1,9 @@
 //! The core of the class `Solver`, whose Python side has the signatures.
 
 use super::answer::Answer;
-use super::arrays::{BOUNDS, Object, ROW_SIDES, Real, numbers, refuse, sides, to_array, vector};
+use super::arrays::{
+    BOUNDS, Object, ROW_SIDES, Real, may_have_labels, numbers, refuse, sides, to_array, vector,
+};
 use super::matrices::{AnyHessian, explicit, to_sparse};
 use super::options::{Guess, Keywords, Terms, settings};
 use super::problem::{Arguments, Linear, Operators, hessian, row_sides};
@@ -11,6 +13,7 @@ use crate::hessian::{Structure, sparse_part};
 use crate::solver::{Change, Degeneracy, Solver};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 use pyo3::{IntoPyObjectExt, PyTraverseError, PyVisit};
 use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 
@@ -31,6 +34,7 @@ trait AnySolver: Send {
     fn update(&mut self, data: &Data, terms: NewTerms, options: Keywords) -> PyResult<()>;
     fn add_rows(&mut self, rows: &Object, sides: [Option<&Object>; 2]) -> PyResult<()>;
     fn remove_rows(&mut self, rows: &[usize]) -> PyResult<()>;
+    fn shift(&mut self, variables: &[(usize, usize)], rows: &[(usize, usize)]) -> PyResult<()>;
     fn solve(&mut self, py: Python, warm_start: Option<&Object>) -> PyResult<Answer>;
     fn forward<'py>(&mut self, py: Python<'py>, change: &Data) -> PyResult<Object<'py>>;
     fn adjoint<'py>(&mut self, loss: &Object<'py>) -> PyResult<Object<'py>>;
@@ -135,6 +139,10 @@ impl<T: Real> AnySolver for Typed<T> {
 
     fn remove_rows(&mut self, rows: &[usize]) -> PyResult<()> {
         self.solver.remove_rows(rows).map_err(exception)
+    }
+
+    fn shift(&mut self, variables: &[(usize, usize)], rows: &[(usize, usize)]) -> PyResult<()> {
+        self.solver.shift(variables, rows).map_err(exception)
     }
 
     fn solve(&mut self, py: Python, warm_start: Option<&Object>) -> PyResult<Answer> {
@@ -289,6 +297,17 @@ impl Reusable {
         self.inner()?.update(&data, terms, options)
     }
 
+    /// The same for data alone. False, and nothing is changed, if some of it may have labels.
+    fn update_unlabelled(&self, data: &Bound<PyTuple>) -> PyResult<bool> {
+        let mut given = data.iter().map(|object| Some(object).filter(|object| !object.is_none()));
+        let data: Data = std::array::from_fn(|_| given.next().flatten());
+        let is_plain = !data.iter().flatten().any(may_have_labels);
+        if is_plain {
+            self.update(data, (None, None), None)?;
+        }
+        Ok(is_plain)
+    }
+
     fn add_rows(
         &self,
         rows: &Object,
@@ -300,6 +319,10 @@ impl Reusable {
 
     fn remove_rows(&self, rows: Vec<usize>) -> PyResult<()> {
         self.inner()?.remove_rows(&rows)
+    }
+
+    fn shift(&self, variables: Vec<(usize, usize)>, rows: Vec<(usize, usize)>) -> PyResult<()> {
+        self.inner()?.shift(&variables, &rows)
     }
 
     fn solve(&self, py: Python, warm_start: Option<&Object>) -> PyResult<Answer> {

@@ -102,14 +102,27 @@ pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
     let dense = Chain::new()
         .when(|qp, _| qp.l1().is_some(), Chain::new().choose(kinked_factors).choose(kernel))
         .when(|qp, _| may_be_definite(qp), Chain::new().choose(bold));
-    let warm = Chain::new().without_back_end(dense).verify_convexity().when(
+    let on_faces = Chain::new().without_back_end(dense).verify_convexity().when(
         resumes,
-        Chain::new().choose(|qp, _| {
-            Chain::new().unless_costly(affordable(qp), from_face(qp), |estimate| {
-                iterative(FACTORIZATIONS * estimate)
-            })
-        }),
+        Chain::new().unless_costly_for(
+            affordable,
+            Chain::new().choose(|qp, _| from_face(qp)),
+            |_| Chain::new(),
+        ),
     );
+    let interior = |faces| {
+        let stage = Stage::resumed_interior_point(faces).start(Start::Guess);
+        let direct = Chain::new().split_l1().then(stage).then(Chain::new().polish());
+        Chain::new().verify_convexity().when(
+            resumes,
+            Chain::new().unless_costly_for(affordable, direct, |estimate| {
+                iterative(FACTORIZATIONS * estimate)
+            }),
+        )
+    };
+    let warm = Chain::new()
+        .when(|qp, _| has_cheap_faces(qp), interior(usize::MAX))
+        .when(|qp, _| !has_cheap_faces(qp), Chain::new().shortcut(on_faces).then(interior(0)));
     let shortcuts = Chain::new()
         .soft_rows()
         .when(
@@ -439,6 +452,15 @@ fn keeps_dense_factors<T: Scalar>(qp: QpRef<T>) -> bool {
         && qp.constraints().rows().nnz() <= KEPT_ENTRIES
         && is_plain(qp)
         && qp.l1().is_none()
+}
+
+/// Whether a face is best solved with the factors of the whole matrix, as in a controller. Where those fill in, or there are only bounds, a
+/// face's own are far smaller, and can be updated. The faces of a linear program need pivots.
+fn has_cheap_faces<T: Scalar>(qp: QpRef<T>) -> bool {
+    let sizes = Sizes::of(qp);
+    sizes.is_thin()
+        && qp.l1().is_none()
+        && sizes.dual_newton().total().min(sizes.dense_newton().total()) >= sizes.interior_point()
 }
 
 /// False if the diagonal shows that H is not positive definite on the variables that can move.

@@ -53,6 +53,16 @@ impl Sizes {
         }
     }
 
+    /// Whether there are rows and curvature, and each variable and row has few entries.
+    pub fn is_thin(&self) -> bool {
+        const ENTRIES: f64 = 32.0;
+        let order = self.variables + self.equalities + self.inequalities;
+        self.coupling > 0.0
+            && self.curvature.is_some_and(|curvature| {
+                curvature > 0.0 && curvature + 2.0 * self.coupling <= ENTRIES * order
+            })
+    }
+
     /// At least: no order is known yet, so only the fill that the entries themselves force is counted.
     pub fn interior_point(&self) -> f64 {
         const ITERATIONS: f64 = 12.0;

@@ -19,7 +19,8 @@ use crate::stages::Chain;
 /// active set. An update that is rejected changes nothing.
 ///
 /// With at most 200 variables and a convex H, updates of vectors and the solves after the first allocate
-/// nothing while the dense method succeeds. With a positive definite H, neither do updates of values.
+/// nothing while the dense method succeeds. With a positive definite H, neither do updates of values. The same holds for a larger
+/// controller in sparse form, from its third solve on: `design/control.md` has the conditions.
 ///
 /// ```
 /// use orthant::{Qp, Solver};
@@ -225,6 +226,43 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
         Ok(())
     }
 
+    /// Moves the last answer and its active set on by one stage, as time moves on for a controller. The last stage is repeated.
+    ///
+    /// The variables, and likewise the rows, are laid out as blocks `(stages, size)`, one after another. A horizon of 20 with 3 inputs
+    /// and 12 states is `[(20, 15)]` if each stage's come together, and `[(20, 3), (20, 12)]` if the inputs come first. A block of one
+    /// stage stays as it is.
+    ///
+    /// ```
+    /// use orthant::{Qp, Solver, hessian::DiagonalHessian};
+    ///
+    /// let mut solver = Solver::new(Qp::builder(DiagonalHessian::identity(4), [0.0, -2.0, 0.0, 0.0]).bounds(-1.0, 1.0).build()?);
+    /// solver.solve()?;
+    /// solver.shift(&[(4, 1)], &[])?;
+    /// solver.update_gradient([-2.0, 0.0, 0.0, 0.0])?;
+    /// assert_eq!(solver.solve()?.iterations, 1);
+    /// # Ok::<(), orthant::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the blocks do not add up to all variables, or to all rows.
+    pub fn shift(&mut self, variables: &[(usize, usize)], rows: &[(usize, usize)]) -> Result<()> {
+        let count = |blocks: &[(usize, usize)]| {
+            blocks.iter().fold(0, |sum, block| block.0.saturating_mul(block.1).saturating_add(sum))
+        };
+        ensure_size(
+            "the number of variables in the blocks to shift",
+            self.qp.dim(),
+            count(variables),
+        )?;
+        ensure_size(
+            "the number of rows in the blocks to shift",
+            self.qp.constraints.row_count(),
+            count(rows),
+        )?;
+        self.sequence.shift(variables, rows);
+        Ok(())
+    }
+
     /// Solves from the last answer, if there is one that can serve.
     ///
     /// # Errors
@@ -233,7 +271,7 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
         self.run(None)
     }
 
-    /// Solves from a guess, and not from the last answer. `WarmStart::default()` gives a cold start.
+    /// Solves from a guess, and not from the last answer, but with the factors that are kept. `WarmStart::default()` gives a cold start.
     ///
     /// # Errors
     /// As [`solve_from`](crate::solve_from). The solver stays usable.

@@ -101,6 +101,25 @@ impl<T: Scalar> Sequence<T> {
         self.vectors_changed();
     }
 
+    /// Moves the last answer on by one stage in each block, which is so many stages of so many entries.
+    pub fn shift(&mut self, variables: &[(usize, usize)], rows: &[(usize, usize)]) {
+        let Some(Solution { x, y, z, status, .. }) = &mut self.solution else { return };
+        for (mut rest, blocks) in
+            [(&mut x[..], variables), (&mut z[..], variables), (&mut y[..], rows)]
+        {
+            for &(stages, size) in blocks {
+                let block;
+                (block, rest) = rest.split_at_mut(stages * size);
+                block.copy_within(size.min(block.len()).., 0);
+            }
+        }
+        // A stage that a limit has stopped is further on than the point that came back.
+        if status.is_solved() {
+            self.cache.forget_face();
+        }
+        self.is_current = false;
+    }
+
     pub fn hessian_changed(&mut self) {
         self.cache.hessian_changed();
         self.driver.iter_mut().for_each(Driver::forget_matrices);

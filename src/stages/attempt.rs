@@ -61,7 +61,8 @@ impl<T: Scalar> Attempt<'_, T> {
                     runner,
                 );
                 let form = run.form.filter(|_| outcome.is_ok());
-                run.kept.put_back(key(*id), lender, form, run.ending.is_solved());
+                let is_cut = !run.ending.is_conclusive() && run.driver.exhausted().is_some();
+                run.kept.put_back(key(*id), lender, form, run.ending.is_solved() || is_cut);
                 outcome
             }
         };

@@ -9,8 +9,8 @@ use crate::linalg::vector::{axpy, dot};
 use crate::linsolve::{Cg, Fredholm, Nystrom, SchurUpdated};
 use crate::methods::{
     ActiveSetNewton, AugmentedLagrangian, Barrier, CoordinateDescent, Decomposition, DualActiveSet,
-    DualGradient, DualNewton, InteriorPoint, KeptBasis, KeptSolver, Minimization, Multisecant,
-    ProjectedGradient, Runner, SemismoothNewton, TrustRegion, TwoPhase, WorkingSet,
+    DualGradient, DualNewton, InteriorPoint, KeptBasis, KeptPath, KeptSolver, Minimization,
+    Multisecant, ProjectedGradient, Runner, SemismoothNewton, TrustRegion, TwoPhase, WorkingSet,
 };
 use crate::problem::{Algorithm, QpRef};
 use crate::scalar::Scalar;
@@ -36,6 +36,12 @@ stages! {
     /// [`InteriorPoint`].
     interior_point() = Stage::lending("interior-point", |qp, run| run(&mut InteriorPoint::new(qp)?));
 
+    /// The same from a start with x and multipliers, and with the scaled and analysed matrix that a [`Solver`](crate::Solver) keeps, so that it
+    /// allocates nothing. It first takes active-set Newton steps on those factors, at most this many, and no more than it last needed
+    /// iterations. As soon as too many constraints are wrong for the steps that are left, it follows the path from the recentred start.
+    resumed_interior_point(most_faces: usize) = Stage::keeping("interior-point", KeptPath::default, move |kept, qp, unchanged, run| {
+        kept.lend(qp, (unchanged, most_faces), run)
+    });
     /// [`InteriorPoint::indefinite`].
     indefinite_interior_point() =
         Stage::lending("interior-point", |qp, run| run(&mut InteriorPoint::indefinite(qp)?));

@@ -28,10 +28,12 @@ pub struct Cache<T> {
 pub struct Kept<T> {
     slots: Vec<(Key, Lender<T>, Form, Edition)>,
     edition: Edition,
-    /// The stage that solved the last problem, if this solve goes on from there, and that which has solved this one.
+    /// The stage that solved the last problem or was stopped by a limit, if this solve goes on from there, and that of this one.
     resumes: Option<Key>,
     solved: Option<Key>,
-    pub(super) backoff: Backoff,
+    /// For shortcuts, and for those within one.
+    pub(super) backoffs: [Backoff; 2],
+    pub(super) is_in_shortcut: bool,
 }
 
 /// Counts the changes of H, and of A.
@@ -89,7 +91,7 @@ impl<T> Cache<T> {
     /// Forgets what earlier solves have shown, and what all stages but this one have kept.
     pub fn forget_all_but(&mut self, name: &str) {
         self.kept.slots.retain(|slot| slot.0.0 == name);
-        (self.findings, self.kept.backoff, self.kept.solved) = Default::default();
+        (self.findings, self.kept.backoffs, self.kept.solved) = Default::default();
     }
 
     /// To be called before each solve.

@@ -37,7 +37,7 @@ pub fn follow<T: Scalar>(links: &[Link<T>], run: &mut Run<T>) -> Result<()> {
             Link::When(..) => {}
             Link::Choose(choice) => follow(&choice(run.qp, &run.guess).links, run)?,
             Link::UnlessCostly(seconds, direct, otherwise) => {
-                if let Some(estimate) = cost_beyond(*seconds, direct, run)? {
+                if let Some(estimate) = cost_beyond(seconds(run.qp, &run.guess), direct, run)? {
                     follow(&otherwise(estimate).links, run)?;
                 }
             }
@@ -107,8 +107,14 @@ fn cost_beyond<T: Scalar>(seconds: f64, chain: &Chain<T>, run: &mut Run<T>) -> R
 }
 
 fn shortcut<T: Scalar>(chain: &Chain<T>, run: &mut Run<T>) -> Result<()> {
-    if !run.kept.backoff.skips() && applies(chain, run)? {
-        run.kept.backoff.record(!run.driver.can_go_on(run.ending));
+    let is_inner = std::mem::replace(&mut run.kept.is_in_shortcut, true);
+    let outcome = match run.kept.backoffs[usize::from(is_inner)].skips() {
+        true => Ok(false),
+        false => applies(chain, run),
+    };
+    run.kept.is_in_shortcut = is_inner;
+    if outcome? {
+        run.kept.backoffs[usize::from(is_inner)].record(!run.driver.can_go_on(run.ending));
     }
     Ok(())
 }

@@ -82,7 +82,7 @@ enum Link<T> {
     WithoutBackEnd(Chain<T>),
     When(Question<T, bool>, Chain<T>),
     Choose(Question<T, Chain<T>>),
-    UnlessCostly(f64, Chain<T>, Arc<dyn Fn(f64) -> Chain<T> + Send + Sync>),
+    UnlessCostly(Question<T, f64>, Chain<T>, Arc<dyn Fn(f64) -> Chain<T> + Send + Sync>),
     LeaveSaddles(Chain<T>),
     VerifyConvexity,
     Restate(&'static str, Arc<Restate<T>>),
@@ -121,7 +121,8 @@ impl<T: Scalar> Chain<T> {
     }
 
     /// The same as [`optional`](Self::optional), for a warm start that may not pay. When it fails in a
-    /// [`Solver`](crate::Solver), the next solves skip the chain's shortcuts: twice as many each time, up to 16.
+    /// [`Solver`](crate::Solver), the next solves skip the chain's shortcuts: twice as many each time, up to 16. Those within another
+    /// shortcut keep a count of their own.
     pub fn shortcut(self, next: impl Into<Self>) -> Self {
         self.with(Link::Shortcut(next.into()))
     }
@@ -161,7 +162,21 @@ impl<T: Scalar> Chain<T> {
         direct: impl Into<Self>,
         otherwise: impl Fn(f64) -> Self + Send + Sync + 'static,
     ) -> Self {
-        self.with(Link::UnlessCostly(seconds, direct.into(), Arc::new(otherwise)))
+        self.unless_costly_for(move |_| seconds, direct, otherwise)
+    }
+
+    /// The same, with seconds that depend on the problem.
+    pub fn unless_costly_for(
+        self,
+        seconds: impl Fn(QpRef<T>) -> f64 + Send + Sync + 'static,
+        direct: impl Into<Self>,
+        otherwise: impl Fn(f64) -> Self + Send + Sync + 'static,
+    ) -> Self {
+        self.with(Link::UnlessCostly(
+            Arc::new(move |qp, _| seconds(qp)),
+            direct.into(),
+            Arc::new(otherwise),
+        ))
     }
 
     /// Finds out whether an explicit H is convex, so that [`QpRef::definiteness`] tells later stages and

@@ -1,15 +1,25 @@
 //! The factors of Goldfarb and Idnani, *A numerically stable dual method for solving strictly convex
 //! quadratic programs*: a basis J with `JᵀHJ = I` in which the held normals N are `JᵀN = [R; 0]`.
 //!
+//! With `c = Jᵀg` and `Rᵀt = targets`, the minimizer on the held set is `J [t; −c₂]`, and its multipliers are `R⁻¹(t + c₁)`. Holding or
+//! releasing a normal changes one of those coordinates, so the minimizer is updated along one column.
+//!
 //! As with a [`Panel`], every kernel is inlined. Only `factorize` may allocate.
 
 use super::SINGULAR;
 use super::panel::{Block, Panel, WIDTH, reset_blocks};
 use crate::context::{Context, Poll};
 use crate::error::{Error, Result};
-use crate::linalg::vector::{add_terms, assign, reset, scale, vectorized};
+use crate::linalg::vector::{add_terms, assign, at_least, largest, reset, scale, vectorized};
 use crate::scalar::{Scalar, eps_to};
+use std::array::from_fn;
 use std::iter::zip;
+use std::ops::Range;
+
+/// A normal with fewer than one in this many entries reads its rows of J one by one.
+const SPARSE: usize = 6;
+/// The updated minimizer has lost digits once it has been this many times as large.
+const WORN: f64 = 4.0;
 
 #[derive(Default)]
 pub struct ConjugateBasis<T> {
@@ -21,17 +31,27 @@ pub struct ConjugateBasis<T> {
     /// R by columns, and the reciprocals of its diagonal.
     triangle: Vec<T>,
     inverses: Vec<T>,
-    /// The gradient, and a normal or a point, in the basis.
+    /// The gradient, the held part of the minimizer, and a normal, in the basis.
     gradient: Vec<T>,
+    targets: Vec<T>,
     image: Vec<T>,
     /// The square of the normal's part that the held ones do not span.
     unspanned: T,
     padded: Vec<Block<T>>,
+    /// The minimizer, its size, and the largest that this has been since it was last formed.
+    point: Vec<Block<T>>,
+    size: T,
+    reach: T,
 }
 
 #[inline(always)]
 fn product<T: Scalar>(a: &[T], b: &[T]) -> T {
-    zip(a, b).fold(T::zero(), |sum, (&a, &b)| sum + a * b)
+    let ((fours, rest), mut sums) = (a.as_chunks::<4>(), [T::zero(); 4]);
+    for (a, b) in zip(fours, b.as_chunks::<4>().0) {
+        sums = from_fn(|i| sums[i] + a[i] * b[i]);
+    }
+    let sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    zip(rest, &b[4 * fours.len()..]).fold(sum, |sum, (&a, &b)| sum + a * b)
 }
 
 impl<T: Scalar> ConjugateBasis<T> {
@@ -67,6 +87,7 @@ impl<T: Scalar> ConjugateBasis<T> {
             scale(l, l[0].sqrt().recip());
         }
         reset_blocks(&mut self.padded, n);
+        reset_blocks(&mut self.point, n);
         self.origin.reset(n, n);
         vectorized(
             #[inline(always)]
@@ -74,6 +95,7 @@ impl<T: Scalar> ConjugateBasis<T> {
         )?;
         reset(&mut self.inverses, n);
         reset(&mut self.gradient, n);
+        reset(&mut self.targets, n);
         reset(&mut self.image, n);
         self.clear();
         Ok(true)
@@ -89,10 +111,14 @@ impl<T: Scalar> ConjugateBasis<T> {
             let row = self.triangle[k..].iter().step_by(n).take(k);
             self.image.clear();
             self.image.extend(row.skip_while(|&&l| l == T::zero()).map(|&l| -inverse * l));
-            let column = &mut self.padded[..=k / WIDTH];
-            self.origin.combine(k - self.image.len(), &self.image, column);
-            column.as_flattened_mut()[k] = inverse;
-            self.origin.column(k)[..column.len()].copy_from_slice(column);
+            let first = k - self.image.len();
+            for b in 0..=k / WIDTH {
+                // Earlier columns end above this block.
+                let start = first.max(b * WIDTH);
+                *self.origin.block(b, k) =
+                    self.origin.combine(b, start, &self.image[start - first..]);
+            }
+            *self.origin.entry(k, k) = inverse;
         }
         Ok(())
     }
@@ -112,11 +138,22 @@ impl<T: Scalar> ConjugateBasis<T> {
     /// Takes a normal into the basis. True if the square of the share of it that the held ones do not span is above
     /// `least`.
     #[inline(always)]
-    pub fn transform(&mut self, normal: impl Iterator<Item = (usize, T)>, least: T) -> bool {
-        self.padded.fill(Block::default());
-        let padded = self.padded.as_flattened_mut();
-        normal.for_each(|(j, a)| padded[j] = a);
-        self.basis.products(&self.padded, &mut self.image);
+    pub fn transform(
+        &mut self,
+        normal: impl ExactSizeIterator<Item = (usize, T)>,
+        least: T,
+    ) -> bool {
+        if SPARSE * normal.len() <= self.dim {
+            self.image.fill(T::zero());
+            for (j, a) in normal {
+                self.basis.add_row(j, a, &mut self.image);
+            }
+        } else {
+            self.padded.fill(Block::default());
+            let padded = self.padded.as_flattened_mut();
+            normal.for_each(|(j, a)| padded[j] = a);
+            self.basis.products(&self.padded, &mut self.image);
+        }
         let (inside, outside) = self.image.split_at(self.rank);
         self.unspanned = product(outside, outside);
         self.unspanned > least * (self.unspanned + product(inside, inside))
@@ -126,22 +163,23 @@ impl<T: Scalar> ConjugateBasis<T> {
     #[inline(always)]
     pub fn weights(&self, weights: &mut Vec<T>) {
         assign(weights, &self.image[..self.rank]);
-        self.back_substitute(weights);
+        self.back_substitute(0, weights);
     }
 
+    /// Solves with the block of R that starts at this place on its diagonal.
     #[inline(always)]
-    fn back_substitute(&self, v: &mut [T]) {
-        for k in (0..self.rank).rev() {
-            let column = &self.triangle[k * self.dim..][..=k];
-            let solved = v[k] * self.inverses[k];
+    fn back_substitute(&self, first: usize, v: &mut [T]) {
+        for k in (0..v.len()).rev() {
+            let column = &self.triangle[(first + k) * self.dim + first..][..k];
+            let solved = v[k] * self.inverses[first + k];
             v[k] = solved;
             zip(&mut v[..k], column).for_each(|(v, &r)| *v -= solved * r);
         }
     }
 
-    /// Holds the transformed normal, by one reflection of the columns that are not held.
+    /// Holds the transformed normal at this target, by one reflection of the columns that are not held.
     #[inline(always)]
-    pub fn hold(&mut self) {
+    pub fn hold(&mut self, target: T) {
         let k = self.rank;
         let (inside, w) = self.image.split_at_mut(k);
         let diagonal = -self.unspanned.sqrt().copysign(w[0]);
@@ -150,19 +188,40 @@ impl<T: Scalar> ConjugateBasis<T> {
         self.inverses[k] = diagonal.recip();
         w[0] -= diagonal;
         let factor = (diagonal * w[0]).recip();
-        self.basis.combine(k, w, &mut self.padded);
-        self.basis.add_outer(k, factor, w, &self.padded);
+        self.basis.reflect(k, factor, w);
         let share = factor * product(&self.gradient[k..], w);
         zip(&mut self.gradient[k..], &*w).for_each(|(c, &w)| *c += share * w);
         self.rank += 1;
+        self.reach_for(k, target);
+        self.advance(k, self.targets[k] + self.gradient[k]);
+    }
+
+    /// Row k of `Rᵀt = targets`.
+    #[inline(always)]
+    fn reach_for(&mut self, k: usize, target: T) {
+        let earlier = product(&self.triangle[k * self.dim..][..k], &self.targets[..k]);
+        self.targets[k] = (target - earlier) * self.inverses[k];
+    }
+
+    /// Moves the minimizer along column k.
+    #[inline(always)]
+    fn advance(&mut self, k: usize, length: T) {
+        for (b, x) in self.point.iter_mut().enumerate() {
+            let column = self.basis.block(b, k);
+            *x = from_fn(|i| x[i] + length * column[i]);
+        }
+        self.size = largest(self.point.as_flattened(), T::abs);
+        self.reach = at_least(self.reach, self.size);
     }
 
     /// Releases the normal in this place, by Givens rotations.
     #[inline(always)]
     pub fn release(&mut self, place: usize) {
         let n = self.dim;
-        self.triangle.copy_within((place + 1) * n..self.rank * n, place * n);
         self.rank -= 1;
+        for k in place..self.rank {
+            self.triangle.copy_within((k + 1) * n..(k + 1) * n + k + 2, k * n);
+        }
         for k in place..self.rank {
             let (a, b) = (self.triangle[k * n + k], self.triangle[k * n + k + 1]);
             self.inverses[k] = (a * a + b * b).sqrt().recip();
@@ -171,29 +230,55 @@ impl<T: Scalar> ConjugateBasis<T> {
                 |v: &mut [T]| (v[k], v[k + 1]) = (c * v[k] + s * v[k + 1], c * v[k + 1] - s * v[k]);
             self.triangle[k * n..self.rank * n].chunks_exact_mut(n).for_each(rotate);
             rotate(&mut self.gradient);
+            rotate(&mut self.targets);
             self.basis.rotate(k, (c, s));
         }
+        self.advance(self.rank, -(self.targets[self.rank] + self.gradient[self.rank]));
     }
 
-    /// Minimizes with `Nᵀx = targets`, and replaces the targets by the multipliers.
+    /// Forms the minimizer anew, for these targets of the held normals.
     #[inline(always)]
-    pub fn solve(&mut self, targets: &mut [T]) {
-        let gradient = &self.gradient;
-        zip(&mut self.image, gradient).for_each(|(out, &c)| *out = -c);
-        for (k, target) in targets.iter_mut().enumerate() {
-            let column = &self.triangle[k * self.dim..][..=k];
-            self.image[k] = zip(&column[..k], &self.image)
-                .fold(*target, |sum, (&r, &t)| sum - r * t)
-                * self.inverses[k];
-            *target = self.image[k] + gradient[k];
+    pub fn aim(&mut self, targets: impl Iterator<Item = T>) {
+        for (k, target) in targets.enumerate() {
+            self.reach_for(k, target);
         }
-        self.back_substitute(targets);
+        zip(&mut self.image, &self.gradient).for_each(|(out, &c)| *out = -c);
+        self.image[..self.rank].copy_from_slice(&self.targets[..self.rank]);
+        for (b, x) in self.point.iter_mut().enumerate() {
+            *x = self.basis.combine(b, 0, &self.image);
+        }
+        self.size = largest(self.point.as_flattened(), T::abs);
+        self.reach = self.size;
     }
 
-    /// The minimizer of the last solve.
+    /// Whether that is due, since the updates have cancelled.
     #[inline(always)]
-    pub fn point(&mut self) -> &[T] {
-        self.basis.combine(0, &self.image, &mut self.padded);
-        &self.padded.as_flattened()[..self.dim]
+    pub fn is_worn(&self) -> bool {
+        self.reach > T::of(WORN) * self.size
+    }
+
+    #[inline(always)]
+    pub fn point(&self) -> &[T] {
+        &self.point.as_flattened()[..self.dim]
+    }
+
+    /// Makes `out` the multipliers in these places. Those of all `later` places must be given.
+    #[inline(always)]
+    pub fn multipliers(
+        &self,
+        places: Range<usize>,
+        later: impl Iterator<Item = T>,
+        out: &mut Vec<T>,
+    ) {
+        out.clear();
+        out.extend(
+            zip(&self.targets[places.clone()], &self.gradient[places.clone()])
+                .map(|(&t, &c)| t + c),
+        );
+        for (k, known) in zip(places.end.., later) {
+            zip(&mut *out, &self.triangle[k * self.dim + places.start..])
+                .for_each(|(v, &r)| *v -= known * r);
+        }
+        self.back_substitute(places.start, out);
     }
 }

@@ -15,69 +15,97 @@ pub fn reset_blocks<T: Scalar>(v: &mut Vec<Block<T>>, len: usize) {
     v.resize(len.div_ceil(WIDTH).max(1), [T::zero(); WIDTH]);
 }
 
+/// A block that shares no line of the cache with another. A vector that straddles two is slow to read, and slower to write.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Aligned<T>(Block<T>);
+
+/// The first block of every column comes first, then the second of each, and so on.
 #[derive(Default)]
 pub struct Panel<T> {
-    /// The blocks in a column.
-    height: usize,
-    blocks: Vec<Block<T>>,
+    ncols: usize,
+    blocks: Vec<Aligned<T>>,
+}
+
+#[inline(always)]
+fn combination<T: Scalar>(blocks: &[Aligned<T>], weights: &[T]) -> Block<T> {
+    let mut sum = [T::zero(); WIDTH];
+    for (Aligned(block), &weight) in zip(blocks, weights) {
+        sum = from_fn(|i| sum[i] + weight * block[i]);
+    }
+    sum
 }
 
 impl<T: Scalar> Panel<T> {
     pub fn reset(&mut self, nrows: usize, ncols: usize) {
-        self.height = nrows.div_ceil(WIDTH).max(1);
-        reset_blocks(&mut self.blocks, self.height * WIDTH * ncols);
+        self.ncols = ncols;
+        self.blocks.clear();
+        self.blocks.resize(nrows.div_ceil(WIDTH).max(1) * ncols, Aligned([T::zero(); WIDTH]));
     }
 
     pub fn copy_from(&mut self, other: &Self) {
-        self.height = other.height;
+        self.ncols = other.ncols;
         self.blocks.clone_from(&other.blocks);
     }
 
     #[inline(always)]
     pub fn entry(&mut self, i: usize, j: usize) -> &mut T {
-        &mut self.blocks[j * self.height + i / WIDTH][i % WIDTH]
+        &mut self.block(i / WIDTH, j)[i % WIDTH]
+    }
+
+    /// Block b of column j.
+    #[inline(always)]
+    pub fn block(&mut self, b: usize, j: usize) -> &mut Block<T> {
+        &mut self.blocks[b * self.ncols + j].0
+    }
+
+    /// Block b of each column.
+    #[inline(always)]
+    fn band(&self, b: usize) -> &[Aligned<T>] {
+        &self.blocks[b * self.ncols..][..self.ncols]
     }
 
     #[inline(always)]
-    pub fn column(&mut self, j: usize) -> &mut [Block<T>] {
-        &mut self.blocks[j * self.height..][..self.height]
+    fn bands_mut(&mut self) -> impl Iterator<Item = &mut [Aligned<T>]> {
+        self.blocks.chunks_exact_mut(self.ncols.max(1))
     }
 
-    /// `out` becomes the combination of the columns from `first` on.
+    /// Block b of the combination of the columns from `first` on.
     #[inline(always)]
-    pub fn combine(&self, first: usize, weights: &[T], out: &mut [Block<T>]) {
-        for (b, out) in out.iter_mut().enumerate() {
-            let mut sum = [T::zero(); WIDTH];
-            for (k, &weight) in zip(first.., weights) {
-                let block = &self.blocks[k * self.height + b];
-                sum = from_fn(|i| sum[i] + weight * block[i]);
-            }
-            *out = sum;
+    pub fn combine(&self, b: usize, first: usize, weights: &[T]) -> Block<T> {
+        combination(&self.band(b)[first..], weights)
+    }
+
+    /// Adds `factor` times row i to `out`.
+    #[inline(always)]
+    pub fn add_row(&self, i: usize, factor: T, out: &mut [T]) {
+        for (out, Aligned(block)) in zip(out, self.band(i / WIDTH)) {
+            *out += factor * block[i % WIDTH];
         }
     }
 
     /// The product of v with each column.
     #[inline(always)]
     pub fn products(&self, v: &[Block<T>], out: &mut [T]) {
-        out.fill(T::zero());
-        for (b, v) in v.iter().enumerate() {
-            for (k, out) in out.iter_mut().enumerate() {
-                let block = &self.blocks[k * self.height + b];
+        for (k, out) in out.iter_mut().enumerate() {
+            let mut sums = [T::zero(); 4];
+            for (b, v) in v.iter().enumerate() {
+                let block = &self.blocks[b * self.ncols + k].0;
                 let term = |i: usize| block[i] * v[i];
-                let sums: [T; 4] =
-                    from_fn(|i| (term(i) + term(i + 4)) + (term(i + 8) + term(i + 12)));
-                *out += (sums[0] + sums[2]) + (sums[1] + sums[3]);
+                sums =
+                    from_fn(|i| sums[i] + ((term(i) + term(i + 4)) + (term(i + 8) + term(i + 12))));
             }
+            *out = (sums[0] + sums[2]) + (sums[1] + sums[3]);
         }
     }
 
-    /// Adds `factor · weights[k] · v` to each column from `first` on.
+    /// Multiplies the columns from `first` on by `I + factor · w wᵀ`.
     #[inline(always)]
-    pub fn add_outer(&mut self, first: usize, factor: T, weights: &[T], v: &[Block<T>]) {
-        for (b, v) in v.iter().enumerate() {
+    pub fn reflect(&mut self, first: usize, factor: T, w: &[T]) {
+        for band in self.bands_mut() {
+            let v = combination(&band[first..], w);
             let v: Block<T> = from_fn(|i| factor * v[i]);
-            for (k, &weight) in zip(first.., weights) {
-                let block = &mut self.blocks[k * self.height + b];
+            for (Aligned(block), &weight) in zip(&mut band[first..], w) {
                 *block = from_fn(|i| block[i] + weight * v[i]);
             }
         }
@@ -86,10 +114,10 @@ impl<T: Scalar> Panel<T> {
     /// Rotates columns k and k + 1.
     #[inline(always)]
     pub fn rotate(&mut self, k: usize, (c, s): (T, T)) {
-        for b in k * self.height..(k + 1) * self.height {
-            let (left, right) = (self.blocks[b], self.blocks[b + self.height]);
-            self.blocks[b] = from_fn(|i| c * left[i] + s * right[i]);
-            self.blocks[b + self.height] = from_fn(|i| c * right[i] - s * left[i]);
+        for band in self.bands_mut() {
+            let (left, right) = (band[k].0, band[k + 1].0);
+            band[k].0 = from_fn(|i| c * left[i] + s * right[i]);
+            band[k + 1].0 = from_fn(|i| c * right[i] - s * left[i]);
         }
     }
 }

@@ -119,6 +119,34 @@ impl<T: Scalar> SparseMatrix<T> {
         Ok(filler.finish())
     }
 
+    /// From compressed columns, unless one is out of order or of range.
+    #[cfg(feature = "python")]
+    pub(crate) fn of_sorted_columns(
+        nrows: usize,
+        starts: &[usize],
+        indices: &[usize],
+        values: &[T],
+    ) -> Option<Self> {
+        let is_sound = |span: &[usize]| {
+            indices.get(span[0]..span[1]).is_some_and(|rows| {
+                rows.is_sorted_by(|a, b| a < b) && rows.last().is_none_or(|&i| i < nrows)
+            })
+        };
+        let is_whole = starts.first() == Some(&0)
+            && starts.last() == Some(&indices.len())
+            && values.len() == indices.len();
+        let narrow = |all: &[usize]| all.iter().map(|&k| k as u32).collect();
+        (is_whole
+            && nrows.max(indices.len()).max(starts.len()) <= MAX_INDEX
+            && starts.windows(2).all(is_sound))
+        .then(|| Self {
+            nrows,
+            starts: narrow(starts),
+            indices: narrow(indices),
+            values: values.to_vec(),
+        })
+    }
+
     fn sum_duplicates(&mut self) {
         let (mut kept, mut next) = (0, 0);
         for j in 0..self.ncols() {

@@ -2,6 +2,7 @@
 
 use super::{Entries, SparseMatrix};
 use crate::linalg::vector::compensated::Sum;
+use crate::linalg::vector::scale;
 use crate::scalar::Scalar;
 
 /// Beyond this many entries in a mean column, a loop for each column is the faster form.
@@ -43,6 +44,42 @@ impl<T: Scalar> Pairs<T> {
                 self.entries = Vec::new();
             }
         }
+    }
+
+    /// Takes new values from the matrix that it was split from, and scales them likewise. Gives the growth of the largest, unless other
+    /// entries are zero than were.
+    pub fn refill(
+        &mut self,
+        matrix: &SparseMatrix<T>,
+        is_own: impl Fn(usize, usize) -> bool,
+        factor: T,
+        scales: &[T],
+    ) -> Option<T> {
+        let has_mirrors = self.columns.is_some();
+        let mut new = matrix.entries().filter(|&(i, j, value)| {
+            (i < j || (has_mirrors && i > j)) && value != T::zero() && is_own(i, j)
+        });
+        let (mut largest, mut is_alike) = ([T::min_positive_value(); 2], true);
+        let mut replace = |i: usize, j: usize, old: T| {
+            let value = new
+                .next()
+                .filter(|entry| (entry.0, entry.1) == (i, j))
+                .map(|entry| entry.2 * factor * scales[i] * scales[j]);
+            is_alike &= value.is_some();
+            let value = value.unwrap_or(old);
+            largest = [largest[0].max(old.abs()), largest[1].max(value.abs())];
+            value
+        };
+        self.columns.iter_mut().for_each(|columns| columns.map_entries(&mut replace));
+        self.entries
+            .iter_mut()
+            .for_each(|(i, j, value)| *value = replace(*i as usize, *j as usize, *value));
+        (is_alike && new.next().is_none()).then(|| largest[1] / largest[0])
+    }
+
+    pub fn multiply(&mut self, factor: T) {
+        self.columns.iter_mut().for_each(|columns| scale(columns.values_mut(), factor));
+        self.entries.iter_mut().for_each(|entry| entry.2 *= factor);
     }
 
     /// The same as [`add_product`](Self::add_product), in twice the precision.

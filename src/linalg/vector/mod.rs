@@ -29,6 +29,12 @@ pub fn at_least<T: Scalar>(a: T, b: T) -> T {
     if b > a { b } else { a }
 }
 
+/// The same for the smaller.
+#[inline(always)]
+pub fn at_most<T: Scalar>(a: T, b: T) -> T {
+    if b < a { b } else { a }
+}
+
 /// `value` moved into `[lower, upper]`. NaN stays NaN.
 #[inline(always)]
 pub fn clip<T: Scalar>(value: T, lower: T, upper: T) -> T {

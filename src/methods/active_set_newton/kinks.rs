@@ -85,6 +85,27 @@ impl<T: Scalar> Point<T> {
         count
     }
 
+    /// Puts each free variable on its kink that only rounding keeps off it, as at a degenerate vertex: it is within `noise`, or the
+    /// held rows would have it there.
+    pub fn rest_on_kinks(&self, qp: &QpRef<T>, x: &mut [T], noise: T) {
+        for (j, x) in x.iter_mut().enumerate().take(self.slopes.len()) {
+            let Some(l1) = Self::term(qp, j) else { continue };
+            let way = l1.centres[j] - *x;
+            let mut held = qp
+                .constraints
+                .rows
+                .column(j)
+                .filter(|&(i, a)| a != T::zero() && !self.face.rows()[i].is_free())
+                .peekable();
+            let is_mended = |(i, a): (usize, T)| {
+                (self.targets[i] - a * way).abs() < T::of(0.5) * self.targets[i].abs()
+            };
+            if way.abs() <= noise || (held.peek().is_some() && held.all(is_mended)) {
+                *x = l1.centres[j];
+            }
+        }
+    }
+
     /// Frees a constraint. A variable leaves its kink against its multiplier.
     pub fn release(&mut self, qp: &QpRef<T>, k: usize) {
         if let Some(l1) = self.kink(qp, k) {

@@ -392,6 +392,8 @@ impl<'a, T: Scalar, L: LinearSolver<T, &'a dyn HessianOp<T>>> Method<T>
             let (lower, upper) = point.interval(qp, j);
             *x = clip(point.values[j], lower, upper);
         }
+        let noise = ulps::<T>(NOISE) * norm_inf(&out.x);
+        point.rest_on_kinks(qp, &mut out.x, noise);
         for (k, w) in out.z.iter_mut().chain(&mut out.y).enumerate() {
             *w = point.admissible(qp, k) - point.slopes.get(k).copied().unwrap_or_default();
         }

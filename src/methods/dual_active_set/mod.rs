@@ -6,6 +6,7 @@
 //! result, the method runs again for the correction to it. That refines it or, with a shift that makes a
 //! singular H definite, is the next proximal step.
 
+mod start;
 mod state;
 
 use super::active_set_newton::{ActiveSetNewton, PATIENCE};
@@ -16,7 +17,7 @@ use crate::linalg::vector::{assign, largest, reset, vectorized};
 use crate::linsolve::LinearSolver;
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, ulps};
-use crate::sets::Activity;
+
 use state::{DenseState, Held};
 use std::iter::zip;
 
@@ -133,25 +134,10 @@ impl<T: Scalar> Method<T> for DualActiveSet<'_, T> {
         let (qp, state, c) = (&self.qp, &mut *self.state, self.qp.constraints);
         from.ensure_shape(qp.shape())?;
         self.steps = 0;
-        if !self.resumes {
-            state.forget();
-        }
-        if !self.resumes && from.is_given() {
-            from.x.inspect(|x| state.values[..x.len()].copy_from_slice(x));
-            let sides =
-                from.activities(c).enumerate().filter(|(_, (activity, _))| !activity.is_free());
-            let sign = |activity| if activity == Activity::Upper { -T::one() } else { T::one() };
-            state.held.extend(sides.map(|(index, (activity, multiplier))| Held {
-                index,
-                sign: sign(activity),
-                multiplier,
-            }));
-        }
-        (state.corrections, state.finished, state.conflict) = (0, false, None);
         vectorized(
             #[inline(always)]
             || {
-                state.resume(c);
+                state.begin(c, (!self.resumes).then_some(from));
                 state.recentre(qp, !state.shifted);
             },
         );
@@ -161,13 +147,13 @@ impl<T: Scalar> Method<T> for DualActiveSet<'_, T> {
     fn step(&mut self, limits: &Limits) -> Result<Step> {
         let (qp, state, c) = (&self.qp, &mut *self.state, self.qp.constraints);
         let refined = self.refined;
-        if std::mem::take(&mut state.finished) {
-            state.corrections += 1;
-            state.recentre(qp, false);
-        }
         let step = vectorized(
             #[inline(always)]
             || {
+                if std::mem::take(&mut state.finished) {
+                    state.corrections += 1;
+                    state.recentre(qp, false);
+                }
                 state.minimize(c);
                 let Some((index, sign)) = state.most_violated(c) else {
                     state.finished = true;
@@ -202,7 +188,11 @@ impl<T: Scalar> Method<T> for DualActiveSet<'_, T> {
     }
 
     fn candidate(&mut self, out: &mut Candidate<T>) -> Result<()> {
-        let (state, c, n) = (&*self.state, self.qp.constraints, self.qp.gradient.len());
+        let (state, c, n) = (&mut *self.state, self.qp.constraints, self.qp.gradient.len());
+        vectorized(
+            #[inline(always)]
+            || state.complete_multipliers(),
+        );
         assign(&mut out.x, &state.values[..n]);
         // At a degenerate vertex, bounds that are not held are met too.
         let near = ulps::<T>(2.0) * largest(&out.x, T::abs);

@@ -4,7 +4,7 @@ use crate::context::Context;
 use crate::error::Result;
 use crate::hessian::{HessianOp, Structure};
 use crate::linalg::ConjugateBasis;
-use crate::linalg::dense::panel::{Block, Panel, reset_blocks};
+use crate::linalg::dense::panel::{Panel, WIDTH};
 use crate::linalg::vector::{at_least, axpy, largest, norm_inf, reset};
 use crate::problem::QpRef;
 use crate::scalar::{Scalar, eps_to, ulps};
@@ -21,8 +21,6 @@ const SHIFT: f64 = 0.45;
 const ROUNDING: f64 = 16.0;
 /// A dense product with A is the slower one if fewer than one in this many entries are stored.
 const SPARSE: usize = 12;
-/// J is formed anew after this many updates, whose rounding errors add up.
-const UPDATES: usize = 1000;
 
 /// Bounds and rows are numbered together, in that order.
 #[derive(Clone, Copy)]
@@ -36,11 +34,14 @@ pub(super) struct Held<T> {
 /// All that one solve leaves to the next.
 #[derive(Default)]
 pub struct DenseState<T> {
-    basis: ConjugateBasis<T>,
+    pub(super) basis: ConjugateBasis<T>,
     pub(super) shifted: bool,
-    updates: usize,
+    /// The updates of the basis, unless it is not that of the held set.
+    pub(super) updates: Option<usize>,
     pub(super) held: Vec<Held<T>>,
-    spare: Vec<Held<T>>,
+    pub(super) spare: Vec<Held<T>>,
+    /// The equalities at the head of the held set. They never leave, so their multipliers are wanted only for an answer.
+    pub(super) settled: usize,
     /// Whether each constraint is held, or is to be overlooked in this solve.
     pub(super) is_held: Vec<bool>,
     /// The length of each normal, and its reciprocal.
@@ -51,14 +52,15 @@ pub struct DenseState<T> {
     centre: Vec<T>,
     pub(super) values: Vec<T>,
     pub(super) short: Vec<T>,
-    /// A and room for `Ax`, unless A is too sparse.
+    work: Vec<T>,
+    /// A, unless it is too sparse.
     rows: Panel<T>,
-    activities: Vec<Block<T>>,
+    has_dense_rows: bool,
     pub(super) corrections: usize,
     pub(super) finished: bool,
     /// A constraint, and its sign, that contradicts the held ones with the weights in `short`.
     pub(super) conflict: Option<(usize, T)>,
-    noise: [T; 2],
+    pub(super) noise: [T; 2],
 }
 
 impl<T: Scalar> Held<T> {
@@ -87,12 +89,13 @@ impl<T: Scalar> DenseState<T> {
     ) -> Result<bool> {
         let (n, unit) = (hessian.dim(), &mut self.short);
         reset(unit, n);
+        reset(&mut self.work, n);
         hessian.diagonal(unit);
         let size = Some(norm_inf(unit)).filter(|size| size.is_normal()).unwrap_or(T::one());
         let shift = if shifted { eps_to::<T>(SHIFT) * size } else { T::zero() };
         unit.fill(T::zero());
         (self.shifted, self.updates, self.noise) =
-            (shifted, UPDATES, [eps_to(DEPENDENT), eps_to(NOISE)]);
+            (shifted, None, [eps_to(DEPENDENT), eps_to(NOISE)]);
         self.basis.factorize(n, cx, |j, column| {
             match hessian.structure() {
                 Structure::Sparse(h) => h.column(j).for_each(|(i, h)| column[i] = h),
@@ -116,11 +119,10 @@ impl<T: Scalar> DenseState<T> {
         self.per_length.clear();
         self.per_length.extend(self.lengths.iter().map(|length| length.recip()));
         self.distances.resize(count, T::zero());
-        self.activities.clear();
-        if c.rows.nnz() * SPARSE >= n * c.row_count() {
+        self.has_dense_rows = c.rows.nnz() * SPARSE >= n * c.row_count();
+        if self.has_dense_rows {
             self.rows.reset(c.row_count(), n);
             c.rows.entries().for_each(|(i, j, a)| *self.rows.entry(i, j) = a);
-            reset_blocks(&mut self.activities, c.row_count());
         }
         self.is_held.resize(count, false);
         self.values.resize(count, T::zero());
@@ -128,64 +130,29 @@ impl<T: Scalar> DenseState<T> {
         for list in [&mut self.held, &mut self.spare] {
             list.reserve((count + 1).saturating_sub(list.len()));
         }
-        self.updates = UPDATES;
+        self.updates = None;
     }
 
-    /// Holds nothing at the next start.
-    pub fn forget(&mut self) {
-        self.held.clear();
-        self.values.fill(T::zero());
-        self.updates = UPDATES;
-    }
-
-    /// Takes constraint k's normal into the basis. True if it is independent of the held ones.
+    /// Takes constraint k's normal into the basis. True if the held ones leave more than the `least` of its square.
     #[inline(always)]
-    fn transform(&mut self, c: &Constraints<T>, k: usize) -> bool {
+    pub(super) fn transform(&mut self, c: &Constraints<T>, k: usize, least: T) -> bool {
         match k.checked_sub(c.dim()) {
-            None => self.basis.transform(std::iter::once((k, T::one())), self.noise[0]),
-            Some(i) => self.basis.transform(c.normals.column(i), self.noise[0]),
+            None => self.basis.transform(std::iter::once((k, T::one())), least),
+            Some(i) => self.basis.transform(c.normals.column(i), least),
         }
     }
 
     #[inline(always)]
-    fn hold(&mut self, held: Held<T>) {
-        self.basis.hold();
+    pub(super) fn hold(&mut self, c: &Constraints<T>, held: Held<T>) {
+        self.basis.hold(held.bound(c) - self.centre[held.index]);
         self.held.push(held);
-        (self.is_held[held.index], self.updates) = (true, self.updates + 1);
+        (self.is_held[held.index], self.updates) = (true, self.updates.map(|count| count + 1));
     }
 
     #[inline(always)]
-    fn release(&mut self, place: usize) {
+    pub(super) fn release(&mut self, place: usize) {
         self.basis.release(place);
         self.is_held[self.held.remove(place).index] = false;
-    }
-
-    /// Makes the held set fit the present bounds, and the factors fit the set.
-    #[inline(always)]
-    pub(super) fn resume(&mut self, c: &Constraints<T>) {
-        self.is_held.fill(false);
-        if self.updates >= UPDATES {
-            self.basis.clear();
-
-            std::mem::swap(&mut self.held, &mut self.spare);
-            self.held.clear();
-            for k in 0..self.spare.len() {
-                if self.transform(c, self.spare[k].index) {
-                    self.hold(self.spare[k]);
-                }
-            }
-            self.updates = 0;
-        }
-        for place in (0..self.held.len()).rev() {
-            let held = &mut self.held[place];
-            self.is_held[held.index] = true;
-            if held.multiplier != T::zero() {
-                held.sign = held.multiplier.signum();
-            }
-            if !held.bound(c).is_finite() {
-                self.release(place);
-            }
-        }
     }
 
     /// Poses the problem of the step from the present x, or from zero.
@@ -193,7 +160,8 @@ impl<T: Scalar> DenseState<T> {
     pub(super) fn recentre(&mut self, qp: &QpRef<T>, at_zero: bool) {
         if at_zero {
             self.centre.fill(T::zero());
-            return self.basis.set_gradient(qp.gradient);
+            self.basis.set_gradient(qp.gradient);
+            return self.aim(qp.constraints);
         }
         let (x, activities) = self.centre.split_at_mut(qp.gradient.len());
         x.copy_from_slice(&self.values[..x.len()]);
@@ -202,27 +170,58 @@ impl<T: Scalar> DenseState<T> {
         qp.hessian.apply(x, &mut self.short);
         axpy(&mut self.short, T::one(), qp.gradient);
         self.basis.set_gradient(&self.short);
+        self.aim(qp.constraints);
     }
 
-    /// Moves the multipliers at the rates in `short` until one reaches zero, but no further than `most`.
+    #[inline(always)]
+    fn aim(&mut self, c: &Constraints<T>) {
+        self.basis.aim(self.held.iter().map(|held| held.bound(c) - self.centre[held.index]));
+    }
+
+    /// Gives the settled equalities the multipliers that go with the others'.
+    #[inline(always)]
+    pub(super) fn complete_multipliers(&mut self) {
+        let (settled, others) = self.held.split_at_mut(self.settled);
+        self.basis.multipliers(
+            0..settled.len(),
+            others.iter().map(|held| held.multiplier),
+            &mut self.work,
+        );
+        zip(settled, &self.work).for_each(|(held, &multiplier)| held.multiplier = multiplier);
+    }
+
+    /// Moves the last multipliers at the rates in `short` until one reaches zero, but no further than `most`.
     #[inline(always)]
     fn move_multipliers(&mut self, c: &Constraints<T>, most: T) -> (T, Option<usize>) {
-        let steps = zip(&self.held, &self.short).map(|(held, &rate)| held.step_to_zero(c, rate));
-        let (length, place) = first_blocking(steps, most);
+        let first = self.held.len() - self.short.len();
+        let moving = &mut self.held[first..];
+        // Few get as far as zero, and the others need no division.
+        let step = |(held, &rate): (&Held<T>, &T)| match held.sign * (held.multiplier + most * rate)
+            > T::zero()
+        {
+            true => T::infinity(),
+            false => held.step_to_zero(c, rate),
+        };
+        let (length, place) = first_blocking(zip(&*moving, &self.short).map(step), most);
         if length.is_finite() {
-            zip(&mut self.held, &self.short)
-                .for_each(|(held, &rate)| held.multiplier += length * rate);
+            zip(moving, &self.short).for_each(|(held, &rate)| held.multiplier += length * rate);
         }
-        (length, place)
+        (length, place.map(|place| first + place))
     }
 
     #[inline(always)]
     pub(super) fn minimize(&mut self, c: &Constraints<T>) {
         loop {
-            self.short.clear();
-            self.short.extend(self.held.iter().map(|held| held.bound(c) - self.centre[held.index]));
-            self.basis.solve(&mut self.short);
-            zip(&mut self.short, &self.held).for_each(|(target, held)| *target -= held.multiplier);
+            if self.basis.is_worn() {
+                self.aim(c);
+            }
+            self.basis.multipliers(
+                self.settled..self.held.len(),
+                std::iter::empty(),
+                &mut self.short,
+            );
+            zip(&mut self.short, &self.held[self.settled..])
+                .for_each(|(target, held)| *target -= held.multiplier);
             match self.move_multipliers(c, T::one()).1 {
                 Some(place) => self.release(place),
                 None => break,
@@ -231,11 +230,21 @@ impl<T: Scalar> DenseState<T> {
         let (x, activities) = self.values.split_at_mut(c.dim());
         zip(&mut *x, zip(self.basis.point(), &self.centre))
             .for_each(|(x, (&step, &centre))| *x = centre + step);
-        if self.activities.is_empty() {
-            return c.normals.apply_transpose(x, activities);
+        // The rows that are held need no look.
+        let is_held = &self.is_held[x.len()..];
+        if !self.has_dense_rows {
+            for i in (0..is_held.len()).filter(|&i| !is_held[i]) {
+                activities[i] = c.normals.column_dot(i, x);
+            }
+            return;
         }
-        self.rows.combine(0, x, &mut self.activities);
-        activities.copy_from_slice(&self.activities.as_flattened()[..activities.len()]);
+        for (b, (out, is_held)) in
+            zip(activities.chunks_mut(WIDTH), is_held.chunks(WIDTH)).enumerate()
+        {
+            if is_held.contains(&false) {
+                out.copy_from_slice(&self.rows.combine(b, 0, x)[..out.len()]);
+            }
+        }
     }
 
     /// The constraint that x is furthest from, and the sign of its side.
@@ -264,7 +273,7 @@ impl<T: Scalar> DenseState<T> {
     #[inline(always)]
     pub(super) fn admit(&mut self, c: &Constraints<T>, index: usize, sign: T) -> bool {
         let mut multiplier = T::zero();
-        while !self.transform(c, index) {
+        while !self.transform(c, index, self.noise[0]) {
             self.basis.weights(&mut self.short);
             for (rate, held) in zip(&mut self.short, &self.held) {
                 let matters =
@@ -277,7 +286,7 @@ impl<T: Scalar> DenseState<T> {
             multiplier += sign * length;
             self.release(place);
         }
-        self.hold(Held { index, sign, multiplier });
+        self.hold(c, Held { index, sign, multiplier });
         true
     }
 }

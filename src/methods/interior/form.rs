@@ -7,10 +7,11 @@
 use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::scaling::ruiz;
-use crate::linalg::vector::{at_least, power_of_two, zeros};
-use crate::linalg::{ABSENT, Pairs, Saddle};
+use crate::linalg::vector::{at_least, power_of_two, update, zeros};
+use crate::linalg::{Pairs, Saddle};
 use crate::problem::QpRef;
 use crate::scalar::Scalar;
+use crate::sets::Constraints;
 use std::iter::zip;
 
 /// The passes by geometric means, and all passes.
@@ -30,9 +31,20 @@ const AS_IF_INFINITE: f64 = 1e10;
 #[derive(Clone, Copy)]
 pub struct Side<T> {
     pub index: usize,
+    /// Its number among the user's bounds and rows.
+    pub origin: u32,
     pub is_row: bool,
     pub sign: T,
     pub bound: T,
+}
+
+impl<T: Scalar> Side<T> {
+    /// Its bound in the user's terms.
+    #[inline(always)]
+    pub fn of(&self, c: &Constraints<T>) -> T {
+        let (lower, upper) = c.interval(self.origin as usize);
+        if self.sign > T::zero() { lower } else { upper }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -45,6 +57,22 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// That of the user's bound or row k, unless it is left out.
+    #[inline(always)]
+    pub fn of<T: Scalar>(c: &Constraints<T>, k: usize) -> Option<Self> {
+        let (lower, upper) = c.interval(k);
+        match () {
+            () if k < c.dim() => (lower < upper).then_some(Self::Variable),
+            () if lower == upper => Some(Self::Equality),
+            () => (lower.is_finite() || upper.is_finite()).then_some(Self::Inequality),
+        }
+    }
+
+    #[inline(always)]
+    pub fn has_sides(self) -> bool {
+        matches!(self, Self::Variable | Self::Inequality)
+    }
+
     #[inline(always)]
     pub fn is_row(self) -> bool {
         matches!(self, Self::Equality | Self::Inequality)
@@ -88,6 +116,10 @@ pub struct Form<T> {
     /// The fixed variables' values, with zeros for the others, and the objective there.
     pub fixed: Vec<T>,
     pub fixed_objective: f64,
+    /// Their share of `Hx` and of `Ax`.
+    pub(super) offsets: Vec<T>,
+    /// By how much A's largest entry has grown since the scales were chosen.
+    pub(super) drift: T,
 }
 
 impl<T: Scalar> Form<T> {
@@ -98,40 +130,21 @@ impl<T: Scalar> Form<T> {
         cx: Context,
     ) -> Result<Self> {
         let (c, (n, m)) = (qp.constraints, qp.shape());
-        let value = |(&lower, &upper): (&T, &T)| if lower == upper { lower } else { T::zero() };
-        let fixed: Vec<T> = zip(&c.lower, &c.upper).map(value).collect();
-        let (mut offsets, mut fixed_objective) = (zeros(n + m), qp.constant.wide());
-        if fixed.iter().any(|&x| x != T::zero()) {
-            let (hx, ax) = offsets.split_at_mut(n);
-            qp.hessian.apply(&fixed, hx);
-            c.rows.apply(&fixed, ax);
-            fixed_objective += (0..n)
-                .map(|j| (fixed[j] * (qp.gradient[j] + T::of(0.5) * hx[j])).wide())
-                .sum::<f64>();
-        }
-
-        let (mut kinds, mut constant) = (vec![Kind::Hidden; saddle.dim()], zeros(saddle.dim()));
-        let mut intervals = vec![(T::neg_infinity(), T::infinity()); saddle.dim()];
-        for (k, &place) in
-            saddle.position[..n + m].iter().enumerate().filter(|(_, p)| **p != ABSENT)
-        {
-            let (place, (lower, upper)) = (place as usize, c.interval(k));
-            if k < n {
-                (kinds[place], constant[place]) = (Kind::Variable, qp.gradient[k] + offsets[k]);
-                intervals[place] = (lower, upper);
-            } else if lower == upper {
-                (kinds[place], constant[place]) = (Kind::Equality, offsets[k] - lower);
-            } else {
-                (kinds[place], intervals[place]) =
-                    (Kind::Inequality, (lower - offsets[k], upper - offsets[k]));
+        let (mut kinds, mut origins) = (vec![Kind::Hidden; saddle.dim()], vec![0; saddle.dim()]);
+        for (k, &place) in saddle.position[..n + m].iter().enumerate() {
+            if let Some(kind) = Kind::of(c, k) {
+                (kinds[place as usize], origins[place as usize]) = (kind, k as u32);
             }
         }
         let (mut groups, mut sides) = ([Vec::new(), Vec::new()], Vec::with_capacity(saddle.dim()));
         zip(0.., &kinds).for_each(|(k, kind)| groups[usize::from(kind.is_row())].push(k));
-        for index in groups.iter().flatten().map(|&k| k as usize) {
-            for (sign, bound) in [(T::one(), intervals[index].0), (-T::one(), intervals[index].1)] {
+        for index in groups.iter().flatten().map(|&k| k as usize).filter(|&k| kinds[k].has_sides())
+        {
+            let (origin, is_row) = (origins[index], kinds[index].is_row());
+            let (lower, upper) = c.interval(origin as usize);
+            for (sign, bound) in [(T::one(), lower), (-T::one(), upper)] {
                 if bound.is_finite() {
-                    sides.push(Side { index, is_row: kinds[index].is_row(), sign, bound });
+                    sides.push(Side { index, origin, is_row, sign, bound });
                 }
             }
         }
@@ -140,7 +153,7 @@ impl<T: Scalar> Form<T> {
         let diagonal = (0..saddle.dim())
             .map(|k| if kinds[k].is_row() { T::zero() } else { saddle.matrix.get(k, k) })
             .collect();
-        let scales = vec![T::one(); saddle.dim()];
+        let (scales, constant) = (vec![T::one(); saddle.dim()], zeros(saddle.dim()));
         let mut form = Self {
             saddle,
             coupling,
@@ -151,13 +164,16 @@ impl<T: Scalar> Form<T> {
             constant,
             bound_count: sides.partition_point(|side| !side.is_row),
             sides,
+            units: scales.clone(),
             scales,
-            units: Vec::new(),
             cost: T::one(),
             size: T::one(),
-            fixed,
-            fixed_objective,
+            fixed: zeros(n),
+            fixed_objective: 0.0,
+            offsets: zeros(n + m),
+            drift: T::one(),
         };
+        form.take_vectors(qp);
         form.equilibrate(scaling, cx)?;
         Ok(form)
     }
@@ -166,10 +182,11 @@ impl<T: Scalar> Form<T> {
         self.kinds.len()
     }
 
-    /// The values of the scaled matrix.
-    pub fn scaled_values(&self) -> Vec<T> {
-        let (matrix, mut values) =
-            (&self.saddle.matrix, Vec::with_capacity(self.saddle.matrix.nnz()));
+    /// Writes the values of the scaled matrix.
+    pub fn write_values(&self, values: &mut Vec<T>) {
+        let matrix = &self.saddle.matrix;
+        values.clear();
+        values.reserve_exact(matrix.nnz());
         for (j, kind) in self.kinds.iter().enumerate() {
             let weights = [
                 if kind.is_row() { self.scales[j] } else { self.cost * self.scales[j] },
@@ -179,7 +196,6 @@ impl<T: Scalar> Form<T> {
                 value * weights[usize::from(self.kinds[i].is_row())] * self.scales[i]
             }));
         }
-        values
     }
 
     /// `out = (K + diag(added)) u`.
@@ -194,18 +210,18 @@ impl<T: Scalar> Form<T> {
     /// be about as large as the variables. Powers of two keep all of it exact.
     fn equilibrate(&mut self, scaling: Equilibration, cx: Context) -> Result<()> {
         let geometric = if scaling == Equilibration::Geometric { GEOMETRIC_PASSES } else { 0 };
-        let mut cost = self.balancing_cost();
+        let mut cost = self.balancing_cost(false);
         let mut poll = cx.poll();
         for pass in 0..PASSES {
             poll.after(self.saddle.matrix.nnz())?;
             if pass == geometric && pass > 0 {
-                cost = self.balancing_cost();
+                cost = self.balancing_cost(false);
             }
             self.scaling_pass(pass < geometric, cost);
         }
         poll.after(self.saddle.matrix.nnz())?;
         self.scales.iter_mut().for_each(|s| *s = power_of_two(*s));
-        self.cost = power_of_two(self.balancing_cost());
+        self.cost = power_of_two(self.balancing_cost(false));
 
         let (scales, cost) = (std::mem::take(&mut self.scales), self.cost);
         self.coupling.scale(T::one(), &scales);
@@ -217,7 +233,7 @@ impl<T: Scalar> Form<T> {
         for side in &mut self.sides {
             side.bound *= if side.is_row { scales[side.index] } else { scales[side.index].recip() };
         }
-        self.units = scales.iter().map(|scale| scale.recip()).collect();
+        update(&mut self.units, &scales, |_, scale| scale.recip());
         self.scales = scales;
         Ok(())
     }
@@ -255,9 +271,9 @@ impl<T: Scalar> Form<T> {
     }
 
     /// The factor on the objective that makes its gradient as large as x, at the size of x that the
-    /// constraints suggest.
-    fn balancing_cost(&mut self) -> T {
-        let scale = |k: usize| self.scales[k].wide();
+    /// constraints suggest. The data may have been scaled already.
+    pub(super) fn balancing_cost(&mut self, is_scaled: bool) -> T {
+        let scale = |k: usize| if is_scaled { 1.0 } else { self.scales[k].wide() };
         let (mut needed, mut allowed, mut linear, mut curvature) =
             (Mean::default(), Mean::default(), Mean::default(), Mean::default());
         for (k, kind) in self.kinds.iter().enumerate() {

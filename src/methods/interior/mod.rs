@@ -11,10 +11,13 @@ mod newton;
 mod path;
 mod point;
 mod progress;
+mod reload;
+mod resumed;
 mod start;
 mod termination;
 
 pub use form::Equilibration;
+pub(crate) use resumed::KeptPath;
 
 use super::{Candidate, Method, Problem, Step};
 
@@ -24,7 +27,7 @@ use crate::kkt::{Factorization, Prototype, System};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Face;
-use form::Form;
+use form::{Form, Kind};
 use path::Path;
 use progress::Iterates;
 
@@ -39,7 +42,7 @@ const NEARLY_CONVEX: f64 = 0.25;
 ///
 /// It takes any convex H with an explicit [`Structure`](crate::hessian::Structure), and A may have
 /// dependent rows. It scales the problem itself, ends exactly on its face if that is plain, and makes no use of a
-/// warm start.
+/// warm start. [`Stage::resumed_interior_point`](crate::Stage::resumed_interior_point) does.
 ///
 /// ```
 /// use orthant::{Method, Qp, Settings, hessian::SparseHessian, methods::InteriorPoint};
@@ -109,11 +112,8 @@ impl<'a, T: Scalar> InteriorPoint<'a, T> {
 
     /// Fixed variables and free rows are left out of the matrix.
     fn set_up(&self, limits: &Limits) -> Result<Iterates<T>> {
-        let (c, n) = (self.qp.constraints, self.qp.gradient.len());
-        let saddle = saddle_of_part(self.qp.hessian, c.rows(), |k| {
-            let (lower, upper) = c.interval(k);
-            if k < n { lower < upper } else { lower.is_finite() || upper.is_finite() }
-        })?;
+        let c = self.qp.constraints;
+        let saddle = saddle_of_part(self.qp.hessian, c.rows(), |k| Kind::of(c, k).is_some())?;
         let System { saddle, factorization, .. } = System::order(saddle, &self.backend, limits)?;
         Path::new(
             Form::new(&self.qp, saddle, self.equilibration, limits.context())?,
@@ -122,6 +122,20 @@ impl<'a, T: Scalar> InteriorPoint<'a, T> {
             limits.context(),
         )
         .map(Iterates::new)
+    }
+
+    /// The iterates for the back end in use, and whether they are new.
+    fn prepared(
+        &mut self,
+        from: &WarmStart<T>,
+        limits: &Limits,
+    ) -> Result<(&mut Iterates<T>, bool)> {
+        from.ensure_shape(self.qp.shape())?;
+        let backend = limits.backend(&self.backend)?.clone();
+        let earlier = self.started.take().filter(|earlier| earlier.1.is(&backend));
+        let is_new = earlier.is_none();
+        let iterates = earlier.map_or_else(|| self.set_up(limits), |earlier| Ok(earlier.0))?;
+        Ok((&mut self.started.insert((iterates, backend)).0, is_new))
     }
 
     fn iterates(&self) -> Option<&Iterates<T>> {
@@ -139,11 +153,7 @@ impl<T: Scalar> Method<T> for InteriorPoint<'_, T> {
     }
 
     fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
-        from.ensure_shape(self.qp.shape())?;
-        let backend = limits.backend(&self.backend)?.clone();
-        let earlier = self.started.take().filter(|earlier| earlier.1.is(&backend));
-        let iterates = earlier.map_or_else(|| self.set_up(limits), |earlier| Ok(earlier.0))?;
-        self.started.insert((iterates, backend)).0.start(from, limits)
+        self.prepared(from, limits)?.0.start(from, limits)
     }
 
     fn step(&mut self, limits: &Limits) -> Result<Step> {

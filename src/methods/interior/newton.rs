@@ -105,9 +105,11 @@ impl<T: Scalar> Newton<T> {
     ) -> Result<Self> {
         let matrix = &form.saddle.matrix;
         factors.analyse(&form.saddle.view(cx))?;
+        let mut values = Vec::new();
+        form.write_values(&mut values);
         Ok(Self {
             factors,
-            values: form.scaled_values(),
+            values,
             diagonal_at: (0..form.dim()).map(|k| matrix.locate(k, k).unwrap_or(0) as u32).collect(),
             barrier: zeros(form.dim()),
             signs: form.saddle.roles.iter().map(|role| role.sign()).collect(),
@@ -119,6 +121,11 @@ impl<T: Scalar> Newton<T> {
             inexact: false,
             is_trusted: false,
         })
+    }
+
+    /// To be called when the form's matrix has changed.
+    pub fn take_values(&mut self, form: &Form<T>) {
+        form.write_values(&mut self.values);
     }
 
     /// Forgets what earlier solves have shown.

@@ -8,14 +8,14 @@ use super::form::{Form, Kind};
 use super::inertia::Convexifier;
 use super::newton::Newton;
 use super::point::{Point, Residuals};
-use super::start::{move_near, starting_point};
+use super::start::{move_near, read_guess, recentre, starting_point};
 use crate::context::Context;
 use crate::error::Result;
 use crate::kkt::{Factorization, System};
 use crate::linalg::vector::{
     at_least, axpy, clip, dot, norm_inf, scale, update, vectorized, zeros,
 };
-use crate::problem::WarmStart;
+use crate::problem::{QpRef, WarmStart};
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::ratio_test::step_to_zero;
 use std::iter::zip;
@@ -137,17 +137,56 @@ impl<T: Scalar> Path<T> {
     /// Goes to the starting point.
     pub fn start(&mut self, from: &WarmStart<T>, cx: Context) -> Result<()> {
         self.newton.restart();
-        (self.reach, self.short_steps, self.has_inflated) = (T::zero(), 0, false);
         self.convexifier.iter_mut().for_each(Convexifier::restart);
         let deficits = self.convexifier.as_ref().map(|convexifier| &convexifier.deficits[..]);
-        self.point = starting_point(&self.form, &mut self.newton, deficits, cx)?;
+        starting_point(
+            &self.form,
+            &mut self.newton,
+            deficits,
+            (&mut self.point, [&mut self.base, &mut self.right_side]),
+            cx,
+        )?;
         if from.x.is_some() && self.convexifier.is_some() {
             let share = if from.multipliers.is_some() { WARM_SHARES.0 } else { WARM_SHARES.1 };
-            move_near(&self.form, &mut self.point, from, T::of(share));
+            read_guess(&self.form, from, &mut self.trial, &mut self.base);
+            move_near(
+                &self.form,
+                &mut self.point,
+                (&self.trial, from.multipliers.is_some()),
+                T::of(share),
+            );
         }
-        self.direction = Point::zeros(&self.form);
-        self.residuals.evaluate(&self.form, &self.point);
+        self.set_out();
         Ok(())
+    }
+
+    /// Makes the guess its point, which is not yet one to step from.
+    pub fn read_guess(&mut self, from: &WarmStart<T>) {
+        read_guess(&self.form, from, &mut self.point, &mut self.base);
+    }
+
+    /// Starts near the point that it has.
+    pub fn recentre_start(&mut self) {
+        self.newton.restart();
+        recentre(&self.form, &mut self.point, &mut self.residuals);
+        self.set_out();
+    }
+
+    fn set_out(&mut self) {
+        (self.reach, self.short_steps, self.has_inflated) = (T::zero(), 0, false);
+        self.direction.clear();
+        self.residuals.evaluate(&self.form, &self.point);
+    }
+
+    /// Takes the data of a problem with the same pattern, and its matrices if they have changed. False if it needs another form.
+    pub fn take_data(&mut self, qp: &QpRef<T>, has_new_matrices: bool) -> bool {
+        self.base.fill(T::zero());
+        let suits = self.form.suits(qp)
+            && (!has_new_matrices || self.form.take_matrices(qp, &mut self.base));
+        if suits {
+            self.form.take_vectors(qp);
+        }
+        suits
     }
 
     /// Takes a step. False if the factorization fails or the direction is not finite.

@@ -1,7 +1,7 @@
 //! A primal-dual point, and its residuals.
 
 use super::form::{Form, Kind};
-use crate::linalg::vector::{at_least, zeros};
+use crate::linalg::vector::{at_least, scale, zeros};
 use crate::problem::{Measures, Residual};
 use crate::scalar::Scalar;
 use std::iter::zip;
@@ -28,6 +28,18 @@ impl<T: Scalar> Point<T> {
         self.u.copy_from_slice(&other.u);
         self.slack.copy_from_slice(&other.slack);
         self.multiplier.copy_from_slice(&other.multiplier);
+    }
+
+    pub fn clear(&mut self) {
+        [&mut self.u, &mut self.slack, &mut self.multiplier]
+            .into_iter()
+            .for_each(|v| v.fill(T::zero()));
+    }
+
+    /// For an objective that has been multiplied by this factor.
+    pub fn reprice(&mut self, form: &Form<T>, factor: T) {
+        scale(&mut self.multiplier, factor);
+        form.groups[1].iter().for_each(|&k| self.u[k as usize] *= factor);
     }
 
     /// Sets each inequality's y from the multipliers of its sides.

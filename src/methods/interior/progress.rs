@@ -5,7 +5,7 @@ use super::point::Point;
 use super::termination::{Termination, guess, keep_nearer};
 use crate::error::Result;
 use crate::linalg::ABSENT;
-use crate::linalg::vector::{axpy, reset, zeros};
+use crate::linalg::vector::{axpy, reset};
 use crate::methods::{Candidate, Step};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, eps_to};
@@ -41,11 +41,11 @@ pub struct Iterates<T> {
     /// The least primal residual, dual residual, complementarity and excess so far.
     records: [f64; 4],
     lowest: f64,
-    iterations: usize,
+    pub iterations: usize,
     idle: usize,
-    termination: Termination<T>,
+    pub termination: Termination<T>,
     /// The measures of its point, if the last step has ended on a face.
-    on_face: Option<Measures>,
+    pub on_face: Option<Measures>,
     /// The next try waits for a complementarity below this.
     next_try: T,
 }
@@ -68,17 +68,21 @@ impl<T: Scalar> Iterates<T> {
     }
 
     pub fn start(&mut self, from: &WarmStart<T>, limits: &Limits) -> Result<()> {
+        (self.on_face, self.termination.has_factors) = (None, false);
+        self.path.start(from, limits.context()).map(|()| self.set_out(limits))
+    }
+
+    /// To be called at the path's first point.
+    pub fn set_out(&mut self, limits: &Limits) {
         (self.records, self.iterations) = ([f64::INFINITY; 4], 0);
         (self.on_face, self.next_try) = (None, T::infinity());
         self.lowest = f64::INFINITY;
         self.termination.held.fill(false);
-        self.path.start(from, limits.context())?;
         self.record(limits);
-        Ok(())
     }
 
     pub fn step(&mut self, limits: &Limits) -> Result<Step> {
-        self.on_face = None;
+        (self.on_face, self.termination.has_factors) = (None, false);
         let had_inflated = self.path.has_inflated;
         if !self.path.advance(limits.context())? {
             return Ok(Step::Last);
@@ -223,17 +227,19 @@ impl<T: Scalar> Iterates<T> {
         let (form, c) = (&self.path.form, qp.constraints);
         self.unscale(&point.u, &mut out.x, &mut out.y);
         axpy(&mut out.x, T::one(), &form.fixed);
-        let mut z = zeros::<T>(form.dim());
-        zip(&form.sides, &point.multiplier)
-            .for_each(|(side, &lambda)| z[side.index] += side.sign * lambda);
+
         if form.saddle.position[..out.x.len()].contains(&ABSENT) {
             qp.hessian.apply(&out.x, &mut out.z);
         }
         for (j, (out_z, &k)) in zip(&mut out.z, &form.saddle.position).enumerate() {
             *out_z = match k {
                 ABSENT => *out_z + qp.gradient[j] - c.rows.column_dot(j, &out.y),
-                k => z[k as usize] / (form.scales[k as usize] * form.cost),
+                _ => T::zero(),
             };
+        }
+        for (side, &lambda) in zip(&form.sides[..form.bound_count], &point.multiplier) {
+            out.z[side.origin as usize] +=
+                side.sign * lambda / (form.scales[side.index] * form.cost);
         }
         if self.path.residuals.diverging {
             reset(&mut out.primal_ray, out.x.len());

@@ -1,11 +1,11 @@
-//! Mehrotra's starting point, and one near a guess.
+//! Mehrotra's starting point, and those near a guess.
 
 use super::form::{Form, Kind};
 use super::newton::Newton;
-use super::point::Point;
+use super::point::{Point, Residuals};
 use crate::context::Context;
 use crate::error::Result;
-use crate::linalg::vector::{axpy, norm_inf, update, zeros};
+use crate::linalg::vector::{at_least, axpy, combine, norm_inf, update};
 use crate::linalg::{ABSENT, Random};
 use crate::problem::WarmStart;
 use crate::scalar::{Scalar, eps_to};
@@ -22,17 +22,22 @@ const FAR: f64 = 100.0;
 
 /// With an indefinite H, x is moved by up to this share of its size. Symmetry would otherwise hold it on a saddle.
 const NUDGE: f64 = 0.1;
+/// A recentred point keeps this share of its largest residual from the boundary, and at least the second share of the size of x.
+/// Nearer starts jam.
+const CLEARANCE: (f64, f64) = (0.5, 0.1);
 
 /// One solve draws each bounded activity toward its feasible value nearest zero, which a far bound
 /// cannot disturb. Shifts then make the slacks and the multipliers positive. The `deficits` make an
-/// indefinite H convex.
+/// indefinite H convex. The two vectors are workspace.
 pub fn starting_point<T: Scalar>(
     form: &Form<T>,
     newton: &mut Newton<T>,
     deficits: Option<&[T]>,
+    (point, [anchors, right_side]): (&mut Point<T>, [&mut [T]; 2]),
     cx: Context,
-) -> Result<Point<T>> {
-    let (mut point, mut anchors) = (Point::zeros(form), zeros(form.dim()));
+) -> Result<()> {
+    point.clear();
+    anchors.fill(T::zero());
     for (weight, &kind) in zip(&mut newton.barrier, &form.kinds) {
         *weight =
             T::of(if kind == Kind::Variable && !form.sides.is_empty() { FREE_WEIGHT } else { 0.0 });
@@ -45,9 +50,8 @@ pub fn starting_point<T: Scalar>(
     }
     deficits.inspect(|deficits| axpy(&mut newton.barrier, T::of(2.0), deficits));
     if newton.factorize(form, cx)? {
-        let right_side: Vec<T> =
-            zip(&anchors, &form.constant).map(|(&anchor, &constant)| anchor - constant).collect();
-        newton.solve(&right_side, &mut point.u);
+        combine(right_side, anchors, &form.constant, |anchor, constant| anchor - constant);
+        newton.solve(right_side, &mut point.u);
     }
     let mut size = form.size.max(norm_inf(&point.u) * eps_to::<T>(0.25));
     for (k, side) in form.sides.iter().enumerate() {
@@ -57,7 +61,7 @@ pub fn starting_point<T: Scalar>(
         point.multiplier[k] = side.sign * (anchor - activity);
         size = size.max(activity.abs()).max(anchor.abs());
     }
-    shift_inside(&mut point, size);
+    shift_inside(point, size);
     if deficits.is_some() {
         let mut random = Random::default();
         for &k in &form.groups[0] {
@@ -65,7 +69,7 @@ pub fn starting_point<T: Scalar>(
         }
     }
     point.tie_multipliers(form);
-    Ok(point)
+    Ok(())
 }
 
 /// Mehrotra's shifts, for activities of about this `size`. A side much farther away takes no part
@@ -90,38 +94,79 @@ fn shift_inside<T: Scalar>(point: &mut Point<T>, size: T) {
     }
 }
 
-/// Moves a cold start toward a guess, until this share of the way is left (Skajaa, Andersen and Ye). A guess without
-/// multipliers gets those that keep that share of each product.
-pub fn move_near<T: Scalar>(form: &Form<T>, point: &mut Point<T>, from: &WarmStart<T>, share: T) {
-    let x = from.x.unwrap_or_default();
-    let (y, z) = from.multipliers.unwrap_or_default();
-    let (of_variables, of_rows) = form.saddle.position.split_at(x.len());
-    // The guess in the terms of u, and the multiplier of each variable or row.
-    let (mut u, mut pulls) = (zeros(form.dim()), zeros::<T>(form.dim()));
+/// Writes a guess as a point. A side's slack is negative where the guess violates it. `activities` is workspace.
+pub fn read_guess<T: Scalar>(
+    form: &Form<T>,
+    from: &WarmStart<T>,
+    point: &mut Point<T>,
+    activities: &mut [T],
+) {
+    let (x, (y, z)) = (from.x.unwrap_or_default(), from.multipliers.unwrap_or_default());
+    let (of_variables, of_rows) = form.saddle.position.split_at(form.fixed.len());
     let is_present = |entry: &(&u32, &T)| *entry.0 != ABSENT;
+    point.clear();
     for (&k, &x) in zip(of_variables, x).filter(is_present) {
-        u[k as usize] = x * form.units[k as usize];
+        point.u[k as usize] = x * form.units[k as usize];
     }
-    let mut activities = zeros(form.dim());
-    form.coupling.add_product(&u, &mut activities);
-    for (&k, &z) in zip(of_variables, z).filter(is_present) {
-        pulls[k as usize] = z * form.cost * form.scales[k as usize];
+    activities.fill(T::zero());
+    if form.bound_count < form.sides.len() {
+        form.coupling.add_product(&point.u, activities);
     }
     for (&k, &y) in zip(of_rows, y).filter(is_present) {
-        pulls[k as usize] = y * form.cost * form.units[k as usize];
-        u[k as usize] = -pulls[k as usize];
+        point.u[k as usize] = -y * form.cost * form.units[k as usize];
     }
-
-    let blend = |cold: T, warm: T| share * cold + (T::one() - share) * warm;
-    update(&mut point.u, &u, blend);
     for (side, (s, lambda)) in zip(&form.sides, zip(&mut point.slack, &mut point.multiplier)) {
-        let activity = if side.is_row { activities[side.index] } else { u[side.index] };
-        let product = *s * *lambda;
-        *s = blend(*s, (side.sign * (activity - side.bound)).abs());
-        *lambda = match from.multipliers {
-            Some(_) => blend(*lambda, (side.sign * pulls[side.index]).max(T::zero())),
-            None => share * product / *s,
+        let (k, z) = (side.index, z.get(side.origin as usize).copied().unwrap_or_default());
+        let (activity, pull) = if side.is_row {
+            (activities[k], -point.u[k])
+        } else {
+            (point.u[k], z * form.cost * form.scales[k])
         };
+        (*s, *lambda) =
+            (side.sign * (activity - side.bound), at_least(T::zero(), side.sign * pull));
+    }
+}
+
+/// Moves a cold start toward a guess, until this share of the way is left (Skajaa, Andersen and Ye). A guess without
+/// multipliers gets those that keep that share of each product.
+pub fn move_near<T: Scalar>(
+    form: &Form<T>,
+    point: &mut Point<T>,
+    (guess, has_multipliers): (&Point<T>, bool),
+    share: T,
+) {
+    let blend = |cold: T, warm: T| share * cold + (T::one() - share) * warm;
+    update(&mut point.u, &guess.u, blend);
+    for (k, (s, lambda)) in zip(&mut point.slack, &mut point.multiplier).enumerate() {
+        let product = *s * *lambda;
+        *s = blend(*s, guess.slack[k].abs());
+        *lambda = if has_multipliers {
+            blend(*lambda, guess.multiplier[k])
+        } else {
+            share * product / *s
+        };
+    }
+    point.tie_multipliers(form);
+}
+
+/// Moves an earlier point away from the boundary, the further the more it misses the present data. Each product of a slack and
+/// its multiplier that is too small is raised, and their difference is kept.
+pub fn recentre<T: Scalar>(form: &Form<T>, point: &mut Point<T>, residuals: &mut Residuals<T>) {
+    point.slack.iter_mut().for_each(|s| *s = at_least(T::zero(), *s));
+    point.tie_multipliers(form);
+    residuals.evaluate(form, point);
+    let errors =
+        zip(&residuals.equations, &form.kinds).filter(|(_, kind)| **kind != Kind::Inequality);
+    let miss =
+        errors.fold(norm_inf(&residuals.sides), |most, (error, _)| at_least(most, error.abs()));
+    let root = (T::of(CLEARANCE.0) * miss).max(T::of(CLEARANCE.1) * form.size);
+    for (s, lambda) in zip(&mut point.slack, &mut point.multiplier)
+        .filter(|(s, lambda)| **s * **lambda < root * root)
+    {
+        let half = T::of(0.5) * (*s - *lambda);
+        let larger = half.abs() + (half * half + root * root).sqrt();
+        let smaller = root * root / larger;
+        (*s, *lambda) = if half > T::zero() { (larger, smaller) } else { (smaller, larger) };
     }
     point.tie_multipliers(form);
 }

@@ -55,6 +55,9 @@ pub struct Termination<T> {
     equations: Vec<T>,
     correction: Vec<T>,
     sums: Vec<Sum>,
+    /// Whether the present factors are those of a face, and that face.
+    pub has_factors: bool,
+    factorized: Vec<bool>,
 }
 
 impl<T: Scalar> Termination<T> {
@@ -66,6 +69,8 @@ impl<T: Scalar> Termination<T> {
             equations: zeros(form.dim()),
             correction: zeros(form.dim()),
             sums: Vec::with_capacity(form.dim()),
+            has_factors: false,
+            factorized: vec![false; form.sides.len()],
         }
     }
 
@@ -81,16 +86,32 @@ impl<T: Scalar> Termination<T> {
         self.point.u.copy_from_slice(&from.u);
         let mut most_changes = REPAIRS.0 + form.sides.len() / REPAIRS.1;
         loop {
-            self.pin(form, &mut newton.barrier);
-            if !newton.factorize_checked(form, is_indefinite, cx)? {
-                return Ok(false);
-            }
-            match self.refine(form, newton) {
+            match self.step(form, newton, true, (is_indefinite, cx))? {
                 Some(0) => return Ok(true),
                 Some(changes) if changes <= most_changes => most_changes = changes / 2,
                 _ => return Ok(false),
             }
         }
+    }
+
+    /// Solves on the held face, and repairs it. Gives the number of repairs, unless the face has no solution.
+    pub fn step(
+        &mut self,
+        form: &Form<T>,
+        newton: &mut Newton<T>,
+        is_precise: bool,
+        (is_indefinite, cx): (bool, Context),
+    ) -> Result<Option<usize>> {
+        self.pin(form, &mut newton.barrier);
+        if !(self.has_factors && self.factorized == self.held) {
+            self.has_factors = false;
+            if !newton.factorize_checked(form, is_indefinite, cx)? {
+                return Ok(None);
+            }
+            self.has_factors = true;
+            self.factorized.copy_from_slice(&self.held);
+        }
+        Ok(self.refine(form, newton, is_precise))
     }
 
     /// Puts the point on the face, and pins the held variables and the multipliers of the free rows.
@@ -110,7 +131,12 @@ impl<T: Scalar> Termination<T> {
 
     /// Solves until the face needs repairs, and gives their number, or until the error is rounding. Nothing if it
     /// falls too slowly.
-    fn refine(&mut self, form: &Form<T>, newton: &mut Newton<T>) -> Option<usize> {
+    fn refine(
+        &mut self,
+        form: &Form<T>,
+        newton: &mut Newton<T>,
+        is_precise: bool,
+    ) -> Option<usize> {
         let mut error = self.measure(form, &newton.barrier, false);
         for earlier in 0..SOLVES {
             newton.factors.solve(&mut self.correction);
@@ -119,8 +145,10 @@ impl<T: Scalar> Termination<T> {
             {
                 *u += if barrier == T::zero() { change } else { T::zero() };
             }
-            let before =
-                std::mem::replace(&mut error, self.measure(form, &newton.barrier, earlier == 0));
+            let before = std::mem::replace(
+                &mut error,
+                self.measure(form, &newton.barrier, is_precise && earlier == 0),
+            );
             let rounding = ulps::<T>(NOISE) * norm_inf(&self.point.u).max(norm_inf(&form.constant));
             let is_converging = error <= T::of(CONVERGING) * before;
             if !(is_converging || error <= T::of(NOISE * NOISE) * rounding) {
@@ -138,7 +166,7 @@ impl<T: Scalar> Termination<T> {
 
     /// Writes the right-hand side of the face's equations, and gives its size.
     fn measure(&mut self, form: &Form<T>, barrier: &[T], is_precise: bool) -> T {
-        let Self { held, point: Point { u, .. }, equations, correction, sums } = self;
+        let Self { held, point: Point { u, .. }, equations, correction, sums, .. } = self;
         correction.fill(T::zero());
         if is_precise {
             vectorized(

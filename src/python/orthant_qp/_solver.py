@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 #: That of a pickled Solver. The first had no labels, and the second no l1 term.
 _VERSION = 3
 
+Blocks = Iterable[tuple[int, int]]
+
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
@@ -92,6 +94,17 @@ class Conflict:
         return self.description
 
 
+def _blocks(given: Blocks, name: str) -> list[tuple[int, int]]:
+    try:
+        blocks = [(index(stages), index(size)) for stages, size in given]
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a list of pairs (stages, size), but is {given!r}") from None
+    for stages, size in blocks:
+        if not (0 <= stages < 2**31 and 0 <= size < 2**31):
+            raise ValueError(f"{name} has the block {(stages, size)}, which is not two counts")
+    return blocks
+
+
 class Solver:
     """Solves one problem many times as its data changes, from the last answer and its factors.
 
@@ -142,13 +155,18 @@ class Solver:
 
         None leaves an argument as it is, so give an infinity to remove a bound.
         """
-        kept = {key: self._options[key] for key in Settings.__annotations__ if key in self._options}
         data = (H, g, A, row_lower, row_upper, lower, upper, l1, l1_centre)
-        axes = self._axes
-        if axes:
-            given = dict(zip(DATA, data, strict=True), soft_rows=soft_rows)
-            axes = [axis for axis in axes if given.get(axis.argument) is None]
-        axes = axes + _labels.of_problem(data, axes, soft_rows)
+        has_more = settings or self._axes or constant is not None or soft_rows is not None
+        if has_more or not self._core.update_unlabelled(data):
+            self._update(data, constant, soft_rows, settings)
+
+    def _update(
+        self, data: Sequence[Any], constant: float | None, soft_rows: SoftRows | None, settings: Settings
+    ) -> None:
+        kept = {key: self._options[key] for key in Settings.__annotations__ if key in self._options}
+        given = dict(zip(DATA, data, strict=True), soft_rows=soft_rows)
+        axes = [axis for axis in self._axes if given.get(axis.argument) is None]
+        axes += _labels.of_problem(data, axes, soft_rows)
         self._core.update(data, (constant, soft_rows), {**kept, **settings} if settings else None)
         self._axes = axes
         self._options.update(settings)
@@ -171,6 +189,16 @@ class Solver:
             raise ValueError(f"rows must be indices from zero, but is {given}")
         self._core.remove_rows(given)
         self._last, self._axes = None, self._variable_axes()
+
+    def shift(self, variables: Blocks, rows: Blocks = ()) -> None:
+        """Moves the last answer and its active set on by one stage. The last stage is repeated.
+
+        The variables, and likewise the rows, are laid out as blocks (stages, size), one after
+        another. A horizon of 20 with 3 inputs and 12 states is [(20, 15)] if each stage's come
+        together, and [(20, 3), (20, 12)] if the inputs come first. A block of one stage stays.
+        """
+        blocks = _blocks(variables, "variables"), _blocks(rows, "rows")
+        self._solved().shift(*blocks)
 
     def solve(self, warm_start: Solution | ArrayLike | Literal[False] | None = None) -> Solution:
         """Solves from the last answer, from the one or the x that is given, or cold for False."""
