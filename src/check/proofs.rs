@@ -38,6 +38,9 @@ const DECISIVE: f64 = 0.4;
 /// Entries of a ray below its largest times epsilon to these powers are tried as zeros, in turn.
 const NOISE_LEVELS: [f64; 6] = [f64::INFINITY, 0.9, 0.75, 0.6, 0.45, 0.3];
 
+/// The passes of Ruiz's iteration, each of which halves the exponents that are left.
+const RUIZ_PASSES: usize = 8;
+
 /// A certificate that holds on its own terms, and whether its errors are small in the user's units too.
 type Proof<T> = (Certificate<T>, bool);
 
@@ -89,6 +92,25 @@ fn doubt<T: Scalar>(
     }
     let hidden: T = if has_entries { ulps(VANISHING) } else { eps_to(OPAQUE_ROUNDING) };
     VANISHING * hidden.wide() * blocks.iter().map(|(weights, data)| weights * data).sum::<f64>()
+}
+
+/// The units nearest to the user's in which the largest entry of each row and column is about one. Along a chain of stages the problem's
+/// own units drift without bound, since they raise the small entries of the dynamics too.
+fn units_by_largest<T: Scalar>(c: &Constraints<T>) -> Vec<f64> {
+    let (n, mut scales) = (c.dim(), vec![1.0; c.dim() + c.row_count()]);
+    for _ in 0..RUIZ_PASSES {
+        let mut largest = vec![0.0; scales.len()];
+        for (i, j, a) in c.rows.entries() {
+            let size = a.wide().abs();
+            largest[j] = larger(largest[j], size * scales[n + i]);
+            largest[n + i] = larger(largest[n + i], size * scales[j]);
+        }
+        zip(&mut scales, largest)
+            .filter(|(_, most)| most.is_normal())
+            .for_each(|(scale, most)| *scale = (*scale / most).sqrt());
+    }
+    scales[n..].iter_mut().for_each(|scale| *scale = scale.recip());
+    scales
 }
 
 /// The side of a constraint that a weight of this sign presses on.
@@ -143,8 +165,19 @@ fn farkas<T: Scalar>(
     let pressed = || weights().map(|(k, &w)| (k, w.wide(), side(w, c.interval(k)).wide()));
     let terms: f64 = pressed().map(|(_, w, side)| (w * side).abs()).sum();
     let spare = margin.value() - eps_to::<T>(MARGIN).wide() * terms;
-    let in_own_units = pressed().map(|(k, w, side)| (k, w * units.unit(k), side / units.unit(k)));
-    let is_sure = || is_exact || spare > doubt((units, c.has_explicit_rows()), in_own_units);
+    let is_sure_in = |unit: &dyn Fn(usize) -> f64| {
+        let entries = pressed().map(|(k, w, side)| (k, w * unit(k), side / unit(k)));
+        spare > doubt((units, c.has_explicit_rows()), entries)
+    };
+    let is_sure = || {
+        is_exact
+            || is_sure_in(&|k| units.unit(k))
+            || (c.has_explicit_rows() && {
+                let units = units_by_largest(c);
+                is_sure_in(&|k| units[k])
+            })
+    };
+
     (spare > 0.0 && is_sure()).then(|| {
         let is_decisive = error <= eps_to::<T>(DECISIVE).wide() * margin.value();
         (Certificate::Infeasible { y: y.to_vec(), z: z.clone() }, is_decisive)

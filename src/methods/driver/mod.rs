@@ -185,6 +185,11 @@ impl<T: Scalar> Driver<T> {
         &self.limits
     }
 
+    /// In place of the settings' tolerances, until the next restart.
+    pub fn hold_to(&mut self, standard: Standard) {
+        self.limits.hold_to(standard);
+    }
+
     /// Sets the most estimated seconds of a factorization, and gives the earlier limit.
     pub fn allow_seconds(&mut self, seconds: f64) -> f64 {
         std::mem::replace(&mut self.limits.seconds, seconds)

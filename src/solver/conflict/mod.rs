@@ -1,18 +1,21 @@
 //! Why a problem is infeasible: an irreducible infeasible subsystem, by the deletion filter of Chinneck and Dravnieks.
 //!
 //! A certificate from an interior point has a weight on every constraint that can have one. The multipliers of the least
-//! largest violation are instead a vertex of the set of certificates, which is a small conflict (Gleeson and Ryan). From
-//! there, constraints are left out in groups for as long as a solve proves the rest infeasible.
+//! largest violation are instead a vertex of the set of certificates, which is a small conflict (Gleeson and Ryan). What
+//! rounding and ties leave of other conflicts is removed by [linear algebra](purify). If that fails, constraints are left out
+//! in groups for as long as a solve proves the rest infeasible.
+
+mod purify;
 
 use crate::check::prove_infeasible;
 use crate::compiled::compiled;
 use crate::error::{Result, ensure_size, not_applicable};
 use crate::hessian::SparseHessian;
 use crate::linalg::vector::{norm_inf, zeros};
-use crate::linalg::{SparseMatrix, SparseQr};
 use crate::methods::Driver;
 use crate::problem::{
-    Algorithm, Certificate, Conflict, Penalty, QpRef, Settings, Solution, WarmStart,
+    Algorithm, Certificate, Conflict, Penalty, QpRef, Settings, Solution, Standard, Tolerances,
+    WarmStart,
 };
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
@@ -27,7 +30,7 @@ const NOISE_LEVELS: [f64; 2] = [0.35, 0.6];
 /// Reduces the proof in an infeasible answer to rows and bounds that cannot hold together, with none to spare. `problem`
 /// is a [`Qp`](crate::Qp), or [`Constraints`]. There may be other conflicts, which show once this one is mended.
 ///
-/// That takes a few linear programs, or at worst a small one for each member of the result. The limits in `settings` cover them all. If
+/// That takes one linear program and some factorizations, or at worst a small program for each member of the result. The limits in `settings` cover them all. If
 /// one comes first, the result is still a conflict, but is not marked as minimal.
 ///
 /// ```
@@ -112,19 +115,20 @@ struct Filter<'a, T: Scalar> {
 }
 
 impl<T: Scalar> Filter<'_, T> {
+    /// The rows are normalized, so the program has tolerances of its own.
     fn go_to_vertex(&mut self) -> Result<()> {
         let (rows, bounds) = (self.conflict.rows.clone(), self.conflict.bounds.clone());
-        let (part, _) = normalize(self.part(&rows, &bounds)?.0);
+        let (part, scales) = normalize(self.part(&rows, &bounds)?.0);
         let Some(nearest) = self.solve(&part, Some(Penalty::LInfinity(T::one())))? else {
             return Ok(());
         };
         for power in NOISE_LEVELS {
-            let noise = eps_to::<T>(power) * norm_inf(&nearest.y);
-            let heavy: Vec<usize> =
-                zip(&rows, &nearest.y).filter(|(_, y)| y.abs() > noise).map(|(&i, _)| i).collect();
-            if heavy.len() == rows.len()
-                || matches!(self.test(&heavy, &bounds)?, Finding::Infeasible)
-            {
+            let (noise, mut y) =
+                (eps_to::<T>(power) * norm_inf(&nearest.y), zeros(self.c.row_count()));
+            let heavy = zip(&rows, zip(&nearest.y, &scales))
+                .filter(|(_, (weight, _))| weight.abs() > noise);
+            heavy.for_each(|(&i, (&weight, &scale))| y[i] = weight * scale);
+            if self.adopt(y, &bounds)? {
                 break;
             }
         }
@@ -136,6 +140,12 @@ impl<T: Scalar> Filter<'_, T> {
     fn leave_out(&mut self, kind: Kind) -> Result<bool> {
         let (mut next, mut size, mut is_certain) = (0, 1, true);
         loop {
+            if std::mem::take(&mut self.has_changed) {
+                self.is_circuit = self.purify()?;
+            }
+            if self.is_circuit {
+                return Ok(true);
+            }
             let (mut rows, mut bounds) = (self.conflict.rows.clone(), self.conflict.bounds.clone());
             let members = if let Kind::Rows = kind { &mut rows } else { &mut bounds };
             let first = members.partition_point(|&k| k < next);
@@ -143,12 +153,7 @@ impl<T: Scalar> Filter<'_, T> {
             if group.is_empty() {
                 return Ok(is_certain);
             }
-            if std::mem::take(&mut self.has_changed) {
-                self.is_circuit = self.is_circuit()?;
-            }
-            if self.is_circuit {
-                return Ok(true);
-            }
+
             if self.clock.beside(self.iterations, 1).exhausted().is_some() {
                 return Ok(false);
             }
@@ -161,28 +166,6 @@ impl<T: Scalar> Filter<'_, T> {
                 }
             }
         }
-    }
-
-    /// Whether the certificate's is the only dependence among the members, with no weight that could be noise. Without
-    /// any one of them, the rest are then independent, and so can all be met.
-    fn is_circuit(&self) -> Result<bool> {
-        let Conflict { rows, bounds, y, z, .. } = &self.conflict;
-        let ((part, variables), noise) = (self.part(rows, bounds)?, eps_to::<T>(NOISE_LEVELS[0]));
-        let weights: Vec<T> = rows.iter().map(|&i| y[i]).collect();
-        let lengths: Vec<T> = (0..rows.len()).map(|k| part.row_length(k)).collect();
-        let sizes: Vec<T> = zip(&weights, &lengths).map(|(&y, &length)| y.abs() * length).collect();
-        let least = noise * norm_inf(&sizes);
-        if !sizes.iter().copied().chain(bounds.iter().map(|&j| z[j].abs())).all(|size| size > least)
-        {
-            return Ok(false);
-        }
-        let normals = SparseMatrix::collect(variables.len(), rows.len(), |emit| {
-            let on_free = part.normals.entries().filter(|entry| z[variables[entry.0]] == T::zero());
-            on_free.for_each(|(j, k, a)| emit(j, k, a / lengths[k]));
-        })?;
-
-        Ok(SparseQr::new(&normals, noise, false, self.clock.limits().context())
-            .is_ok_and(|factors| factors.rank() + 1 == rows.len()))
     }
 
     /// Whether these can hold together. If they cannot, those that the proof uses become the conflict.
@@ -229,6 +212,10 @@ impl<T: Scalar> Filter<'_, T> {
         let (flat, nothing) = (SparseHessian::zeros(part.dim()), zeros(part.dim()));
         let lp = QpRef { penalty, ..QpRef::of(&flat, &nothing, part) };
         let mut driver = self.clock.beside(self.iterations, 1);
+        if penalty.is_some() {
+            let accuracy = eps_to::<T>(NOISE_LEVELS[1]).wide();
+            driver.hold_to(Standard::given(Tolerances { absolute: accuracy, relative: accuracy }));
+        }
         let ending =
             self.chain.drive(&mut driver, &mut Cache::default(), lp, &WarmStart::default());
         self.iterations += driver.iterations();
