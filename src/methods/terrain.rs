@@ -26,8 +26,10 @@ struct Kinks<T> {
     /// The gradient without the slopes.
     smooth: Vec<T>,
     /// The rows on each variable twice, once for rising and once for falling, with their face and their gradient. It is made when needed.
-    doubled: Option<(Box<dyn OwnSet<T>>, Face, Vec<T>)>,
+    doubled: Option<Doubled<T>>,
 }
+
+type Doubled<T> = (Box<dyn OwnSet<T>>, Face, Vec<T>);
 
 // Our own sets are, and the start of a method resets the rest.
 impl<T> UnwindSafe for Kinks<T> {}

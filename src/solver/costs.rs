@@ -83,7 +83,7 @@ impl Sizes {
         if self.has_kinks {
             return Steps::NEVER;
         }
-        Steps { factors: 0.0, each: streamed(12.0 * n * n + 2.0 * self.coupling), expected: n }
+        Steps { factors: 0.0, each: streamed(8.0 * n * n + 2.0 * self.coupling), expected: n }
     }
 
     /// What an active-set Newton step spends on its vectors.

@@ -134,9 +134,14 @@ impl<T: Scalar> Attempt<'_, T> {
     ) -> Result<()> {
         let (own_name, first) = (method.name(), run.driver.iterations());
         let name = self.stage.credit.unwrap_or(own_name);
-        let restated =
-            &mut Restated { method, name, from, scope: run.scope, original: run.original };
-        match self.advance(run, restated, own_name) {
+        let restated = &mut Restated {
+            method,
+            name: self.stage.credit,
+            from,
+            scope: run.scope,
+            original: run.original,
+        };
+        match self.advance(run, restated) {
             // A projection's word that the set is empty is no proof, and its failure is no fault of the input.
             Err(Error::EmptySet | Error::ProjectionFailed) => {
                 let mut point = Candidate::zeros(run.qp.shape());
@@ -176,12 +181,7 @@ impl<T: Scalar> Attempt<'_, T> {
     }
 
     /// Takes the steps, with the interlude among them.
-    fn advance(
-        &self,
-        run: &mut Run<T>,
-        restated: &mut Restated<T>,
-        name: &'static str,
-    ) -> Result<Ending> {
+    fn advance(&self, run: &mut Run<T>, restated: &mut Restated<T>) -> Result<Ending> {
         let (Stage { budget, rule, interlude, .. }, (n, m)) = (self.stage, run.original.shape());
         let mut monitor = rule.as_ref().map(|make| Monitor::new(make())).transpose()?;
         let patience =
@@ -197,6 +197,7 @@ impl<T: Scalar> Attempt<'_, T> {
         if ending == Ending::Budget && *budget > patience && !self.is_overdrawn(run) {
             ending = Ending::Paused;
         }
+        let name = restated.method.name();
         run.end(name, ending);
         if ending == Ending::Paused && run.is_open() {
             (self.follow)(interlude, run)?;

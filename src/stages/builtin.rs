@@ -39,6 +39,7 @@ stages! {
     /// The same from a start with x and multipliers, and with the scaled and analysed matrix that a [`Solver`](crate::Solver) keeps, so that it
     /// allocates nothing. It first takes active-set Newton steps on those factors, at most this many, and no more than it last needed
     /// iterations. As soon as too many constraints are wrong for the steps that are left, it follows the path from the recentred start.
+    /// If the Newton steps find the answer, it is reported as `face-newton`.
     resumed_interior_point(most_faces: usize) = Stage::keeping("interior-point", KeptPath::default, move |kept, qp, unchanged, run| {
         kept.lend(qp, (unchanged, most_faces), run)
     });

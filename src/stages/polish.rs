@@ -82,7 +82,8 @@ fn solve<T: Scalar>(
         true => (&mut ActiveSetNewton::new(qp)?.near_solution().face_solver(solver), rounds),
         false => (&mut WorkingSet::new(qp)?, OPAQUE_STEPS),
     };
-    let restated = &mut Restated { method, name, from, scope: run.scope, original: run.original };
+    let restated =
+        &mut Restated { method, name: Some(name), from, scope: run.scope, original: run.original };
     let outcome = run.driver.start(restated, &run.guess).and_then(|ended| match ended {
         Some(status) => Ok(Ending::Status(status)),
         None => steps(run, restated, budget, &mut |_, _| Ok(None)),

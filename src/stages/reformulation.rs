@@ -90,7 +90,8 @@ impl<T: Scalar> Guess<T> {
 /// A method whose answers are restored, and checked against the user's problem.
 pub struct Restated<'a, T: Scalar> {
     pub method: &'a mut dyn Method<T>,
-    pub name: &'static str,
+    /// In place of its own.
+    pub name: Option<&'static str>,
     /// Where it starts, in its own terms.
     pub from: WarmStart<'a, T>,
     pub scope: Scope<'a, T>,
@@ -99,7 +100,7 @@ pub struct Restated<'a, T: Scalar> {
 
 impl<T: Scalar> Method<T> for Restated<'_, T> {
     fn name(&self) -> &'static str {
-        self.name
+        self.name.unwrap_or_else(|| self.method.name())
     }
 
     fn problem(&mut self) -> Problem<'_, T> {

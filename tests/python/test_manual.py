@@ -11,7 +11,9 @@ import pytest
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.mark.parametrize("page", ["README.md", "design/python.md", "design/terms.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "design/python.md", "design/terms.md", "design/control.md"]
+)
 def test_the_examples_run(page: str, tmp_path: Path) -> None:
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     assert blocks

@@ -13,6 +13,7 @@ mod chains;
 #[cfg(feature = "cli")]
 mod cli;
 mod conflicts;
+mod control;
 mod convex;
 mod crossing;
 mod dense;

@@ -4,7 +4,8 @@ use crate::support::dense::{self, Matrix, plus, times};
 use crate::support::problems::Dense;
 use crate::support::{Rng, assert_close, eps, for_seeds, narrow, widen};
 use orthant::{
-    Algorithm, Scalar, Settings, Solver, Status, WarmStart, solve, solve_from, solve_with,
+    Algorithm, Chain, Scalar, Settings, Solver, Stage, Status, WarmStart, solve, solve_from,
+    solve_with,
 };
 use std::ops::ControlFlow;
 
@@ -97,11 +98,22 @@ fn change<T: Scalar>(rng: &mut Rng, problem: &mut Dense, solver: &mut Solver<T>)
 }
 
 fn each_answer_is_that_of_a_fresh_solve<T: Scalar>() {
-    for_seeds(40, |rng| {
+    for_seeds(70, |rng| {
         let (n, m) = if rng.chance(0.85) { (rng.size(2, 10), rng.size(0, 6)) } else { (220, 20) };
         let h = hessian(rng, n, false);
         let mut problem = Dense::feasible(rng, h, m);
         let mut solver = Solver::new(problem.qp::<T>());
+        if rng.chance(0.4) {
+            // The path of large problems, which small ones try in more shapes.
+            let resumed = Stage::resumed_interior_point(rng.size(0, 8));
+            solver = solver.chain(
+                Chain::new()
+                    .then(resumed)
+                    .then(Chain::new().polish())
+                    .cold()
+                    .then(Chain::named(Algorithm::Auto)),
+            );
+        }
         for _ in 0..12 {
             change(rng, &mut problem, &mut solver);
             assert_eq!(solver.qp().constraints(), problem.qp::<T>().constraints());

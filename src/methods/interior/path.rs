@@ -166,9 +166,9 @@ impl<T: Scalar> Path<T> {
     }
 
     /// Starts near the point that it has.
-    pub fn recentre_start(&mut self) {
+    pub fn recentre_start(&mut self, is_interior: bool) {
         self.newton.restart();
-        recentre(&self.form, &mut self.point, &mut self.residuals);
+        recentre(&self.form, &mut self.point, &mut self.residuals, is_interior);
         self.set_out();
     }
 

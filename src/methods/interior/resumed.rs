@@ -44,7 +44,7 @@ struct Resumed<'a, T: Scalar> {
     method: InteriorPoint<'a, T>,
     phase: Phase,
     most_faces: usize,
-    /// Whether the last solve stopped short of a face, where this one is to go on.
+    /// Whether this solve is to go on from where the last one ended.
     goes_on: bool,
 }
 
@@ -61,15 +61,12 @@ impl<T: Scalar> KeptPath<T> {
         started.take_if(|(iterates, _)| {
             !iterates.take_data(&method.qp, !(unchanged.hessian && unchanged.rows))
         });
-        let is_unfinished = |(iterates, _): &(Iterates<T>, _)| {
-            matches!(self.phase, Phase::OnFaces { .. }) || iterates.on_face.is_none()
-        };
-        let goes_on = unchanged.answer && started.as_ref().is_some_and(is_unfinished);
+
         let mut resumed = Resumed {
             method: InteriorPoint { started, ..method },
             phase: self.phase,
             most_faces,
-            goes_on,
+            goes_on: unchanged.answer,
         };
         let outcome = run(&mut resumed);
         (self.started, self.phase) = (resumed.method.started, resumed.phase);
@@ -96,6 +93,13 @@ impl<T: Scalar> Iterates<T> {
         true
     }
 
+    /// Whether the last solve was stopped on the path, short of an answer.
+    fn is_under_way(&self, limits: &Limits) -> bool {
+        let residuals = &self.path.residuals;
+        let excess = residuals.estimate.excess(limits.tolerances);
+        self.on_face.is_none() && !residuals.diverging && excess > 1.0 && excess.is_finite()
+    }
+
     /// Holds each side whose multiplier outweighs its slack.
     fn go_to_face(&mut self) {
         let (point, termination) = (&self.path.point, &mut self.termination);
@@ -110,8 +114,8 @@ impl<T: Scalar> Iterates<T> {
         (self.on_face, self.path.residuals.diverging) = (Some(Measures::unknown()), false);
     }
 
-    fn go_to_path(&mut self, limits: &Limits) -> Phase {
-        self.path.recentre_start();
+    fn go_to_path(&mut self, is_interior: bool, limits: &Limits) -> Phase {
+        self.path.recentre_start(is_interior);
         self.set_out(limits);
         Phase::OnPath
     }
@@ -119,7 +123,7 @@ impl<T: Scalar> Iterates<T> {
 
 impl<T: Scalar> Method<T> for Resumed<'_, T> {
     fn name(&self) -> &'static str {
-        NAME
+        if let Phase::OnPath = self.phase { NAME } else { "face-newton" }
     }
 
     fn problem(&mut self) -> Problem<'_, T> {
@@ -134,11 +138,8 @@ impl<T: Scalar> Method<T> for Resumed<'_, T> {
             Phase::OnFaces { left, .. } if self.goes_on && !is_new => {
                 Phase::OnFaces { left, before: usize::MAX }
             }
-            _ if self.goes_on
-                && !is_new
-                && iterates.path.residuals.estimate.dual.value.is_finite() =>
-            {
-                iterates.go_to_path(limits)
+            Phase::OnPath if self.goes_on && !is_new && iterates.is_under_way(limits) => {
+                iterates.go_to_path(true, limits)
             }
             _ if from.x.is_none() || from.multipliers.is_none() => {
                 iterates.start(from, limits).map(|()| Phase::OnPath)?
@@ -149,7 +150,7 @@ impl<T: Scalar> Method<T> for Resumed<'_, T> {
                 if faces > 0 {
                     Phase::OnFaces { left: faces, before: usize::MAX }
                 } else {
-                    iterates.go_to_path(limits)
+                    iterates.go_to_path(false, limits)
                 }
             }
         };
@@ -163,7 +164,7 @@ impl<T: Scalar> Method<T> for Resumed<'_, T> {
             Phase::OnPath => return iterates.step(limits),
             // The check has refused that point.
             Phase::Landed => {
-                self.phase = iterates.go_to_path(limits);
+                self.phase = iterates.go_to_path(false, limits);
                 return iterates.step(limits);
             }
         };
@@ -181,7 +182,7 @@ impl<T: Scalar> Method<T> for Resumed<'_, T> {
                 Phase::OnFaces { left, before: wrong }
             }
 
-            _ => iterates.go_to_path(limits),
+            _ => iterates.go_to_path(false, limits),
         };
         Ok(Step::Continue)
     }

@@ -150,8 +150,13 @@ pub fn move_near<T: Scalar>(
 }
 
 /// Moves an earlier point away from the boundary, the further the more it misses the present data. Each product of a slack and
-/// its multiplier that is too small is raised, and their difference is kept.
-pub fn recentre<T: Scalar>(form: &Form<T>, point: &mut Point<T>, residuals: &mut Residuals<T>) {
+/// its multiplier that is too small is raised, and their difference is kept. One that `is_interior` already keeps its progress.
+pub fn recentre<T: Scalar>(
+    form: &Form<T>,
+    point: &mut Point<T>,
+    residuals: &mut Residuals<T>,
+    is_interior: bool,
+) {
     point.slack.iter_mut().for_each(|s| *s = at_least(T::zero(), *s));
     point.tie_multipliers(form);
     residuals.evaluate(form, point);
@@ -159,7 +164,8 @@ pub fn recentre<T: Scalar>(form: &Form<T>, point: &mut Point<T>, residuals: &mut
         zip(&residuals.equations, &form.kinds).filter(|(_, kind)| **kind != Kind::Inequality);
     let miss =
         errors.fold(norm_inf(&residuals.sides), |most, (error, _)| at_least(most, error.abs()));
-    let root = (T::of(CLEARANCE.0) * miss).max(T::of(CLEARANCE.1) * form.size);
+    let least = if is_interior { T::epsilon() } else { T::of(CLEARANCE.1) };
+    let root = (T::of(CLEARANCE.0) * miss).max(least * form.size);
     for (s, lambda) in zip(&mut point.slack, &mut point.multiplier)
         .filter(|(s, lambda)| **s * **lambda < root * root)
     {

@@ -98,7 +98,9 @@ def _blocks(given: Blocks, name: str) -> list[tuple[int, int]]:
     try:
         blocks = [(index(stages), index(size)) for stages, size in given]
     except (TypeError, ValueError):
-        raise TypeError(f"{name} must be a list of pairs (stages, size), but is {given!r}") from None
+        raise TypeError(
+            f"{name} must be a list of pairs (stages, size), but is {given!r}"
+        ) from None
     for stages, size in blocks:
         if not (0 <= stages < 2**31 and 0 <= size < 2**31):
             raise ValueError(f"{name} has the block {(stages, size)}, which is not two counts")
@@ -161,7 +163,11 @@ class Solver:
             self._update(data, constant, soft_rows, settings)
 
     def _update(
-        self, data: Sequence[Any], constant: float | None, soft_rows: SoftRows | None, settings: Settings
+        self,
+        data: Sequence[Any],
+        constant: float | None,
+        soft_rows: SoftRows | None,
+        settings: Settings,
     ) -> None:
         kept = {key: self._options[key] for key in Settings.__annotations__ if key in self._options}
         given = dict(zip(DATA, data, strict=True), soft_rows=soft_rows)
