@@ -68,7 +68,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut series =
         ["position", "speed", "force", "time of the step (µs)"].map(|name| (name, Vec::new()));
     let (mut position, mut speed, mut missed) = (6.0, 0.0, 0);
-    for step in 0..300 {
+    for step in 0..290 {
         if step % 100 == 99 {
             speed += 2.5;
         }

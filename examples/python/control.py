@@ -26,7 +26,7 @@ data = (H, np.zeros(3 * horizon), A, lower, upper, -force, force)
 solver = oq.Solver(*data, soft_rows=("l2", weights), time_limit=0.05)
 
 state, log, missed = np.array([6.0, 0.0]), [], 0
-for step in range(300):
+for step in range(290):
     if step % 100 == 99:
         state[1] += 2.5
     start = time.perf_counter()

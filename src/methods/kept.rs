@@ -25,6 +25,8 @@ pub struct Unchanged {
     pub rows: bool,
     /// Whether the stage solved the last problem or was stopped by a limit, and this solve is to go on from there.
     pub answer: bool,
+    /// Whether, of those two, it was stopped.
+    pub was_stopped: bool,
 }
 
 impl Unchanged {

@@ -96,9 +96,8 @@ pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
         return Chain::new().verify_convexity().then(named(algorithm));
     }
     let resumes = |qp: QpRef<T>, _: &WarmStart<T>| qp.definiteness().is_convex() && is_plain(qp);
-    let is_large = |qp: QpRef<T>, from: &WarmStart<T>| {
-        from.is_given() && !keeps_dense_factors(qp) && qp.constraints().has_explicit_rows()
-    };
+    let is_warm =
+        |qp: QpRef<T>, from: &WarmStart<T>| from.is_given() && qp.constraints().has_explicit_rows();
     let dense = Chain::new()
         .when(|qp, _| qp.l1().is_some(), Chain::new().choose(kinked_factors).choose(kernel))
         .when(|qp, _| may_be_definite(qp), Chain::new().choose(bold));
@@ -129,7 +128,7 @@ pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
             |qp, _| keeps_dense_factors(qp) && qp.definiteness() != Definiteness::Indefinite,
             Chain::new().without_back_end(Chain::new().shortcut(Stage::resumed_dual_active_set())),
         )
-        .when(is_large, Chain::new().shortcut(warm));
+        .when(is_warm, Chain::new().shortcut(warm));
     Chain::new().then(shortcuts).verify_convexity().choose(move |qp, from| {
         match resumes(qp, from) {
             true => Chain::new().cold().then(named(Algorithm::Auto)),
@@ -454,13 +453,13 @@ fn keeps_dense_factors<T: Scalar>(qp: QpRef<T>) -> bool {
         && qp.l1().is_none()
 }
 
-/// Whether a face is best solved with the factors of the whole matrix, as in a controller. Where those fill in, or there are only bounds, a
+/// Whether a face is best solved with the factors of the whole matrix, as in a controller or a small problem. Where those fill in, or there are only bounds, a
 /// face's own are far smaller, and can be updated. The faces of a linear program need pivots.
 fn has_cheap_faces<T: Scalar>(qp: QpRef<T>) -> bool {
     let sizes = Sizes::of(qp);
-    sizes.is_thin()
-        && qp.l1().is_none()
-        && sizes.dual_newton().total().min(sizes.dense_newton().total()) >= sizes.interior_point()
+    let is_bold =
+        sizes.dual_newton().total().min(sizes.dense_newton().total()) < sizes.interior_point();
+    keeps_dense_factors(qp) || (sizes.is_thin() && qp.l1().is_none() && !is_bold)
 }
 
 /// False if the diagonal shows that H is not positive definite on the variables that can move.

@@ -57,12 +57,16 @@ impl<T: Scalar> Attempt<'_, T> {
                 let (mut lender, unchanged) = kept.unwrap_or_else(|| (new(), Unchanged::default()));
                 let outcome = lender(
                     qp,
-                    Unchanged { answer: unchanged.answer && is_first, ..unchanged },
+                    Unchanged {
+                        answer: unchanged.answer && is_first,
+                        was_stopped: unchanged.was_stopped && is_first,
+                        ..unchanged
+                    },
                     runner,
                 );
                 let form = run.form.filter(|_| outcome.is_ok());
                 let is_cut = !run.ending.is_conclusive() && run.driver.exhausted().is_some();
-                run.kept.put_back(key(*id), lender, form, run.ending.is_solved() || is_cut);
+                run.kept.put_back(key(*id), lender, form, (run.ending.is_solved(), is_cut));
                 outcome
             }
         };

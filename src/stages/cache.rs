@@ -31,6 +31,8 @@ pub struct Kept<T> {
     /// The stage that solved the last problem or was stopped by a limit, if this solve goes on from there, and that of this one.
     resumes: Option<Key>,
     solved: Option<Key>,
+    /// Whether the last stage to be put back was stopped.
+    was_stopped: bool,
     /// For shortcuts, and for those within one.
     pub(super) backoffs: [Backoff; 2],
     pub(super) is_in_shortcut: bool,
@@ -44,7 +46,7 @@ impl Edition {
     /// Nothing is unchanged unless both are known.
     pub fn since(now: Option<Self>, then: Option<Self>) -> Unchanged {
         let is_same = |k: usize| now.zip(then).is_some_and(|(now, then)| now.0[k] == then.0[k]);
-        Unchanged { hessian: is_same(0), rows: is_same(1), answer: false }
+        Unchanged { hessian: is_same(0), rows: is_same(1), ..Unchanged::default() }
     }
 }
 
@@ -115,13 +117,23 @@ impl<T> Kept<T> {
         let answer = is_alike && self.resumes.take_if(|last| *last == key).is_some();
         Some((
             lender,
-            Unchanged { answer, ..Edition::since(Some(self.edition), is_alike.then_some(then)) },
+            Unchanged {
+                answer,
+                was_stopped: answer && self.was_stopped,
+                ..Edition::since(Some(self.edition), is_alike.then_some(then))
+            },
         ))
     }
 
-    pub(super) fn put_back(&mut self, key: Key, lender: Lender<T>, form: Form, has_solved: bool) {
+    pub(super) fn put_back(
+        &mut self,
+        key: Key,
+        lender: Lender<T>,
+        form: Form,
+        (has_solved, was_stopped): (bool, bool),
+    ) {
         self.slots.retain(|slot| slot.0 != key);
         self.slots.push((key, lender, form, self.edition));
-        self.solved = has_solved.then_some(key);
+        (self.solved, self.was_stopped) = ((has_solved || was_stopped).then_some(key), was_stopped);
     }
 }

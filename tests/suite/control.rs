@@ -255,3 +255,35 @@ fn a_conflict_along_the_stages_takes_one_program() {
     let conflict = solver.conflict().unwrap();
     assert!(conflict.is_minimal && conflict.bounds.iter().any(|j| j % STAGE >= 3), "{conflict}");
 }
+
+#[test]
+fn a_singular_h_in_unlike_units_stays_with_the_dense_method() {
+    // The position, the speed and the force on a thousand tonnes. The speed costs nothing.
+    let (horizon, mass) = (40, 1e6);
+    let stage = |t: usize| {
+        let (i, j) = (2 * t, 3 * t);
+        [
+            (i, j, 1.0),
+            (i, j + 1, 0.1),
+            (i, j + 3, -1.0),
+            (i + 1, j + 1, 1.0),
+            (i + 1, j + 2, 0.1 / mass),
+            (i + 1, j + 4, -1.0),
+        ]
+    };
+    let rows = Triplets::new(2 * horizon - 2, 3 * horizon, (0..horizon - 1).flat_map(stage));
+    let (mut lower, mut upper) =
+        ([-10.0, -5.0, -mass].repeat(horizon), [10.0, 5.0, mass].repeat(horizon));
+    [&mut lower, &mut upper].into_iter().for_each(|side| side[..2].copy_from_slice(&[1.0, 0.0]));
+    let hessian = DiagonalHessian::new([1.0, 0.0, 0.1 / (mass * mass)].repeat(horizon)).unwrap();
+    let qp = Qp::builder(hessian, vec![0.0; 3 * horizon])
+        .equalities(rows, 0.0)
+        .bounds(lower, upper)
+        .build()
+        .unwrap();
+    let fresh = solve(&qp).unwrap();
+    let mut solver = Solver::with_settings(qp, Settings::default().max_iterations(5));
+    assert!((0..5).any(|_| solver.solve().unwrap().status.is_solved()));
+    assert_eq!(solver.solution().unwrap().method, "dual-active-set");
+    assert_close(&[solver.solution().unwrap().objective], &[fresh.objective], 1e-7);
+}

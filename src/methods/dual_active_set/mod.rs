@@ -40,8 +40,8 @@ pub struct DualActiveSet<'a, T: Scalar> {
     state: Box<DenseState<T>>,
     /// Whether to correct the answer once even if the check would accept it.
     refined: bool,
-    /// Whether to go on from the state's held set, whatever the guess.
-    resumes: bool,
+    /// Whether to go on from the state's held set, whatever the guess, and with its count of corrections.
+    unchanged: Unchanged,
     steps: usize,
 }
 
@@ -63,7 +63,7 @@ impl<'a, T: Scalar> DualActiveSet<'a, T> {
             qp: qp.shown(Definiteness::Positive),
             state,
             refined: true,
-            resumes: false,
+            unchanged: Unchanged::default(),
             steps: 0,
         })
     }
@@ -113,8 +113,7 @@ impl<T: Scalar> KeptBasis<T> {
             state.take_rows(qp.constraints);
         }
         let qp = if qp.definiteness == Definiteness::Unknown { qp.shown(self.shown) } else { qp };
-        let mut method =
-            DualActiveSet { qp, state, refined: false, resumes: unchanged.answer, steps: 0 };
+        let mut method = DualActiveSet { qp, state, refined: false, unchanged, steps: 0 };
         let outcome = run(&mut method);
         self.state = Some(method.state);
         outcome
@@ -137,7 +136,8 @@ impl<T: Scalar> Method<T> for DualActiveSet<'_, T> {
         vectorized(
             #[inline(always)]
             || {
-                state.begin(c, (!self.resumes).then_some(from));
+                state.begin(c, (!self.unchanged.answer).then_some(from));
+                state.corrections *= usize::from(self.unchanged.was_stopped);
                 state.recentre(qp, !state.shifted);
             },
         );

@@ -44,7 +44,7 @@ impl<T: Scalar> DenseState<T> {
         }
         self.hold_wishes(c);
         self.settled = self.held.iter().take_while(|held| held.is_equality(c)).count();
-        (self.corrections, self.finished, self.conflict) = (0, false, None);
+        (self.finished, self.conflict) = (false, None);
     }
 
     /// Lists the constraints that a guess points to, in their order.

@@ -13,7 +13,7 @@ use crate::sets::ratio_test::{first_blocking, step_to_bound};
 use std::iter::zip;
 
 /// As powers of epsilon: the square of the share of a normal that is dependent, a weight that is noise,
-/// and the shift of a singular H beside its largest entry.
+/// and the shift of a singular H beside each entry of its diagonal, or beside the largest where that is zero.
 const DEPENDENT: f64 = 1.4;
 const NOISE: f64 = 0.7;
 const SHIFT: f64 = 0.45;
@@ -80,7 +80,7 @@ impl<T: Scalar> Held<T> {
 }
 
 impl<T: Scalar> DenseState<T> {
-    /// Factorizes H or, with `shifted`, H plus a small multiple of the identity. False if that is not definite.
+    /// Factorizes H or, with `shifted`, H plus a small diagonal. False if that is not definite.
     pub fn factorize(
         &mut self,
         hessian: &dyn HessianOp<T>,
@@ -92,7 +92,7 @@ impl<T: Scalar> DenseState<T> {
         reset(&mut self.work, n);
         hessian.diagonal(unit);
         let size = Some(norm_inf(unit)).filter(|size| size.is_normal()).unwrap_or(T::one());
-        let shift = if shifted { eps_to::<T>(SHIFT) * size } else { T::zero() };
+        let share = if shifted { eps_to::<T>(SHIFT) } else { T::zero() };
         unit.fill(T::zero());
         (self.shifted, self.updates, self.noise) =
             (shifted, None, [eps_to(DEPENDENT), eps_to(NOISE)]);
@@ -106,7 +106,7 @@ impl<T: Scalar> DenseState<T> {
                     unit[j] = T::zero();
                 }
             }
-            column[j] += shift;
+            column[j] += share * if column[j] > T::zero() { column[j] } else { size };
         })
     }
 

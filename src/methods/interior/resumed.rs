@@ -44,7 +44,7 @@ struct Resumed<'a, T: Scalar> {
     method: InteriorPoint<'a, T>,
     phase: Phase,
     most_faces: usize,
-    /// Whether this solve is to go on from where the last one ended.
+    /// Whether a limit has stopped the last solve, and this one is to go on from there.
     goes_on: bool,
 }
 
@@ -66,7 +66,7 @@ impl<T: Scalar> KeptPath<T> {
             method: InteriorPoint { started, ..method },
             phase: self.phase,
             most_faces,
-            goes_on: unchanged.answer,
+            goes_on: unchanged.was_stopped,
         };
         let outcome = run(&mut resumed);
         (self.started, self.phase) = (resumed.method.started, resumed.phase);
@@ -93,11 +93,11 @@ impl<T: Scalar> Iterates<T> {
         true
     }
 
-    /// Whether the last solve was stopped on the path, short of an answer.
-    fn is_under_way(&self, limits: &Limits) -> bool {
-        let residuals = &self.path.residuals;
-        let excess = residuals.estimate.excess(limits.tolerances);
-        self.on_face.is_none() && !residuals.diverging && excess > 1.0 && excess.is_finite()
+    /// Whether the path's point is one to go on from.
+    fn is_under_way(&self) -> bool {
+        self.on_face.is_none()
+            && !self.path.residuals.diverging
+            && self.path.residuals.estimate.dual.value.is_finite()
     }
 
     /// Holds each side whose multiplier outweighs its slack.
@@ -138,7 +138,7 @@ impl<T: Scalar> Method<T> for Resumed<'_, T> {
             Phase::OnFaces { left, .. } if self.goes_on && !is_new => {
                 Phase::OnFaces { left, before: usize::MAX }
             }
-            Phase::OnPath if self.goes_on && !is_new && iterates.is_under_way(limits) => {
+            Phase::OnPath if self.goes_on && !is_new && iterates.is_under_way() => {
                 iterates.go_to_path(true, limits)
             }
             _ if from.x.is_none() || from.multipliers.is_none() => {
