@@ -1,5 +1,6 @@
 //! Direct solves of saddle-point systems: [`Factorization`] and its back ends.
 
+mod heap;
 mod system;
 
 pub(crate) use crate::linalg::factorization::Prototype;

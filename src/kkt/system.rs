@@ -1,5 +1,6 @@
 //! A matrix in the order that its back end wants.
 
+use super::heap::announce;
 use super::{Factorization, Prototype};
 use crate::context::Context;
 use crate::error::{Result, not_applicable};
@@ -38,6 +39,7 @@ impl<T: Scalar> System<T> {
             cx.ensure_room(estimate.memory)?;
         }
         poll.after(saddle.matrix.nnz())?;
+        announce::<T>(saddle.dim(), saddle.matrix.nnz());
         let order = estimate.order.unwrap_or_else(|| (0..saddle.dim()).collect());
         let order = checked(&order, saddle.dim())?;
         let saddle = saddle.permuted(order);

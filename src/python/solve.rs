@@ -85,6 +85,7 @@ fn solve_as<T: Real>(
     let is_plain = warm_start.is_none()
         && settings.algorithm == Algorithm::Auto
         && settings.callback.is_none();
+    watch.expect(qp.view());
     let solution = watch.run(arguments.gradient.py(), settings.threads, || {
         match is_plain && n <= SMALL.0 && m <= SMALL.1 {
             true => solve_small(qp.view(), settings),

@@ -151,6 +151,7 @@ impl<T: Real> AnySolver for Typed<T> {
         let guess = warm_start
             .map(|object| Guess::read(Some(object).filter(is_given), self.shape()))
             .transpose()?;
+        self.watch.expect(self.solver.qp().view());
         let solve = || match &guess {
             Some(guess) => self.solver.solve_from(&guess.view()).cloned(),
             None => self.solver.solve().cloned(),

@@ -2,12 +2,14 @@
 
 use crate::error::{Error, Result};
 use crate::linalg::Scratch;
+use crate::problem::QpRef;
+use crate::scalar::Scalar;
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
@@ -16,6 +18,9 @@ pub const RAISED: &str = "the callback raised an exception";
 
 /// Between two looks at Python's signals.
 const PAUSE: Duration = Duration::from_millis(100);
+
+/// With so many variables and rows, this many polls take far less than that.
+const SMALL: (usize, usize) = (500, 64);
 
 thread_local! {
     /// On a thread that came from Python: the time of the next look at the signals.
@@ -26,6 +31,8 @@ thread_local! {
 #[derive(Default)]
 pub struct Watch {
     has_failed: AtomicBool,
+    /// The polls that need not look at the clock.
+    unhurried: AtomicUsize,
     exception: Scratch<Option<PyErr>>,
     /// The user's latest callback, for Python's collector of cycles.
     pub callback: Scratch<Option<Arc<Py<PyAny>>>>,
@@ -46,13 +53,23 @@ impl Watch {
 
     /// Whether to stop. Now and then this runs Python's signal handlers.
     ///
-    /// Each poll reads the clock, since on a large problem they can be a tenth of a second apart.
+    /// Polls read the clock, since on a large problem they can be a tenth of a second apart.
     pub fn poll(&self) -> bool {
-        if DUE.get().is_some_and(|due| Instant::now() >= due) {
+        if let Some(left) = self.unhurried.load(Ordering::Relaxed).checked_sub(1) {
+            self.unhurried.store(left, Ordering::Relaxed);
+        } else if DUE.get().is_some_and(|due| Instant::now() >= due) {
             self.call(|py| py.check_signals());
             DUE.set(Some(Instant::now() + PAUSE));
         }
         self.has_failed.load(Ordering::Relaxed)
+    }
+
+    /// Spares the first polls of a small problem the clock, which would be a twentieth of its solve.
+    pub fn expect<T: Scalar>(&self, qp: QpRef<T>) {
+        let (n, m) = qp.shape();
+        let is_small =
+            n + m <= SMALL.0 && qp.has_explicit_hessian() && qp.constraints.has_explicit_rows();
+        self.unhurried.store(if is_small { SMALL.1 } else { 0 }, Ordering::Relaxed);
     }
 
     /// The exception that was kept, in place of the outcome.

@@ -227,6 +227,12 @@ impl<T: Scalar> DenseState<T> {
                 None => break,
             }
         }
+        self.survey(c);
+    }
+
+    /// Forms x and `Ax`.
+    #[inline(always)]
+    fn survey(&mut self, c: &Constraints<T>) {
         let (x, activities) = self.values.split_at_mut(c.dim());
         zip(&mut *x, zip(self.basis.point(), &self.centre))
             .for_each(|(x, (&step, &centre))| *x = centre + step);
@@ -247,9 +253,26 @@ impl<T: Scalar> DenseState<T> {
         }
     }
 
-    /// The constraint that x is furthest from, and the sign of its side.
+    /// The constraint that x is furthest from, and the sign of its side. A slight violation may be the error of the updates, and at a
+    /// degenerate vertex would start a cycle. So it counts only at a point that has been formed anew.
     #[inline(always)]
     pub(super) fn most_violated(&mut self, c: &Constraints<T>) -> Option<(usize, T)> {
+        let (mut furthest, mut size) = self.measure(c);
+        if furthest > ulps::<T>(ROUNDING) * size && furthest < self.noise[1] * size {
+            self.aim(c);
+            self.survey(c);
+            (furthest, size) = self.measure(c);
+        }
+        if !(furthest > ulps::<T>(ROUNDING) * size) {
+            return None;
+        }
+        let k = self.distances.iter().position(|&distance| distance == furthest)?;
+        Some((k, if self.values[k] < c.interval(k).0 { T::one() } else { -T::one() }))
+    }
+
+    /// Finds the distance to each constraint that is not held. Gives the largest, and the size of x.
+    #[inline(always)]
+    fn measure(&mut self, c: &Constraints<T>) -> (T, T) {
         let n = c.dim();
         for (first, lower, upper) in [(0, &c.lower, &c.upper), (n, &c.row_lower, &c.row_upper)] {
             let rows = zip(&self.values[first..], &self.per_length[first..]);
@@ -261,12 +284,7 @@ impl<T: Scalar> DenseState<T> {
                 *distance = if is_held { T::zero() } else { outside };
             }
         }
-        let furthest = largest(&self.distances, |distance| distance);
-        if !(furthest > ulps::<T>(ROUNDING) * largest(&self.values[..n], T::abs)) {
-            return None;
-        }
-        let k = self.distances.iter().position(|&distance| distance == furthest)?;
-        Some((k, if self.values[k] < c.interval(k).0 { T::one() } else { -T::one() }))
+        (largest(&self.distances, |distance| distance), largest(&self.values[..n], T::abs))
     }
 
     /// Holds a constraint, in exchange for others if it depends on them. False if none can give way.
