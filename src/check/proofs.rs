@@ -16,6 +16,7 @@ use crate::error::Result;
 use crate::hessian::probe::{Bending, has_rows, null_rows};
 use crate::hessian::{ROUNDING, SparseHessian};
 use crate::linalg::SparseMatrix;
+use crate::linalg::scaling::{largest_scaled, ruiz};
 use crate::linalg::vector::{
     axpy, dot, larger, norm_inf, power_of_two, scale, sum_of_sizes, zeros,
 };
@@ -97,17 +98,13 @@ fn doubt<T: Scalar>(
 /// The units nearest to the user's in which the largest entry of each row and column is about one. Along a chain of stages the problem's
 /// own units drift without bound, since they raise the small entries of the dynamics too.
 fn units_by_largest<T: Scalar>(c: &Constraints<T>) -> Vec<f64> {
-    let (n, mut scales) = (c.dim(), vec![1.0; c.dim() + c.row_count()]);
+    let (n, mut scales) = (c.dim(), vec![1.0_f64; c.dim() + c.row_count()]);
     for _ in 0..RUIZ_PASSES {
-        let mut largest = vec![0.0; scales.len()];
-        for (i, j, a) in c.rows.entries() {
-            let size = a.wide().abs();
-            largest[j] = larger(largest[j], size * scales[n + i]);
-            largest[n + i] = larger(largest[n + i], size * scales[j]);
-        }
-        zip(&mut scales, largest)
-            .filter(|(_, most)| most.is_normal())
-            .for_each(|(scale, most)| *scale = (*scale / most).sqrt());
+        let largest = |k: usize| match k.checked_sub(n) {
+            None => largest_scaled(&c.rows, k, |i| scales[n + i]),
+            Some(i) => largest_scaled(&c.normals, i, |j| scales[j]),
+        };
+        scales = (0..scales.len()).map(|k| ruiz(scales[k], largest(k))).collect();
     }
     scales[n..].iter_mut().for_each(|scale| *scale = scale.recip());
     scales

@@ -90,7 +90,7 @@ impl<T: Scalar> Meter<T> {
     }
 
     /// Takes the memory that a measurement needs beyond one by plain sums.
-    pub(super) fn reserve(&mut self, (n, _): (usize, usize)) {
+    pub(super) fn reserve(&mut self, n: usize) {
         self.pulls.reserve(n.saturating_sub(self.pulls.len()));
     }
 

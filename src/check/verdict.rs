@@ -70,7 +70,7 @@ impl<T: Scalar> Checker<T> {
     /// Takes the memory that later checks may need, though the last did not.
     pub fn reserve(&mut self, shape: (usize, usize)) {
         self.plain_sums.reserve(shape);
-        self.meter.reserve(shape);
+        self.meter.reserve(shape.0);
         self.units.reserve(shape.0 + shape.1);
         self.blocks.clear();
         self.blocks.reserve(self.units.levels.capacity());

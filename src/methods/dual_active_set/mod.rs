@@ -17,7 +17,6 @@ use crate::linalg::vector::{assign, largest, reset, vectorized};
 use crate::linsolve::LinearSolver;
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, ulps};
-
 use state::{DenseState, Held};
 use std::iter::zip;
 
@@ -137,7 +136,9 @@ impl<T: Scalar> Method<T> for DualActiveSet<'_, T> {
             #[inline(always)]
             || {
                 state.begin(c, (!self.unchanged.answer).then_some(from));
-                state.corrections *= usize::from(self.unchanged.was_stopped);
+                if !self.unchanged.was_stopped {
+                    state.corrections = 0;
+                }
                 state.recentre(qp, !state.shifted);
             },
         );

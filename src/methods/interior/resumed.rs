@@ -4,6 +4,7 @@
 //! that end a cold solve, and cost about half an iteration each. Once these look lost, it recentres the guess and follows the path.
 
 use super::progress::Iterates;
+use super::termination::keep_nearer;
 use super::{InteriorPoint, NAME};
 use crate::error::Result;
 use crate::kkt::Prototype;
@@ -109,7 +110,7 @@ impl<T: Scalar> Iterates<T> {
         {
             *held = lambda > s.max(T::zero());
         }
-        super::termination::keep_nearer(&mut termination.held, &self.path.form, point);
+        keep_nearer(&mut termination.held, &self.path.form, point);
         self.path.newton.restart();
         (self.on_face, self.path.residuals.diverging) = (Some(Measures::unknown()), false);
     }
@@ -146,8 +147,8 @@ impl<T: Scalar> Method<T> for Resumed<'_, T> {
             }
             _ => {
                 iterates.path.read_guess(from);
-                iterates.go_to_face();
                 if faces > 0 {
+                    iterates.go_to_face();
                     Phase::OnFaces { left: faces, before: usize::MAX }
                 } else {
                     iterates.go_to_path(false, limits)
