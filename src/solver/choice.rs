@@ -122,13 +122,16 @@ pub fn for_sequences<T: Scalar>(algorithm: Algorithm) -> Chain<T> {
     let warm = Chain::new()
         .when(|qp, _| has_cheap_faces(qp), interior(usize::MAX))
         .when(|qp, _| !has_cheap_faces(qp), Chain::new().shortcut(on_faces).then(interior(0)));
-    let shortcuts = Chain::new()
-        .soft_rows()
-        .when(
-            |qp, _| keeps_dense_factors(qp) && qp.definiteness() != Definiteness::Indefinite,
-            Chain::new().without_back_end(Chain::new().shortcut(Stage::resumed_dual_active_set())),
-        )
-        .when(is_warm, Chain::new().shortcut(warm));
+    let is_small = |qp: QpRef<T>, _: &WarmStart<T>| {
+        keeps_dense_factors(qp) && qp.definiteness() != Definiteness::Indefinite
+    };
+    // The dense method has a pause of its own, which the success of a later stage does not end.
+    let small =
+        Chain::new().without_back_end(Chain::new().shortcut(Stage::resumed_dual_active_set()));
+    let shortcuts = Chain::new().soft_rows().when(
+        move |qp, from| is_small(qp, from) || is_warm(qp, from),
+        Chain::new().shortcut(Chain::new().when(is_small, small).when(is_warm, warm)),
+    );
     Chain::new().then(shortcuts).verify_convexity().choose(move |qp, from| {
         match resumes(qp, from) {
             true => Chain::new().cold().then(named(Algorithm::Auto)),

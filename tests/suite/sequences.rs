@@ -210,3 +210,21 @@ fn a_row_that_is_inconsistent_by_rounding_is_no_obstacle() {
         .unwrap();
     assert_eq!(Solver::new(qp).solve().unwrap().status, Status::Optimal);
 }
+
+#[test]
+fn a_dense_method_that_keeps_stalling_is_paused() {
+    // One stiff variable sets the shift of all the flat ones, whose proximal steps then crawl.
+    let widths: Vec<f64> = (0..20).map(|j| 1e4_f64.powf(f64::from(j) / 19.0)).collect();
+    let h = Matrix::from_fn(20, 20, |i, j| 1e4 * f64::from(i + j == 0));
+    let costs = |sign: f64| widths.iter().map(|width| sign / width).collect::<Vec<_>>();
+    let qp = orthant::Qp::builder(dense::sparse::<f64>(&h), costs(-1.0)).bounds(0.0, &widths);
+    let (mut solver, mut stalls) = (Solver::new(qp.build().unwrap()), 0);
+    for k in 0..20 {
+        solver.update_gradient(costs((-1.0_f64).powi(k))).unwrap();
+        let answer = solver.solve().unwrap();
+        assert_eq!(answer.status, Status::Optimal);
+        stalls +=
+            usize::from(answer.stages[0].name == "dual-active-set" && answer.stages.len() > 1);
+    }
+    assert!((1..=8).contains(&stalls), "{stalls}");
+}
