@@ -34,7 +34,8 @@ pub struct Subproblem<'a, T: Scalar> {
     pub metric: Vec<T>,
     pub penalties: Vec<T>,
     pub proximity: T,
-
+    /// The most that each multiplier can be in size.
+    prices: Vec<T>,
     /// The two ends in ŵ. They follow each step, so that no penalty magnifies the rounding error of v.
     ends: Vec<(T, T)>,
     /// Whether ŵ has changed its sign since the centre.
@@ -64,7 +65,7 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
             metric,
             penalties: zeros(all),
             proximity: T::one(),
-
+            prices: (0..all).map(|k| if k < n { T::infinity() } else { qp.price(k - n) }).collect(),
             ends: vec![Default::default(); all],
             has_crossed: vec![false; all],
             multipliers: zeros(all),
@@ -113,7 +114,7 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
     fn evaluate(&mut self) {
         let n = self.qp.dim();
         for (k, &ends) in self.ends.iter().enumerate() {
-            let new = multiplier(ends, self.price(k));
+            let new = multiplier(ends, self.prices[k]);
             self.has_crossed[k] |=
                 new * std::mem::replace(&mut self.multipliers[k], new) < T::zero();
         }
@@ -131,20 +132,14 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
         self.proximity * pulls.fold(T::zero(), T::max)
     }
 
-    /// The most that constraint k's multiplier can be in size.
-    #[inline(always)]
-    fn price(&self, k: usize) -> T {
-        if k < self.centre.len() { T::infinity() } else { self.qp.price(k - self.centre.len()) }
-    }
-
     /// The penalty of constraint k if it is active, and else zero. A soft row that has leapt over its narrow active
     /// band would do so in every step, so it gets the secant's slope, as in reweighted least squares.
     #[inline(always)]
     pub fn stiffness(&self, k: usize) -> T {
         let (low, high) = self.ends[k];
-        match self.multipliers[k].abs() == self.price(k) {
+        match self.multipliers[k].abs() == self.prices[k] {
             true if self.has_crossed[k] => {
-                self.penalties[k] * self.price(k) / clip(T::zero(), low, high).abs()
+                self.penalties[k] * self.prices[k] / clip(T::zero(), low, high).abs()
             }
             false if low >= T::zero() || high <= T::zero() => self.penalties[k],
             _ => T::zero(),
@@ -184,11 +179,11 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
             let (mut slope, mut curvature) = (length * smooth - descent, smooth);
             let constraints =
                 zip(zip(&self.ends, &self.multipliers), zip(&self.rates, &self.penalties));
-            for (k, ((ends, &before), (&rate, &penalty))) in constraints.enumerate() {
+            for (((ends, &before), (&rate, &penalty)), &price) in zip(constraints, &self.prices) {
                 let fall = length * penalty * rate;
-                let after = multiplier((ends.0 - fall, ends.1 - fall), self.price(k));
+                let after = multiplier((ends.0 - fall, ends.1 - fall), price);
                 slope += rate * (before - after);
-                curvature += if after == T::zero() || after.abs() == self.price(k) {
+                curvature += if after == T::zero() || after.abs() == price {
                     T::zero()
                 } else {
                     penalty * rate * rate
@@ -244,9 +239,9 @@ impl<'a, T: Scalar> Subproblem<'a, T> {
                 dual.include(error.wide().abs(), [self.hx[k], g[k], self.aty[k], w].map(T::wide));
                 products += (value * error).wide();
             }
-            if self.price(k).is_finite() {
+            if self.prices[k].is_finite() {
                 let (lower, upper) = self.qp.constraints.interval(k);
-                paid += (self.price(k) * (value - clip(value, lower, upper)).abs()).wide();
+                paid += (self.prices[k] * (value - clip(value, lower, upper)).abs()).wide();
             } else {
                 primal.include((value - target).wide().abs(), []);
             }
