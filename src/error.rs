@@ -121,6 +121,16 @@ pub enum Error {
 }
 
 impl Error {
+    /// The error of a user's function. One of ours that it has only passed on, as of a wrong shape, is ours again.
+    pub(crate) fn of_user(error: ObjectiveError) -> Self {
+        error.downcast().map_or_else(Self::Objective, |ours| *ours)
+    }
+
+    /// The reverse, to pass an error through a user's trait.
+    pub(crate) fn into_user(self) -> ObjectiveError {
+        if let Self::Objective(own) = self { own } else { self.into() }
+    }
+
     /// Whether another method may serve where one has raised this.
     pub(crate) fn is_refusal(&self) -> bool {
         matches!(self, Self::NotApplicable { .. } | Self::NotPositiveDefinite { .. })

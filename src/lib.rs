@@ -21,7 +21,9 @@ mod problem;
 mod python;
 mod scalar;
 mod sequential;
+mod solve;
 mod solver;
+mod subject_to;
 mod threads;
 #[cfg(feature = "serde")]
 mod version;
@@ -50,20 +52,23 @@ pub use linsolve::{LinearSolver, check_linear_solver};
 pub use methods::Method;
 pub use minimize::{minimize, minimize_by, minimize_with};
 pub use problem::{
-    Algorithm, Certificate, Condition, Conflict, DerivativeCheck, Jacobian, L1Term, Limits, Loss,
-    Measures, Objective, ObjectiveValue, Penalty, Progress, Qp, QpBuilder, QpRef, Residual,
-    ResidualValues, Residuals, Settings, Shortfall, Solution, Starts, Status, Summary, Suspect,
-    Tolerances, WarmStart, WithHessian, WithJacobian, WithPattern, WithProducts, WithoutGradient,
-    check_gradient, check_hessian, check_hessian_product, check_jacobian, print_steps,
+    Algorithm, Between, Certificate, Condition, Conflict, Curvature, DerivativeCheck, Jacobian,
+    L1Term, Limits, Loss, Measures, Objective, ObjectiveValue, Penalty, Progress, Qp, QpBuilder,
+    QpRef, Residual, ResidualValues, Residuals, Settings, Shortfall, SmoothConstraints, Solution,
+    Starts, Status, Summary, Suspect, Tolerances, WarmStart, WithHessian, WithJacobian,
+    WithLagrangian, WithPattern, WithProducts, WithoutGradient, check_gradient, check_hessian,
+    check_hessian_product, check_jacobian, print_steps,
 };
 pub use scalar::Scalar;
 pub use sequential::{Fit, SettledBy, Uncertainty};
 pub use sets::{FeasibleSet, check_set};
+pub use solve::{Solver, solve, solve_from, solve_with};
 pub use solver::{
-    Change, Degeneracy, Derivatives, Gradients, Sensitivity, Solver, conflict, solve, solve_batch,
-    solve_batch_with, solve_from, solve_with,
+    Change, Degeneracy, Derivatives, Gradients, Sensitivity, conflict, solve_batch,
+    solve_batch_with,
 };
 pub use stages::{Chain, Stage};
+pub use subject_to::{fit_subject_to, minimize_subject_to};
 pub use switch::PhaseSwitch;
 
 /// The code in the manual runs as tests.

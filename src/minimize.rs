@@ -5,13 +5,13 @@ use crate::error::{Error, Result, not_applicable};
 use crate::hessian::SparseHessian;
 use crate::linalg::vector::zeros;
 use crate::methods::{
-    Driver, Method, Minimization, Problem, QuasiNewton, Region, Smooth, SmoothMethod, TrustRegion,
+    Driver, Method, Minimization, Problem, QuasiNewton, SmoothMethod, TrustRegion,
 };
 use crate::problem::{
     Algorithm, Measures, Objective, QpRef, Settings, Solution, Status, WarmStart,
 };
 use crate::scalar::Scalar;
-use crate::sets::FeasibleSet;
+use crate::sets::{Constraints, FeasibleSet};
 use crate::stages::{best_of_starts, prove_empty};
 
 /// Minimizes a smooth objective over a set by [`QuasiNewton`], from `x0`. An empty `x0` stands for zero, and an infeasible one is
@@ -108,28 +108,38 @@ pub fn from_starts<T: Scalar>(
     x0: &[T],
     settings: &Settings,
 ) -> Result<Solution<T>> {
-    let (mut driver, from) = (
-        Driver::new(settings)?,
-        if x0.is_empty() { WarmStart::default() } else { WarmStart::point(x0) },
-    );
-    let first = match driver.run(method, &from) {
+    from_guess(
+        method,
+        &if x0.is_empty() { WarmStart::default() } else { WarmStart::point(x0) },
+        settings,
+    )
+}
+
+/// The same from any guess.
+pub fn from_guess<T: Scalar>(
+    method: &mut dyn Method<T>,
+    from: &WarmStart<T>,
+    settings: &Settings,
+) -> Result<Solution<T>> {
+    let mut driver = Driver::new(settings)?;
+    let first = match driver.run_below_saddles(method, from) {
         Ok(ending) => driver.finish(ending),
         Err(error) => return prove_set_empty(&mut driver, method, error),
     };
     if driver.starts() == 1 {
         return Ok(first);
     }
-    let bounds = match method.problem() {
-        Problem::Smooth(Smooth { region: Region::Linear(c) | Region::Kinked(c, _), .. }) => {
-            Some((c.bounds().0.to_vec(), c.bounds().1.to_vec()))
-        }
+    let constraints = match method.problem() {
+        Problem::Smooth(smooth) => smooth.region.constraints(),
+        Problem::QuadraticRows(qp) => Some(qp.constraints),
         _ => None,
     };
+    let bounds = constraints.map(|c| (c.lower.clone(), c.upper.clone()));
     let bounds = bounds.as_ref().map(|(lower, upper)| (&lower[..], &upper[..]));
     best_of_starts(first, &driver, bounds, &mut |trials| {
         trials.iter_mut().try_for_each(|trial| {
             trial.run(|driver, from| {
-                match driver.run(method, from) {
+                match driver.run_below_saddles(method, from) {
                     // A point that was drawn may lie outside the objective's domain.
                     Err(Error::NotFinite { .. } | Error::ProjectionFailed) => Ok(None),
                     ending => ending.map(Some),
@@ -147,13 +157,23 @@ pub fn prove_set_empty<T: Scalar>(
     error: Error,
 ) -> Result<Solution<T>> {
     let name = method.name();
-    let (
-        Error::EmptySet | Error::ProjectionFailed,
-        Problem::Smooth(Smooth { region: Region::Linear(c) | Region::Kinked(c, _), .. }),
-    ) = (&error, method.problem())
-    else {
-        return Err(error);
-    };
+    match (&error, method.problem()) {
+        (Error::EmptySet | Error::ProjectionFailed, Problem::Smooth(smooth)) => {
+            match smooth.region.constraints() {
+                Some(c) => prove_constraints_empty(driver, (c, name), error),
+                None => Err(error),
+            }
+        }
+        _ => Err(error),
+    }
+}
+
+/// The same for linear constraints, in the name of a method.
+pub fn prove_constraints_empty<T: Scalar>(
+    driver: &mut Driver<T>,
+    (c, name): (&Constraints<T>, &'static str),
+    error: Error,
+) -> Result<Solution<T>> {
     let (flat, nothing) = (SparseHessian::zeros(c.dim()), zeros(c.dim()));
     match prove_empty(driver, QpRef::of(&flat, &nothing, c))? {
         Status::Infeasible => {

@@ -82,10 +82,16 @@ pub struct FitSolver<T: Scalar, S, C = ByJacobian> {
 }
 
 /// The user's problem as [`Residuals`]. Its error is kept aside, since boxing it would hide its type.
-struct Borrowed<'a, O, P, T: Scalar> {
+pub struct Borrowed<'a, O, P, T: Scalar> {
     problem: &'a mut Problem<O>,
     jacobian: Option<Write<O, P, T>>,
-    error: Option<Error>,
+    pub error: Option<Error>,
+}
+
+impl<'a, O, P, T: Scalar> Borrowed<'a, O, P, T> {
+    pub fn new<C: Slopes<O, P, T>>(problem: &'a mut Problem<O>) -> Self {
+        Self { problem, jacobian: C::JACOBIAN, error: None }
+    }
 }
 
 impl<T: Scalar, P: Parameter<T>, O: Operator<Param = P, Output: Parameter<T>>> Residuals<T>
@@ -156,16 +162,11 @@ impl<T: Scalar + ArgminFloat, S: FeasibleSet<T>, C> FitSolver<T, S, C> {
         }
         let x = state.get_param().map(P::entries);
         let start = first.then(|| WarmStart { x: x.as_deref(), ..WarmStart::default() });
-        let mut residuals = Borrowed { problem, jacobian: C::JACOBIAN, error: None };
+        let mut residuals = Borrowed::new::<C>(problem);
         let outcome =
             self.run.advance_fit(self.method.on(&mut residuals), start.as_ref(), state.get_iter());
         self.counts = COUNTS.map(|key| residuals.problem.counts.get(key).copied().unwrap_or(0));
-        match (outcome, residuals.error) {
-            (_, Some(own)) => Err(own),
-            (Ok(()), _) => Ok(self.run.report(state)?),
-            (Err(error), _) if first => Err(error.into()),
-            (Err(error), _) => Ok(self.run.fail(state, error)),
-        }
+        self.run.conclude(state, (outcome, residuals.error), first)
     }
 }
 

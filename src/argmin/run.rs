@@ -23,6 +23,8 @@ pub struct Run<T> {
     pub solution: Option<Solution<T>>,
     pub error: Option<Error>,
     ended: bool,
+    /// Whether the solution violates constraints that are not linear, each in its own units.
+    is_astray: bool,
     /// From a checkpoint, until the driver takes it.
     memory: Memory,
 }
@@ -69,10 +71,13 @@ impl<T: Scalar> Run<T> {
         while let Some(below) = ending.and_then(|ending| driver.leave_saddle(ending)) {
             ending = driver.start(method, &WarmStart::point(&below))?;
         }
+        let was_feasible = driver.is_feasible(true);
         let solution = match ending {
             Some(status) => driver.finish(status),
             None => driver.glance(method)?.clone(),
         };
+        self.is_astray = method.problem().is_curved()
+            && !if ending.is_some() { was_feasible } else { driver.is_feasible(false) };
         // A smooth method ends just where `minimize` would.
         let is_smooth = matches!(method.problem(), Problem::Smooth(_));
         self.ended = ending.is_some() || (solution.status.is_conclusive() && !is_smooth);
@@ -157,7 +162,8 @@ impl<T: Scalar + ArgminFloat> Run<T> {
             return Ok((state, None));
         };
         let m = solution.measures;
-        let feasible = m.primal.excess(driver.limits().tolerances) <= 1.0;
+        let feasible = !self.is_astray
+            && (solution.status.is_solved() || m.primal.excess(driver.limits().tolerances) <= 1.0);
         let mut state = state.param(P::from_entries(&solution.x)?).cost(if feasible {
             solution.objective
         } else {
@@ -165,7 +171,9 @@ impl<T: Scalar + ArgminFloat> Run<T> {
         });
         if self.ended {
             // An earlier point may have had a lower cost by rounding, or by being less feasible.
-            state.best_cost = T::of(f64::INFINITY);
+            if !self.is_astray {
+                state.best_cost = T::of(f64::INFINITY);
+            }
             state = state.terminate_with(reason(solution.status));
         }
         let values = kv!(
@@ -175,6 +183,21 @@ impl<T: Scalar + ArgminFloat> Run<T> {
             "gap" => m.gap.value;
         );
         Ok((state, Some(values)))
+    }
+
+    /// Reports the outcome of a step, or of the `first` call. An error of the problem's own comes back as it was.
+    pub fn conclude<P: Parameter<T>>(
+        &mut self,
+        state: ParameterState<P, T>,
+        outcome: (Result<()>, Option<::argmin::core::Error>),
+        first: bool,
+    ) -> Result<Reported<P, T>, ::argmin::core::Error> {
+        match outcome {
+            (_, Some(own)) => Err(own),
+            (Ok(()), _) => Ok(self.report(state)?),
+            (Err(error), _) if first => Err(error.into()),
+            (Err(error), _) => Ok(self.fail(state, error)),
+        }
     }
 
     /// Ends the run by a reason. Returning the error to the executor would lose the solver and the state.

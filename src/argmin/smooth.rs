@@ -79,15 +79,19 @@ impl<'de, T: Scalar, M: SmoothMethod<T> + serde::Deserialize<'de>, C> serde::Des
 }
 
 /// The user's problem as an [`Objective`]. Its error is kept aside, since boxing it would hide its type.
-struct Borrowed<'a, O, P, T> {
+pub struct Borrowed<'a, O, P, T> {
     problem: &'a mut Problem<O>,
     gradient: Option<Slopes<O, P>>,
     product: Option<Product<O, T>>,
     known: Known<T>,
-    error: Option<Error>,
+    pub error: Option<Error>,
 }
 
-impl<O, P, T> Borrowed<'_, O, P, T> {
+impl<'a, O, P, T: Scalar> Borrowed<'a, O, P, T> {
+    pub fn new<C: Derivatives<O, P, T>>(problem: &'a mut Problem<O>) -> Self {
+        Self { problem, gradient: C::GRADIENT, product: C::PRODUCT, known: None, error: None }
+    }
+
     fn keep(&mut self, error: Error) -> ObjectiveError {
         self.error.insert(error).to_string().into()
     }
@@ -203,26 +207,15 @@ impl<T: Scalar + ArgminFloat, M: SmoothMethod<T>, C> SmoothSolver<T, M, C> {
         }
         let x = state.get_param().map(P::entries);
         let start = first.then(|| WarmStart { x: x.as_deref(), ..WarmStart::default() });
-        let mut objective = Borrowed {
-            problem,
-            gradient: C::GRADIENT,
-            product: C::PRODUCT,
-            known: None,
-            error: None,
-        };
+        let mut objective = Borrowed::new::<C>(problem);
         let both = &mut Minimization { method: &mut self.method, objective: &mut objective };
         let outcome = self.run.advance_smooth(both, start.as_ref(), state.get_iter());
         self.counts = COUNTS.map(|key| objective.problem.counts.get(key).copied().unwrap_or(0));
-        match (outcome, objective.error) {
-            (_, Some(own)) => return Err(own),
-            (Ok(()), _) => match self.method.problem().point.gradient() {
-                [] => {}
-                gradient => state = state.gradient(P::from_entries(gradient)?),
-            },
-            (Err(error), _) if first => return Err(error.into()),
-            (Err(error), _) => return Ok(self.run.fail(state, error)),
+        let gradient = self.method.problem().point.gradient();
+        if outcome.is_ok() && !gradient.is_empty() {
+            state = state.gradient(P::from_entries(gradient)?);
         }
-        Ok(self.run.report(state)?)
+        self.run.conclude(state, (outcome, objective.error), first)
     }
 }
 

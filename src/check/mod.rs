@@ -5,6 +5,7 @@
 
 mod conditions;
 mod curvature;
+mod curved;
 mod fit;
 mod observed;
 mod over_set;

@@ -28,10 +28,10 @@ use std::iter::zip;
 use std::ops::Deref;
 
 /// A sum vanishes if it is below this many units of rounding in its terms.
-const VANISHING: f64 = 16.0;
+pub(super) const VANISHING: f64 = 16.0;
 
 /// The margin of a proof must exceed its own terms times epsilon to this power.
-const MARGIN: f64 = 0.6;
+pub(super) const MARGIN: f64 = 0.6;
 
 /// In the user's units, what is left of `Aᵀy + z` should be below the margin times epsilon to this power: 5e-7.
 const DECISIVE: f64 = 0.4;

@@ -1,11 +1,12 @@
 //! The residuals of a point, in twice the working precision.
 
+use super::curved::Tangent;
 use crate::error::Result;
 use crate::hessian::probe::ProductSizes;
 use crate::hessian::{HessianOp, Structure};
 use crate::linalg::vector::compensated::Sum;
 use crate::linalg::vector::{at_least, larger, reset, vectorized};
-use crate::problem::{Candidate, Measures, Piece, Qp, QpRef};
+use crate::problem::{Candidate, Linearization, Measures, Piece, Qp, QpRef};
 use crate::scalar::Scalar;
 use std::iter::zip;
 
@@ -87,6 +88,21 @@ impl<T: Scalar> Meter<T> {
             #[inline(always)]
             || self.accumulate(qp, structure, x, y, z),
         )
+    }
+
+    /// Gives the rows of smooth constraints their true values, after a measurement that took them for linear.
+    pub(super) fn restate(&mut self, rows: &Linearization<T>, y: &[T], measures: &mut Measures) {
+        for (i, &value) in zip(rows.first().., &rows.values) {
+            self.signed_gap -= y[i].wide() * self.activities[i].minus(value);
+            self.activities[i] = Sum::of(value);
+        }
+        let (lower, upper) = rows.constraints.row_bounds();
+        measures.primal.value = 0.0;
+        for (activity, (&lower, &upper)) in zip(&self.activities, zip(lower, upper)) {
+            measures
+                .primal
+                .include(larger(-activity.minus(lower), activity.minus(upper)), [activity.value()]);
+        }
     }
 
     /// Takes the memory that a measurement needs beyond one by plain sums.
@@ -183,6 +199,9 @@ impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
         let point = Candidate { x, y, z, ..Candidate::default() };
         point.ensure_shape(self.view().shape())?;
         let (qp, Candidate { x, y, z, .. }) = (&self.view(), &point);
+        let tangent =
+            qp.constraints.has_quadratic_rows().then(|| Tangent::at(qp, x, y)).transpose()?;
+        let qp = &tangent.as_ref().map_or(*qp, |tangent| tangent.view(qp));
         let Some(l1) = qp.l1 else { return Ok(Meter::default().measure(qp, x, y, z)) };
         let piece = Piece::at(qp, l1, x, z);
         let measures = Meter::default().measure(&piece.view(qp), x, y, &piece.z);

@@ -10,7 +10,10 @@ use crate::error::{Result, ensure_size};
 use crate::hessian::FnHessian;
 use crate::hessian::probe::ProductSizes;
 use crate::linalg::vector::{assign, at_least, dot, larger, norm_inf};
-use crate::problem::{Condition, Evaluation, Measures, QpRef, Region, Residual, Smooth, Solution};
+use crate::problem::{
+    Condition, Evaluation, Linearization, Measures, QpRef, Region, Residual, Smooth, Solution,
+    Status,
+};
 use crate::scalar::Scalar;
 use crate::sets::Constraints;
 use std::iter::zip;
@@ -20,12 +23,12 @@ const RESTING: f64 = 0.03;
 
 impl<T: Scalar> Smooth<'_, T> {
     /// Measures the point as a solution of the problem linearized there. There is no dual function,
-    /// so the gap is complementarity alone.
+    /// so the gap is complementarity alone. If the `weights` of the rows show a least violation, that is the status.
     pub(super) fn grade(
         self,
         meter: &mut Meter<T>,
         observed: &mut Observed,
-        rule: Rule,
+        (rule, weights): (Rule, &[T]),
         out: &mut Solution<T>,
     ) -> Result<Grade> {
         let (x, gradient) = (self.point.x(), self.point.gradient());
@@ -34,18 +37,38 @@ impl<T: Scalar> Smooth<'_, T> {
         observed.follow(self.point, rule.relative);
         let mut seen = Seen::new(observed, self.point, &rule);
         let l1 = self.region.l1();
+        let curved = if let Region::Curved(rows, _) = self.region { Some(rows) } else { None };
         let mut grade = match self.region {
-            Region::Linear(c) | Region::Kinked(c, _) => {
+            Region::Linear(c)
+            | Region::Kinked(c, _)
+            | Region::Curved(Linearization { constraints: c, .. }, _) => {
                 seen.size_rows(c);
                 let flat = FnHessian::new(x.len(), |_: &[T], out: &mut [T]| out.fill(T::zero()));
                 on_piece(&QpRef { l1, ..QpRef::of(&flat, gradient, c) }, out, |qp, out| {
                     out.measures = meter.measure(qp, x, &out.y, &out.z);
+                    curved.inspect(|rows| meter.restate(rows, &out.y, &mut out.measures));
                     out.measures.gap.value =
                         (meter.signed_gap - dot(x, &meter.stationarity).wide()).abs();
                     seen.add_doubt(&mut meter.stationarity, &out.z);
+                    // A Jacobian has rounding errors, which multipliers that have run away would magnify.
+                    for (j, error) in
+                        meter.stationarity.iter_mut().enumerate().filter(|_| curved.is_some())
+                    {
+                        *error =
+                            error.abs() + T::epsilon() * c.rows.column_dot_with_size(j, &out.y).1;
+                    }
                     out.measures.dual.value =
                         larger(out.measures.dual.value, norm_inf(&meter.stationarity).wide());
-                    Measured::new(qp, out, (meter, &mut ProductSizes::default()), rule).grade(&seen)
+                    let probes = &mut ProductSizes::default();
+                    let measured = Measured::new(qp, out, (meter, probes), rule);
+                    let grade = measured.grade(&seen);
+                    if curved.is_some()
+                        && !grade.is_feasible
+                        && let Some(misses) = measured.least_misses(weights, &seen)
+                    {
+                        (out.status, out.misses) = (Status::LocallyInfeasible, misses);
+                    }
+                    grade
                 })
             }
             Region::Set(set) => {

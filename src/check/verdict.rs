@@ -3,6 +3,7 @@
 use super::Meter;
 use super::conditions::{Grade, Measured};
 use super::curvature::{Curvature, Shape};
+use super::curved::Tangent;
 use super::observed::Observed;
 use super::plain_sums::PlainSums;
 use super::proofs::{prove_infeasible, prove_unbounded};
@@ -15,10 +16,11 @@ use crate::hessian::probe::ProductSizes;
 use crate::hessian::{Definiteness, is_explicit};
 use crate::linalg::vector::{assign, vectorized};
 use crate::problem::{
-    Candidate, Limits, OverSet, Piece, Problem, QpRef, Solution, Standard, Status,
+    Candidate, Certificate, Limits, OverSet, Piece, Problem, QpRef, Solution, Standard, Status,
 };
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, FeasibleSet};
+use std::iter::zip;
 
 /// What the check has found, besides the status.
 pub(crate) struct Verdict<T> {
@@ -43,6 +45,8 @@ pub(crate) struct Checker<T> {
     pub units: Units<T>,
     pub observed: Observed,
     pub curvature: Curvature,
+    /// Whether the curvature is left unexamined where H is known to be indefinite.
+    pub is_first_order: bool,
     /// Whether to try plain sums first. That pays where nearly every candidate is exact, as in a re-solve.
     tries_plain_sums: bool,
     /// Whether a point has met the constraints exactly, which refutes any proof that none can.
@@ -120,10 +124,17 @@ impl<T: Scalar> Checker<T> {
                 grade
             }
             Problem::Smooth(problem) => {
-                let grade = problem.grade(&mut self.meter, &mut self.observed, rule, out)?;
-                out.status =
-                    if grade.worst.is_met() { Status::Stationary } else { Status::Stalled };
+                let grade = problem.grade(
+                    &mut self.meter,
+                    &mut self.observed,
+                    (rule, &candidate.dual_ray),
+                    out,
+                )?;
+                out.status = if grade.worst.is_met() { Status::Stationary } else { out.status };
                 grade
+            }
+            Problem::QuadraticRows(qp) => {
+                self.on_tangents(&QpRef { context, ..qp }, candidate, rule, (out, &mut way_down))?
             }
         };
         out.shortfall = out.shortfall.or(worst.shortfall).filter(|_| !out.status.is_conclusive());
@@ -134,6 +145,49 @@ impl<T: Scalar> Checker<T> {
             false => worst.excess,
         };
         Ok(Verdict { excess, is_feasible, way_down })
+    }
+
+    /// Judges a point as a solution of its tangent program, whose rays are none of the whole problem's.
+    fn on_tangents(
+        &mut self,
+        qp: &QpRef<T>,
+        candidate: &Candidate<T>,
+        rule: Rule,
+        (out, way_down): (&mut Solution<T>, &mut Option<Vec<T>>),
+    ) -> Result<Grade> {
+        qp.constraints.clip(&mut out.x);
+        let tangent = Tangent::at(qp, &out.x, &out.y)?;
+        let (whole, weights, mut misses) = (&tangent.view(qp), &candidate.dual_ray, None);
+        self.forget_matrices();
+        let grade = on_piece(whole, out, |piece, out| -> Result<Grade> {
+            let grade =
+                self.examine([whole, piece], &Candidate::default(), rule, (out, way_down))?;
+            if !grade.is_feasible && !weights.is_empty() {
+                let measured = Measured::new(piece, out, (&self.meter, &mut self.probes), rule);
+                misses = measured.least_misses(
+                    weights,
+                    &Sizes::new(&self.units, Some(&measured), &mut self.blocks),
+                );
+            }
+            Ok(grade)
+        })?;
+        if let Some(Certificate::Unbounded { direction }) = out.certificate.take() {
+            (out.status, *way_down) = (
+                Status::Stalled,
+                way_down.take().or(Some(zip(&out.x, direction).map(|(&x, d)| x + d).collect())),
+            );
+        }
+        if !grade.is_feasible && !weights.is_empty() {
+            out.certificate = tangent.prove_infeasible(qp, &out.x, weights, !rule.follows_data)?;
+            match (&out.certificate, misses) {
+                (Some(_), _) => out.status = Status::Infeasible,
+                (None, Some(misses)) => {
+                    (out.status, out.misses) = (Status::LocallyInfeasible, misses)
+                }
+                (None, None) => {}
+            }
+        }
+        Ok(grade)
     }
 
     /// Without the set's faces, a minimizer is known only if H is convex, and a saddle only if a short step leads down.
@@ -206,7 +260,12 @@ impl<T: Scalar> Checker<T> {
         }
 
         let mut shape = Shape::default();
-        if grade.worst.is_met() {
+        if grade.worst.is_met()
+            && self.is_first_order
+            && qp.definiteness == Definiteness::Indefinite
+        {
+            shape.status = Some(Status::Stationary);
+        } else if grade.worst.is_met() {
             let face = || {
                 self.units.fit(qp, !rule.follows_data);
                 measured.face(&Sizes::new(&self.units, Some(&measured), &mut self.blocks))

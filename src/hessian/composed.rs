@@ -1,9 +1,10 @@
 //! Sums, multiples and block diagonals of operators.
 
+use super::probe::visit_entries;
 use super::{Definiteness, HessianOp, IntoHessian, Structure, parts};
 use crate::error::{Error, Result, ensure_setting, ensure_size};
 use crate::linalg::dense::columns;
-use crate::linalg::vector::{axpy, reset, zeros};
+use crate::linalg::vector::{axpy, norm_inf, reset, zeros};
 use crate::linalg::{Scratch, SparseMatrix};
 use crate::scalar::Scalar;
 use std::iter::zip;
@@ -90,6 +91,27 @@ impl<T: Scalar, A: HessianOp<T>, B: HessianOp<T>> BlockDiagonal<T, A, B> {
     }
 }
 
+/// Any number of operators of one dimension, each times a weight.
+pub struct Combination<'a, T>(Vec<(T, Box<dyn HessianOp<T> + 'a>)>, (), Common<T>);
+
+impl<'a, T: Scalar> Combination<'a, T> {
+    pub fn new(parts: Vec<(T, Box<dyn HessianOp<T> + 'a>)>) -> Result<Self> {
+        let mut whole = Self(parts, (), Common::default());
+        whole.2.entries = assemble(&whole.terms())?;
+        Ok(whole)
+    }
+
+    /// With what is known of the whole, beyond what its terms claim.
+    pub fn known_convex(mut self, is_convex: bool) -> Self {
+        self.2.is_convex = is_convex;
+        self
+    }
+
+    fn terms(&self) -> Vec<Term<'_, T>> {
+        self.0.iter().map(|(weight, part)| Term { weight: *weight, ..Term::of(part) }).collect()
+    }
+}
+
 /// An operator times a weight, on the variables from `first` on.
 struct Term<'a, T> {
     hessian: &'a dyn HessianOp<T>,
@@ -110,6 +132,7 @@ impl<'a, T: Scalar> Term<'a, T> {
 #[derive(Clone, Debug, Default)]
 struct Common<T> {
     entries: Option<Entries<T>>,
+    is_convex: bool,
     part: Scratch<Vec<T>>,
 }
 
@@ -131,6 +154,9 @@ fn assemble<T: Scalar>(terms: &[Term<T>]) -> Result<Option<Entries<T>>> {
     };
     if terms.iter().any(is_opaque) {
         return Ok(None);
+    }
+    if let Some(entries) = dense_sum(terms) {
+        return Ok(Some(Entries::Dense(entries)));
     }
     let own = terms
         .iter()
@@ -163,6 +189,27 @@ fn assemble<T: Scalar>(terms: &[Term<T>]) -> Result<Option<Entries<T>>> {
         }
     }
     Ok(Some(Entries::Sparse(sparse, factor, middle)))
+}
+
+/// The entries, if they are finite, one term is dense on all variables, and the others have plain entries too.
+fn dense_sum<T: Scalar>(terms: &[Term<T>]) -> Option<Vec<T>> {
+    let n = dim(terms);
+    let is_plain =
+        |term: &Term<T>| term.hessian.dim() == n && term.hessian.structure().has_plain_entries();
+    let is_dense = |term: &Term<T>| matches!(term.hessian.structure(), Structure::Dense(_));
+    let mut sum =
+        (terms.iter().all(is_plain) && terms.iter().any(is_dense)).then(|| zeros(n * n))?;
+    for &Term { hessian, weight, .. } in terms {
+        match hessian.structure() {
+            Structure::Dense(h) => axpy(&mut sum, weight, h),
+            _ => {
+                _ = visit_entries(hessian, &mut Vec::new(), |i, j, h, _| {
+                    sum[j * n + i] += weight * h
+                })
+            }
+        }
+    }
+    norm_inf(&sum).is_finite().then_some(sum)
 }
 
 impl<T: Scalar> Common<T> {
@@ -237,8 +284,8 @@ fn definiteness<T: Scalar>(terms: &[Term<T>]) -> Definiteness {
 }
 
 macro_rules! from_terms {
-    ($($name:ident<$($part:ident),*>),*) => {$(
-        impl<T: Scalar, $($part: HessianOp<T>),*> HessianOp<T> for $name<T, $($part),*> {
+    ($($whole:ty: [$($part:ident),*]),*) => {$(
+        impl<T: Scalar, $($part: HessianOp<T>),*> HessianOp<T> for $whole {
             fn dim(&self) -> usize {
                 dim(&self.terms())
             }
@@ -258,7 +305,7 @@ macro_rules! from_terms {
                 self.2.add_up(&self.terms(), out, |term, part| term.hessian.diagonal(part))
             }
             fn definiteness(&self) -> Definiteness {
-                definiteness(&self.terms())
+                Some(definiteness(&self.terms())).filter(|known| known.is_convex() || !self.2.is_convex).unwrap_or(Definiteness::Semidefinite)
             }
             fn structure(&self) -> Structure<'_, T> {
                 self.2.structure()
@@ -270,4 +317,4 @@ macro_rules! from_terms {
     )*};
 }
 
-from_terms!(Sum<A, B>, Multiple<H>, BlockDiagonal<A, B>);
+from_terms!(Sum<T, A, B>: [A, B], Multiple<T, H>: [H], BlockDiagonal<T, A, B>: [A, B], Combination<'_, T>: []);

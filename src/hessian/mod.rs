@@ -32,6 +32,7 @@ mod watched;
 pub(crate) use assemble::{is_explicit, saddle, saddle_of_part};
 pub use closure::{FallibleHessian, FnHessian};
 pub(crate) use column_cache::ColumnCache;
+pub(crate) use composed::Combination;
 pub use composed::{BlockDiagonal, Multiple, Sum};
 pub(crate) use convert::Fault;
 pub use convert::{AsMatrix, AsOperator, IntoHessian, MethodHessian};

@@ -1,10 +1,10 @@
 //! What products can tell of a Hessian whose entries are not at hand.
 
 use super::{HessianOp, SparseHessian, Structure, parts};
-use crate::error::Result;
+use crate::error::{Result, not_finite};
 use crate::linalg::dense::columns;
 use crate::linalg::vector::{distance, dot, larger, norm, norm_inf, reset, update, zeros};
-use crate::linalg::{Emit, Random, SparseMatrix};
+use crate::linalg::{Emit, Random, SparseMatrix, SparseVector};
 use crate::scalar::Scalar;
 use std::iter::zip;
 
@@ -16,6 +16,29 @@ pub const READABLE: usize = 128;
 const ROUNDS: usize = 12;
 const ALIKE: f64 = 16.0;
 const PROBES: usize = 3;
+
+/// Shows the nonzero entries on and below the diagonal, column by column, whatever that takes. `name` is for an error.
+pub fn visit_triangle<T: Scalar>(
+    hessian: &dyn HessianOp<T>,
+    name: &str,
+    mut visit: impl FnMut(usize, usize, T) -> Result<()>,
+) -> Result<()> {
+    let n = hessian.dim();
+    let (mut unit, mut column) = (SparseVector::zeros(n), SparseVector::zeros(n));
+    for j in 0..n {
+        unit.add(j, T::one());
+        hessian.apply_sparse(&unit, &mut column);
+        for (i, h) in column.iter().filter(|&(i, h)| i >= j && h != T::zero()) {
+            if !h.is_finite() {
+                return Err(not_finite(format!("entry ({i}, {j}) of {name}"), h));
+            }
+            visit(i, j, h)?;
+        }
+        unit.clear();
+        column.clear();
+    }
+    Ok(())
+}
 
 /// Emits the nonzero entries column by column, each with its column's diagonal entry. False, with none
 /// emitted, if that would take too many products. `work` is workspace.

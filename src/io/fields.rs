@@ -49,10 +49,6 @@ pub fn allow_discrete(relax: bool, kind: &str) -> Result<(), Fault> {
     }
 }
 
-/// Follows "this is".
-pub const QUADRATIC_CONSTRAINT: &str =
-    "a quadratic constraint, and only linear ones can be solved; remove it or use a conic solver";
-
 pub fn unsupported(what: &str) -> Fault {
     format!("{what} are not supported; remove them, or use a mixed-integer solver")
 }

@@ -170,9 +170,7 @@ impl<'a> Parser<'a> {
         [c.tables.name] = self.fields("the name")?;
         let [objective, variables, constraints] =
             code(self.fields::<1>("the type")?[0]).unwrap_or(*b"QCL");
-        if b"DCQ".contains(&constraints) {
-            return Err("the problem has a quadratic constraint, and only linear ones can be solved; use a conic solver".to_owned());
-        }
+
         allow_discrete(relax || variables == b'C', "integer")?;
         c.tables.maximize = match self.fields::<1>("the sense")?[0].to_ascii_lowercase().as_str() {
             "minimize" | "minimise" => false,
@@ -181,20 +179,32 @@ impl<'a> Parser<'a> {
                 return Err(format!("`{other}` is no objective sense; write minimize or maximize"));
             }
         };
-        let has_rows = constraints == b'L';
+        let has_rows = b"LDCQ".contains(&constraints);
         c.variables = self.dimension("variables")?;
         if has_rows {
             c.rows = self.dimension("constraints")?;
         }
         let (n, m) = (c.variables.count, c.rows.count);
+        let (line, heading) = self.items.peek().copied().unwrap_or_default();
         if objective != b'L' {
-            let (line, heading) = self.items.peek().copied().unwrap_or_default();
             c.tables.triangle = self.entries("the quadratic terms", (n, n))?;
-            let is_of_h = title.contains("CUTEst") || heading.contains("triangle of H");
-            scale_quadratic_terms(&mut c.tables, is_of_h, line);
         }
         c.costs = self.listed("the linear terms", n, coefficient)?;
         c.tables.constant = coefficient(self.fields::<1>("the constant")?[0])?;
+        if has_rows && constraints != b'L' {
+            for _ in 0..self.count("the constraints' quadratic terms")? {
+                let [row, i, j, value] = self.fields("the constraints' quadratic terms")?;
+                c.tables.squares.push((
+                    index(row, m)? as u32,
+                    (index(i, n)? as u32, index(j, n)? as u32, coefficient(value)?),
+                ));
+            }
+        }
+        scale_quadratic_terms(
+            &mut c.tables,
+            title.contains("CUTEst") || heading.contains("triangle of H"),
+            line,
+        );
         if has_rows {
             c.tables.entries = self.entries("the constraints' terms", (m, n))?;
         }
@@ -236,15 +246,16 @@ impl<'a> Parser<'a> {
 
 /// Halves the entries off the diagonal, unless they are those of H: by the file's comments, or as all lie above it.
 fn scale_quadratic_terms(tables: &mut Tables, is_of_h: bool, line: usize) {
-    let has_above = tables.triangle.iter().any(|entry| entry.0 < entry.1);
-    let has_below = tables.triangle.iter().any(|entry| entry.0 > entry.1);
+    let mut all: Vec<&mut Entry> = tables
+        .triangle
+        .iter_mut()
+        .chain(tables.squares.iter_mut().map(|square| &mut square.1))
+        .collect();
+    let (has_above, has_below) =
+        (all.iter().any(|entry| entry.0 < entry.1), all.iter().any(|entry| entry.0 > entry.1));
     let is_halved = has_below && (has_above || !is_of_h);
     if is_halved {
-        tables
-            .triangle
-            .iter_mut()
-            .filter(|entry| entry.0 != entry.1)
-            .for_each(|entry| entry.2 *= 0.5);
+        all.iter_mut().filter(|entry| entry.0 != entry.1).for_each(|entry| entry.2 *= 0.5);
     }
     let is_from_library = is_halved && !has_above && tables.name.starts_with("QPLIB_");
     if (has_above || has_below) && !is_from_library {
@@ -275,14 +286,26 @@ struct Contents<'a> {
 
 impl Contents<'_> {
     fn ensure_mentioned(&self) -> Result<()> {
-        let Tables { triangle, entries, .. } = &self.tables;
+        let Tables { triangle, entries, squares, .. } = &self.tables;
         let [of_columns, of_rows] = self.names.each_ref().map(|all| all.iter().map(|name| name.0));
-        let terms = triangle.iter().flat_map(|e| [e.0, e.1]).chain(entries.iter().map(|e| e.1));
+        let terms = triangle
+            .iter()
+            .chain(squares.iter().map(|square| &square.1))
+            .flat_map(|e| [e.0, e.1])
+            .chain(entries.iter().map(|e| e.1));
         let lists = self.bounds.iter().chain([&self.costs, &self.kinds]).flat_map(Listed::indices);
         self.variables
             .ensure_mentioned(terms.map(|j| j as usize).chain(lists).chain(of_columns))?;
         let sides = self.sides.iter().flat_map(Listed::indices);
-        self.rows.ensure_mentioned(entries.iter().map(|e| e.0 as usize).chain(sides).chain(of_rows))
+        self.rows.ensure_mentioned(
+            entries
+                .iter()
+                .map(|e| e.0)
+                .chain(squares.iter().map(|square| square.0))
+                .map(|i| i as usize)
+                .chain(sides)
+                .chain(of_rows),
+        )
     }
 }
 

@@ -9,6 +9,7 @@ use crate::hessian::SparseHessian;
 use crate::linalg::SparseMatrix;
 use crate::problem::Qp;
 use crate::scalar::Scalar;
+use crate::sets::Square;
 use std::collections::HashSet;
 use std::iter::zip;
 
@@ -47,6 +48,8 @@ pub struct Tables<'a> {
     /// Entries of H that stand for themselves, and the line of the section that holds them.
     pub full: Vec<Entry>,
     pub full_line: usize,
+    /// Each with its row: entries of a Q in `½xᵀQx` that stand for their mirror image too.
+    pub squares: Vec<(u32, Entry)>,
     /// Whether the format lists each entry once, so that a second is suspect.
     pub lists_once: bool,
     pub warnings: Warnings,
@@ -103,9 +106,26 @@ impl Tables<'_> {
             );
             return Err(Error::Parse { line: column.line, message });
         }
+        let mut squares = Vec::new();
+        self.squares.sort_by_key(|entry| entry.0);
+        for entries in self.squares.chunk_by(|a, b| a.0 == b.0) {
+            let (row, triangle) = (
+                entries[0].0 as usize,
+                entries.iter().map(|&(_, (i, j, q))| (i as usize, j as usize, T::of(q))),
+            );
+            let too_large = |_| Error::Parse {
+                line: self.rows[row].line,
+                message: format!(
+                    "a quadratic term of `{}` is too large for the number type; scale the row",
+                    row_names[row]
+                ),
+            };
+            squares.push(Square::of_triangle(row, triangle).map_err(too_large)?);
+        }
         let qp = Qp::builder(self.hessian(sense)?, gradient)
             .constant(T::of(sense * self.constant))
             .rows(rows, sides.0, sides.1)
+            .squares(squares)
             .bounds(bounds.0, bounds.1)
             .build()?;
         let diagnostics = [earlier.0, self.warnings.0].concat();

@@ -2,10 +2,11 @@
 
 use super::names::{Register, Spelling, shortened};
 use super::warning::Warnings;
-use crate::error::{Result, not_applicable, not_finite};
-use crate::hessian::SparseVector;
+use crate::error::{Result, not_applicable};
+use crate::hessian::probe::visit_triangle;
 use crate::problem::QpRef;
 use crate::scalar::Scalar;
+use crate::sets::Constraints;
 use crate::stages::{Reformulation, Split};
 
 /// A problem to write, with the names that it came with.
@@ -51,7 +52,16 @@ impl<'a, T: Scalar> Source<'a, T> {
             rows.push(format!("{}_centre", columns[j]));
             columns.extend(["above", "below"].map(|part| format!("{}_{part}", columns[j])));
         }
-        write(Source { qp: split.problem(), column_names: &columns, row_names: &rows, ..self })
+        let constraints = Constraints {
+            quadratics: self.qp.constraints.quadratics.clone(),
+            ..split.problem().constraints.clone()
+        };
+        write(Source {
+            qp: split.problem().with_constraints(&constraints)?,
+            column_names: &columns,
+            row_names: &rows,
+            ..self
+        })
     }
 
     /// Refuses what no format holds.
@@ -61,7 +71,7 @@ impl<'a, T: Scalar> Source<'a, T> {
         spelling: Spelling,
         warnings: &mut Warnings,
     ) -> Result<Named<'a, T>> {
-        self.qp.constraints.ensure_entries(format)?;
+        self.qp.constraints.ensure_stored(format)?;
         if self.qp.penalty.is_some() {
             return Err(not_applicable(
                 format,
@@ -92,20 +102,6 @@ impl<T: Scalar> Named<'_, T> {
         &self,
         mut visit: impl FnMut(usize, usize, f64) -> Result<()>,
     ) -> Result<()> {
-        let n = self.columns.len();
-        let (mut unit, mut column) = (SparseVector::zeros(n), SparseVector::zeros(n));
-        for j in 0..n {
-            unit.add(j, T::one());
-            self.qp.hessian.apply_sparse(&unit, &mut column);
-            for (i, h) in column.iter().filter(|&(i, h)| i >= j && h != T::zero()) {
-                if !h.is_finite() {
-                    return Err(not_finite(format!("entry ({i}, {j}) of H"), h));
-                }
-                visit(i, j, self.sense * h.wide())?;
-            }
-            unit.clear();
-            column.clear();
-        }
-        Ok(())
+        visit_triangle(self.qp.hessian, "H", |i, j, h| visit(i, j, self.sense * h.wide()))
     }
 }

@@ -38,9 +38,9 @@ pub use saddle::{ABSENT, Saddle};
     feature = "ndarray_0_17"
 ))]
 pub use sparse::into_matrix::from_dense;
-pub use sparse::into_matrix::{IntoMatrix, Triplets};
 #[cfg(feature = "python")]
-pub use sparse::into_matrix::{from_columns, from_rows};
+pub use sparse::into_matrix::from_rows;
+pub use sparse::into_matrix::{IntoMatrix, Triplets, from_columns};
 pub use sparse::pairs::Pairs;
 pub use sparse::vector::SparseVector;
 pub use sparse::{Emit, Entries, SparseMatrix};

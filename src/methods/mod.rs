@@ -53,9 +53,13 @@ pub(crate) use watchdog::Watchdog;
 pub use working_set::WorkingSet;
 
 // These stand above the solver of quadratic programs, which takes their steps.
-pub use crate::sequential::{Fitting, LevenbergMarquardt, QuasiNewton};
+pub use crate::sequential::{
+    Constrained, Fitting, LevenbergMarquardt, QuadraticSqp, QuasiNewton, Sqp,
+};
 
-pub use crate::problem::{Candidate, Evaluation, LinearFit, OverSet, Problem, Region, Smooth};
+pub use crate::problem::{
+    Candidate, Evaluation, LinearFit, Linearization, OverSet, Problem, Region, Smooth,
+};
 
 use crate::compiled::compiled;
 use crate::error::Result;
@@ -157,11 +161,7 @@ fn solve_alone<T: Scalar>(
     settings: &Settings,
 ) -> Result<Solution<T>> {
     let mut driver = Driver::new(settings)?;
-    let mut ending = driver.run(method, from);
-    while let Some(below) = ending.as_ref().ok().and_then(|&status| driver.leave_saddle(status)) {
-        ending = driver.run(method, &WarmStart::point(&below));
-    }
-    let solution = ending.map(|status| driver.finish(status));
+    let solution = driver.run_below_saddles(method, from).map(|status| driver.finish(status));
     let problem = method.problem();
     let Some(hessian) = problem.hessian() else { return solution };
     hessian.take_error().map_or(Ok(()), Err)?;

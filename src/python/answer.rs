@@ -69,7 +69,8 @@ fn certificate<'py, T: Real>(
 
 #[pymethods]
 impl Answer {
-    /// optimal, locally_optimal, stationary, infeasible, unbounded, iteration_limit, time_limit, interrupted or stalled.
+    /// optimal, locally_optimal, stationary, infeasible, unbounded, iteration_limit, time_limit, interrupted, stalled or
+    /// locally_infeasible.
     #[getter]
     fn status(&self) -> &'static str {
         with!(self, s => s.status.name())
@@ -87,7 +88,7 @@ impl Answer {
         self.array(py, 0)
     }
 
-    /// The multipliers of the rows.
+    /// The multipliers of the rows: those of A, and then those of any quadratic rows or nonlinear constraints.
     #[getter]
     fn y(&self, py: Python) -> &Py<PyAny> {
         self.array(py, 1)
@@ -100,7 +101,7 @@ impl Answer {
     }
 
     /// By how much each soft row has given way: negative below its lower side, and positive above its upper one. It is zero for a
-    /// row that is met within tolerance, and for a hard row.
+    /// row that is met within tolerance, and for a hard row, unless the status is locally_infeasible.
     #[getter]
     fn misses<'py>(&self, py: Python<'py>) -> Object<'py> {
         with!(self, s => {

@@ -8,7 +8,8 @@ use super::watch::{Watch, exception, message};
 use crate::error::{Error, Result};
 use crate::problem::{L1Term, Settings, WarmStart};
 use crate::sets::Constraints;
-use crate::solver::{Gradients, Solver, solve_batch_with};
+use crate::solve::Solver;
+use crate::solver::{Gradients, solve_batch_with};
 use crate::threads::share;
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
@@ -105,6 +106,11 @@ impl<T: Real> Problems<T> {
     ) -> PyResult<Self> {
         let (watch, mut terms) = (Arc::<Watch>::default(), Terms::default());
         let settings = settings(options, &watch, Some(&mut terms))?;
+        if terms.quadratic_rows.is_some() {
+            return refuse(
+                "a batch takes no quadratic_rows; solve each problem by itself".to_owned(),
+            );
+        }
         let [h, g, a, row_lower, row_upper, lower, upper, weights, centres] = data;
         terms.soft_rows.iter().try_for_each(|soft| soft.ensure_count::<T>(m))?;
         let own = |object, name, shape: (usize, usize)| {
@@ -185,6 +191,7 @@ impl<T: Real> Problems<T> {
             constraints.with_bounds(lower.get(k), upper.get(k))?,
             (&self.terms, l1.transpose()?),
         )
+        .build()
     }
 }
 

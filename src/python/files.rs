@@ -7,7 +7,9 @@ use super::problem::{Arguments, Linear};
 use super::watch::{Watch, exception};
 use crate::hessian::{SparseHessian, sparse_part};
 use crate::io::{Format, Model, Reader};
+use crate::linalg::Triplets;
 use crate::problem::Qp;
+use crate::sets::Square;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 use std::path::PathBuf;
@@ -17,7 +19,27 @@ use std::sync::Arc;
 #[pyfunction]
 pub fn read(py: Python<'_>, path: PathBuf, relax: bool) -> PyResult<Bound<'_, PyTuple>> {
     let model: Model = Watch::default().run(py, 1, || Reader::default().relax(relax).open(path))?;
-    let (qp, c) = (&model.qp, model.qp.constraints());
+    let (qp, whole) = (&model.qp, model.qp.constraints());
+    let (n, squares) = (qp.dim(), &whole.quadratics);
+    // In Python the quadratic rows come last.
+    let linear: Vec<usize> =
+        (0..whole.row_count()).filter(|&i| squares.of_row(i).is_none()).collect();
+    let c = whole.part(&linear, &(0..n).collect::<Vec<_>>()).map_err(exception)?;
+    let order = linear.iter().copied().chain(squares.all.iter().map(|square| square.row));
+    let row_names: Vec<&String> = order.map(|i| &model.row_names[i]).collect();
+    let quadratic_row = |square: &Square<f64>| {
+        let (i, mut q, triangle) =
+            (square.row, vec![0.0; n], square.triangle().map_err(exception)?);
+        whole.normals.add_column(i, 1.0, &mut q);
+        let matrix = SparseHessian::lower(Triplets::new(n, n, triangle)).map_err(exception)?;
+        Ok((
+            to_sparse(py, matrix.matrix())?,
+            to_array(py, &q),
+            whole.row_lower[i],
+            whole.row_upper[i],
+        ))
+    };
+    let quadratic_rows = squares.all.iter().map(quadratic_row).collect::<PyResult<Vec<_>>>()?;
     let [g, row_lower, row_upper, lower, upper] =
         [qp.gradient(), &c.row_lower, &c.row_upper, &c.lower, &c.upper]
             .map(|values| to_array(py, values));
@@ -35,8 +57,11 @@ pub fn read(py: Python<'_>, path: PathBuf, relax: bool) -> PyResult<Bound<'_, Py
         model.maximize,
         model.name,
         model.column_names,
-        model.row_names,
+        row_names,
         model.warnings,
+        py.None(),
+        py.None(),
+        quadratic_rows,
     );
     let (data, rest) = (data.into_pyobject(py)?, rest.into_pyobject(py)?);
     PyTuple::new(py, data.iter().chain(&rest).collect::<Vec<_>>())
@@ -66,7 +91,12 @@ pub fn write<'py>(
         l1: [given(6), given(7)],
         set: None,
     };
-    let terms = Terms { constant: problem.getattr("constant")?.extract()?, ..Terms::default() };
+    let quadratic_rows = Some(Arc::new(problem.getattr("quadratic_rows")?.unbind()));
+    let terms = Terms {
+        constant: problem.getattr("constant")?.extract()?,
+        quadratic_rows,
+        ..Terms::default()
+    };
     let (qp, [None, None]) = arguments.build::<f64>(terms, &Arc::default())? else {
         return refuse("H and A must have entries to be written, and be no operators".to_owned());
     };

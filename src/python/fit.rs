@@ -2,6 +2,7 @@
 
 use super::answer::Answer;
 use super::arrays::{Object, numbers, refuse, to_array, vector};
+use super::constraints::Stack;
 use super::matrices::{Matrix, explicit, to_sparse};
 use super::options::settings;
 use super::sets::region;
@@ -11,7 +12,7 @@ use crate::error::{ObjectiveError, Result};
 use crate::fit::fit_by;
 use crate::hessian::LinearMap;
 use crate::linalg::SparseMatrix;
-use crate::methods::LevenbergMarquardt;
+use crate::methods::{LevenbergMarquardt, Sqp};
 use crate::problem::{Jacobian, Loss, Residuals};
 use crate::sequential::{Fit, SettledBy};
 use numpy::{PyArray1, PyArrayMethods};
@@ -20,11 +21,17 @@ use pyo3::types::PyDict;
 use std::iter::zip;
 use std::sync::Arc;
 
-struct Callbacks {
+pub struct Callbacks {
     residuals: Py<PyAny>,
     jacobian: Option<Py<PyAny>>,
-    pattern: Option<SparseMatrix<f64>>,
+    pub pattern: Option<SparseMatrix<f64>>,
     watch: Arc<Watch>,
+}
+
+impl Callbacks {
+    pub fn new(residuals: Py<PyAny>, jacobian: Option<Py<PyAny>>, watch: &Arc<Watch>) -> Self {
+        Self { residuals, jacobian, pattern: None, watch: Arc::clone(watch) }
+    }
 }
 
 /// Writes a dense matrix, whose entries lie row by row or column by column.
@@ -157,7 +164,7 @@ impl Fitted {
     }
 }
 
-/// `functions` are those for the residuals and the Jacobian, `cost` is the loss with its scale, and `more` is l1, l1_centre and the set.
+/// `functions` are those for the residuals and the Jacobian, `cost` is the loss with its scale, and `more` is l1, l1_centre, the set and the smooth constraints.
 #[pyfunction]
 #[pyo3(signature = (functions, x0, linear, cost, pattern, more, **options))]
 pub fn fit<'py>(
@@ -166,21 +173,25 @@ pub fn fit<'py>(
     linear: [Option<Object<'py>>; 5],
     cost: (String, f64),
     pattern: Option<&Object<'py>>,
-    more: [Option<Object<'py>>; 3],
+    more: [Option<Object<'py>>; 4],
     options: Option<&Bound<'py, PyDict>>,
 ) -> PyResult<Fitted> {
     let (watch, start) = (Arc::<Watch>::default(), vector::<f64>(x0, "x0", None)?);
     let (settings, n, loss) =
         (settings(options, &watch, None)?, start.len(), loss(&cost.0, cost.1)?);
-    let [weights, centres, set] = more.each_ref().map(Option::as_ref);
+    let [weights, centres, set, smooth] = more.each_ref().map(Option::as_ref);
     let (set, l1) = (region(&linear, set, n, &watch)?, l1_term([weights, centres], n, None)?);
     let pattern = pattern.map(|pattern| explicit(pattern, "jac_sparsity", None, n)).transpose()?;
-    let callbacks = Callbacks {
-        residuals: functions.0,
-        jacobian: functions.1,
-        pattern,
-        watch: Arc::clone(&watch),
-    };
+    let callbacks = Callbacks { pattern, ..Callbacks::new(functions.0, functions.1, &watch) };
+    if let Some(smooth) = smooth {
+        let (mut method, smooth) =
+            (l1.into_iter().fold(Sqp::new(set).loss(loss), Sqp::l1), Stack::read(smooth, &watch)?);
+        return watch
+            .run(x0.py(), settings.threads, move || {
+                method.fit(callbacks, smooth, &start, &settings)
+            })
+            .map(Fitted);
+    }
     let solve = || {
         fit_by(
             &mut l1

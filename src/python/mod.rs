@@ -3,6 +3,7 @@
 mod answer;
 mod arrays;
 mod batch;
+mod constraints;
 mod files;
 mod fit;
 mod lockstep;

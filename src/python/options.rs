@@ -22,6 +22,7 @@ pub struct Terms {
     pub constant: f64,
     pub assume_convex: bool,
     pub soft_rows: Option<SoftRows>,
+    pub quadratic_rows: Option<Arc<Py<PyAny>>>,
 }
 
 /// The settings, which stop for the watch. `terms` takes the problem's own keywords, where those are allowed. None is
@@ -68,13 +69,17 @@ pub fn settings(
                 callback = Some(Arc::new(value.clone().unbind()))
             }
             ("callback", _) => return Err(wrong("callable")),
-            ("constant" | "assume_convex" | "soft_rows", Some(_)) if value.is_none() => {}
+            ("constant" | "assume_convex" | "soft_rows" | "quadratic_rows", Some(_))
+                if value.is_none() => {}
             ("constant", Some(terms)) => terms.constant = number()?,
             ("assume_convex", Some(terms)) => terms.assume_convex = value.is_truthy()?,
             ("soft_rows", Some(terms)) => terms.soft_rows = Some(SoftRows::read(&value)?),
+            ("quadratic_rows", Some(terms)) => {
+                terms.quadratic_rows = Some(Arc::new(value.clone().unbind()))
+            }
             (_, terms) => {
                 let more = if terms.is_some() {
-                    ", constant, assume_convex, soft_rows, l1, l1_centre"
+                    ", constant, assume_convex, soft_rows, quadratic_rows, l1, l1_centre"
                 } else {
                     ""
                 };

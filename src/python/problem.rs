@@ -1,16 +1,18 @@
 //! The arguments of a quadratic program.
 
 use super::arrays::{BOUNDS, Object, ROW_SIDES, Real, is_single, refuse, sides, vector};
+use super::constraints::with_quadratic_rows;
 use super::matrices::{AnyHessian, Matrix, low_rank};
 use super::options::Terms;
 use super::terms::l1_term;
-use super::watch::{Watch, exception};
-use crate::error::Result;
+use super::watch::{Watch, exception, message};
+use crate::error::{Error, Result};
 use crate::hessian::SparseHessian;
 use crate::hessian::probe::shows_asymmetry;
 use crate::linalg::SparseMatrix;
-use crate::problem::{L1Term, Qp};
+use crate::problem::{L1Term, Qp, QpBuilder};
 use crate::sets::{Constraints, Side};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use std::sync::Arc;
 
@@ -82,6 +84,7 @@ impl<'a, 'py> Linear<'a, 'py> {
                     lower,
                     upper,
                     set: None,
+                    quadratics: Default::default(),
                 }
             }
             Err(map) => {
@@ -118,10 +121,28 @@ pub fn hessian<T: Real>(
     n: usize,
     watch: &Arc<Watch>,
 ) -> PyResult<(AnyHessian<T>, Original)> {
+    hessian_named(object, "H", n, watch)
+}
+
+/// The same for any symmetric matrix.
+pub fn hessian_named<T: Real>(
+    object: Option<&Object>,
+    name: &'static str,
+    n: usize,
+    watch: &Arc<Watch>,
+) -> PyResult<(AnyHessian<T>, Original)> {
+    let (letter, other) = if name.len() == 1 { (name, "g") } else { ("hess", "x") };
+    let renamed = |error: Error| match error {
+        Error::Asymmetric { .. } => PyValueError::new_err(message(&error).replace('H', letter)),
+        other => exception(other),
+    };
     let Some(object) = object else { return Ok((Arc::new(SparseHessian::zeros(n)), None)) };
-    let matrix = Matrix::read(object, "H", watch)?;
+    let matrix = Matrix::read(object, name, watch)?;
     if matrix.shape().0 == matrix.shape().1 && matrix.shape().0 != n {
-        return refuse(format!("H has shape {:?}, but g has length {n}", matrix.shape()));
+        return refuse(format!(
+            "{name} has shape {:?}, but {other} has length {n}",
+            matrix.shape()
+        ));
     }
     let operator = matrix.operator();
     if operator.is_some()
@@ -129,13 +150,13 @@ pub fn hessian<T: Real>(
     {
         return Ok((hessian, operator));
     }
-    let hessian = matrix.checked("H", Some(n), n)?.into_hessian().map_err(exception)?;
+    let hessian = matrix.checked(name, Some(n), n)?.into_hessian().map_err(renamed)?;
     if operator.is_some() && watch.finish(Ok(shows_asymmetry(&hessian)))? {
         let evidence = match hessian.columns(&[], &mut []) {
             true => "mirror entries of H.columns differ",
             false => "u @ H @ v and v @ H @ u differ",
         };
-        return refuse(format!("H is not symmetric: {evidence}"));
+        return refuse(format!("H is not symmetric: {evidence}").replace('H', letter));
     }
     Ok((hessian, operator))
 }
@@ -145,7 +166,7 @@ pub fn assemble<T: Real>(
     gradient: &[T],
     constraints: Constraints<T>,
     (terms, l1): (&Terms, Option<L1Term<T>>),
-) -> Result<AnyQp<T>> {
+) -> QpBuilder<T, AnyHessian<T>> {
     let builder =
         Qp::with_constraints(hessian, gradient, constraints).constant(T::of(terms.constant));
     let builder = l1.into_iter().fold(builder, |builder, l1| builder.l1(l1.weights, l1.centres));
@@ -154,7 +175,7 @@ pub fn assemble<T: Real>(
         Some((penalty, None)) => builder.soft_rows(penalty),
         None => builder,
     };
-    if terms.assume_convex { builder.assume_convex() } else { builder }.build()
+    if terms.assume_convex { builder.assume_convex() } else { builder }
 }
 
 impl Arguments<'_, '_> {
@@ -184,9 +205,11 @@ impl Arguments<'_, '_> {
             .iter()
             .try_for_each(|soft| soft.ensure_count::<T>(constraints.row_count()))?;
         let l1 = l1_term(self.l1, gradient.len(), None)?;
-        Ok((
-            assemble(hessian, &gradient, constraints, (&terms, l1)).map_err(exception)?,
-            [of_hessian, of_rows],
-        ))
+        let mut builder = assemble(hessian, &gradient, constraints, (&terms, l1));
+        if let Some(rows) = &terms.quadratic_rows {
+            builder =
+                with_quadratic_rows(builder, rows.bind(self.gradient.py()), gradient.len(), watch)?;
+        }
+        Ok((builder.build().map_err(exception)?, [of_hessian, of_rows]))
     }
 }

@@ -2,13 +2,14 @@
 
 use super::answer::Answer;
 use super::arrays::{Object, numbers, refuse, to_array, vector};
+use super::constraints::Stack;
 use super::options::settings;
 use super::sets::region;
 use super::terms::l1_term;
 use super::watch::{RAISED, Watch};
 use crate::error::{ObjectiveError, Result};
 use crate::hessian::{SecantModel, Structure};
-use crate::methods::{QuasiNewton, SmoothMethod, TrustRegion};
+use crate::methods::{QuasiNewton, SmoothMethod, Sqp, TrustRegion};
 use crate::minimize::{minimize_by, refusal};
 use crate::problem::{Algorithm, Objective, Settings, Solution};
 use numpy::PyArray1;
@@ -106,6 +107,7 @@ pub struct Choices<'py> {
     l1: Option<Object<'py>>,
     l1_centre: Option<Object<'py>>,
     set: Option<Object<'py>>,
+    smooth: Option<Object<'py>>,
 }
 
 fn positive(given: &Option<Object>, name: &str, n: usize) -> PyResult<Option<Vec<f64>>> {
@@ -146,8 +148,17 @@ pub fn minimize<'py>(
     let (watch, start) = (Arc::<Watch>::default(), vector::<f64>(x0, "x0", None)?);
     let (settings, n) = (settings(options, &watch, None)?, start.len());
 
-    let Choices { has_gradient, eps, finite_diff_rel_step, x_scale, maxcor, l1, l1_centre, set } =
-        choices;
+    let Choices {
+        has_gradient,
+        eps,
+        finite_diff_rel_step,
+        x_scale,
+        maxcor,
+        l1,
+        l1_centre,
+        set,
+        smooth,
+    } = choices;
     let (mut set, l1) = (
         region(&linear, set.as_ref(), n, &watch)?,
         l1_term([l1.as_ref(), l1_centre.as_ref()], n, None)?,
@@ -157,6 +168,15 @@ pub fn minimize<'py>(
     let steps = relative.or(positive(&eps, "eps", n)?.map(|steps| (steps, false)));
     let sizes = positive(&x_scale, "x_scale", n)?;
     let mut objective = Callbacks { evaluate, has_gradient, product, steps, watch: &watch };
+    if let Some(smooth) = smooth {
+        let (smooth, method) =
+            (Stack::read(&smooth, &watch)?, maxcor.into_iter().fold(Sqp::new(set), Sqp::memory));
+        let mut method = l1.into_iter().fold(sizes.iter().fold(method, Sqp::sizes), Sqp::l1);
+        let solution = watch.run(x0.py(), settings.threads, || {
+            method.minimize(objective, smooth, &start, &settings)
+        })?;
+        return Ok((Answer::new(solution), to_array(x0.py(), method.gradient()), Vec::new()));
+    }
     macro_rules! quasi_newton {
         ($method:expr) => {{
             let method = maxcor.into_iter().fold($method, QuasiNewton::memory);

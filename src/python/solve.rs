@@ -12,7 +12,8 @@ use crate::error::Result;
 use crate::hessian::LinearMap;
 use crate::least_squares::{lasso, least_squares_under};
 use crate::problem::{Algorithm, QpRef, Settings, Solution};
-use crate::solver::{Worker, solve_from};
+use crate::solve::solve_from;
+use crate::solver::Worker;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use std::cell::Cell;
@@ -35,6 +36,9 @@ thread_local! {
 ///
 /// l1 and l1_centre add sum(l1 * abs(x - l1_centre)) to the objective. set is a Ball or another of the package's sets, in place of
 /// rows and bounds.
+///
+/// quadratic_rows is a list of (Q, q, lower, upper), each for lower <= x.T Q x / 2 + q.T x <= upper. Their multipliers follow those
+/// of A in y.
 ///
 /// warm_start is an earlier Solution, or an x. The other keywords are the fields of `Options`: constant, assume_convex,
 /// soft_rows, method, abs_tol, rel_tol, max_iterations, time_limit, threads, starts, memory_limit, verbose and callback.
@@ -87,7 +91,7 @@ fn solve_as<T: Real>(
         && settings.callback.is_none();
     watch.expect(qp.view());
     let solution = watch.run(arguments.gradient.py(), settings.threads, || {
-        match is_plain && n <= SMALL.0 && m <= SMALL.1 {
+        match is_plain && !qp.constraints().has_quadratic_rows() && n <= SMALL.0 && m <= SMALL.1 {
             true => solve_small(qp.view(), settings),
             false => solve_from(&qp, &guess.view(), &settings),
         }

@@ -5,7 +5,10 @@ mod inexact;
 mod inside;
 mod multipliers;
 mod quasi_newton;
+mod secant;
+mod sqp;
 mod step_problem;
 
 pub use fit::{Fit, Fitting, LevenbergMarquardt, Refinement, SettledBy, Uncertainty};
 pub use quasi_newton::QuasiNewton;
+pub use sqp::{Constrained, QuadraticSqp, Sqp};

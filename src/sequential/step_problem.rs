@@ -66,14 +66,18 @@ pub struct StepProblem<T> {
 
 impl<T: Scalar> StepProblem<T> {
     pub fn new(c: &Constraints<T>, limits: &Limits) -> Self {
-        let mut settings = Settings::default().rel_tol(T::epsilon().wide().powf(TOLERANCE));
-        (settings.backends, settings.is_bounded) = (limits.backends.clone(), true);
         let (origin, reduced, multipliers) = Default::default();
         // A fixed variable takes no step, and its units must not bear on the rows.
         let (mut shifted, is_fixed) = (c.clone(), |j: usize| c.lower[j] == c.upper[j]);
         shifted.rows.map_entries(|_, j, a| if is_fixed(j) { T::zero() } else { a });
         shifted.normals.map_entries(|j, _, a| if is_fixed(j) { T::zero() } else { a });
-        Self { sequence: Sequence::new(settings), shifted, origin, reduced, multipliers }
+        Self {
+            sequence: Sequence::new(for_steps::<T>(limits)),
+            shifted,
+            origin,
+            reduced,
+            multipliers,
+        }
     }
 
     /// Takes on the deadline of a solve.
@@ -93,7 +97,7 @@ impl<T: Scalar> StepProblem<T> {
         x: &[T],
         target: &mut Target<T>,
     ) -> Result<bool> {
-        self.shift(c, x);
+        shift(c, x, &mut self.shifted);
         match self.solve_shifted(c, model, x, target) {
             // Rows that contradict each other within the tolerance are left as x has them.
             Err(Error::EmptySet) if c.meets_rows(x) && self.widen() => {
@@ -195,28 +199,42 @@ impl<T: Scalar> StepProblem<T> {
         let Constraints { row_lower, row_upper, .. } = &mut self.shifted;
         let missed = zip(row_lower, row_upper)
             .filter(|(lower, upper)| **lower > T::zero() || **upper < T::zero());
-        let widen = |(lower, upper): (&mut T, &mut T)| match lower == upper {
-            true => (*lower, *upper) = (T::zero(), T::zero()),
-            false => (*lower, *upper) = (lower.min(T::zero()), upper.max(T::zero())),
-        };
-        missed.map(widen).count() > 0
+        missed.map(|(lower, upper)| admit_zero(lower, upper)).count() > 0
     }
+}
 
-    fn shift(&mut self, c: &Constraints<T>, x: &[T]) {
-        let Constraints { lower, upper, row_lower, row_upper, .. } = &mut self.shifted;
-        for (j, &x) in x.iter().enumerate() {
-            (lower[j], upper[j]) = (c.lower[j] - x, c.upper[j] - x);
-        }
-        for i in 0..c.row_count() {
-            let (value, terms) = c.normals.column_dot_with_size(i, x);
-            // Sides of mere rounding would contradict each other in dependent rows.
-            let left = |side: T| {
-                Some(side - value)
-                    .filter(|left| left.abs() > ulps::<T>(AT_SIDE) * terms)
-                    .unwrap_or_default()
-            };
-            (row_lower[i], row_upper[i]) = (left(c.row_lower[i]), left(c.row_upper[i]));
-        }
+/// The settings of the solver of steps.
+pub fn for_steps<T: Scalar>(limits: &Limits) -> Settings {
+    let mut settings = Settings::default().rel_tol(T::epsilon().wide().powf(TOLERANCE));
+    (settings.backends, settings.is_bounded, settings.is_first_order) =
+        (limits.backends.clone(), true, true);
+    settings
+}
+
+/// Moves the sides of a row as little as lets a step of zero meet it.
+pub fn admit_zero<T: Scalar>(lower: &mut T, upper: &mut T) {
+    (*lower, *upper) = if lower == upper {
+        (T::zero(), T::zero())
+    } else {
+        (lower.min(T::zero()), upper.max(T::zero()))
+    };
+}
+
+/// Writes the sides that a step from x has.
+pub fn shift<T: Scalar>(c: &Constraints<T>, x: &[T], shifted: &mut Constraints<T>) {
+    let Constraints { lower, upper, row_lower, row_upper, .. } = shifted;
+    for (j, &x) in x.iter().enumerate() {
+        (lower[j], upper[j]) = (c.lower[j] - x, c.upper[j] - x);
+    }
+    for i in 0..c.row_count() {
+        let (value, terms) = c.normals.column_dot_with_size(i, x);
+        // Sides of mere rounding would contradict each other in dependent rows.
+        let left = |side: T| {
+            Some(side - value)
+                .filter(|left| left.abs() > ulps::<T>(AT_SIDE) * terms)
+                .unwrap_or_default()
+        };
+        (row_lower[i], row_upper[i]) = (left(c.row_lower[i]), left(c.row_upper[i]));
     }
 }
 

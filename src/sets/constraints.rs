@@ -3,6 +3,7 @@
 use super::FeasibleSet;
 use super::face::{Activity, Face};
 use super::operator_rows::{OperatorRows, ensure_usable};
+use super::quadratic_rows::QuadraticRows;
 use super::ratio_test::{first_blocking, longest_in_box, step_to_bound};
 use super::shared::SharedSet;
 use super::side::{Side, Sides, overwrite};
@@ -35,6 +36,8 @@ pub struct Constraints<T = f64> {
     pub(crate) upper: Vec<T>,
     /// A user's set, which then stands in for all the rest.
     pub(crate) set: Option<SharedSet<T>>,
+    /// What some rows have beside their entries. Only a [`Qp`](crate::Qp) has any.
+    pub(crate) quadratics: QuadraticRows<T>,
 }
 
 impl<T: Scalar> Constraints<T> {
@@ -49,6 +52,7 @@ impl<T: Scalar> Constraints<T> {
             lower: vec![T::neg_infinity(); dim],
             upper: vec![T::infinity(); dim],
             set: None,
+            quadratics: QuadraticRows::default(),
         }
     }
 
@@ -184,6 +188,7 @@ impl<T: Scalar> Constraints<T> {
             lower: pick(&self.lower, variables),
             upper: pick(&self.upper, variables),
             set: None,
+            quadratics: QuadraticRows::default(),
         })
     }
 
@@ -221,17 +226,34 @@ impl<T: Scalar> Constraints<T> {
         self.set.as_ref().map_or(Ok(()), |_| Err(not_applicable(part, reason)))
     }
 
-    /// Whether all of A is in [`rows`](Self::rows), and there is neither an operator nor a [set](Self::set).
+    /// Whether all of A is in [`rows`](Self::rows), and there is no operator, no [set](Self::set) and no quadratic row.
     #[inline]
     pub fn has_explicit_rows(&self) -> bool {
-        self.operators.is_empty() && self.set.is_none()
+        self.operators.is_empty() && self.set.is_none() && !self.has_quadratic_rows()
     }
 
-    /// Refuses an operator's rows too.
+    /// Whether some rows are [quadratic](crate::QpBuilder::quadratic_row). [`rows`](Self::rows) has only their linear terms.
+    #[inline]
+    pub fn has_quadratic_rows(&self) -> bool {
+        !self.quadratics.all.is_empty()
+    }
+
+    /// Refuses such rows in the name of a part.
+    pub(crate) fn ensure_flat(&self, part: &'static str) -> Result<()> {
+        let reason = "the problem has quadratic rows; `solve` and a `Solver` take those, with the method auto";
+        if self.has_quadratic_rows() { Err(not_applicable(part, reason)) } else { Ok(()) }
+    }
+
+    /// Refuses those, a set, and an operator's rows.
     pub(crate) fn ensure_entries(&self, part: &'static str) -> Result<()> {
+        self.ensure_flat(part).and_then(|()| self.ensure_stored(part))
+    }
+
+    /// Refuses the last two alone.
+    pub(crate) fn ensure_stored(&self, part: &'static str) -> Result<()> {
         self.ensure_linear(part)?;
         let reason = "it needs the entries of A, and an operator gives only products; the augmented-lagrangian method takes those";
-        if self.has_explicit_rows() { Ok(()) } else { Err(not_applicable(part, reason)) }
+        if self.operators.is_empty() { Ok(()) } else { Err(not_applicable(part, reason)) }
     }
 
     /// `out = A x`, whether A has entries or not.

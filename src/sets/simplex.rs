@@ -44,6 +44,7 @@ impl<T: Scalar> Simplex<T> {
         Self(BoxWithRow::from_constraints(Constraints {
             operators: Default::default(),
             set: None,
+            quadratics: Default::default(),
             rows: normals.transpose(),
             normals,
             row_lower: vec![least],

@@ -24,12 +24,14 @@ pub fn fit_through_gram<T: Scalar>(
     let problem =
         qp.l1.iter().fold(builder, |builder, l1| builder.l1(l1.weights(), l1.centres())).build()?;
     let (budget, fallback) = match settings.algorithm {
-        _ if c.row_count() > 0 || qp.l1.is_some() => return super::solve_with(&problem, settings),
+        _ if c.row_count() > 0 || qp.l1.is_some() => {
+            return Chain::named(settings.algorithm).solve(&problem, settings);
+        }
         Algorithm::Auto if gram.map().matrix().is_some() => {
             (NEWTON_STEPS, Chain::named(Algorithm::Auto))
         }
         Algorithm::SemismoothNewton => (usize::MAX, Chain::new()),
-        _ => return super::solve_with(&problem, settings),
+        _ => return Chain::named(settings.algorithm).solve(&problem, settings),
     };
     let bounds = Bounds::new(c.dim(), &c.lower, &c.upper)?;
     let newton =

@@ -1,4 +1,4 @@
-//! All of a [`Solver`](super::Solver) but its problem, and so free of the Hessian's type.
+//! All of a [`Solver`](crate::Solver) but its problem, and so free of the Hessian's type.
 
 use super::derivatives::Derivatives;
 use crate::context::Context;
@@ -69,8 +69,13 @@ impl<T: Scalar> Sequence<T> {
 
     /// As [`Settings::work_within`], from the next solve on.
     pub fn work_within(&mut self, context: Context) {
-        self.settings.work_within(context);
-        self.driver.iter_mut().for_each(|driver| driver.settings.work_within(context));
+        self.change_settings(|settings| settings.work_within(context));
+    }
+
+    /// Changes the tolerances or the limits, and keeps all else.
+    pub fn change_settings(&mut self, change: impl Fn(&mut Settings)) {
+        change(&mut self.settings);
+        self.driver.iter_mut().for_each(|driver| change(&mut driver.settings));
     }
 
     pub fn set_chain(&mut self, chain: Chain<T>) {
@@ -186,6 +191,21 @@ impl<T: Scalar> Sequence<T> {
         if self.unchanged.x.is_empty() {
             self.unchanged.reset(qp.shape());
         }
+        self.is_current = true;
+        Ok(self.solution.insert(solution))
+    }
+
+    /// The same by an engine for a wider class, which gets the settings and the user's own chain.
+    pub fn solve_by(
+        &mut self,
+        guess: Option<&WarmStart<T>>,
+        solve: impl FnOnce(&WarmStart<T>, (&Settings, Option<&Chain<T>>)) -> Result<Solution<T>>,
+    ) -> Result<&Solution<T>> {
+        let last =
+            self.solution.as_ref().filter(|last| last.certificate.is_none()).map(WarmStart::from);
+        let from = guess.copied().or(last.filter(WarmStart::is_finite)).unwrap_or_default();
+        let solution =
+            solve(&from, (&self.settings, self.chain.as_ref().filter(|_| self.has_own_chain)))?;
         self.is_current = true;
         Ok(self.solution.insert(solution))
     }

@@ -16,7 +16,9 @@ pub fn ensure_fit<T: Scalar>(qp: &QpRef<T>, own: Problem<T>) -> Result<()> {
     let keeps_all = match own {
         // Only a chain can hand that out.
         Problem::Quadratic(own) if own.findings.is_some() => true,
+        Problem::Smooth(Smooth { region: Region::Curved(..), .. }) => false,
         Problem::Quadratic(QpRef { constraints: own, .. })
+        | Problem::QuadraticRows(QpRef { constraints: own, .. })
         | Problem::Fit(LinearFit { constraints: own, .. })
         | Problem::Smooth(Smooth {
             region: Region::Linear(own) | Region::Kinked(own, _), ..

@@ -307,6 +307,7 @@ impl<T: Scalar> Chain<T> {
         qp: QpRef<T>,
         from: &WarmStart<T>,
     ) -> Result<Status> {
+        qp.constraints.ensure_flat("a chain")?;
         cache.begin();
         let qp = QpRef { findings: Some(&cache.findings), ..qp };
         run::watching(qp, |qp| {

@@ -33,6 +33,8 @@ pub struct Report<'a> {
     x: Vec<f64>,
     y: Vec<f64>,
     z: Vec<f64>,
+    /// The rows that a point of least violation misses.
+    missed_rows: Vec<usize>,
     certificate: Option<Proof>,
     conflict: Option<Members<'a>>,
     runaway: Option<Vec<usize>>,
@@ -153,6 +155,7 @@ impl<'a> Report<'a> {
             x: wide(&solution.x),
             y: wide(&solution.y),
             z: wide(&solution.z),
+            missed_rows: solution.gave_way().collect(),
             certificate: match &solution.certificate {
                 Some(Certificate::Infeasible { y, z }) => {
                     Some(Proof::Infeasible { y: wide(y), z: wide(z) })

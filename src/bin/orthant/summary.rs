@@ -36,6 +36,12 @@ pub fn write<T: Scalar>(
             let rest = (more > 0).then(|| format!("  and {more} more; --json lists them all"));
             summary.line("conflict", shown.chain(rest.as_deref()).collect::<Vec<_>>().join("\n"))
         }
+        (Status::Infeasible, _) if model.qp.constraints().has_quadratic_rows() => {
+            summary.line("hint", "--json prints the proof")
+        }
+        (Status::LocallyInfeasible, _) => {
+            summary.line("hint", "--starts tries other starting points")
+        }
         (Status::Infeasible, _) => {
             summary.line("hint", "--explain names the rows at fault; --json prints the proof")
         }

@@ -3,7 +3,8 @@
 use super::Parser;
 use super::keywords::Section;
 use super::lexer::{SEMICOLON, is_balanced};
-use crate::io::fields::{Fault, QUADRATIC_CONSTRAINT, accumulate};
+use crate::io::fields::{Fault, accumulate};
+use crate::io::tables::Tables;
 use crate::io::warning::WarningKind;
 
 /// Where terms go.
@@ -113,8 +114,9 @@ impl<'a> Parser<'a> {
         }
         match target {
             _ if matches!(self.lexer.peek(), Some(b'^' | b'*')) => {
-                self.ensure_objective(target)?;
+                let first = self.tables.triangle.len();
                 self.product(j, 2.0 * coefficient)?;
+                self.place_products(target, first);
             }
             Target::Objective => self.tables.columns.all[j].add_cost(coefficient),
             Target::Row(factor) if coefficient != 0.0 => {
@@ -129,17 +131,18 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn ensure_objective(&self, target: Target) -> Result<(), Fault> {
-        match (target, self.label) {
-            (Target::Objective, _) => Ok(()),
-            (_, "") => Err(format!("this row is {QUADRATIC_CONSTRAINT}")),
-            (_, name) => Err(format!("the row `{name}` is {QUADRATIC_CONSTRAINT}")),
+    /// Quadratic terms are read as the objective's. This moves those from `first` on to the row, if they are a row's.
+    fn place_products(&mut self, target: Target, first: usize) {
+        if let Target::Row(factor) = target {
+            let Tables { rows, triangle, squares, .. } = &mut self.tables;
+            squares.extend(
+                triangle.drain(first..).map(|(i, j, q)| (rows.len() as u32, (i, j, factor * q))),
+            );
         }
     }
 
     /// Quadratic terms, after the opening bracket.
     fn brackets(&mut self, target: Target, mut factor: f64) -> Result<(), Fault> {
-        self.ensure_objective(target)?;
         let (first, mut is_first) = (self.tables.triangle.len(), true);
         while !self.lexer.eat(b']') {
             let sign = self.lexer.sign().or(std::mem::take(&mut is_first).then_some(1.0));
@@ -151,6 +154,8 @@ impl<'a> Parser<'a> {
         if self.lexer.eat(b'/') {
             let divisor = self.lexer.number()?.filter(|divisor| divisor.is_normal());
             factor *= 2.0 / divisor.ok_or("only a number may follow `] /`; write `] / 2`")?;
+        } else if target != Target::Objective {
+            factor *= 2.0;
         } else {
             factor *= 2.0;
             self.tables.warnings.add(WarningKind::QuadraticConvention, self.lexer.last_line, || {
@@ -160,7 +165,9 @@ impl<'a> Parser<'a> {
         }
         self.tables.triangle[first..]
             .iter_mut()
-            .try_for_each(|entry| finite(entry.2 * factor).map(|h| entry.2 = h))
+            .try_for_each(|entry| finite(entry.2 * factor).map(|h| entry.2 = h))?;
+        self.place_products(target, first);
+        Ok(())
     }
 
     /// The rest of a term of `xᵀHx`, after its first variable.

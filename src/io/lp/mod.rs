@@ -248,7 +248,7 @@ impl<'a> Parser<'a> {
     fn row(&mut self) -> Result<(), Fault> {
         const RELATION: &str = "`+`, `-`, or a relation such as `<=`";
         self.label = self.lexer.label().unwrap_or("");
-        let first = self.tables.entries.len();
+        let (first, first_square) = (self.tables.entries.len(), self.tables.squares.len());
         let left = self.sum(Target::Row(1.0), Extent::Any)?;
         let relation = self.lexer.relation().ok_or_else(|| self.lexer.unexpected(RELATION))?;
         let may_be_range = left.has_terms && !left.has_variables;
@@ -271,6 +271,9 @@ impl<'a> Parser<'a> {
         let mut interval = (f64::NEG_INFINITY, f64::INFINITY);
         if may_be_range && right.has_variables {
             self.tables.entries[first..].iter_mut().for_each(|entry| entry.2 = -entry.2);
+            self.tables.squares[first_square..]
+                .iter_mut()
+                .for_each(|(_, entry)| entry.2 = -entry.2);
             narrow(
                 &mut interval,
                 relation.reversed(),

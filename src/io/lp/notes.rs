@@ -47,11 +47,14 @@ impl Notes {
     }
 
     pub fn apply_at_end(&self, tables: &mut Tables) {
-        let Tables { columns, entries, triangle, constant, .. } = tables;
+        let Tables { columns, entries, triangle, squares, constant, .. } = tables;
         let last = columns.all.len().saturating_sub(1) as u32;
         if self.has_constant
             && entries.iter().all(|entry| entry.1 != last)
-            && triangle.iter().all(|entry| entry.0 != last && entry.1 != last)
+            && triangle
+                .iter()
+                .chain(squares.iter().map(|square| &square.1))
+                .all(|entry| entry.0 != last && entry.1 != last)
             && let Some(column) = columns.all.pop_if(|column| {
                 (column.lower, column.upper) == (Some(1.0), Some(1.0)) && !column.is_semicontinuous
             })
@@ -61,13 +64,19 @@ impl Notes {
     }
 }
 
-fn join_rows(Tables { rows, entries, .. }: &mut Tables, first: usize) {
+fn join_rows(Tables { rows, entries, squares, .. }: &mut Tables, first: usize) {
     let (count, (earlier, last)) = (rows.len(), entries.split_at(first));
     let twin = &earlier[earlier.partition_point(|entry| entry.0 as usize + 2 < count)..];
+    let [of_twin, of_last] =
+        [2, 1].map(|back| squares.partition_point(|square| square.0 as usize + back < count));
     if let [.., lower, upper] = &mut rows[..]
         && let ((least, f64::INFINITY), (f64::NEG_INFINITY, most)) =
             (lower.interval(), upper.interval())
         && least <= most
+        && squares[of_twin..of_last]
+            .iter()
+            .map(|square| square.1)
+            .eq(squares[of_last..].iter().map(|square| square.1))
         && twin
             .iter()
             .map(|entry| (entry.1, entry.2))
@@ -76,5 +85,6 @@ fn join_rows(Tables { rows, entries, .. }: &mut Tables, first: usize) {
         lower.relation = Relation::Between(least, most);
         rows.pop();
         entries.truncate(first);
+        squares.truncate(of_last);
     }
 }

@@ -8,6 +8,7 @@ use crate::io::names::{Register, Spelling};
 use crate::io::warning::{WarningKind, Warnings};
 use crate::io::write::{Named, Source};
 use crate::scalar::Scalar;
+use crate::sets::Square;
 use std::fmt::{self, Write as _};
 use std::io::{self, BufWriter, Write};
 
@@ -180,10 +181,17 @@ fn write_rows<T: Scalar>(
     problem: &mut Named<T>,
     is_all_finite: bool,
     page: &mut Page,
-) -> io::Result<()> {
+) -> Result<()> {
     let Named { qp, columns, rows, register, .. } = problem;
     writeln!(page.out, "Subject To")?;
     for (i, name) in rows.iter().enumerate() {
+        let square = qp
+            .constraints
+            .quadratics
+            .of_row(i)
+            .map(Square::triangle)
+            .transpose()?
+            .unwrap_or_default();
         let mut row = |name: &str, relation: &str, side: f64| {
             page.put(format_args!("{name}:"))?;
             let entries = qp.constraints.normals.column(i);
@@ -192,6 +200,14 @@ fn write_rows<T: Scalar>(
                 _ => entries
                     .clone()
                     .try_for_each(|(j, a)| page.term(a.wide(), format_args!("{}", columns[j])))?,
+            }
+            if !square.is_empty() {
+                page.put(format_args!("+ ["))?;
+                square.iter().try_for_each(|&(i, j, q)| match i == j {
+                    true => page.term(0.5 * q.wide(), format_args!("{} ^2", columns[j])),
+                    false => page.term(q.wide(), format_args!("{} * {}", columns[j], columns[i])),
+                })?;
+                page.put(format_args!("]"))?;
             }
             page.put(format_args!("{relation} {}", Number(side)))?;
             page.end_line()

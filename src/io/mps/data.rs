@@ -98,7 +98,7 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn find_row(&self, name: &str) -> Result<RowKind, Fault> {
+    pub(super) fn find_row(&self, name: &str) -> Result<RowKind, Fault> {
         let last = self.last_row.get();
         let near = (last..last + 2)
             .find(|&i| self.tables.rows.get(i).is_some_and(|row| same(row.name, name)));
@@ -263,10 +263,18 @@ impl<'a> Parser<'a> {
             let near = self.tables.columns.near(&self.last_column, other);
             let i = near.unwrap_or_else(|| self.late_column(other, true));
             let entry = (i as u32, j, coefficient(value)?);
-            let tables = &mut self.tables;
-            let entries =
-                if section == Section::Triangle { &mut tables.triangle } else { &mut tables.full };
-            entries.extend((entry.2 != 0.0).then_some(entry));
+            match section {
+                _ if entry.2 == 0.0 => {}
+                Section::Triangle => self.tables.triangle.push(entry),
+                // QCMATRIX has all of M in `xᵀMx`.
+                Section::Square(row, is_triangle) => {
+                    let factor = if entry.0 == j && !is_triangle { 2.0 } else { 1.0 };
+                    self.tables
+                        .squares
+                        .extend(row.map(|row| (row as u32, (entry.0, j, factor * entry.2))));
+                }
+                _ => self.tables.full.push(entry),
+            }
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ mod write;
 pub use write::write;
 
 use super::columns::{Columns, Cursor};
-use super::fields::{Fault, QUADRATIC_CONSTRAINT, excerpt, unsupported};
+use super::fields::{Fault, excerpt, unsupported};
 use super::tables::Tables;
 use super::warning::WarningKind;
 use crate::error::{Error, Result};
@@ -32,6 +32,8 @@ enum Section {
     Bounds,
     Triangle,
     FullMatrix,
+    /// The quadratic terms of this row, unless it is ignored, and whether they are a triangle.
+    Square(Option<usize>, bool),
     /// What it holds, and its line. It is refused unless it is empty.
     Unsupported(&'static str, usize),
     End,
@@ -243,7 +245,7 @@ impl<'a> Parser<'a> {
             }
             (Section::Sides | Section::Ranges, [_, _, ..]) => self.sides(&fields, section)?,
             (Section::Bounds, [kind, rest @ ..]) if !rest.is_empty() => self.bound(kind, rest)?,
-            (Section::Triangle | Section::FullMatrix, [name, pairs @ ..])
+            (Section::Triangle | Section::FullMatrix | Section::Square(..), [name, pairs @ ..])
                 if matches!(pairs.len(), 2 | 4) =>
             {
                 self.quadratic(name, pairs, section)?;
@@ -298,9 +300,12 @@ impl<'a> Parser<'a> {
             }
             "QUADOBJ" | "QUADS" | "HESSIAN" if bare => Section::Triangle,
             "QSECTION" if bare || argument == self.objective => Section::Triangle,
-            "QSECTION" | "QCMATRIX" | "CSECTION" => {
-                return Err(format!("this is {QUADRATIC_CONSTRAINT}"));
-            }
+            kind @ ("QSECTION" | "QCMATRIX") => match self.find_row(line.trim()[keyword.len()..].trim()).or_else(|_| self.find_row(argument.unwrap_or("")))? {
+    RowKind::Constraint(i) => Section::Square(Some(i), kind == "QSECTION"),
+    RowKind::Ignored => Section::Square(None, false),
+    RowKind::Objective(_) => return Err(format!("{kind} names an objective; list its terms under QMATRIX or QUADOBJ")),
+},
+"CSECTION" => return Err("cones (CSECTION) are not supported; write them as quadratic rows, or use a conic solver".to_owned()),
             "SOS" | "SETS" if bare => Section::Unsupported("special ordered sets (SOS)", self.line),
             "INDICATORS" if bare => {
                 Section::Unsupported("indicator constraints (INDICATORS)", self.line)
@@ -341,7 +346,7 @@ fn unexpected(line: &str, section: Section) -> Fault {
             "a set name, then one or two pairs of a row and a value"
         }
         Section::Bounds => "a bound type, a set name, a column and a value",
-        Section::Triangle | Section::FullMatrix => "two columns and a value",
+        Section::Triangle | Section::FullMatrix | Section::Square(..) => "two columns and a value",
     };
     format!("found `{}`, but expected a known section or {expected}", excerpt(line))
 }

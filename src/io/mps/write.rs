@@ -69,6 +69,16 @@ pub fn write<T: Scalar>(
             problem.columns[i]
         )?)
     })?;
+    for square in &problem.qp.constraints.quadratics.all {
+        writeln!(out, "QCMATRIX {}", problem.rows[square.row])?;
+        for (i, j, q) in square.triangle()? {
+            let (first, second, half) = (&problem.columns[j], &problem.columns[i], 0.5 * q.wide());
+            writeln!(out, " {first} {second} {half:?}")?;
+            if i != j {
+                writeln!(out, " {second} {first} {half:?}")?;
+            }
+        }
+    }
     writeln!(out, "ENDATA")?;
     Ok(out.flush()?)
 }

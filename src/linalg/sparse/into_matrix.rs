@@ -83,7 +83,6 @@ pub fn from_dense<T: Scalar>(
 }
 
 /// From entries that lie column by column.
-#[cfg(feature = "python")]
 pub fn from_columns<T: Scalar>(shape: (usize, usize), entries: &[T]) -> Result<SparseMatrix<T>> {
     compress(
         shape,

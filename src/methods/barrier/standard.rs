@@ -58,6 +58,7 @@ impl<'a, T: Scalar> Standard<'a, T> {
             constraints: Constraints {
                 operators: Default::default(),
                 set: None,
+                quadratics: Default::default(),
                 normals: rows.transpose(),
                 rows,
                 row_lower,

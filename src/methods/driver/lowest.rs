@@ -18,6 +18,12 @@ impl<T: Scalar> Driver<T> {
 
     /// Keeps the method's point if it is the lowest feasible one, in case no answer is found. The solve goes on as without it.
     pub fn note(&mut self, method: &mut dyn Method<T>) -> Result<()> {
+        if method.problem().is_curved() {
+            self.fetch(method)?;
+            self.candidate.dual_ray.clear();
+            let (name, verdict) = (method.name(), self.judge(method.problem())?);
+            self.note_latest(method.problem(), &verdict, name);
+        }
         if !matches!(method.problem(), Problem::Quadratic(_)) {
             return Ok(());
         }
@@ -89,7 +95,9 @@ impl<T: Scalar> Driver<T> {
         }
         let verdict = match problem {
             Problem::Quadratic(qp) => self.judge_for_lowest(qp, name)?,
-            Problem::OverSet(_) | Problem::Fit(_) => self.judge(problem)?,
+            Problem::OverSet(_) | Problem::Fit(_) | Problem::QuadraticRows(_) => {
+                self.judge(problem)?
+            }
             // The objective has not been evaluated, and may be only at a feasible point.
             Problem::Smooth(_) => {
                 let Candidate { x, y, z, .. } = self.candidate.clone();

@@ -44,6 +44,8 @@ pub(crate) struct Driver<T> {
     awaited: f64,
     missed_by: f64,
     began: usize,
+    /// Whether the last point that was checked meets the constraints.
+    is_feasible: bool,
     pub frame: Frame,
     /// The x that the callback last saw.
     shown: Vec<f64>,
@@ -85,6 +87,7 @@ impl<T: Scalar> Driver<T> {
             awaited: 0.0,
             missed_by: 1.0,
             began: 0,
+            is_feasible: false,
             frame: Frame::default(),
             shown: Vec::new(),
             stages: Vec::new(),
@@ -209,6 +212,19 @@ impl<T: Scalar> Driver<T> {
         }
     }
 
+    /// The same, and again from below each saddle that it ends on.
+    pub fn run_below_saddles(
+        &mut self,
+        method: &mut dyn Method<T>,
+        from: &WarmStart<T>,
+    ) -> Result<Status> {
+        let mut ending = self.run(method, from)?;
+        while let Some(below) = self.leave_saddle(ending) {
+            ending = self.run(method, &WarmStart::point(&below))?;
+        }
+        Ok(ending)
+    }
+
     /// Lets `solve` work under the deadline, also between methods. The guess is the answer if nothing better is found.
     pub fn supervise(
         &mut self,
@@ -283,12 +299,15 @@ impl<T: Scalar> Driver<T> {
         method: &mut dyn Method<T>,
         from: &WarmStart<T>,
     ) -> Result<Option<Status>> {
+        let name = method.name();
+        if let Problem::Quadratic(qp) = method.problem() {
+            qp.constraints.ensure_flat(name)?;
+        }
         from.ensure_shape(method.problem().shape())?;
         (self.doubts, self.pause, self.awaited, self.began) = (0, 0, 0.0, self.iterations);
         match method.start(from, &self.limits) {
             Err(Error::Stopped) => {
                 self.stopped |= self.exhausted().is_none();
-                let name = method.name();
                 self.fall_back_on(from, method.problem(), name)?;
                 return Ok(self.exhausted());
             }
@@ -357,15 +376,20 @@ impl<T: Scalar> Driver<T> {
             verdict = self.judge(method.problem())?;
         }
         let name = method.name();
-        if matches!(method.problem(), Problem::Smooth(_)) {
-            let verdict = self.judge_with_terms(method, last)?.unwrap_or(verdict);
-            // A smooth method only descends, so that its latest point is its best.
-            return Ok(self.keep(name, verdict, true));
+        let (is_smooth, is_curved) =
+            (matches!(method.problem(), Problem::Smooth(_)), method.problem().is_curved());
+        if is_smooth {
+            verdict = self.judge_with_terms(method, last)?.unwrap_or(verdict);
         }
-        if !self.latest.status.is_solved() {
+        // Only the method knows whether a level violation is the end, or a place that it will leave.
+        if self.latest.status == Status::LocallyInfeasible && !last {
+            (self.latest.status, self.latest.misses) = (Status::Stalled, Vec::new());
+        }
+        // A smooth method on linear rows only descends, so that its latest point is its best.
+        if !self.latest.status.is_solved() && (is_curved || !is_smooth) {
             self.note_latest(method.problem(), &verdict, name);
         }
-        Ok(self.keep(name, verdict, false))
+        Ok(self.keep(name, verdict, is_smooth || is_curved))
     }
 
     /// Checks the candidate into `latest`. If the deadline passes meanwhile, it is no answer.
@@ -377,6 +401,7 @@ impl<T: Scalar> Driver<T> {
         if self.settings.is_bounded {
             self.candidate.primal_ray.clear();
         }
+        self.record.checker.is_first_order = self.settings.is_first_order;
         let suspect = self.candidate.suspect.or(problem.suspect());
         let verdict = self.record.checker.check(problem, &self.candidate, &self.limits, latest);
         latest.shortfall.iter_mut().for_each(|shortfall| shortfall.suspect = suspect);
@@ -397,6 +422,7 @@ impl<T: Scalar> Driver<T> {
     ) -> &Solution<T> {
         (self.latest.method, self.latest.iterations, self.missed_by) =
             (name, self.iterations, verdict.excess);
+        self.is_feasible = verdict.is_feasible;
         let is_kept = preferred || self.record.is_nearer(&self.latest, &verdict);
         let (latest, Record { nearest: best, saddle, .. }) = (&mut self.latest, &mut self.record);
         let objective = latest.measures.objective;
@@ -429,7 +455,8 @@ impl<T: Scalar> Driver<T> {
     /// The best answer. Unless it is conclusive, its status is the reason for ending.
     fn take_best(&mut self, ending: Status) -> Solution<T> {
         let mut solution = self.record.take_best(self.limits.tolerances);
-        if !solution.status.is_conclusive() && !ending.is_conclusive() {
+        let is_least = solution.status == Status::LocallyInfeasible;
+        if !solution.status.is_conclusive() && !ending.is_conclusive() && !is_least {
             solution.status = self.exhausted().unwrap_or(ending);
         }
         if solution.status != Status::Stalled {

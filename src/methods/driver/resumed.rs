@@ -33,6 +33,11 @@ impl<T: Scalar> Driver<T> {
         Self { iterations, doubts, pause, ..self }
     }
 
+    /// Whether the last point that was checked meets the constraints, or the one that `finish` would give.
+    pub fn is_feasible(&self, at_end: bool) -> bool {
+        self.is_feasible || (at_end && self.record.lowest().is_some())
+    }
+
     /// Measures the method's point for an observer. A smooth method then goes on exactly as it would have.
     pub fn glance(&mut self, method: &mut dyn Method<T>) -> Result<&Solution<T>> {
         let Problem::Smooth(smooth) = method.problem() else { return self.check(method) };

@@ -118,7 +118,7 @@ impl<T: Scalar> Method<T> for Minimization<'_, T> {
         };
         let is_feasible = match self.method.problem().region {
             Region::Linear(c) | Region::Kinked(c, _) => is_moved && c.meets_rows(x),
-            Region::Set(_) => is_moved,
+            Region::Set(_) | Region::Curved(..) => is_moved,
         };
         if !is_feasible {
             return Ok(false);

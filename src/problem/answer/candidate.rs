@@ -4,7 +4,7 @@ use crate::error::{Result, ensure_size};
 use crate::hessian::{HessianOp, Structure};
 use crate::linalg::SparseMatrix;
 use crate::linalg::vector::{assign, reset};
-use crate::problem::{Certificate, Evaluation, L1Term, QpRef, Solution, Suspect};
+use crate::problem::{Certificate, Evaluation, L1Term, Linearization, QpRef, Solution, Suspect};
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, FeasibleSet};
 
@@ -19,6 +19,8 @@ pub enum Problem<'a, T: Scalar> {
     Smooth(Smooth<'a, T>),
     /// A linear fit, which is checked without its normal equations.
     Fit(LinearFit<'a, T>),
+    /// A quadratic program with [quadratic rows](crate::QpBuilder::quadratic_row). A method that takes those says so by this.
+    QuadraticRows(QpRef<'a, T>),
 }
 
 /// Minimize `½‖Bx − d‖²` under linear constraints.
@@ -59,6 +61,8 @@ pub enum Region<'a, T: Scalar> {
     Set(&'a mut dyn FeasibleSet<T>),
     /// Linear constraints, and an ℓ1 term that counts in the objective. The evaluation leaves it out.
     Kinked(&'a Constraints<T>, &'a L1Term<T>),
+    /// Linear and smooth constraints, evaluated at the point, and any ℓ1 term. The candidate has a multiplier for each row.
+    Curved(&'a Linearization<T>, Option<&'a L1Term<T>>),
 }
 
 impl<'a, T: Scalar> Region<'a, T> {
@@ -70,12 +74,13 @@ impl<'a, T: Scalar> Region<'a, T> {
     pub(crate) fn constraints(&self) -> Option<&'a Constraints<T>> {
         match *self {
             Self::Linear(c) | Self::Kinked(c, _) => Some(c),
+            Self::Curved(rows, _) => Some(&rows.constraints),
             Self::Set(_) => None,
         }
     }
 
     pub(crate) fn l1(&self) -> Option<&'a L1Term<T>> {
-        if let Self::Kinked(_, l1) = *self { Some(l1) } else { None }
+        if let Self::Kinked(_, l1) | Self::Curved(_, Some(l1)) = *self { Some(l1) } else { None }
     }
 }
 
@@ -84,7 +89,7 @@ impl<T: Scalar> Problem<'_, T> {
     pub(crate) fn hessian(&self) -> Option<&dyn HessianOp<T>> {
         match self {
             Self::Smooth(_) | Self::Fit(_) => None,
-            Self::Quadratic(qp) => Some(qp.hessian),
+            Self::Quadratic(qp) | Self::QuadraticRows(qp) => Some(qp.hessian),
             Self::OverSet(problem) => Some(problem.hessian),
         }
     }
@@ -100,10 +105,21 @@ impl<T: Scalar> Problem<'_, T> {
             || matches!(self, Self::Quadratic(qp) if qp.constraints.set().is_some())
     }
 
+    /// Whether some rows are not linear, so that no method keeps to them on its way.
+    pub(crate) fn is_curved(&self) -> bool {
+        matches!(
+            self,
+            Self::QuadraticRows(_) | Self::Smooth(Smooth { region: Region::Curved(..), .. })
+        )
+    }
+
     /// The numbers of variables and of rows.
     pub(crate) fn shape(&self) -> (usize, usize) {
         match self {
-            Self::Quadratic(qp) => qp.shape(),
+            Self::Quadratic(qp) | Self::QuadraticRows(qp) => qp.shape(),
+            Self::Smooth(Smooth { region: Region::Curved(rows, _), .. }) => {
+                (rows.constraints.dim(), rows.constraints.row_count())
+            }
             Self::OverSet(problem) => (problem.hessian.dim(), 0),
             Self::Smooth(Smooth { region: Region::Linear(c) | Region::Kinked(c, _), .. })
             | Self::Fit(LinearFit { constraints: c, .. }) => (c.dim(), c.row_count()),
@@ -122,7 +138,7 @@ pub struct Candidate<T> {
     pub y: Vec<T>,
     /// The multipliers of the bounds.
     pub z: Vec<T>,
-    /// Weights of the rows that may prove infeasibility, or nothing.
+    /// Weights of the rows that may prove infeasibility, or nothing. With rows that are not linear they are for the tangents at x.
     pub dual_ray: Vec<T>,
     /// A direction from x that may prove unboundedness, or nothing.
     pub primal_ray: Vec<T>,

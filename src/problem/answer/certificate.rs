@@ -6,7 +6,8 @@ use crate::scalar::Scalar;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Certificate<T = f64> {
-    /// Farkas's: `Aᵀy + z = 0`, while `Σ lower·w⁺ − upper·w⁻` over w = y and z is positive.
+    /// Farkas's: `Aᵀy + z = 0`, while `Σ lower·w⁺ − upper·w⁻` over w = y and z is positive. A quadratic
+    /// row stands for its tangent at the answer's x, and the weights are then such that `−Σ yᵢQᵢ` is convex.
     Infeasible {
         /// A weight for each row.
         y: Vec<T>,

@@ -74,7 +74,7 @@ pub enum Suspect {
     Noise,
     /// The objective has kept falling while x ran off. That is no proof, so the status is not `unbounded`.
     Unbounded,
-    /// The Jacobian of a fit disagrees with its residuals: see [`check_jacobian`](crate::check_jacobian).
+    /// The Jacobian of a fit or of constraints disagrees with their values: see [`check_jacobian`](crate::check_jacobian).
     Jacobian,
 }
 

@@ -27,6 +27,9 @@ pub enum Status {
     Interrupted,
     /// The method could make no more progress. [`Solution::shortfall`] says what is missing.
     Stalled,
+    /// x violates quadratic or smooth constraints, and no short step makes that less. This is no proof: another start may
+    /// find a feasible point. [`Solution::misses`] says which are violated.
+    LocallyInfeasible,
 }
 
 impl Status {
@@ -52,6 +55,7 @@ impl Status {
             Self::TimeLimit => "time_limit",
             Self::Interrupted => "interrupted",
             Self::Stalled => "stalled",
+            Self::LocallyInfeasible => "locally_infeasible",
         }
     }
 }
@@ -72,12 +76,13 @@ pub struct Solution<T = f64> {
     pub status: Status,
     /// The variables, exactly within their bounds.
     pub x: Vec<T>,
-    /// The multipliers of the rows.
+    /// The multipliers of the rows, and after them those of any [smooth constraints](crate::SmoothConstraints).
     pub y: Vec<T>,
     /// The multipliers of the bounds, together with those of [an ℓ1 term](crate::L1Term).
     pub z: Vec<T>,
     /// By how much each soft row has given way: negative below its lower side, and positive above its upper one. It is zero for a
-    /// row that is met within tolerance, and for a hard row. Without soft rows it is empty.
+    /// row that is met within tolerance, and for a hard row. Without soft rows it is empty, unless the status is
+    /// [`LocallyInfeasible`](Status::LocallyInfeasible): it then has the misses of the hard rows.
     pub misses: Vec<T>,
     /// The objective at x, with its constant, any ℓ1 term and any penalty.
     pub objective: T,
@@ -114,7 +119,7 @@ pub struct Starts {
 }
 
 impl<T: Scalar> Solution<T> {
-    /// The soft rows that have [a miss](Self::misses).
+    /// The rows that have [a miss](Self::misses).
     pub fn gave_way(&self) -> impl Iterator<Item = usize> + '_ {
         (0..self.misses.len()).filter(|&i| self.misses[i] != T::zero())
     }

@@ -84,6 +84,7 @@ impl<'a, T: Scalar> Summary<'a, T> {
             Status::Stationary => ": the optimality conditions hold, but curvature is not known",
             Status::Infeasible => ": no point meets the constraints",
             Status::Unbounded => ": the objective improves without end",
+            Status::LocallyInfeasible => ": no point near this one misses the constraints by less",
             _ => ": this is the best point so far, and not a solution",
         }
     }
@@ -115,6 +116,8 @@ impl<T: Scalar> fmt::Display for Summary<'_, T> {
             let (primal, dual, gap) = (m.primal.value, m.dual.value, m.gap.value);
             line("residuals", &format!("primal {primal:.1e}, dual {dual:.1e}, gap {gap:.1e}"))?;
         }
+        let label =
+            if solution.status == Status::LocallyInfeasible { "missed" } else { "gave way" };
         let mut missed = solution.gave_way().filter(|_| solution.certificate.is_none());
         let miss = |i: usize| {
             format!("{} by {}", Names(self.rows, "row ").of(i), number(solution.misses[i]))
@@ -124,8 +127,8 @@ impl<T: Scalar> fmt::Display for Summary<'_, T> {
             missed.count(),
         ) {
             (first, _) if first.is_empty() => {}
-            (first, 0) => line("gave way", &first)?,
-            (first, more) => line("gave way", &format!("{first}, and {more} more"))?,
+            (first, 0) => line(label, &first)?,
+            (first, more) => line(label, &format!("{first}, and {more} more"))?,
         }
         if let Some(curvature) = solution.rounding_curvature {
             line("curvature", &format!("{curvature:.1e}, which rounding of H explains"))?;

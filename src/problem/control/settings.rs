@@ -134,6 +134,8 @@ pub struct Settings {
     pub(crate) backends: Backends,
     /// Whether the objective is known to be bounded below, so that any ray is an artefact of rounding.
     pub(crate) is_bounded: bool,
+    /// Whether a stationary point will do for an indefinite H, as in a step of another method.
+    pub(crate) is_first_order: bool,
 }
 
 impl Default for Settings {
@@ -152,6 +154,7 @@ impl Default for Settings {
             shows_point: false,
             backends: Backends::default(),
             is_bounded: false,
+            is_first_order: false,
         }
     }
 }

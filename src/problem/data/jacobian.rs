@@ -1,10 +1,10 @@
 //! The derivative of a vector of functions.
 
-use crate::error::{Result, ensure_size};
+use crate::error::{Result, ensure_size, not_applicable};
 use crate::hessian::LinearMap;
 use crate::linalg::dense::{add_combination, columns};
 use crate::linalg::vector::{assign, combine, dot, reset, safe_norm, update, zeros};
-use crate::linalg::{IntoMatrix, Random, SparseMatrix};
+use crate::linalg::{IntoMatrix, Random, SparseMatrix, from_columns};
 use crate::scalar::Scalar;
 use std::fmt;
 use std::iter::zip;
@@ -20,7 +20,8 @@ const CHEAP: f64 = 3e7;
 const DENSE: f64 = 0.1;
 const NARROW: usize = 32;
 
-/// Where [`Residuals`](crate::Residuals) write their Jacobian, which has a row for each residual and a column for each parameter.
+/// Where [`Residuals`](crate::Residuals) or [`SmoothConstraints`](crate::SmoothConstraints) write their Jacobian, which has a row for
+/// each function and a column for each variable.
 /// If none is written, differences stand in.
 #[derive(Clone, Default)]
 pub struct Jacobian<T: Scalar = f64> {
@@ -112,6 +113,35 @@ impl<T: Scalar> Jacobian<T> {
                 self.apply(&axis, out);
             }
         }
+    }
+
+    /// The entries. Zeros are kept only in a sparse one. An operator takes a product for each row.
+    pub(crate) fn to_sparse(&self) -> Result<SparseMatrix<T>> {
+        let (m, n) = self.shape;
+        let mut entries = Vec::new();
+        match &self.form {
+            Form::Sparse(matrix) => return Ok(matrix.clone()),
+            Form::Dense => return from_columns(self.shape, &self.dense),
+            Form::Unknown => {
+                return Err(not_applicable("a linearization", "the functions give no Jacobian"));
+            }
+            Form::Products(..) => {}
+        }
+        let (mut axis, mut row) = (zeros(m), zeros(n));
+        for i in 0..m {
+            axis[i] = T::one();
+            self.apply_transpose(&axis, &mut row);
+            axis[i] = T::zero();
+            entries.extend(
+                row.iter()
+                    .enumerate()
+                    .filter(|entry| *entry.1 != T::zero())
+                    .map(|(j, &entry)| (i, j, entry)),
+            );
+        }
+        SparseMatrix::collect(m, n, |emit| {
+            entries.iter().for_each(|&(i, j, entry)| emit(i, j, entry))
+        })
     }
 
     /// Whether a dense factorization is the better, beside so many rows of constraints. A narrow operator is made dense.

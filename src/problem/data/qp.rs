@@ -1,18 +1,18 @@
 //! The quadratic program and its builder.
 
-use crate::error::{Result, ensure_setting, ensure_vector, not_finite};
+use crate::error::{Result, ensure_setting, ensure_size, ensure_vector, not_finite};
 use crate::hessian::{
     Definiteness, HessianOp, IntoHessian, LinearMap, SparseHessian, is_plainly_indefinite,
 };
-use crate::linalg::{AsVector, IntoMatrix};
+use crate::linalg::{AsVector, IntoMatrix, SparseMatrix};
 use crate::problem::{L1Term, Penalty, QpRef, Terms, ensure_penalty, ensure_row_weights};
 use crate::scalar::Scalar;
-use crate::sets::{Constraints, FeasibleSet, Side, spread};
+use crate::sets::{Constraints, FeasibleSet, Side, Square, spread};
 use std::marker::PhantomData;
 use std::sync::OnceLock;
 
 /// Minimize `½xᵀHx + gᵀx + f` subject to `cl ≤ Ax ≤ cu` and `xl ≤ x ≤ xu`. The objective may also have
-/// [an ℓ1 term](QpBuilder::l1), and rows may be [soft](QpBuilder::soft_rows).
+/// [an ℓ1 term](QpBuilder::l1), and rows may be [soft](QpBuilder::soft_rows) or [quadratic](QpBuilder::quadratic_row).
 ///
 /// ```
 /// use orthant::Qp;
@@ -120,7 +120,9 @@ impl<T: Scalar, H: HessianOp<T>> Qp<T, H> {
 
     /// The same problem, [declared convex](QpBuilder::assume_convex).
     #[must_use]
-    pub fn assume_convex(self) -> Self {
+    pub fn assume_convex(mut self) -> Self {
+        let Constraints { quadratics, row_lower, row_upper, .. } = &mut self.constraints;
+        quadratics.assume_convex((row_lower, row_upper));
         Self { convex: true, ..self }
     }
 
@@ -234,6 +236,61 @@ impl<T: Scalar, H> QpBuilder<T, H> {
         self.rows(matrix, target.clone(), target)
     }
 
+    /// Adds the row `lower ≤ ½xᵀQx + qᵀx ≤ upper` after any earlier ones. It has its multiplier in y like any other. Q is any
+    /// operator or symmetric matrix. Such a problem is solved by [`QuadraticSqp`](crate::methods::QuadraticSqp).
+    ///
+    /// ```
+    /// use orthant::{Qp, Status, hessian::SparseHessian};
+    ///
+    /// // The largest x + y on the disc x² + y² ≤ 2.
+    /// let qp = Qp::builder(SparseHessian::zeros(2), [-1.0, -1.0])
+    ///     .quadratic_row([[2.0, 0.0], [0.0, 2.0]], [0.0, 0.0], f64::NEG_INFINITY, 2.0)
+    ///     .build()?;
+    /// let solution = orthant::solve(&qp)?;
+    /// assert!(solution.status == Status::Optimal && (solution.x[0] - 1.0).abs() < 1e-7);
+    /// # Ok::<(), orthant::Error>(())
+    /// ```
+    pub fn quadratic_row<Kind, Vector>(
+        self,
+        square: impl IntoHessian<T, Kind, Op: Send + Sync + 'static>,
+        linear: impl AsVector<T, Vector>,
+        lower: T,
+        upper: T,
+    ) -> Self {
+        self.add_rows(|c| {
+            let (square, linear, row) = (square.into_hessian()?, linear.as_vector(), c.row_count());
+            ensure_size(&format!("the dimension of Q in row {row}"), c.dim(), square.dim())?;
+            ensure_vector(&format!("q in row {row}"), c.dim(), &linear)?;
+            let entries = SparseMatrix::collect(1, c.dim(), |emit| {
+                linear
+                    .iter()
+                    .enumerate()
+                    .filter(|q| *q.1 != T::zero())
+                    .for_each(|(j, &q)| emit(0, j, q));
+            })?;
+            let mut c = c.with_rows(entries, lower, upper)?;
+            c.quadratics.all.push(Square::new(row, square)?);
+            Ok(c)
+        })
+    }
+
+    /// Gives the rows so far their quadratic terms.
+    pub(crate) fn squares(self, squares: Vec<Square<T>>) -> Self {
+        self.change(|qp| {
+            let (n, m) = (qp.constraints.dim(), qp.constraints.row_count());
+            let fits = |square: &Square<T>| {
+                square.row < m && square.variables.last().is_none_or(|&j| j < n)
+            };
+            let are_sound = squares.iter().all(fits) && squares.is_sorted_by(|a, b| a.row < b.row);
+            qp.constraints.quadratics.all = squares;
+            ensure_setting(
+                are_sound,
+                "the quadratic rows",
+                "in order, and within the problem's rows and variables",
+            )
+        })
+    }
+
     /// Sets the bounds on the variables, which are otherwise free.
     pub fn bounds(self, lower: impl Side<T>, upper: impl Side<T>) -> Self {
         self.constrain(|constraints| constraints.with_bounds(lower, upper))
@@ -319,7 +376,7 @@ impl<T: Scalar, H> QpBuilder<T, H> {
     }
 
     /// Declares H positive semidefinite, which is then not verified. It is trusted unless the entries, or a step of a method,
-    /// show negative curvature at no cost.
+    /// show negative curvature at no cost. An operator in a quadratic row with one side is then taken to make that row convex too.
     pub fn assume_convex(self) -> Self {
         Self { qp: self.qp.map(|qp| Qp { convex: true, ..qp }), ..self }
     }
@@ -344,6 +401,11 @@ impl<T: Scalar, H> QpBuilder<T, H> {
             row_weights.resize(qp.constraints.row_count(), T::one());
         }
         l1.iter().try_for_each(|_| qp.constraints.ensure_linear("an ℓ1 term"))?;
+        penalty.iter().try_for_each(|_| qp.constraints.ensure_flat("a penalty for soft rows"))?;
+        let Constraints { quadratics, row_lower, row_upper, .. } = &mut qp.constraints;
+        if qp.convex {
+            quadratics.assume_convex((row_lower, row_upper));
+        }
         Ok(qp)
     }
 }

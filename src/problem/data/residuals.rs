@@ -87,8 +87,7 @@ impl<T: Scalar> dyn Residuals<T> + '_ {
         out: &mut Jacobian<T>,
     ) -> Result<()> {
         out.reset((count, x.len()));
-        self.jacobian(x, out)
-            .map_err(|error| error.downcast().map_or_else(Error::Objective, |ours| *ours))
+        self.jacobian(x, out).map_err(Error::of_user)
     }
 }
 

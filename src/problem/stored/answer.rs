@@ -15,7 +15,7 @@ use std::sync::{Mutex, PoisonError};
 /// The most names of methods that a program reads, and the most bytes of one. Each is kept until the program ends.
 const NAMES: (usize, usize) = (4096, 256);
 
-const STATUSES: [Status; 9] = [
+const STATUSES: [Status; 10] = [
     Status::Optimal,
     Status::LocallyOptimal,
     Status::Stationary,
@@ -25,6 +25,7 @@ const STATUSES: [Status; 9] = [
     Status::TimeLimit,
     Status::Interrupted,
     Status::Stalled,
+    Status::LocallyInfeasible,
 ];
 
 /// The one of these that has the name.

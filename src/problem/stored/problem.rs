@@ -3,12 +3,11 @@
 use super::number::{Number, numbers, values};
 use super::store_as;
 use crate::error::{Result, not_applicable};
-use crate::hessian::{
-    DenseHessian, DiagonalHessian, HessianOp, SparseHessian, Structure, sparse_part,
-};
+use crate::hessian::{DenseHessian, DiagonalHessian, HessianOp, SparseHessian, sparse_part};
 use crate::linalg::{SparseMatrix, Triplets};
 use crate::problem::{L1Term, Penalty, Qp};
 use crate::scalar::Scalar;
+use crate::sets::Square;
 use crate::version::{Grown, Version};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
@@ -34,10 +33,13 @@ struct Form {
     row_weights: Option<Vec<Number>>,
     #[serde(default)]
     l1: Option<TermForm>,
+    /// Each quadratic row, with the lower triangle of its Q.
+    #[serde(default)]
+    squares: Vec<(usize, Entries)>,
 }
 
 /// Its number of fields in each version.
-const FIELDS: &[usize] = &[11, 13];
+const FIELDS: &[usize] = &[11, 14];
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "L1Term", deny_unknown_fields)]
@@ -71,13 +73,20 @@ impl Form {
     fn of<T: Scalar, H: HessianOp<T>>(qp: &Qp<T, H>) -> Result<Self> {
         const PART: &str = "storing a problem";
         let c = &qp.constraints;
-        c.ensure_entries(PART)?;
-        if !matches!(
-            qp.hessian.structure(),
-            Structure::Diagonal(_) | Structure::Dense(_) | Structure::Sparse(_)
-        ) {
+        c.ensure_stored(PART)?;
+        if !qp.hessian.structure().has_plain_entries() {
             return Err(not_applicable(PART, "H is no diagonal, dense or sparse matrix"));
         }
+        let square = |square: &Square<T>| match square.hessian.structure().has_plain_entries() {
+            true => Ok((
+                square.row,
+                square.triangle()?.into_iter().map(|(i, j, q)| (i, j, Number::of(q))).collect(),
+            )),
+            false => Err(not_applicable(
+                PART,
+                &format!("Q in row {} is no diagonal, dense or sparse matrix", square.row),
+            )),
+        };
         let entries = |matrix: &SparseMatrix<T>, is_kept: fn(usize, usize) -> bool| {
             matrix
                 .entries()
@@ -103,6 +112,7 @@ impl Form {
             assume_convex: qp.convex,
             row_weights: qp.row_weights().map(numbers),
             l1: qp.l1().map(TermForm::of),
+            squares: c.quadratics.all.iter().map(square).collect::<Result<_>>()?,
         })
     }
 
@@ -139,6 +149,10 @@ impl Form {
             .l1
             .iter()
             .fold(builder, |builder, l1| builder.l1(values(&l1.weights), values(&l1.centres)));
+        let squares = self.squares.into_iter().map(|(row, entries)| {
+            Square::of_triangle(row, entries.into_iter().map(|(i, j, q)| (i, j, q.read())))
+        });
+        let builder = builder.squares(squares.collect::<Result<_>>()?);
         if self.assume_convex { builder.assume_convex() } else { builder }.build()
     }
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple, SupportsIndex, TypeAlias, TypedDict
 
 import numpy as np
@@ -20,6 +20,8 @@ NAMES = ("H", "g", "A", "row_lower", "row_upper", "lower", "upper")
 DATA = (*NAMES, "l1", "l1_centre")
 
 SoftRows: TypeAlias = tuple[Literal["l1", "l2", "linf"], ArrayLike]
+#: (Q, q, lower, upper), for lower <= x.T Q x / 2 + q.T x <= upper.
+QuadraticRow: TypeAlias = tuple[Matrix, Side, float | None, float | None]
 
 _LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
@@ -73,6 +75,7 @@ class Options(Settings, total=False):
     constant: float | None
     assume_convex: bool | None
     soft_rows: SoftRows | None
+    quadratic_rows: Sequence[QuadraticRow] | None
     l1: ArrayLike | None
     l1_centre: ArrayLike | None
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
+from ._constraints import smooth_among
 from ._convert import Array, array
 from ._fit import least_squares
 from ._scipy import both_sides, rows_of
@@ -261,7 +262,8 @@ def curve_fit_batch(
         )
 
     rows = np.full((count, n + 1 + n * n), np.nan)
-    is_plain = set_among(constraints)[0] is None and not {"l1", "l1_centre"} & set(settings)
+    is_linear = set_among(constraints)[0] is None and smooth_among(constraints, None)[0] is None
+    is_plain = is_linear and not {"l1", "l1_centre"} & set(settings)
     for first in range(0, count if is_plain and (jac or m * n * n <= _SMALL) else 0, _TOGETHER):
         rows[first : first + _TOGETHER] = together(first)
     failures = {}

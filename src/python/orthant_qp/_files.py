@@ -5,6 +5,7 @@ from __future__ import annotations
 import gzip
 import os
 import reprlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,8 +14,9 @@ from warnings import warn
 from numpy.typing import ArrayLike
 
 from . import _labels, _native
-from ._convert import Matrix, Options, Side
+from ._convert import Matrix, Options, QuadraticRow, Side
 from ._destination import save
+from ._solver import Solver
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -43,18 +45,30 @@ class Problem:
     #: A file holds these in the split form, with a row and two variables for each kink.
     l1: Side = None
     l1_centre: Side = None
+    #: These come after the rows of A, in `row_names` too.
+    quadratic_rows: Sequence[QuadraticRow] = ()
 
     @property
     def arguments(self) -> tuple[Any, Any, Any, Any, Any, Any, Any]:
-        """The seven that `solve` and `Solver` start with."""
+        """The seven that `solve` and `Solver` start with, if those are all of the constraints."""
+        if self.quadratic_rows:
+            raise ValueError("this problem has more constraints; use its `solve` or `solver`")
+        return self._seven()
+
+    def _seven(self) -> tuple[Any, Any, Any, Any, Any, Any, Any]:
         return self.H, self.g, self.A, self.row_lower, self.row_upper, self.lower, self.upper
 
     def solve(self, **options: Unpack[Options]) -> _native.Solution:
-        """Solves it, with its constant and its l1 term."""
-        options.setdefault("l1", self.l1)
-        options.setdefault("l1_centre", self.l1_centre)
-        options.setdefault("constant", self.constant)
-        return _native.solve(*self.arguments, **options)
+        """Solves it, with all of its terms and constraints."""
+        return _native.solve(*self._seven(), **self._with_own(options))
+
+    def solver(self, **options: Unpack[Options]) -> Solver:
+        """A Solver for the same."""
+        return Solver(*self._seven(), **self._with_own(options))
+
+    def _with_own(self, options: Options) -> Options:
+        own: Options = {"l1": self.l1, "l1_centre": self.l1_centre, "constant": self.constant}
+        return {**own, "quadratic_rows": self.quadratic_rows, **options}
 
     def objective_in_file(self, solution: _native.Solution) -> float:
         """The objective in the file's own sense."""
@@ -88,7 +102,7 @@ def write(path: str | os.PathLike[str], problem: Problem) -> None:
 
     The file appears only once it is complete. A link is followed, and an old file's mode is kept.
     """
-    _labels.of_problem((*problem.arguments, problem.l1, problem.l1_centre))
+    _labels.of_problem((*problem._seven(), problem.l1, problem.l1_centre))
     target = Path(path)
     is_packed = target.suffix.lower() == ".gz"
     text, messages = _native.write(problem, target.with_suffix("") if is_packed else target)

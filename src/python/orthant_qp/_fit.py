@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _labels, _native
+from ._constraints import complex_jacobian, smooth_among
 from ._convert import Array, array
-from ._scipy import active_mask, both_sides, observer_of, rows_of, scipy_fields
+from ._scipy import KINDS, active_mask, both_sides, observer_of, rows_of, scipy_fields
 from ._sets import set_among
 
 #: The field `status`, as SciPy numbers it. Any other failure is -1.
@@ -18,9 +19,6 @@ _CODES = {"stationary": 1, "iteration_limit": 0, "time_limit": 0, "interrupted":
 
 #: SciPy's default tolerances. Ours go further, so only looser ones take effect.
 _USUAL = 1e-8
-
-#: A complex step has no cancellation, so it may be far below the rounding of x.
-_COMPLEX_STEP = 1e-100
 
 #: The errors are found unasked if that takes at most so many operations.
 _AFFORDABLE = 1e9
@@ -44,10 +42,7 @@ class Functions:
         self.njev += 1
         if callable(self.jac):
             return self.jac(x)
-        columns = np.array([self.residuals(x + 1j * _COMPLEX_STEP * e) for e in np.eye(x.size)])
-        if not np.iscomplexobj(columns):
-            raise ValueError("with jac='cs', fun must give complex values for a complex x")
-        return columns.reshape(x.size, -1).T.imag / _COMPLEX_STEP
+        return complex_jacobian(self.residuals, x)
 
 
 def least_squares(
@@ -83,7 +78,7 @@ def least_squares(
 ) -> Any:
     """As in SciPy: minimizes half the sum of the squares of fun(x), or a robust loss of them.
 
-    A variable may be fixed by equal bounds, and `constraints` are LinearConstraints. `jac` may give
+    A variable may be fixed by equal bounds, and `constraints` are as in `minimize`. `jac` may give
     an array, a sparse matrix or a LinearOperator. SciPy's methods, scales, steps and solvers are
     accepted and ignored, as are its tolerances up to 1e-8. `loss` must be a name. `max_nfev` limits
     the steps. Further keywords are those of `Settings`, such as `rel_tol` and `time_limit`.
@@ -91,8 +86,8 @@ def least_squares(
     One of our sets may stand in place of the bounds and the constraints. `l1` adds
     sum(l1 * abs(x - l1_centre)) to the cost.
 
-    `fun` is evaluated only at feasible points, but differences step off equalities and out of
-    corners where several constraints meet.
+    `fun` is evaluated only within the bounds and the LinearConstraints, but differences step off
+    equalities and out of corners where several of them meet.
 
     The result has SciPy's fields, and prints as a table with these `names`. It also has `errors`,
     `covariance`, `settled_by` and `degrees_of_freedom`, which are None beyond about 1000
@@ -111,6 +106,8 @@ def least_squares(
     lower, upper = both_sides(bounds)
     _labels.compare({"x0": x0, "lower": lower, "upper": upper, "l1": l1, "l1_centre": l1_centre})
     region, constraints = set_among(constraints)
+    # The Hessian of the residuals is never asked for.
+    smooth, constraints = smooth_among(constraints, np.diag)
     start = np.atleast_1d(array(x0, "x0", float))
 
     if start.size == 0:
@@ -133,10 +130,10 @@ def least_squares(
     fitted = _native.fit(
         (own.residuals, own.jacobian if own.has_jacobian else None),
         start,
-        (*rows_of(constraints, start.size), lower, upper),
+        (*rows_of(constraints, start.size, KINDS), lower, upper),
         (loss, f_scale),
         jac_sparsity,
-        (l1, l1_centre, region),
+        (l1, l1_centre, region, smooth),
         **(given | settings),
     )
     solution, residuals, jacobian = fitted.solution(), fitted.residuals(), fitted.jacobian()

@@ -9,15 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _labels, _native
+from ._constraints import COMPLEX_STEP, Stack, smooth_among
 from ._convert import Array, Step, array
-from ._scipy import listed, observer_of, rows_of, scipy_result, sides_of
+from ._scipy import KINDS, listed, observer_of, rows_of, scipy_result, sides_of
 from ._sets import ConvexSet, set_among
 
 #: The field `status`, as L-BFGS-B numbers it. Any other failure is 2.
 _CODES = {"stationary": 0, "iteration_limit": 1, "time_limit": 1, "interrupted": 99}
-
-#: A complex step has no cancellation, so it may be far below the rounding of x.
-_COMPLEX_STEP = 1e-100
 
 #: `ftol` only loosens: below this, the default tolerance goes as far as values can show.
 _LEAST_FTOL = 1e-12
@@ -32,6 +30,7 @@ class _Choices(NamedTuple):
     l1: ArrayLike | None
     l1_centre: ArrayLike | None
     set: ConvexSet | None
+    smooth: Stack | None
 
 
 def _bounds(bounds: Any, n: int) -> tuple[Any, Any]:
@@ -79,13 +78,21 @@ class _Objective:
         gradient = np.empty_like(x)
         for j in range(x.size):
             moved = x.astype(complex)
-            moved[j] += _COMPLEX_STEP * 1j
+            moved[j] += COMPLEX_STEP * 1j
             value = np.asarray(self.fun(moved, *self.args))
             if not np.iscomplexobj(value):
                 raise ValueError("with jac='cs', fun must give a complex value for a complex x")
-            gradient[j] = value.imag.item() / _COMPLEX_STEP
+            gradient[j] = value.imag.item() / COMPLEX_STEP
         self.nfev += x.size
         return gradient
+
+    def hessian(self, x: Array) -> Any:
+        if callable(self.hess):
+            self.nhev += 1
+            return self.hess(x, *self.args)
+        from scipy.sparse.linalg import LinearOperator
+
+        return LinearOperator((x.size, x.size), lambda v: self.product(x.copy(), np.ravel(v)), dtype=float)
 
     def product(self, x: Array, v: Array) -> Any:
         if not callable(self.hess):
@@ -135,14 +142,16 @@ def minimize(
     workers: object = None,
     **settings: Any,
 ) -> Any:
-    """Minimizes a smooth function under bounds and LinearConstraints, or over one of our sets.
+    """Minimizes a smooth function under bounds and SciPy's constraints, or over one of our sets.
 
     Call it, or give it to `scipy.optimize.minimize` as the method. It takes the options of L-BFGS-B
     and SLSQP, and our own settings. `x_scale` tells about how far each variable may have to move.
     A callable `hess` or `hessp` gives Newton steps. `l1` adds sum(l1 * abs(x - l1_centre)) to the
     objective, and so to the result's `fun`. The functions and the result's `jac` leave it out.
 
-    `fun` is evaluated only at feasible points. Without `jac`, differences must step off equalities.
+    A NonlinearConstraint or a dict is met by SQP. Its Hessians are used if all of them are given.
+    The functions are evaluated only within the bounds and the LinearConstraints, but differences
+    must step off equalities.
 
     The result has SciPy's fields, and our own answer, with the multipliers, as `solution`.
     """
@@ -157,12 +166,13 @@ def minimize(
     _labels.compare({"x0": x0, "bounds": bounds, "l1": l1, "l1_centre": l1_centre})
     region, constraints = set_among(constraints)
     start = np.atleast_1d(array(x0, "x0", float))
-    linear = (*rows_of(constraints, start.size), *_bounds(bounds, start.size))
     objective = _Objective(fun, jac, hess, hessp, args if isinstance(args, tuple) else (args,))
+    smooth, constraints = smooth_among(constraints, objective.hessian if objective.has_hessian else None)
+    linear = (*rows_of(constraints, start.size, KINDS), *_bounds(bounds, start.size))
     evaluate = objective.both if objective.has_gradient else objective.value
     product = objective.product if objective.has_hessian else None
     choices = _Choices(
-        objective.has_gradient, eps, finite_diff_rel_step, x_scale, maxcor, l1, l1_centre, region
+        objective.has_gradient, eps, finite_diff_rel_step, x_scale, maxcor, l1, l1_centre, region, smooth
     )
     observer = None if callback is None else observer_of(callback, "fun")
 

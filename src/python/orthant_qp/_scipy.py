@@ -14,6 +14,10 @@ from ._convert import Matrix, Step, array, is_array, is_operator, is_single
 from ._standard import stack_rows
 
 
+#: The kinds of constraints of `minimize` and of the nonlinear fits.
+KINDS = "a LinearConstraint, a NonlinearConstraint or a dict"
+
+
 def scipy_fields(solution: _native.Solution) -> dict[str, Any]:
     message = solution.status + (f": {solution.shortfall}" if solution.shortfall else "")
     common = {"x": solution.x, "success": solution.is_solved, "nit": solution.iterations}
@@ -52,12 +56,14 @@ def active_mask(x: Any, lower: Any, upper: Any) -> Any:
     return np.where(at[0], -1, at[1]) + np.zeros(x.size, int)
 
 
-def rows_of(constraints: Any, n: int) -> tuple[Any, ...]:
+def rows_of(constraints: Any, n: int, kinds: str = "a LinearConstraint here") -> tuple[Any, ...]:
     given = constraints if isinstance(constraints, list | tuple) else [constraints]
     blocks = []
     for k, constraint in enumerate(() if constraints is None else given):
+        if constraint is None:
+            continue
         if not hasattr(constraint, "A"):
-            raise TypeError(f"constraints[{k}] must be a LinearConstraint; no other is supported")
+            raise TypeError(f"constraints[{k}] must be {kinds}")
         blocks.append((f"constraints[{k}]", constraint.A, constraint.lb, constraint.ub))
     return stack_rows(blocks, n, float)
 

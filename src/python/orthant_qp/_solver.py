@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _labels, _native
-from ._convert import DATA, Array, Matrix, Options, Settings, Side, SoftRows, take_l1
+from ._convert import DATA, Array, Matrix, Options, Settings, Side, SoftRows, is_operator, take_l1
 from ._native import Solution
 from ._sets import ConvexSet
 
@@ -130,7 +130,11 @@ class Solver:
         data = (H, g, A, row_lower, row_upper, lower, upper, *take_l1(options))
         self._options: dict[str, Any] = dict(options)
         self._axes = _labels.of_problem(data, (), options.get("soft_rows"), set)
+        if rows := list(self._options.pop("quadratic_rows", None) or ()):
+            self._options["quadratic_rows"] = rows
         self._core = _native.Solver(data, set, self._options)
+        for k, (Q, *rest) in enumerate(rows):
+            rows[k] = (Q if is_operator(Q) else deepcopy(Q), *deepcopy(rest))
         # Any other set has become rows and bounds.
         self._set = None if set is None or set._is_polyhedral() else deepcopy(set)
         self._last: Solution | None = None
@@ -155,7 +159,8 @@ class Solver:
     ) -> None:
         """Replaces what is given, in the same shape. A rejected update changes nothing.
 
-        None leaves an argument as it is, so give an infinity to remove a bound.
+        None leaves an argument as it is, so give an infinity to remove a bound. The sides of the
+        rows have an entry for each quadratic row too, after those of A.
         """
         data = (H, g, A, row_lower, row_upper, lower, upper, l1, l1_centre)
         has_more = settings or self._axes or constant is not None or soft_rows is not None
@@ -183,6 +188,8 @@ class Solver:
 
     def add_rows(self, A: Matrix, row_lower: Side = None, row_upper: Side = None) -> None:
         """Adds rows after the others. If those have a weight each, the new ones are hard."""
+        if "quadratic_rows" in self._options:
+            raise ValueError("rows cannot be added to a problem with quadratic_rows")
         axes = self._variable_axes()
         _labels.compare({"A": A, "row_lower": row_lower, "row_upper": row_upper}, axes)
         self._core.add_rows(A, row_lower, row_upper)
@@ -257,6 +264,10 @@ class Solver:
         if (soft_rows := options.get("soft_rows")) and np.ndim(soft_rows[1]) > 0:
             weights = self._core.row_weights()
             options["soft_rows"] = None if weights is None else (soft_rows[0], weights)
+        if rows := options.get("quadratic_rows"):
+            sides = zip(rows, data[3][-len(rows) :], data[4][-len(rows) :], strict=True)
+            options["quadratic_rows"] = [(Q, q, lower, upper) for (Q, q, *_), lower, upper in sides]
+            data[2:5] = [part[: -len(rows)] for part in data[2:5]]
         if self._set is not None:
             options["set"] = self._set
         return _VERSION, data, options, self._last, *map(tuple, self._axes)

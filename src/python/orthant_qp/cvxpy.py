@@ -30,6 +30,7 @@ _STATUSES = {
     "time_limit": keys.USER_LIMIT,
     "interrupted": keys.USER_LIMIT,
     "stalled": keys.SOLVER_ERROR,
+    "locally_infeasible": keys.SOLVER_ERROR,
 }
 
 

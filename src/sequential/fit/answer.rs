@@ -1,11 +1,13 @@
 //! The result of a fit.
 
 use super::engine::Engine;
+use super::model::{Model, Sample};
 use super::uncertainty::{Evidence, SettledBy, Uncertainty};
 use crate::error::{Result, not_applicable};
 use crate::printable::printable_name;
 use crate::problem::{Jacobian, Solution};
 use crate::scalar::Scalar;
+use crate::sets::Constraints;
 use std::fmt;
 
 /// A table has errors for up to so many parameters, and lines for so many.
@@ -28,18 +30,25 @@ pub struct Fit<T: Scalar = f64> {
 
 impl<T: Scalar> Fit<T> {
     pub(super) fn of(engine: &Engine<T>, solution: Solution<T>) -> Self {
-        let is_known = solution.objective.is_finite()
-            && engine.point.x == solution.x
-            && !engine.point.residuals.is_empty();
-        let [residuals, gradient] = [&engine.point.residuals, &engine.model.gradient]
+        let Engine { point, model, cost, errors, constraints, l1, .. } = engine;
+        Self::at((point, model), solution, || {
+            let constraints =
+                constraints.clone().unwrap_or_else(|| Constraints::none(point.x.len()));
+            Evidence::of((point, model), (errors, cost), constraints, l1.as_ref())
+        })
+    }
+
+    /// The point and its model count only if they are the solution's.
+    pub(super) fn at(
+        (point, model): (&Sample<T>, &Model<T>),
+        solution: Solution<T>,
+        evidence: impl FnOnce() -> Evidence<T>,
+    ) -> Self {
+        let is_known =
+            solution.objective.is_finite() && point.x == solution.x && !point.residuals.is_empty();
+        let [residuals, gradient] = [&point.residuals, &model.gradient]
             .map(|v| if is_known { v.clone() } else { Vec::new() });
-        Self {
-            solution,
-            residuals,
-            gradient,
-            evidence: is_known.then(|| Evidence::of(engine)),
-            names: Vec::new(),
-        }
+        Self { solution, residuals, gradient, evidence: is_known.then(evidence), names: Vec::new() }
     }
 
     /// The errors of the parameters, for a noise as large as the residuals show. Weights then need only be right beside each other.

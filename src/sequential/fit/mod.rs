@@ -6,7 +6,7 @@
 mod active_set;
 mod answer;
 mod damped;
-mod differences;
+pub mod differences;
 mod engine;
 mod groups;
 mod linear;
@@ -14,6 +14,7 @@ mod model;
 mod normal;
 mod plan;
 mod region;
+mod squares;
 mod standing;
 #[cfg(feature = "serde")]
 mod stored;
@@ -22,6 +23,7 @@ mod uncertainty;
 
 pub use answer::Fit;
 pub use linear::Refinement;
+pub use squares::{Squares, SquaresState};
 pub use uncertainty::{SettledBy, Uncertainty};
 
 use super::multipliers::split;

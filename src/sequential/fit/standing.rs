@@ -1,11 +1,12 @@
 //! How near a fit is to its solution, and what the check is told of it.
 
+use super::differences::Memory;
 use super::engine::State;
 use super::model::{Cost, Model, Sample};
 use super::plan::Planner;
 use crate::error::Result;
 use crate::linalg::vector::{assign, norm_inf, sum_of_sizes};
-use crate::problem::{Evaluation, L1Term, Measures, Residual};
+use crate::problem::{Accuracy, Evaluation, L1Term, Measures, Residual};
 use crate::scalar::Scalar;
 use crate::sequential::multipliers::{carry_over, split};
 use crate::sets::{Face, FeasibleSet};
@@ -45,34 +46,13 @@ impl<T: Scalar> Standing<T> {
             T::of(point.cost)
         };
         self.evaluation.evaluate(&mut known, &point.x)?;
-        let (accuracy, epsilon) = (&mut self.evaluation.accuracy, T::epsilon().wide());
-        let factor = cost.weights.as_ref().map_or(1.0, |weights| {
-            weights.iter().map(|w| w.wide().powi(2)).sum::<f64>().sqrt()
-                / (weights.len() as f64).sqrt()
-        });
-        accuracy.is_single = state.differences.is_single() && epsilon < f32::EPSILON.wide();
-        accuracy.is_flat = state.differences.strides.iter().any(|stride| stride.is_known())
-            && norm_inf(&model.lengths) == T::zero();
-        accuracy.errors.clear();
-        accuracy.errors.extend(errors.iter().map(|error| {
-            if accuracy.is_flat {
-                model.size
-            } else {
-                factor * error * model.size / (point.residuals.len() as f64).sqrt()
-            }
-        }));
-        // The terms of the residuals count as in a quadratic program, unless they dwarf all that the residuals have been.
-        let rounding = epsilon * (model.terms + model.size);
-        let terms = model.size
-            + model.terms.min(state.first_size + model.size / epsilon.powf(0.25))
-            + 8.0 * rounding / epsilon.sqrt();
-        accuracy.terms.clear();
-        accuracy.terms.extend(model.lengths.iter().map(|length| length.wide() * terms));
-        let single = if accuracy.is_single { f32::EPSILON.wide() * model.terms } else { 0.0 };
-        self.allow_for(
-            rounding.max(single).max(state.noise).max(factor * state.differences.noise()),
+        let noise = describe(
             model,
+            (errors, cost),
+            (&state.differences, state.first_size),
+            &mut self.evaluation.accuracy,
         );
+        self.allow_for(noise.max(state.noise), model);
         Ok(())
     }
 
@@ -134,4 +114,37 @@ impl<T: Scalar> Standing<T> {
             Residual { value: strictness * self.distance, scale: 1.0 },
         )
     }
+}
+
+/// Writes how far the gradient of a model can be trusted, and gives the noise of its residuals. `first_size` is their length at the start.
+pub fn describe<T: Scalar>(
+    model: &Model<T>,
+    (errors, cost): (&[f64], &Cost<T>),
+    (memory, first_size): (&Memory, f64),
+    accuracy: &mut Accuracy,
+) -> f64 {
+    let epsilon = T::epsilon().wide();
+    let factor = cost.weights.as_ref().map_or(1.0, |weights| {
+        weights.iter().map(|w| w.wide().powi(2)).sum::<f64>().sqrt() / (weights.len() as f64).sqrt()
+    });
+    accuracy.is_single = memory.is_single() && epsilon < f32::EPSILON.wide();
+    accuracy.is_flat = memory.strides.iter().any(|stride| stride.is_known())
+        && norm_inf(&model.lengths) == T::zero();
+    accuracy.errors.clear();
+    accuracy.errors.extend(errors.iter().map(|error| {
+        if accuracy.is_flat {
+            model.size
+        } else {
+            factor * error * model.size / (model.residual.len() as f64).sqrt()
+        }
+    }));
+    // The terms of the residuals count as in a quadratic program, unless they dwarf all that the residuals have been.
+    let rounding = epsilon * (model.terms + model.size);
+    let terms = model.size
+        + model.terms.min(first_size + model.size / epsilon.powf(0.25))
+        + 8.0 * rounding / epsilon.sqrt();
+    accuracy.terms.clear();
+    accuracy.terms.extend(model.lengths.iter().map(|length| length.wide() * terms));
+    let single = if accuracy.is_single { f32::EPSILON.wide() * model.terms } else { 0.0 };
+    rounding.max(single).max(factor * memory.noise())
 }

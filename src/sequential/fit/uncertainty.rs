@@ -1,12 +1,12 @@
 //! The covariance of a fit's parameters on its final face, from the QR factor of the Jacobian.
 
 use super::active_set::{ActiveSet, least_independence};
-use super::engine::Engine;
+use super::model::{Cost, Model, Sample};
 use crate::context::Context;
 use crate::error::{Result, ensure_size};
 use crate::hessian::LinearMap;
 use crate::linalg::vector::{dot, norm, norm_inf, reset, zeros};
-use crate::problem::Jacobian;
+use crate::problem::{Jacobian, L1Term};
 use crate::scalar::Scalar;
 use crate::sets::{Activity, Constraints, Face};
 use std::iter::zip;
@@ -79,8 +79,13 @@ pub struct Evidence<T: Scalar> {
 }
 
 impl<T: Scalar> Evidence<T> {
-    pub fn of(engine: &Engine<T>) -> Self {
-        let Engine { point, model, cost, errors, .. } = engine;
+    /// `errors` are those of the columns, if differences gave them.
+    pub fn of(
+        (point, model): (&Sample<T>, &Model<T>),
+        (errors, cost): (&[f64], &Cost<T>),
+        constraints: Constraints<T>,
+        l1: Option<&L1Term<T>>,
+    ) -> Self {
         let (mut count, mut squares, mut curvature) = (0, 0.0, 0.0);
         for (i, &r) in
             point.residuals.iter().enumerate().filter(|&(i, _)| cost.weight(i) > T::zero())
@@ -96,10 +101,9 @@ impl<T: Scalar> Evidence<T> {
         let doubt = |(error, length): (&f64, &T)| {
             error * if model.factors.is_empty() { 1.0 } else { typical } / length.wide()
         };
-        let constraints =
-            engine.constraints.clone().unwrap_or_else(|| Constraints::none(point.x.len()));
+
         let kinks = (0..point.x.len())
-            .filter(|&j| engine.l1.as_ref().is_some_and(|l1| l1.is_on_kink(j, point.x[j])))
+            .filter(|&j| l1.is_some_and(|l1| l1.is_on_kink(j, point.x[j])))
             .collect();
         let doubts = zip(errors, &model.lengths).map(doubt).collect();
         Self {

@@ -37,6 +37,7 @@ impl<'a, T: Scalar> Way<'a, T> {
         match &mut self.region {
             _ if length == T::one() => x.copy_from_slice(self.target),
             Region::Linear(c) | Region::Kinked(c, _) => c.clip(x),
+            Region::Curved(rows, _) => rows.constraints.clip(x),
             Region::Set(set) => set.project(x)?,
         }
         let is_met =

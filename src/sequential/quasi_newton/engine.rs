@@ -2,12 +2,9 @@
 
 use super::chord::{Searcher, Way};
 use super::domain::Domain;
-use super::model::Model;
-use super::pair::Pair;
 use super::plan::{Plan, Planner};
 use super::second_order::newton_target;
-use super::units::{by_steepest, guess_sizes, into_diagonal};
-use crate::error::{Result, ensure_setting, ensure_size};
+use crate::error::{Result, ensure_size};
 use crate::linalg::vector::{assign, at_least, reset, update};
 use crate::methods::{
     Candidate, Evaluation, FORWARD_LOSS, Finding, Region, Runaway, Sampler, Sampling, Step,
@@ -17,6 +14,9 @@ use crate::problem::{L1Term, Limits, Objective, Suspect};
 use crate::scalar::Scalar;
 use crate::sequential::inside::move_inside;
 use crate::sequential::multipliers::{ensure_l1, split};
+use crate::sequential::secant::model::Model;
+use crate::sequential::secant::pair::Pair;
+use crate::sequential::secant::units::{by_steepest, ensure_sizes, guess_sizes, into_diagonal};
 use crate::sequential::step_problem::project;
 use std::iter::zip;
 
@@ -100,11 +100,7 @@ impl<T: Scalar> Engine<T> {
         let (n, sizes) = (call.domain.set().dim(), self.state.sizes.take());
         (self.state, self.suspect, self.planner) =
             (State { sizes, ..State::default() }, None, Planner::default());
-        if let Some(sizes) = &self.state.sizes {
-            ensure_size("the number of sizes", n, sizes.len())?;
-            let are_usable = sizes.iter().all(|size| size.is_normal() && *size > T::zero());
-            ensure_setting(are_usable, "the size of a variable", "positive and finite")?;
-        }
+        self.state.sizes.iter().try_for_each(|sizes| ensure_sizes(sizes, n))?;
         if let Region::Linear(c) = call.domain.region() {
             ensure_size("the dimension of the set's constraints", n, c.dim())?;
             c.ensure_entries("a smooth objective")?;

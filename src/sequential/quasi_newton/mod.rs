@@ -9,13 +9,10 @@ mod chord;
 mod domain;
 mod engine;
 mod in_box;
-mod model;
-mod pair;
 mod plan;
 mod second_order;
 #[cfg(feature = "serde")]
 mod stored;
-mod units;
 
 use crate::compiled::compiled;
 use crate::error::Result;
@@ -25,10 +22,10 @@ use crate::linsolve::LinearSolver;
 use crate::methods::{Candidate, ProjectedGradient, Smooth, SmoothMethod, Step, TwoPhase};
 use crate::problem::{L1Term, Limits, Measures, Objective};
 use crate::scalar::Scalar;
+use crate::sequential::secant::model::{MEMORY, Model};
 use crate::sets::{FeasibleSet, Polyhedral};
 use domain::{DefaultLoop, Domain, Holder, ModelLoop, by_face_solver};
 use engine::{Call, Engine};
-use model::{MEMORY, Model};
 
 /// A quasi-Newton method over a box, a simplex, a polyhedron or any other convex set. It is the method behind
 /// [`minimize`](crate::minimize), and takes the same steps under [`minimize_by`](crate::minimize_by) and argmin.

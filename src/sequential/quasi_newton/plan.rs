@@ -2,7 +2,6 @@
 
 use super::domain::{Domain, by_projection};
 use super::in_box::InBox;
-use super::model::{MOST_FOR_FULL, Model};
 use crate::error::{Error, Result};
 use crate::hessian::SecantModel;
 use crate::linalg::Scratch;
@@ -11,6 +10,7 @@ use crate::methods::{Evaluation, Region};
 use crate::problem::{L1Term, Limits, Measures, Residual};
 use crate::scalar::Scalar;
 use crate::sequential::multipliers::{carry_over, split};
+use crate::sequential::secant::model::{MOST_FOR_FULL, Model};
 use crate::sequential::step_problem::{StepProblem, Target};
 use crate::sets::{Constraints, Face};
 use std::iter::zip;
@@ -110,6 +110,7 @@ impl<T: Scalar> Planner<T> {
         let model = model.get(x.len());
         let c = match domain.region() {
             Region::Linear(c) | Region::Kinked(c, _) => c,
+            Region::Curved(rows, _) => &rows.constraints,
             Region::Set(set) => {
                 let projected = by_projection(set, model, point, limits, &mut target.x)?;
                 assign(&mut plan.projected, gradient);

@@ -3,13 +3,13 @@
 use super::QuasiNewton;
 use super::domain::{DefaultLoop, ModelLoop};
 use super::engine::State;
-use super::model::Model;
 use crate::compiled::compiled;
-use crate::hessian::{FullMemory, History, LimitedMemory, Pairs, Root};
+use crate::hessian::{History, LimitedMemory};
 use crate::methods::{Evaluation, Watchdog};
 use crate::problem::{Accuracy, L1Term};
 use crate::scalar::Scalar;
 use crate::sequential::multipliers::ensure_l1;
+use crate::sequential::secant::model::{Model, StoredModel};
 use crate::sets::FeasibleSet;
 use crate::version::{next_field, refuse_later};
 use serde::de::{Error as _, SeqAccess, Visitor};
@@ -18,13 +18,6 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use std::marker::PhantomData;
 
 const VERSION: u32 = 2;
-
-#[derive(Serialize, Deserialize)]
-enum ModelForm<F, L> {
-    Unchosen,
-    Full(F),
-    Limited(L),
-}
 
 /// The state of version 1, whose model was a [`History`] and a number.
 #[derive(Deserialize)]
@@ -39,16 +32,7 @@ struct FirstState<T> {
 
 impl<T: Scalar + Serialize, M: ModelLoop<T, Set: Serialize>> Serialize for QuasiNewton<T, M> {
     fn serialize<W: Serializer>(&self, serializer: W) -> Result<W::Ok, W::Error> {
-        let model = match &self.engine.model {
-            Model::Unchosen => ModelForm::Unchosen,
-            Model::Full(model) => ModelForm::Full(model.stored()),
-            Model::Limited(model) => ModelForm::Limited(model.stored()),
-            Model::Own(_) => {
-                return Err(W::Error::custom(
-                    "a model that was given to `QuasiNewton::model` cannot be stored",
-                ));
-            }
-        };
+        let model = self.engine.model.stored().map_err(W::Error::custom)?;
         let state = &self.engine.state;
         (VERSION, self.holder.inner.set(), (state, &state.point.accuracy, &self.engine.l1), model)
             .serialize(serializer)
@@ -84,11 +68,11 @@ impl<'de, T: Scalar + Deserialize<'de>, M: DefaultLoop<T, Set: Deserialize<'de>>
                 (next_field(&mut fields)?, next_field(&mut fields)?);
             (State::at(first.point), None, compiled!(replay, Replay<T>)(&history, gamma, set.dim()))
         } else {
-            type Read<T> = fn(ModelForm<Root<T>, Pairs<T>>, usize) -> Option<Model<T>>;
+            type Read<T> = fn(StoredModel<T>, usize) -> Option<Model<T>>;
             let (mut state, accuracy, l1): (State<T>, Accuracy, Option<L1Term<T>>) =
                 next_field(&mut fields)?;
             state.point.accuracy = accuracy;
-            (state, l1, compiled!(read, Read<T>)(next_field(&mut fields)?, set.dim()))
+            (state, l1, compiled!(Model::read, Read<T>)(next_field(&mut fields)?, set.dim()))
         };
         let mut method = QuasiNewton::around(M::with(set));
         let rows = method.holder.inner.faces().map_or(0, |set| set.constraints().row_count());
@@ -99,16 +83,6 @@ impl<'de, T: Scalar + Deserialize<'de>, M: DefaultLoop<T, Set: Deserialize<'de>>
             .map_err(A::Error::custom)?;
         (method.engine.state, method.engine.l1) = (state, l1);
         Ok(method)
-    }
-}
-
-fn read<T: Scalar>(form: ModelForm<Root<T>, Pairs<T>>, dim: usize) -> Option<Model<T>> {
-    match form {
-        ModelForm::Unchosen => Some(Model::Unchosen),
-        ModelForm::Full(root) => FullMemory::from_stored(root, dim).map(Box::new).map(Model::Full),
-        ModelForm::Limited(pairs) => {
-            LimitedMemory::from_stored(pairs, dim).map(Box::new).map(Model::Limited)
-        }
     }
 }
 

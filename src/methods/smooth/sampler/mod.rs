@@ -38,6 +38,9 @@ pub struct Sampler<T> {
     reckoned: Vec<f64>,
     /// Whether the next differences take one value for each variable, and not two.
     pub is_forward: bool,
+    /// Whether a point above the method's own may be taken, and so needs its differences too.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub may_climb: bool,
     /// That of the last evaluation.
     #[cfg_attr(feature = "serde", serde(skip))]
     accuracy: Accuracy,
@@ -187,13 +190,10 @@ impl<T: Scalar> Objective<T> for Sampling<'_, T> {
             let is_known =
                 self.sampler.noise.level > 0.0 || self.sampler.epsilon() > T::epsilon().wide();
             self.sampler.accuracy.noise = if is_known { self.noise_at(value.wide()) } else { 0.0 };
-        } else if !value.is_finite() || is_higher() {
+        } else if !value.is_finite() || (!self.sampler.may_climb && is_higher()) {
             gradient.fill(T::nan());
         } else {
-            self.take_differences(x, value.wide(), gradient).map_err(|error| match error {
-                Error::Objective(own) => own,
-                other => other.into(),
-            })?;
+            self.take_differences(x, value.wide(), gradient).map_err(Error::into_user)?;
         }
         let is_single = self.sampler.digits[usize::from(has_gradient)].is_single();
         self.sampler.accuracy.is_single = is_single && T::epsilon().wide() < f32::EPSILON.wide();

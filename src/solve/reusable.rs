@@ -1,8 +1,6 @@
 //! A solver for a sequence of related problems.
 
-use super::conflict::conflict;
-use super::derivatives::Derivatives;
-use super::sequence::Sequence;
+use super::with_quadratic_rows;
 use crate::compiled::compiled;
 use crate::error::{Result, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::{HessianOp, IntoHessian, SparseHessian};
@@ -13,6 +11,7 @@ use crate::problem::{
 };
 use crate::scalar::Scalar;
 use crate::sets::{Side, spread};
+use crate::solver::{Derivatives, Sequence, conflict};
 use crate::stages::Chain;
 
 /// Solves one quadratic program many times as its data changes. It keeps orderings, factors and the last
@@ -119,6 +118,7 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
         let (count, terms) = (self.qp.constraints.row_count(), &mut self.qp.terms);
         let weights = spread(&row_weights, count);
         self.qp.constraints.ensure_linear("a penalty")?;
+        self.qp.constraints.ensure_flat("a penalty for soft rows")?;
         ensure_penalty(penalty).and(ensure_row_weights(&weights, count))?;
         // A penalty ties the units of the rows together.
         match terms.penalty.replace(penalty) {
@@ -282,6 +282,11 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
 
     fn run(&mut self, guess: Option<&WarmStart<T>>) -> Result<&Solution<T>> {
         ensure_size("the dimension of H", self.qp.dim(), self.qp.hessian.dim())?;
+        if self.qp.constraints.has_quadratic_rows() {
+            return self
+                .sequence
+                .solve_by(guess, |from, how| with_quadratic_rows(self.qp.view(), from, how));
+        }
         type Solve<T> = for<'s> fn(
             &'s mut Sequence<T>,
             QpRef<T>,

@@ -1,6 +1,8 @@
 //! Which model the method keeps.
 
 use crate::hessian::{FullMemory, LimitedMemory, SecantModel};
+#[cfg(feature = "serde")]
+use crate::hessian::{Pairs, Root};
 use crate::linalg::Scratch;
 use crate::scalar::Scalar;
 
@@ -38,6 +40,43 @@ impl<T: Scalar> Model<T> {
                     Self::limited(dim, MEMORY)
                 };
                 self.get(dim)
+            }
+        }
+    }
+}
+
+/// A model in a checkpoint.
+#[cfg(feature = "serde")]
+#[derive(serde::Serialize, serde::Deserialize)]
+pub enum ModelForm<F, L> {
+    Unchosen,
+    Full(F),
+    Limited(L),
+}
+
+#[cfg(feature = "serde")]
+pub type StoredModel<T> = ModelForm<Root<T>, Pairs<T>>;
+
+#[cfg(feature = "serde")]
+impl<T: Scalar> Model<T> {
+    pub fn stored(&self) -> Result<ModelForm<&Root<T>, &Pairs<T>>, &'static str> {
+        match self {
+            Self::Unchosen => Ok(ModelForm::Unchosen),
+            Self::Full(model) => Ok(ModelForm::Full(model.stored())),
+            Self::Limited(model) => Ok(ModelForm::Limited(model.stored())),
+            Self::Own(_) => Err("a model that was given to `QuasiNewton::model` cannot be stored"),
+        }
+    }
+
+    /// `None` unless it has this dimension.
+    pub fn read(form: StoredModel<T>, dim: usize) -> Option<Self> {
+        match form {
+            ModelForm::Unchosen => Some(Self::Unchosen),
+            ModelForm::Full(root) => {
+                FullMemory::from_stored(root, dim).map(Box::new).map(Self::Full)
+            }
+            ModelForm::Limited(pairs) => {
+                LimitedMemory::from_stored(pairs, dim).map(Box::new).map(Self::Limited)
             }
         }
     }

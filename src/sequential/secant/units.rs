@@ -1,5 +1,6 @@
 //! The diagonal that a model starts from, which is all that units bear on.
 
+use crate::error::{Result, ensure_setting, ensure_size};
 use crate::linalg::vector::{clip, largest_product, norm_inf};
 use crate::methods::first_length;
 use crate::scalar::Scalar;
@@ -7,6 +8,13 @@ use std::iter::zip;
 
 /// Sizes that are all within this factor of each other are taken for the same. A start says too little to tell them apart.
 const ALIKE: f64 = 100.0;
+
+/// Checks the sizes that a user gives for so many variables.
+pub fn ensure_sizes<T: Scalar>(sizes: &[T], dim: usize) -> Result<()> {
+    ensure_size("the number of sizes", dim, sizes.len())?;
+    let are_usable = sizes.iter().all(|size| size.is_normal() && *size > T::zero());
+    ensure_setting(are_usable, "the size of a variable", "positive and finite")
+}
 
 /// Guesses how far each variable has to go. A variable in small units is small and steep, so that its product with its slope is like the
 /// others'. One that is small by chance is not steep. `width` is that of its bounds.

@@ -1,0 +1,150 @@
+//! What is tried when no step helps, and what is then to blame.
+
+use super::engine::{Engine, Plan};
+use super::functions::{Call, Point};
+use super::funnel::WIDTH;
+use super::scales::Scales;
+use crate::error::{Error, Result};
+use crate::linalg::Random;
+use crate::linalg::vector::{assign, dot};
+use crate::methods::{Runaway, Step};
+use crate::problem::Suspect;
+use crate::scalar::{Scalar, eps_to};
+use std::iter::zip;
+
+/// The steps in a row that may change nothing visibly, and are no shorter than half of those before.
+const PATIENCE: usize = 8;
+
+/// The new attempts in all. Each narrows the funnel by the second number, or goes that much further from a level violation.
+const ATTEMPTS: i32 = 3;
+const CAUTION: f64 = 10.0;
+
+/// A violation counts from this multiple of its rounding on.
+const NOTABLE: f64 = 1e3;
+
+/// The lengths of the two steps that test the derivatives, as powers of epsilon.
+const PROBES: [f64; 2] = [0.3, 0.36];
+
+#[derive(Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Recovery<T> {
+    pub runaway: Runaway,
+    /// The point of least violation so far, and the values of the smooth constraints there.
+    pub safest: [Vec<T>; 2],
+    attempts: i32,
+    /// The steps since the last progress, and the shortest of them.
+    idle: usize,
+    shortest: f64,
+}
+
+impl<T: Scalar> Recovery<T> {
+    pub fn at(start: &Point<T>) -> Self {
+        Self {
+            runaway: Runaway::from(&start.objective),
+            safest: [start.x().to_vec(), start.rows.values.clone()],
+            ..Self::default()
+        }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.idle > PATIENCE
+    }
+
+    /// Takes in a step of this length to a point.
+    pub fn note(&mut self, point: &Point<T>, scales: &Scales<T>, is_visible: bool, length: f64) {
+        (self.idle, self.shortest) = if is_visible || length < 0.5 * self.shortest {
+            (0, length)
+        } else {
+            (self.idle + 1, self.shortest.min(length))
+        };
+        let [x, values] = &mut self.safest;
+        if scales.violation(&point.rows, &point.rows.values)
+            <= scales.violation(&point.rows, values)
+        {
+            assign(x, point.x());
+            assign(values, &point.rows.values);
+        }
+    }
+}
+
+impl<T: Scalar> Engine<T> {
+    pub fn recover(&mut self, call: &mut Call<T>) -> Result<Step> {
+        self.state.recovery.idle = 0;
+        if self.state.is_rough {
+            (self.state.evaluator.is_rough, self.state.radius) = (false, 1.0);
+            return Ok(Step::Continue);
+        }
+        if self.state.recovery.attempts == ATTEMPTS {
+            self.plan = Plan::Failed;
+            let has_run_off = self.state.recovery.runaway.explains_stall(&self.point.objective);
+            self.suspect =
+                if has_run_off { Some(Suspect::Unbounded) } else { self.wrong_derivative(call)? };
+            return Ok(Step::Last);
+        }
+        self.state.recovery.attempts += 1;
+        let (violation, attempts, [safest, values]) =
+            (self.violation(), self.state.recovery.attempts, &self.state.recovery.safest);
+        let mut width = WIDTH;
+        if self.state.is_restoring && violation > NOTABLE * self.blurs()[1] {
+            // Either a bold step has led astray, or this may be a saddle of the violation, as a start at zero often is.
+            let x = match self.state.scales.violation(&self.point.rows, values) < 0.5 * violation {
+                true => {
+                    width /= CAUTION.powi(attempts);
+                    safest.clone()
+                }
+                false => self.nudged(CAUTION.powi(attempts - ATTEMPTS), attempts as u64),
+            };
+            let trial = self.try_point(call, x)?;
+            match self.begin_at(call, &trial.x) {
+                Err(Error::NotFinite { .. }) => return Ok(Step::Continue),
+                begun => begun?,
+            }
+        }
+        self.restart(call, width).map(|()| Step::Check)
+    }
+
+    /// The point after a random step of about this length.
+    fn nudged(&self, length: f64, seed: u64) -> Vec<T> {
+        let (mut random, x) = (Random::seeded(seed), self.point.x());
+        zip(x, self.state.scales.sizes(x))
+            .map(|(&x, size)| x + T::of(length) * size * random.uneven_sign::<T>())
+            .collect()
+    }
+
+    /// What a function misses its tangent by falls with the square of a short step, and only with the step if that is wrong.
+    fn wrong_derivative(&mut self, call: &mut Call<T>) -> Result<Option<Suspect>> {
+        let mut errors = Vec::new();
+        for length in PROBES.map(|power| eps_to::<T>(power).wide()) {
+            let trial = self.try_point(call, self.nudged(length, 0))?;
+            let (Point { objective, rows, .. }, step): (_, Vec<T>) = (
+                &self.point,
+                zip(&trial.x, self.point.x()).map(|(&to, &from)| to - from).collect(),
+            );
+            let of_rows =
+                zip(rows.first().., zip(&trial.values, &rows.values)).map(|(i, (&to, &from))| {
+                    (to - from, rows.constraints.normals.column_dot(i, &step))
+                });
+            let changes = [(trial.value - objective.value(), dot(objective.gradient(), &step))]
+                .into_iter()
+                .chain(of_rows);
+            errors.push(
+                changes
+                    .map(|(found, expected)| {
+                        [(found - expected).wide() / length, expected.wide() / length]
+                    })
+                    .collect::<Vec<_>>(),
+            );
+        }
+        let is_wrong = |(long, short): (&[f64; 2], &[f64; 2])| {
+            (long[0] - short[0]).abs() < 0.05 * short[0].abs()
+                && short[0].abs() > 0.01 * short[1].abs()
+        };
+        let wrong = zip(&errors[0], &errors[1])
+            .position(is_wrong)
+            .filter(|&k| self.point.errors[usize::from(k > 0)].is_empty());
+        Ok(wrong.map(|k| match (k, call.is_fit()) {
+            (0, false) => Suspect::Gradient,
+            _ => Suspect::Jacobian,
+        }))
+    }
+}

@@ -1,0 +1,78 @@
+//! `solve` and [`Solver`]: the entry points for quadratic programs, which send each to the engine for its class.
+
+mod reusable;
+
+pub use reusable::Solver;
+
+use crate::compiled::compiled;
+use crate::error::{Error, Result};
+use crate::hessian::HessianOp;
+use crate::methods::{Driver, QuadraticSqp};
+use crate::minimize::{from_guess, prove_constraints_empty};
+use crate::problem::{Algorithm, Qp, QpRef, Settings, Solution, WarmStart};
+use crate::scalar::Scalar;
+use crate::stages::Chain;
+
+/// Solves a quadratic program with the default [`Settings`].
+///
+/// # Errors
+/// If no method applies to the problem. Failure to converge is a [`Status`](crate::Status).
+pub fn solve<T: Scalar, H: HessianOp<T>>(qp: &Qp<T, H>) -> Result<Solution<T>> {
+    solve_with(qp, &Settings::default())
+}
+
+/// Solves a quadratic program.
+///
+/// # Errors
+/// If a setting is out of range, or the method that it names does not apply.
+pub fn solve_with<T: Scalar, H: HessianOp<T>>(
+    qp: &Qp<T, H>,
+    settings: &Settings,
+) -> Result<Solution<T>> {
+    solve_from(qp, &WarmStart::default(), settings)
+}
+
+/// Solves a quadratic program from a guess.
+///
+/// # Errors
+/// As [`solve_with`], or if the guess has a wrong length or is not finite.
+pub fn solve_from<T: Scalar, H: HessianOp<T>>(
+    qp: &Qp<T, H>,
+    from: &WarmStart<T>,
+    settings: &Settings,
+) -> Result<Solution<T>> {
+    match qp.constraints().has_quadratic_rows() {
+        true => with_quadratic_rows(qp.view(), from, (settings, None)),
+        false => Chain::named(settings.algorithm).solve_from(qp, from, settings),
+    }
+}
+
+/// The chain, if one is given, is for the steps.
+fn with_quadratic_rows<T: Scalar>(
+    qp: QpRef<T>,
+    from: &WarmStart<T>,
+    how: (&Settings, Option<&Chain<T>>),
+) -> Result<Solution<T>> {
+    type Solve<T> =
+        fn(QpRef<T>, &WarmStart<T>, (&Settings, Option<&Chain<T>>)) -> Result<Solution<T>>;
+    fn run<T: Scalar>(
+        qp: QpRef<T>,
+        from: &WarmStart<T>,
+        (settings, chain): (&Settings, Option<&Chain<T>>),
+    ) -> Result<Solution<T>> {
+        if settings.algorithm != Algorithm::Auto {
+            qp.constraints.ensure_flat(settings.algorithm.name())?;
+        }
+        let mut method =
+            chain.cloned().into_iter().fold(QuadraticSqp::new(qp)?, QuadraticSqp::chain);
+        match from_guess(&mut method, from, settings) {
+            Err(error @ (Error::EmptySet | Error::ProjectionFailed)) => prove_constraints_empty(
+                &mut Driver::new(settings)?,
+                (&method.relaxed(), "sqp"),
+                error,
+            ),
+            outcome => outcome,
+        }
+    }
+    compiled!(run, Solve<T>)(qp, from, how)
+}
