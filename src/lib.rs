@@ -73,5 +73,5 @@ pub use switch::PhaseSwitch;
 
 /// The code in the manual runs as tests.
 #[cfg(doctest)]
-#[doc = concat!(include_str!("../design/recipes.md"), include_str!("../design/own-parts.md"), include_str!("../design/operators.md"), include_str!("../design/chains.md"), include_str!("../design/sequences.md"), include_str!("../design/smooth.md"), include_str!("../design/fits.md"), include_str!("../design/terms.md"), include_str!("../design/control.md"))]
+#[doc = concat!(include_str!("../design/recipes.md"), include_str!("../design/own-parts.md"), include_str!("../design/operators.md"), include_str!("../design/chains.md"), include_str!("../design/sequences.md"), include_str!("../design/smooth.md"), include_str!("../design/fits.md"), include_str!("../design/terms.md"), include_str!("../design/control.md"), include_str!("../design/constraints.md"))]
 struct Manual;

@@ -11,9 +11,10 @@ from typing import Any
 import clarabel
 import ipyopt
 import numpy as np
-import orthant_qp as oq
 import scipy.sparse as sp
 from scipy.optimize import Bounds, NonlinearConstraint
+
+import orthant_qp as oq
 
 
 def fastest(solve: Callable[[], Any], repeats: int) -> tuple[float, Any]:
@@ -35,21 +36,29 @@ def tracking(n: int, factors: int, limit: float, seed: int) -> str:
     def ours() -> Any:
         risk = oq.LowRankHessian(2 * own, np.sqrt(2) * F)
         pull = risk @ index
-        row = (risk, -pull, None, limit**2 - index @ pull / 2)
+        row = (risk, -pull, None, float(limit**2 - index @ pull / 2))
         return oq.solve(None, -gain, np.ones((1, n)), 1, 1, 0, 0.05, quadratic_rows=[row])
 
     root, eye = sp.vstack([sp.csc_array(F.T), sp.diags(np.sqrt(own))]), sp.eye(n)
     A = sp.vstack([np.ones((1, n)), -eye, eye, sp.csc_array((1, n)), root], format="csc")
     b = np.r_[1, np.zeros(n), np.full(n, 0.05), limit, root @ index]
-    cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(2 * n), clarabel.SecondOrderConeT(1 + factors + n)]
+    cones = [
+        clarabel.ZeroConeT(1),
+        clarabel.NonnegativeConeT(2 * n),
+        clarabel.SecondOrderConeT(1 + factors + n),
+    ]
     settings, flat = clarabel.DefaultSettings(), sp.csc_matrix((n, n))
     settings.verbose = False
 
     seconds, answer = fastest(ours, 9)
-    peer, other = fastest(lambda: clarabel.DefaultSolver(flat, -gain, A, b, cones, settings).solve(), 9)
+    peer, other = fastest(
+        lambda: clarabel.DefaultSolver(flat, -gain, A, b, cones, settings).solve(), 9
+    )
     assert answer.status == "optimal" and np.isclose(answer.objective, other.obj_val, rtol=1e-6)
     head = f"{n} assets, {factors} factors, limit {limit}: {answer.iterations} steps"
-    return f"{head}, {1e3 * seconds:.1f} ms; Clarabel {1e3 * peer:.1f} ms, {peer / seconds:.2f} times"
+    return (
+        f"{head}, {1e3 * seconds:.1f} ms; Clarabel {1e3 * peer:.1f} ms, {peer / seconds:.2f} times"
+    )
 
 
 class SwingUp:
@@ -63,14 +72,17 @@ class SwingUp:
     def __init__(self, stages: int) -> None:
         self.n, self.m, self.h = 5 * stages, 4 * (stages - 1), self.SECONDS / (stages - 1)
         most = np.tile([1.0, np.inf, np.inf, np.inf, 12.0], (stages, 1))
-        self.lower, self.upper, self.start = -most, most, np.zeros((stages, 5))
-        self.start[:, 1] = np.linspace(np.pi, 0, stages)
-        for side in (self.lower, self.upper):
-            side[[0, -1], :4] = self.start[[0, -1], :4]
-        self.lower, self.upper, self.start = (v.ravel() for v in (self.lower, self.upper, self.start))
+        lower, upper, start = -most, most, np.zeros((stages, 5))
+        start[:, 1] = np.linspace(np.pi, 0, stages)
+        for side in (lower, upper):
+            side[[0, -1], :4] = start[[0, -1], :4]
+        self.lower, self.upper, self.start = lower.ravel(), upper.ravel(), start.ravel()
         k = np.arange(stages - 1)[:, None]
         rows, columns = np.array([0, 1, 2, 3, 0, 1, 2, 3, 3]), np.array([0, 1, 2, 3, 2, 3, 4, 1, 4])
-        self.slopes = (4 * k + np.r_[rows, rows]).ravel(), (5 * k + np.r_[columns, columns + 5]).ravel()
+        self.slopes = (
+            (4 * k + np.r_[rows, rows]).ravel(),
+            (5 * k + np.r_[columns, columns + 5]).ravel(),
+        )
         k = np.arange(stages)[:, None]
         self.bends = (5 * k + [1, 4, 4]).ravel(), (5 * k + [1, 1, 4]).ravel()
 
@@ -109,22 +121,34 @@ class SwingUp:
         effort = sp.diags_array(self.gradient(np.ones(self.n)), format="csc")
         dynamics = NonlinearConstraint(self.defects, 0, 0, jacobian, hessian)
         bounds = Bounds(self.lower, self.upper)
-        return oq.minimize(self.value, self.start, (), self.gradient, lambda x: effort, None, bounds, dynamics)
+        return oq.minimize(
+            self.value, self.start, (), self.gradient, lambda x: effort, None, bounds, dynamics
+        )
 
     def ipopt(self) -> tuple[Any, float, int]:
         def into(function: Callable[..., Any]) -> Callable[..., None]:
             return lambda *given: np.copyto(given[-1], function(*given[:-1]))
 
-        functions = (self.gradient, self.defects, self.slope_entries, lambda x, y, w: self.bend_entries(x, w, y))
+        functions: tuple[Callable[..., Any], ...] = (
+            self.gradient,
+            self.defects,
+            self.slope_entries,
+            lambda x, y, w: self.bend_entries(x, w, y),
+        )
         sizes = (self.n, self.lower, self.upper, self.m, np.zeros(self.m), np.zeros(self.m))
         quiet = {"print_level": 0, "sb": "yes"}
-        problem = ipyopt.Problem(*sizes, self.slopes, self.bends, self.value, *map(into, functions), ipopt_options=quiet)
+        problem = ipyopt.Problem(
+            *sizes, self.slopes, self.bends, self.value, *map(into, functions), ipopt_options=quiet
+        )
         return problem.solve(self.start.copy())  # type: ignore[no-any-return]
 
 
 def trajectory(stages: int) -> str:
     problem = SwingUp(stages)
-    (seconds, answer), (peer, (_, value, code)) = fastest(problem.ours, 3), fastest(problem.ipopt, 3)
+    (seconds, answer), (peer, (_, value, code)) = (
+        fastest(problem.ours, 3),
+        fastest(problem.ipopt, 3),
+    )
     assert answer.success and code == 0
     head = f"{problem.n} variables: {answer.nit} steps to {answer.fun:.6f}, {seconds:.3f} s"
     return f"{head}; IPOPT to {value:.6f}, {peer:.3f} s, {peer / seconds:.2f} times"

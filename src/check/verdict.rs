@@ -11,12 +11,13 @@ use super::rule::{Rule, Worst};
 use super::saddles::below_saddle;
 use super::sizes::{Block, Sizes};
 use super::units::Units;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::hessian::probe::ProductSizes;
 use crate::hessian::{Definiteness, is_explicit};
 use crate::linalg::vector::{assign, vectorized};
 use crate::problem::{
-    Candidate, Certificate, Limits, OverSet, Piece, Problem, QpRef, Solution, Standard, Status,
+    Candidate, Certificate, Condition, Limits, OverSet, Piece, Problem, QpRef, Solution, Standard,
+    Status,
 };
 use crate::scalar::Scalar;
 use crate::sets::{Constraints, FeasibleSet};
@@ -156,7 +157,14 @@ impl<T: Scalar> Checker<T> {
         (out, way_down): (&mut Solution<T>, &mut Option<Vec<T>>),
     ) -> Result<Grade> {
         qp.constraints.clip(&mut out.x);
-        let tangent = Tangent::at(qp, &out.x, &out.y)?;
+        let tangent = match Tangent::at(qp, &out.x, &out.y) {
+            Err(Error::NotFinite { .. }) => {
+                let mut worst = Worst::default();
+                worst.include(Condition::Gap, f64::NAN, 0.0);
+                return Ok(Grade { worst, is_feasible: false });
+            }
+            tangent => tangent?,
+        };
         let (whole, weights, mut misses) = (&tangent.view(qp), &candidate.dual_ray, None);
         self.forget_matrices();
         let grade = on_piece(whole, out, |piece, out| -> Result<Grade> {

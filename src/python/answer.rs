@@ -209,5 +209,6 @@ impl Answer {
 /// The checks that a stall points to are Rust's.
 fn in_python_terms(text: &str) -> String {
     text.replace("`check_gradient`", "`scipy.optimize.check_grad`")
+        .replace("`check_jacobian`", "leaving out jac")
         .replace("try `check_hessian`", "check that it is linear and symmetric")
 }

@@ -12,7 +12,14 @@ ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "design/python.md", "design/terms.md", "design/control.md"]
+    "page",
+    [
+        "README.md",
+        "design/python.md",
+        "design/terms.md",
+        "design/control.md",
+        "design/constraints.md",
+    ],
 )
 def test_the_examples_run(page: str, tmp_path: Path) -> None:
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)

@@ -131,7 +131,7 @@ def test_failures_are_no_success() -> None:
     apart = run(bounds=Bounds(1, 2), constraints=ROWS)
     assert not apart.success and apart.message == "infeasible"
     with pytest.raises(TypeError, match="LinearConstraint"):
-        run(constraints={"type": "eq", "fun": np.sum})
+        run(constraints=[np.sum])
     with pytest.raises(ZeroDivisionError):
         oq.minimize(lambda x: 1 / 0, START)
     with pytest.raises(ValueError, match="the result of jac has length 1"):

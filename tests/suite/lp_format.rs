@@ -168,8 +168,7 @@ fn faults_name_their_line_and_cause() {
     fault("1.5", "1e999", "line 5: a coefficient is infinite");
     fault("+ 1.5", "1.5", "line 5: found `1.5 rye <= 8`");
     fault("2 oats", "2 (oats + rye)", "line 6: `(oats` is no name; parentheses");
-    fault("2 oats", "[ oats^2 ]", "line 6: the row `feed` is a quadratic constraint");
-    fault("2 oats", "oats * rye", "line 6: the row `feed` is a quadratic constraint");
+    fault("2 oats", "[ oats^3 ]", "line 6: the only power");
     fault(">= 1", "= 1 -> rye <= 2", "line 6: indicator constraints are not supported");
     fault(">= 1", ">= 1;", "line 6: a semicolon");
     fault("+ 7", "+ hay;", "line 3: a semicolon");

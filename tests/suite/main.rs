@@ -48,6 +48,7 @@ mod pairings;
 mod plain_sums;
 mod planted;
 mod preconditioners;
+mod quadratic_rows;
 mod quasi_newton;
 mod reader;
 mod ready_sets;
@@ -55,6 +56,7 @@ mod searches;
 mod sequences;
 mod sets;
 mod smooth;
+mod smooth_constraints;
 mod starts;
 #[cfg(feature = "serde")]
 mod stored;

@@ -110,7 +110,6 @@ pub fn from_rows<T: Scalar>((m, n): (usize, usize), entries: &[T]) -> Result<Spa
     })
 }
 
-#[cfg(feature = "python")]
 fn room_for<T: Scalar>(entries: &[T]) -> usize {
     if entries.len() <= 1 << 12 {
         entries.len()

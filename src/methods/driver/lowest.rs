@@ -9,11 +9,14 @@ use crate::problem::{Candidate, Problem, QpRef, Solution, Tolerances, WarmStart}
 use crate::scalar::Scalar;
 
 impl<T: Scalar> Driver<T> {
-    /// Once a limit may end the solve, each point is noted, unless the next is sure to be lower.
+    /// Once a limit may end the solve, each point is noted, unless the next is sure to be lower. Under smooth constraints it always
+    /// is, since that costs little and the method may never come back to them.
     pub(super) fn watch(&mut self, method: &mut dyn Method<T>) -> Result<()> {
         let is_limited = self.settings.limits_steps() || self.limits.is_late();
         let descends = method.descends() && self.frame.weights.is_empty();
-        if is_limited && !descends { self.note(method) } else { Ok(()) }
+        let may_stray =
+            matches!(method.problem(), Problem::Smooth(_)) && method.problem().is_curved();
+        if (is_limited || may_stray) && !descends { self.note(method) } else { Ok(()) }
     }
 
     /// Keeps the method's point if it is the lowest feasible one, in case no answer is found. The solve goes on as without it.

@@ -76,6 +76,9 @@ pub enum Suspect {
     Unbounded,
     /// The Jacobian of a fit or of constraints disagrees with their values: see [`check_jacobian`](crate::check_jacobian).
     Jacobian,
+    /// The multipliers of smooth or quadratic constraints grow without bound, as where their gradients vanish or are dependent. The
+    /// point may still be a minimizer.
+    Degenerate,
 }
 
 impl Shortfall {
@@ -109,10 +112,13 @@ impl Shortfall {
                 "; a wrong product with H is a common cause, so try `check_hessian`"
             }
             Some(Suspect::Jacobian) => {
-                "; the Jacobian disagrees with the residuals, so try `check_jacobian`"
+                "; the Jacobian disagrees with the values, so try `check_jacobian`"
             }
             Some(Suspect::Noise) => "; the noise of the objective allows no more",
             Some(Suspect::Unbounded) => "; the objective appears to be unbounded below",
+            Some(Suspect::Degenerate) => {
+                "; the multipliers grow without bound, as where the gradients of active constraints vanish or are dependent"
+            }
             None => "",
         };
         format!("{what} {:.1e}, where {:.1e} is allowed{advice}", self.error, self.allowed)

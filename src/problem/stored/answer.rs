@@ -132,6 +132,7 @@ fn suspect_name(suspect: Suspect) -> &'static str {
         Suspect::Gradient => "gradient",
         Suspect::Hessian => "hessian",
         Suspect::Jacobian => "jacobian",
+        Suspect::Degenerate => "degenerate",
         Suspect::Noise => "noise",
         Suspect::Unbounded => "unbounded",
     }
@@ -159,6 +160,7 @@ impl ShortfallForm {
                 Suspect::Gradient,
                 Suspect::Hessian,
                 Suspect::Jacobian,
+                Suspect::Degenerate,
                 Suspect::Noise,
                 Suspect::Unbounded,
             ];

@@ -1,4 +1,4 @@
-"""Quadratic programming, and smooth optimization under linear constraints, with checked answers.
+"""Quadratic programming, and smooth optimization under constraints, with checked answers.
 
     minimize  x.T H x / 2 + g.T x
     such that row_lower <= A x <= row_upper,  lower <= x <= upper

@@ -58,14 +58,14 @@ class _Block:
         return values
 
     def jacobian(self, x: Array) -> Any:
-        matrix = self.jac(x) if self.jac else None
+        matrix: Any = self.jac(x) if self.jac else None
         if is_operator(matrix):
-            matrix = np.array([matrix.rmatvec(e) for e in np.eye(self.size)])  # type: ignore[union-attr]
+            matrix = np.array([matrix.rmatvec(e) for e in np.eye(self.size)])
         elif not sp.issparse(matrix):
             matrix = array(matrix, f"the result of the jac of {self.name}", float)
         shape = (self.size, x.size)
-        if matrix.ndim < 2 and np.prod(matrix.shape) == np.prod(shape):  # type: ignore[union-attr]
-            matrix = matrix.reshape(shape)  # type: ignore[union-attr]
+        if matrix.ndim < 2 and np.prod(matrix.shape) == np.prod(shape):
+            matrix = matrix.reshape(shape)
         if np.shape(matrix) != shape:
             raise ValueError(f"the jac of {self.name} has shape {np.shape(matrix)}, not {shape}")
         return matrix
@@ -97,7 +97,9 @@ class Stack:
         lower, upper = (np.concatenate([block.side(k) for block in self.blocks]) for k in (0, 1))
         if self.has_jacobian or all(block.pattern is None for block in self.blocks):
             return lower, upper, None
-        parts = [np.ones((b.size, self.dim)) if b.pattern is None else b.pattern for b in self.blocks]
+        parts = [
+            np.ones((b.size, self.dim)) if b.pattern is None else b.pattern for b in self.blocks
+        ]
         return lower, upper, sp.vstack([sp.csr_array(part, dtype=float) for part in parts])
 
     def jacobian(self, x: Array) -> Any:
@@ -109,7 +111,11 @@ class Stack:
 
     def lagrangian(self, x: Array, weight: float, y: Array) -> Any:
         ends = np.cumsum([block.size for block in self.blocks])
-        parts = [b.hess(x.copy(), -y[end - b.size : end]) for b, end in zip(self.blocks, ends, strict=True) if b.hess]
+        parts = [
+            b.hess(x.copy(), -y[end - b.size : end])
+            for b, end in zip(self.blocks, ends, strict=True)
+            if b.hess
+        ]
         parts += [self.hess(x)] if weight and self.hess else []
         parts = [p if is_operator(p) or sp.issparse(p) else np.atleast_2d(p) for p in parts]
         if any(map(is_operator, parts)):
@@ -120,10 +126,12 @@ class Stack:
 
 
 def smooth_among(constraints: Any, hess: Callable[[Array], Any] | None) -> tuple[Stack | None, Any]:
-    """The nonlinear ones of SciPy's `constraints`, and the others in their places, with None between."""
+    """The nonlinear ones of SciPy's `constraints`, and the list with None in their places."""
     given = constraints if isinstance(constraints, list | tuple) else [constraints]
     is_smooth = [isinstance(one, dict) or hasattr(one, "fun") for one in given]
     blocks = [_Block(f"constraints[{k}]", one) for k, one in enumerate(given) if is_smooth[k]]
     if not blocks:
         return None, constraints
-    return Stack(blocks, hess), [None if skip else one for one, skip in zip(given, is_smooth, strict=True)]
+    return Stack(blocks, hess), [
+        None if skip else one for one, skip in zip(given, is_smooth, strict=True)
+    ]

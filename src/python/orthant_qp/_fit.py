@@ -155,7 +155,6 @@ def least_squares(
         status=_CODES.get(solution.status, -1),
         names=None if names is None else list(names),
     )
-    result.message = result.message.replace("`check_jacobian`", "leaving out jac")
     if verbose:
         print(result)
     return result

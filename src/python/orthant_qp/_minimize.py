@@ -92,7 +92,9 @@ class _Objective:
             return self.hess(x, *self.args)
         from scipy.sparse.linalg import LinearOperator
 
-        return LinearOperator((x.size, x.size), lambda v: self.product(x.copy(), np.ravel(v)), dtype=float)
+        return LinearOperator(
+            (x.size, x.size), lambda v: self.product(x.copy(), np.ravel(v)), dtype=float
+        )
 
     def product(self, x: Array, v: Array) -> Any:
         if not callable(self.hess):
@@ -167,12 +169,22 @@ def minimize(
     region, constraints = set_among(constraints)
     start = np.atleast_1d(array(x0, "x0", float))
     objective = _Objective(fun, jac, hess, hessp, args if isinstance(args, tuple) else (args,))
-    smooth, constraints = smooth_among(constraints, objective.hessian if objective.has_hessian else None)
+    smooth, constraints = smooth_among(
+        constraints, objective.hessian if objective.has_hessian else None
+    )
     linear = (*rows_of(constraints, start.size, KINDS), *_bounds(bounds, start.size))
     evaluate = objective.both if objective.has_gradient else objective.value
     product = objective.product if objective.has_hessian else None
     choices = _Choices(
-        objective.has_gradient, eps, finite_diff_rel_step, x_scale, maxcor, l1, l1_centre, region, smooth
+        objective.has_gradient,
+        eps,
+        finite_diff_rel_step,
+        x_scale,
+        maxcor,
+        l1,
+        l1_centre,
+        region,
+        smooth,
     )
     observer = None if callback is None else observer_of(callback, "fun")
 

@@ -13,7 +13,6 @@ from . import _labels, _native
 from ._convert import Matrix, Step, array, is_array, is_operator, is_single
 from ._standard import stack_rows
 
-
 #: The kinds of constraints of `minimize` and of the nonlinear fits.
 KINDS = "a LinearConstraint, a NonlinearConstraint or a dict"
 

@@ -50,6 +50,8 @@ pub struct State<T> {
     pub scales: Scales<T>,
     pub evaluator: Evaluator<T>,
     pub recovery: Recovery<T>,
+    /// The most that the objective has changed by over the size of one variable.
+    pub largest_gain: f64,
     pub radius: f64,
     pub funnel: Funnel,
     pub is_restoring: bool,
@@ -207,6 +209,7 @@ impl<T: Scalar> Engine<T> {
                 &proposals[1].end,
             )?;
         } else {
+            state.recovery.note_multipliers(&proposals[0].y[point.rows.first()..]);
             state.y.clone_from(&proposals[0].y);
             match self.is_exact {
                 true => anticipate([&old, point], &mut state.y),
@@ -224,14 +227,12 @@ impl<T: Scalar> Engine<T> {
             (old.objective.value() - point.objective.value()).wide()
         };
         state.is_slow = after > SLOW * before;
-        state.recovery.note(
-            point,
-            &state.scales,
-            fall.abs() > blurs[0] || (before - after).abs() > blurs[1],
-            length,
-        );
-        if state.recovery.runaway.is_endless(&point.objective) {
-            self.suspect = Some(Suspect::Unbounded);
+        let is_visible = fall.abs() > blurs[0]
+            || (before - after).abs() > blurs[1].max(eps_to::<T>(0.5).wide() * before);
+        state.recovery.note(point, &state.scales, is_visible, length);
+        state.largest_gain = state.largest_gain.max(state.scales.gain(&old, self.l1.as_ref()));
+        self.suspect = state.recovery.reason_to_end(point).filter(|_| !state.is_restoring);
+        if self.suspect.is_some() {
             return Ok(Step::Last);
         }
         // Newton's multipliers are as good as its point. Those of a model lag behind, and the next program gives better ones.
@@ -239,8 +240,8 @@ impl<T: Scalar> Engine<T> {
             self.plan(call)?;
         }
         self.state.evaluator.is_rough &=
-            self.length(&self.proposal().step) > eps_to::<T>(ROUGH).wide();
-        Ok(if self.state.is_rough { Step::Continue } else { Step::Check })
+            self.length(&self.proposal().step) > eps_to::<T>(ROUGH).wide() && !self.may_be_done();
+        Ok(if !self.state.is_rough && self.may_be_done() { Step::Check } else { Step::Continue })
     }
 
     /// Chooses the phase, and finds its step. That costs no evaluation.
@@ -284,6 +285,19 @@ impl<T: Scalar> Engine<T> {
         is_restoring: bool,
         values: &[T],
     ) -> Result<Option<Proposal<T>>> {
+        match self.solve_program(call, is_restoring, values) {
+            // Far down an endless fall, the model overflows.
+            Err(Error::NotFinite { .. }) if self.state.recovery.last_length > 0.0 => Ok(None),
+            outcome => outcome,
+        }
+    }
+
+    fn solve_program(
+        &mut self,
+        call: &mut Call<T>,
+        is_restoring: bool,
+        values: &[T],
+    ) -> Result<Option<Proposal<T>>> {
         let (violation, limits) = (self.violation(), call.limits);
         let Self { state, point, secants: [of_objective, of_violation], .. } = self;
         let (none, pulls) =
@@ -295,10 +309,12 @@ impl<T: Scalar> Engine<T> {
             } else {
                 Vec::new()
             };
+            // A crawl may be the damping's own doing, if the sizes were guessed too small.
+            let share = if state.is_slow { state.recovery.last_length.min(1.0) } else { 1.0 };
             (aim, gain, damping) = (
                 Aim::Violation,
                 violation,
-                Some(ELASTIC_DAMPING * violation / point.x().len() as f64),
+                Some(ELASTIC_DAMPING * share * violation / point.x().len() as f64),
             );
         } else {
             (terms, self.is_exact) = of_objective.terms(

@@ -124,14 +124,8 @@ impl<T: Scalar> Method<T> for QuadraticSqp<'_, T> {
         self.lend(limits, |engine, call| engine.start(call, from.x, y.as_deref()))
     }
 
-    /// The check takes a factorization, so it waits for the estimate, unless there may be a proof.
     fn step(&mut self, limits: &Limits) -> Result<Step> {
-        let step = self.lend(limits, Engine::step)?;
-        Ok(if step == Step::Check && !self.method.engine.may_be_done() {
-            Step::Continue
-        } else {
-            step
-        })
+        self.lend(limits, Engine::step)
     }
 
     fn estimate(&self) -> Measures {

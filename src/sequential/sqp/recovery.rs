@@ -6,7 +6,7 @@ use super::funnel::WIDTH;
 use super::scales::Scales;
 use crate::error::{Error, Result};
 use crate::linalg::Random;
-use crate::linalg::vector::{assign, dot};
+use crate::linalg::vector::{assign, dot, norm_inf};
 use crate::methods::{Runaway, Step};
 use crate::problem::Suspect;
 use crate::scalar::{Scalar, eps_to};
@@ -22,6 +22,11 @@ const CAUTION: f64 = 10.0;
 /// A violation counts from this multiple of its rounding on.
 const NOTABLE: f64 = 1e3;
 
+/// The multipliers rise in a step by this factor, and keep growing after so many such steps. They have settled within the last share.
+const RISING: f64 = 1.3;
+const RISES: usize = 4;
+const SETTLED: f64 = 0.02;
+
 /// The lengths of the two steps that test the derivatives, as powers of epsilon.
 const PROBES: [f64; 2] = [0.3, 0.36];
 
@@ -35,6 +40,10 @@ pub struct Recovery<T> {
     /// The steps since the last progress, and the shortest of them.
     idle: usize,
     shortest: f64,
+    pub last_length: f64,
+    /// The largest multiplier of a smooth constraint, and by how many steps those that raised it lead the others.
+    multiplier: f64,
+    rises: usize,
 }
 
 impl<T: Scalar> Recovery<T> {
@@ -50,6 +59,33 @@ impl<T: Scalar> Recovery<T> {
         self.idle > PATIENCE
     }
 
+    /// Takes in those of a step.
+    pub fn note_multipliers(&mut self, y: &[T]) {
+        let ratio =
+            norm_inf(y).wide() / std::mem::replace(&mut self.multiplier, norm_inf(y).wide());
+        self.rises = match ratio {
+            _ if ratio > RISING => (self.rises + 1).min(2 * RISES),
+            _ if (ratio - 1.0).abs() > SETTLED && ratio > 0.0 => self.rises.saturating_sub(1),
+            _ => 0,
+        };
+    }
+
+    /// Whether the multipliers keep growing. Toward a point where the constraints' gradients vanish or are dependent, they would meet any
+    /// tolerance in the end, whether it is a minimizer or not.
+    pub fn has_rising_multipliers(&self) -> bool {
+        self.rises >= RISES
+    }
+
+    /// Why further steps would be of no use, if that is so.
+    pub fn reason_to_end(&self, point: &Point<T>) -> Option<Suspect> {
+        let is_degenerate =
+            self.has_rising_multipliers() && self.last_length < eps_to::<T>(0.75).wide();
+        self.runaway
+            .is_endless(&point.objective)
+            .then_some(Suspect::Unbounded)
+            .or(is_degenerate.then_some(Suspect::Degenerate))
+    }
+
     /// Takes in a step of this length to a point.
     pub fn note(&mut self, point: &Point<T>, scales: &Scales<T>, is_visible: bool, length: f64) {
         (self.idle, self.shortest) = if is_visible || length < 0.5 * self.shortest {
@@ -57,6 +93,7 @@ impl<T: Scalar> Recovery<T> {
         } else {
             (self.idle + 1, self.shortest.min(length))
         };
+        self.last_length = length;
         let [x, values] = &mut self.safest;
         if scales.violation(&point.rows, &point.rows.values)
             <= scales.violation(&point.rows, values)
@@ -77,8 +114,13 @@ impl<T: Scalar> Engine<T> {
         if self.state.recovery.attempts == ATTEMPTS {
             self.plan = Plan::Failed;
             let has_run_off = self.state.recovery.runaway.explains_stall(&self.point.objective);
-            self.suspect =
-                if has_run_off { Some(Suspect::Unbounded) } else { self.wrong_derivative(call)? };
+            let is_degenerate =
+                self.state.recovery.has_rising_multipliers() && !self.state.is_restoring;
+            self.suspect = if has_run_off {
+                Some(Suspect::Unbounded)
+            } else {
+                self.wrong_derivative(call)?.or(is_degenerate.then_some(Suspect::Degenerate))
+            };
             return Ok(Step::Last);
         }
         self.state.recovery.attempts += 1;

@@ -1,31 +1,31 @@
 //! What the driver and the check are told of the point.
 
-use super::engine::{Engine, Plan};
+use super::engine::Engine;
 use super::functions::{Call, Goal};
 use crate::error::Result;
-use crate::linalg::vector::{assign, norm_inf, zeros};
+use crate::linalg::vector::{assign, largest_product, norm_inf, zeros};
 use crate::methods::Candidate;
 use crate::problem::{Measures, Residual};
 use crate::scalar::{Scalar, eps_to};
 use crate::sequential::multipliers::split;
 
 impl<T: Scalar> Engine<T> {
-    /// Those of the last step. Where the objective is flat they would only be noise.
+    /// Those of the last step, unless they are no guide: where the objective is flat they are noise.
     fn multipliers(&self) -> Vec<T> {
         let (count, y) = (self.point.rows.constraints.row_count(), &self.proposals[0].y);
-        if y.len() == count && self.state.scales.gain(&self.point, self.l1.as_ref()) > 0.0 {
-            y.clone()
-        } else {
-            zeros(count)
-        }
+        let are_sound = self.state.scales.gain(&self.point, self.l1.as_ref()) > 0.0
+            && !self.state.recovery.has_rising_multipliers();
+        if y.len() == count && are_sound { y.clone() } else { zeros(count) }
     }
 
-    /// Whether the error that Newton's step leaves may be within the default tolerance, or the violation has nearly levelled off.
+    /// Whether the point is nearly a solution in the scales, or the violation has nearly levelled off.
     pub fn may_be_done(&self) -> bool {
-        let is_short = self.length(&self.proposal().step) < eps_to::<T>(0.25).wide();
-        is_short || self.plan == Plan::Failed || (self.state.is_restoring && self.state.is_slow)
+        let near = eps_to::<T>(0.5).wide();
+        (self.estimate().gap.value <= near && self.violation() <= near.sqrt())
+            || (self.state.is_restoring && self.state.is_slow)
     }
 
+    /// Its gap is the square of the error in the scales. A slope may be slight in the user's units, and yet lead far down.
     pub fn estimate(&self) -> Measures {
         let (point, rows, mut projected) = (&self.point.objective, &self.point.rows, Vec::new());
         if point.x().is_empty() {
@@ -45,8 +45,16 @@ impl<T: Scalar> Engine<T> {
             value: norm_inf(&projected).wide(),
             scale: norm_inf(point.gradient()).wide(),
         };
-        Measures::new(point.value().wide(), primal, dual, Residual::default())
-            .with_l1(self.l1.as_ref(), point.x())
+        let (scales, x) = (&self.state.scales, point.x());
+        let gain = scales
+            .gain(&self.point, self.l1.as_ref())
+            .max(self.state.largest_gain)
+            .max(f64::MIN_POSITIVE);
+        let gap = Residual {
+            value: (largest_product(&projected, &scales.sizes(x)).wide() / gain).powi(2),
+            scale: 1.0,
+        };
+        Measures::new(point.value().wide(), primal, dual, gap).with_l1(self.l1.as_ref(), point.x())
     }
 
     /// The multipliers of an elastic step weigh the violations, and so may prove that those cannot be removed.

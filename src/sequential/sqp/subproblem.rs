@@ -274,11 +274,7 @@ impl<T: Scalar> Subproblem<T> {
             WarmStart::both(&origin, &y, &z)
         };
 
-        let solution = match sequence.solve(qp, Some(&guess)) {
-            // Far down an endless fall, the model overflows.
-            Err(Error::NotFinite { .. }) => return Ok(Err(Status::Stalled)),
-            solution => solution?,
-        };
+        let solution = sequence.solve(qp, Some(&guess))?;
         if matches!(solution.status, Status::TimeLimit | Status::Interrupted) {
             return Err(Error::Stopped);
         }
