@@ -240,7 +240,8 @@ impl<T: Scalar> Constraints<T> {
 
     /// Refuses such rows in the name of a part.
     pub(crate) fn ensure_flat(&self, part: &'static str) -> Result<()> {
-        let reason = "the problem has quadratic rows; `solve` and a `Solver` take those, with the method auto";
+        let reason =
+            "the problem has quadratic rows, which can only be solved for, by the method auto";
         if self.has_quadratic_rows() { Err(not_applicable(part, reason)) } else { Ok(()) }
     }
 

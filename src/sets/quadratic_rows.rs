@@ -120,13 +120,13 @@ impl<T: Scalar> QuadraticRows<T> {
         self.all.binary_search_by_key(&row, |square| square.row).ok().map(|k| &self.all[k])
     }
 
-    /// Takes the Q of each row that has one side for convex toward it, unless it has entries that say otherwise.
+    /// Takes each opaque Q for convex, where its row has only an upper side.
     pub fn assume_convex(&mut self, (lower, upper): (&[T], &[T])) {
         for square in &mut self.all {
             let (has_lower, has_upper) =
                 (lower[square.row].is_finite(), upper[square.row].is_finite());
-            if has_lower != has_upper && !crate::hessian::is_explicit(&square.hessian) {
-                square.is_convex[usize::from(has_lower)] = OnceLock::from(true);
+            if has_upper && !has_lower && !crate::hessian::is_explicit(&square.hessian) {
+                square.is_convex[0] = OnceLock::from(true);
             }
         }
     }

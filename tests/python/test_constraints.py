@@ -54,6 +54,17 @@ def test_files_keep_them(name: str, tmp_path: Path) -> None:
     assert np.allclose(oq.read(tmp_path / name).solve().x, [-2, -4])
 
 
+def test_a_tracking_error_is_reached_from_the_index_itself() -> None:
+    gain, index = np.linspace(-1, 1, 20), np.full(20, 0.05)
+    risk = 0.3 * np.eye(20) + 0.1
+    row = (risk, -risk @ index, None, float(1e-4 - index @ risk @ index / 2))
+    problem = oq.Problem(None, -gain, [np.ones(20)], 1, 1, 0, 1, quadratic_rows=iter([row]))  # type: ignore[arg-type]
+    for _ in range(2):
+        s = problem.solve(max_iterations=30)
+        assert s.status == "optimal"
+        assert np.allclose(s.x, index + np.sqrt(2e-4 / 0.3) * gain / np.linalg.norm(gain))
+
+
 def square(x: Any) -> Any:
     return x @ x
 

@@ -71,7 +71,7 @@ fn qplib_gives_the_problem_that_qps_does() {
 
 #[test]
 fn faults_in_qplib_name_their_line() {
-    assert_says(read(QPLIB.replace("CCL", "CCQ")), "line 17");
+    assert_says(read(QPLIB.replace("CCL", "CCQ")), "line 16: the line is too short");
     assert_says(read(QPLIB.replace("2 1 1.0", "3 1 1.0")), "line 9: `3` is no index");
     assert_says(read(&QPLIB[..QPLIB.find("7.0").unwrap()]), "cut short");
     assert_says(

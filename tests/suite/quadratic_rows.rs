@@ -197,6 +197,33 @@ fn ring(lower: f64, upper: f64) -> orthant::QpBuilder<f64, SparseHessian<f64>> {
 }
 
 #[test]
+fn a_start_where_the_row_is_flat_sets_no_scale() {
+    for radius in [1e-6, 1.0, 1e4, 1e10] {
+        for near in [0.0, 1e-12 * radius] {
+            let mut solver = Solver::new(ring(-INF, radius * radius).build().unwrap());
+            let solution = solver.solve_from(&orthant::WarmStart::point(&[near, near])).unwrap();
+            assert!(
+                solution.status == Status::Optimal && solution.iterations < 40,
+                "{radius} {solution:?}"
+            );
+            assert_close(&[solution.objective / radius], &[-5.0], 1e-7);
+        }
+    }
+}
+
+#[test]
+fn a_claim_of_convexity_makes_no_row_concave() {
+    let square = LowRankHessian::new(DiagonalHessian::identity(2), [[0.0]; 2]).unwrap();
+    let qp = Qp::builder(SparseHessian::zeros(2), [-1.0, -1.0])
+        .quadratic_row(square, [0.0; 2], 1.0, INF)
+        .bounds(-2.0, 0.9);
+    assert_ne!(
+        orthant::solve(&qp.assume_convex().build().unwrap()).unwrap().status,
+        Status::Infeasible
+    );
+}
+
+#[test]
 fn a_row_that_is_not_convex_gives_no_false_claim() {
     // The Lagrangian is convex at the lowest point of a circle, which is therefore the global one.
     let lowest = orthant::solve(&ring(25.0, 25.0).build().unwrap()).unwrap();
@@ -280,5 +307,10 @@ fn each_format_has_its_own_factor() {
     ] {
         let model = Reader::default().read::<f64>(text.as_bytes()).unwrap();
         assert_close(&orthant::solve(&model.qp).unwrap().x, &[2.0, 2.0], 1e-7);
+        assert_eq!(model.warnings, [""; 0]);
     }
+    let lopsided = Reader::default()
+        .read::<f64>(qps("QCMATRIX oval\n x x 1\n x y 1\n y y 1").as_bytes())
+        .unwrap();
+    assert!(lopsided.warnings[0].contains("`oval` is not symmetric"));
 }

@@ -161,8 +161,8 @@ fn faults_name_their_line_and_cause() {
     fault(" G  feed", " G  land", "line 5: the row `land` is declared twice");
     fault("ENDATA\n", "", "line 22: the file ends without ENDATA");
     fault("QUADOBJ", "QMATRIX", "line 19: QMATRIX is not symmetric");
-    fault("QUADOBJ", "QCMATRIX land", "line 19: QCMATRIX is not symmetric");
-    fault("QUADOBJ", "CSECTION land", "line 19: this is a cone");
+    fault("QUADOBJ", "QCMATRIX lane", "line 19: the row `lane` is unknown");
+    fault("QUADOBJ", "CSECTION land", "line 19: cones (CSECTION) are not supported");
     fault("RANGES", "RANGERS", "line 15: found `RANGERS`");
     fault("ROWS", "\x1b[32mROWS\x1b[0m", "colour codes");
     assert_says(read(""), "line 1");

@@ -126,16 +126,44 @@ fn a_point_without_multipliers_is_no_success_unless_it_is_the_minimum() {
 }
 
 #[test]
-fn inconsistent_tangents_at_the_start_are_overcome() {
-    let solution = minimize_subject_to(
-        first,
-        Between(4.0, |x: &[f64]| [x[0] * x[0] + x[1] * x[1]], 4.0),
-        free(2),
-        &[0.0, 0.0],
+fn a_start_at_zero_or_near_it_is_left() {
+    for near in [0.0, 1e-16, 1e-12, 1e-6] {
+        let cost = WithoutGradient(|x: &[f64]| 3.0 * x[0] + 4.0 * x[1]);
+        let solution =
+            minimize_subject_to(cost, Between(25.0, disc, 25.0), free(2), &[near; 2]).unwrap();
+        assert!(solution.status.is_solved());
+        assert_close(&solution.x, &[-3.0, -4.0], 1e-4);
+
+        // One step of rounding in the value is no edge of a plateau.
+        let bowl = WithoutGradient(|x: &[f64]| (x[0] - 3.0).powi(2) + (x[1] - 3.0).powi(2));
+        assert_close(&orthant::minimize(bowl, free(2), &[near; 2]).unwrap().x, &[3.0, 3.0], 1e-4);
+    }
+}
+
+#[test]
+fn a_variable_that_has_far_to_go_is_no_infeasibility() {
+    // The square of the radius of the least circle around three points.
+    let room = |x: &[f64]| {
+        [(1e6, 0.0), (-1e6, 0.0), (2e5, 5e5)]
+            .map(|(a, b)| x[0] - (x[1] - a).powi(2) - (x[2] - b).powi(2))
+    };
+    let solution =
+        minimize_subject_to(first, Between(0.0, room, INF), free(3), &[0.0, 1e5, 1e5]).unwrap();
+    assert!(solution.status.is_solved(), "{solution:?}");
+    assert_close(&[solution.objective], &[1e12], 1e-5);
+}
+
+#[test]
+fn a_constant_objective_leaves_only_the_equations() {
+    let root = minimize_subject_to(
+        WithoutGradient(|_: &[f64]| 0.0),
+        Between(2.0, |x: &[f64]| [x[0] * x[0]], 2.0),
+        free(1),
+        &[1.0],
     )
     .unwrap();
-    assert!(solution.status.is_solved());
-    assert_close(&solution.x, &[-2.0, 0.0], 1e-5);
+    assert!(root.status.is_solved());
+    assert_close(&root.x, &[2.0_f64.sqrt()], 1e-7);
 }
 
 #[test]

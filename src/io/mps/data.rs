@@ -269,6 +269,12 @@ impl<'a> Parser<'a> {
                 // QCMATRIX has all of M in `xᵀMx`.
                 Section::Square(row, is_triangle) => {
                     let factor = if entry.0 == j && !is_triangle { 2.0 } else { 1.0 };
+                    if let Some(row) = row.filter(|_| entry.0 != j && !is_triangle) {
+                        self.skew.push((
+                            (row, entry.0.min(j), entry.0.max(j)),
+                            if entry.0 < j { -entry.2 } else { entry.2 },
+                        ));
+                    }
                     self.tables
                         .squares
                         .extend(row.map(|row| (row as u32, (entry.0, j, factor * entry.2))));
@@ -277,5 +283,18 @@ impl<'a> Parser<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Who lists one triangle of QCMATRIX may mean both.
+    pub(super) fn warn_of_skew(&mut self) {
+        self.skew.sort_by_key(|entry| entry.0);
+        for pair in self.skew.chunk_by(|a, b| a.0 == b.0) {
+            if pair.iter().map(|entry| entry.1).sum::<f64>().abs() > 1e-9 * pair[0].1.abs() {
+                let row = &self.tables.rows[pair[0].0.0];
+                self.tables.warnings.add(WarningKind::QuadraticConvention, row.line, || {
+                    format!("the QCMATRIX of `{}` is not symmetric; each entry counts once, so list both of a pair", row.name)
+                });
+            }
+        }
     }
 }

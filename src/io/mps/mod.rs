@@ -87,6 +87,9 @@ struct Parser<'a> {
     last_column: Cursor,
     last_far_column: Cursor,
 
+    /// The entries of QCMATRIX off the diagonal, by their row and their pair of columns. Those above it are negated.
+    skew: Vec<((usize, u32, u32), f64)>,
+
     /// The columns between integer markers, and whether the next is one.
     integers: Vec<usize>,
     is_integer: bool,
@@ -158,6 +161,7 @@ impl<'a> Parser<'a> {
 
     /// Applies what depends on the whole file.
     fn finish(mut self) -> Result<Tables<'a>, Failure> {
+        self.warn_of_skew();
         if let (Some(name), Some(line)) = (self.objective, self.objective_line)
             && !matches!(self.rows.get(name), Some(RowKind::Objective(_)))
         {

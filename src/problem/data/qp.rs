@@ -376,7 +376,7 @@ impl<T: Scalar, H> QpBuilder<T, H> {
     }
 
     /// Declares H positive semidefinite, which is then not verified. It is trusted unless the entries, or a step of a method,
-    /// show negative curvature at no cost. An operator in a quadratic row with one side is then taken to make that row convex too.
+    /// show negative curvature at no cost. An operator in a quadratic row with only an upper side is then taken for convex too.
     pub fn assume_convex(self) -> Self {
         Self { qp: self.qp.map(|qp| Qp { convex: true, ..qp }), ..self }
     }

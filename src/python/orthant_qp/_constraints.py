@@ -118,6 +118,9 @@ class Stack:
         ]
         parts += [self.hess(x)] if weight and self.hess else []
         parts = [p if is_operator(p) or sp.issparse(p) else np.atleast_2d(p) for p in parts]
+        for part in parts:
+            if part.shape != (x.size, x.size):
+                raise ValueError(f"a hess has shape {part.shape}, not {(x.size, x.size)}")
         if any(map(is_operator, parts)):
             from scipy.sparse.linalg import aslinearoperator
 

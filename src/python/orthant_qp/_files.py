@@ -48,6 +48,10 @@ class Problem:
     #: These come after the rows of A, in `row_names` too.
     quadratic_rows: Sequence[QuadraticRow] = ()
 
+    def __post_init__(self) -> None:
+        # A generator would serve only the first solve.
+        object.__setattr__(self, "quadratic_rows", tuple(self.quadratic_rows or ()))
+
     @property
     def arguments(self) -> tuple[Any, Any, Any, Any, Any, Any, Any]:
         """The seven that `solve` and `Solver` start with, if those are all of the constraints."""

@@ -162,6 +162,8 @@ class Solver:
         None leaves an argument as it is, so give an infinity to remove a bound. The sides of the
         rows have an entry for each quadratic row too, after those of A.
         """
+        if A is not None and "quadratic_rows" in self._options:
+            raise ValueError("A cannot be replaced in a problem with quadratic_rows")
         data = (H, g, A, row_lower, row_upper, lower, upper, l1, l1_centre)
         has_more = settings or self._axes or constant is not None or soft_rows is not None
         if has_more or not self._core.update_unlabelled(data):

@@ -235,6 +235,10 @@ impl<T: Scalar> Engine<T> {
         if self.suspect.is_some() {
             return Ok(Step::Last);
         }
+        // Scales only grow here, so the funnel opens anew only so often.
+        if !self.state.is_restoring && self.state.scales.catch_up(&self.point) {
+            self.state.funnel = Funnel::around(self.violation(), WIDTH);
+        }
         // Newton's multipliers are as good as its point. Those of a model lag behind, and the next program gives better ones.
         if !self.is_exact || self.state.is_restoring || self.point.is_by_differences() {
             self.plan(call)?;
@@ -266,7 +270,7 @@ impl<T: Scalar> Engine<T> {
             self.secants[1].restart(&state.scales.diagonal(self.point.x(), violation));
             self.adopt_step(call, true, &values)?;
         }
-        self.point.weigh_errors(&self.proposals[0].y, &self.state.scales.rows);
+        self.point.weigh_errors(&self.multipliers(), &self.state.scales.rows);
         Ok(())
     }
 

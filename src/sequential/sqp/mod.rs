@@ -74,10 +74,10 @@ impl<T: Scalar> Sqp<T> {
     }
 
     /// Solves the program of each step by this chain, and not by that of a [`Solver`](crate::Solver). Its guess is the last step's face. It
-    /// must take soft rows, and an indefinite H if you give the Hessian. No checkpoint holds it.
+    /// must take an indefinite H if you give the Hessian. No checkpoint holds it.
     #[must_use]
     pub fn chain(mut self, chain: impl Into<Chain<T>>) -> Self {
-        self.engine.chain = Some(Chain::new().soft_rows().then(chain));
+        self.engine.chain = Some(Chain::new().soft_rows().split_l1().then(chain));
         self
     }
 

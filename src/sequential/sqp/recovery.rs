@@ -6,7 +6,7 @@ use super::funnel::WIDTH;
 use super::scales::Scales;
 use crate::error::{Error, Result};
 use crate::linalg::Random;
-use crate::linalg::vector::{assign, dot, norm_inf};
+use crate::linalg::vector::{assign, dot, norm_inf, scale};
 use crate::methods::{Runaway, Step};
 use crate::problem::Suspect;
 use crate::scalar::{Scalar, eps_to};
@@ -125,16 +125,18 @@ impl<T: Scalar> Engine<T> {
         }
         self.state.recovery.attempts += 1;
         let (violation, attempts, [safest, values]) =
-            (self.violation(), self.state.recovery.attempts, &self.state.recovery.safest);
+            (self.violation(), self.state.recovery.attempts, self.state.recovery.safest.clone());
         let mut width = WIDTH;
         if self.state.is_restoring && violation > NOTABLE * self.blurs()[1] {
-            // Either a bold step has led astray, or this may be a saddle of the violation, as a start at zero often is.
-            let x = match self.state.scales.violation(&self.point.rows, values) < 0.5 * violation {
+            // Either a bold step has led astray, or the sizes are far too small, or this is a saddle of θ, as a start at zero often is.
+            let x = match self.state.scales.violation(&self.point.rows, &values) < 0.5 * violation {
                 true => {
                     width /= CAUTION.powi(attempts);
-                    safest.clone()
+                    safest
                 }
-                false => self.nudged(CAUTION.powi(attempts - ATTEMPTS), attempts as u64),
+                false => self.far_down(call)?.unwrap_or_else(|| {
+                    self.nudged(CAUTION.powi(attempts - ATTEMPTS), attempts as u64)
+                }),
             };
             let trial = self.try_point(call, x)?;
             match self.begin_at(call, &trial.x) {
@@ -145,11 +147,36 @@ impl<T: Scalar> Engine<T> {
         self.restart(call, width).map(|()| Step::Check)
     }
 
-    /// The point after a random step of about this length.
+    /// Follows the slopes of θ that the rows agree on by ever longer steps, until it rises. Gives the lowest point, if that is notably lower
+    /// and beyond the sizes.
+    fn far_down(&mut self, call: &mut Call<T>) -> Result<Option<Vec<T>>> {
+        let (x, start) = (self.point.x().to_vec(), self.violation());
+        let (pulls, mut step) =
+            (self.state.scales.pulls(&self.point.rows), self.state.scales.sizes(&x));
+        for (j, size) in step.iter_mut().enumerate() {
+            let (slope, terms) = self.point.rows.constraints.rows.column_dot_with_size(j, &pulls);
+            *size *= if slope.abs() > T::of(0.5) * terms { slope.signum() } else { T::zero() };
+        }
+        let (mut lowest, mut least) = (x.clone(), start);
+        while least > 0.0 && norm_inf(&step).is_normal() {
+            let trial = self.try_point(call, zip(&x, &step).map(|(&x, &d)| x + d).collect())?;
+            let violation = self.state.scales.violation(&self.point.rows, &trial.values);
+            let is_too_far = self.length(&step) > eps_to::<T>(-1.5).wide();
+            if !trial.value.is_finite() || violation > least || trial.x == lowest || is_too_far {
+                break;
+            }
+            (lowest, least) = (trial.x, violation);
+            scale(&mut step, T::of(CAUTION));
+        }
+        Ok((start - least > start / NOTABLE && self.length(&step) > CAUTION).then_some(lowest))
+    }
+
+    /// The point after a random step of about this length. A whole one doubts the sizes below one, which a start that is small by
+    /// chance has given.
     fn nudged(&self, length: f64, seed: u64) -> Vec<T> {
         let (mut random, x) = (Random::seeded(seed), self.point.x());
         zip(x, self.state.scales.sizes(x))
-            .map(|(&x, size)| x + T::of(length) * size * random.uneven_sign::<T>())
+            .map(|(&x, size)| x + T::of(length) * size.max(T::of(length.floor())) * random.uneven_sign::<T>())
             .collect()
     }
 

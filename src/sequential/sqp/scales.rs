@@ -10,6 +10,9 @@ use std::iter::zip;
 /// No constraint counts as further than this many of its scales from its side, however flat it is.
 const FAR: f64 = 10.0;
 
+/// A row's scale is out of date once its slopes show this multiple of it.
+const OUTGROWN: f64 = 100.0;
+
 /// The rounding of a function, in units of that of its terms.
 const ROUNDING: f64 = 4.0;
 
@@ -55,11 +58,24 @@ impl<T: Scalar> Scales<T> {
         for (i, (scale, miss)) in
             zip(rows.first().., zip(&mut self.rows, rows.misses(&rows.values)))
         {
-            let changes: Vec<T> =
-                rows.constraints.normals.column(i).map(|(j, slope)| slope * sizes[j]).collect();
-            let new = at_least(safe_norm(&changes), miss.abs() * T::of(FAR.recip()));
+            let new = at_least(change_of(rows, i, &sizes), miss.abs() * T::of(FAR.recip()));
             *scale = if (new * new).is_normal() { new } else { *scale };
         }
+    }
+
+    /// Raises the scales that were taken where their rows were nearly flat, or x was far smaller, and says whether there were any.
+    /// A violated row keeps its own, or else the funnel could not hold back a point that runs away.
+    pub fn catch_up(&mut self, point: &Point<T>) -> bool {
+        let (sizes, mut has_grown) = (self.sizes(point.x()), false);
+        for (i, (scale, miss)) in
+            zip(point.rows.first().., zip(&mut self.rows, point.rows.misses(&point.rows.values)))
+        {
+            let new = change_of(&point.rows, i, &sizes);
+            if miss == T::zero() && new > T::of(OUTGROWN) * *scale && (new * new).is_normal() {
+                (*scale, has_grown) = (new, true);
+            }
+        }
+        has_grown
     }
 
     /// The largest share of its size that a step from x changes a variable by.
@@ -127,4 +143,11 @@ impl<T: Scalar> Scales<T> {
             .sum::<f64>()
             .sqrt()
     }
+}
+
+/// The change of row i over the variables' sizes, to first order.
+fn change_of<T: Scalar>(rows: &Linearization<T>, i: usize, sizes: &[T]) -> T {
+    safe_norm(
+        &rows.constraints.normals.column(i).map(|(j, slope)| slope * sizes[j]).collect::<Vec<_>>(),
+    )
 }

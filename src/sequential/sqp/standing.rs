@@ -11,7 +11,7 @@ use crate::sequential::multipliers::split;
 
 impl<T: Scalar> Engine<T> {
     /// Those of the last step, unless they are no guide: where the objective is flat they are noise.
-    fn multipliers(&self) -> Vec<T> {
+    pub fn multipliers(&self) -> Vec<T> {
         let (count, y) = (self.point.rows.constraints.row_count(), &self.proposals[0].y);
         let are_sound = self.state.scales.gain(&self.point, self.l1.as_ref()) > 0.0
             && !self.state.recovery.has_rising_multipliers();

@@ -129,8 +129,10 @@ impl Section<'_> {
             };
             if found.is_flat {
                 plateau.get_or_insert(found);
-            } else if let Some(flat) = plateau.filter(|_| rise_a.min(rise_b) == 0.0) {
-                // The point is on a plateau, with a wall on one side.
+            } else if let Some(flat) =
+                plateau.filter(|_| rise_a.min(rise_b) == 0.0 && largest > AIM * noise)
+            {
+                // The point is on a plateau, with a wall on one side that is more than a step of rounding.
                 return Ok(Slope { error: 0.0, is_flat: false, ..flat });
             }
             let ratio = second / (AIM * noise);
