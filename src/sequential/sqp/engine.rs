@@ -334,7 +334,12 @@ impl<T: Scalar> Engine<T> {
         }
         let (scales, radius, last) =
             (&state.scales, state.radius, &self.proposals[usize::from(is_restoring)]);
-        let gain = if T::of(gain * gain).is_normal() { gain } else { 1.0 };
+        // Without a slope, only the curvature tells the objective's units.
+        let is_usable = |gain: &f64| T::of(gain * gain).is_normal();
+        let gain = Some(gain)
+            .filter(is_usable)
+            .or_else(|| Some(scales.bend(point.x(), &terms)).filter(is_usable))
+            .unwrap_or(1.0);
         let request =
             Request { point, scales, values, aim, gain, terms: &terms, damping, radius, last };
         self.subproblem.get_mut().solve(&request, self.chain.as_ref(), limits)

@@ -176,7 +176,9 @@ impl<T: Scalar> Engine<T> {
     fn nudged(&self, length: f64, seed: u64) -> Vec<T> {
         let (mut random, x) = (Random::seeded(seed), self.point.x());
         zip(x, self.state.scales.sizes(x))
-            .map(|(&x, size)| x + T::of(length) * size.max(T::of(length.floor())) * random.uneven_sign::<T>())
+            .map(|(&x, size)| {
+                x + T::of(length) * size.max(T::of(length.floor())) * random.uneven_sign::<T>()
+            })
             .collect()
     }
 

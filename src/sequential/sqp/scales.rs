@@ -1,7 +1,8 @@
 //! The units in which steps and violations are measured, which are all that the user's units bear on.
 
+use super::curvature::Term;
 use super::functions::Point;
-use crate::linalg::vector::{at_least, clip, largest_product, safe_norm, sum_of_sizes};
+use crate::linalg::vector::{at_least, clip, largest_product, safe_norm, sum_of_sizes, zeros};
 use crate::problem::{L1Term, Linearization};
 use crate::scalar::Scalar;
 use crate::sequential::secant::units::guess_sizes;
@@ -105,6 +106,16 @@ impl<T: Scalar> Scales<T> {
                 most.max(largest_product(&sizes, l1.weights()))
             })
             .wide()
+    }
+
+    /// The same to second order, for a Hessian of these terms.
+    pub fn bend(&self, x: &[T], terms: &[Term<T>]) -> f64 {
+        let (sizes, mut product) = (self.sizes(x), zeros(x.len()));
+        let of_term = |term: &Term<T>| {
+            term.apply(&sizes, &mut product);
+            largest_product(&sizes, &product).wide()
+        };
+        terms.iter().map(of_term).sum()
     }
 
     /// The changes of the objective and of θ that may be no more than rounding.
