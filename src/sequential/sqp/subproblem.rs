@@ -28,6 +28,9 @@ const ROUNDING: f64 = 0.8;
 /// The steps that an indefinite program gets before it is made convex.
 const INDEFINITE_STEPS: usize = 50;
 
+/// After a step of so many sizes, its face is no guide to the next.
+const STRIDE: f64 = 3.0;
+
 /// A step, and the multipliers at its end.
 #[derive(Clone, Default)]
 pub struct Proposal<T> {
@@ -268,7 +271,8 @@ impl<T: Scalar> Subproblem<T> {
                 .abs_tol(tolerance)
                 .rel_tol(eps_to::<T>(ROUNDING).wide());
         });
-        let guess = if last.step.is_empty() {
+        let guess = if last.step.is_empty() || request.scales.length(point.x(), &last.step) > STRIDE
+        {
             WarmStart::default()
         } else {
             WarmStart::both(&origin, &y, &z)
