@@ -22,9 +22,7 @@ pub fn read(py: Python<'_>, path: PathBuf, relax: bool) -> PyResult<Bound<'_, Py
     let (qp, whole) = (&model.qp, model.qp.constraints());
     let (n, squares) = (qp.dim(), &whole.quadratics);
     // In Python the quadratic rows come last.
-    let linear: Vec<usize> =
-        (0..whole.row_count()).filter(|&i| squares.of_row(i).is_none()).collect();
-    let c = whole.part(&linear, &(0..n).collect::<Vec<_>>()).map_err(exception)?;
+    let (linear, c) = whole.linear_part().map_err(exception)?;
     let order = linear.iter().copied().chain(squares.all.iter().map(|square| square.row));
     let row_names: Vec<&String> = order.map(|i| &model.row_names[i]).collect();
     let quadratic_row = |square: &Square<f64>| {

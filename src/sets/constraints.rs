@@ -238,6 +238,14 @@ impl<T: Scalar> Constraints<T> {
         !self.quadratics.all.is_empty()
     }
 
+    /// The other rows, and the constraints that have only those.
+    pub(crate) fn linear_part(&self) -> Result<(Vec<usize>, Self)> {
+        let rows: Vec<usize> =
+            (0..self.row_count()).filter(|&i| self.quadratics.of_row(i).is_none()).collect();
+        let part = self.part(&rows, &(0..self.dim()).collect::<Vec<_>>())?;
+        Ok((rows, part))
+    }
+
     /// Refuses such rows in the name of a part.
     pub(crate) fn ensure_flat(&self, part: &'static str) -> Result<()> {
         let reason =

@@ -304,12 +304,21 @@ impl<'a> Parser<'a> {
             }
             "QUADOBJ" | "QUADS" | "HESSIAN" if bare => Section::Triangle,
             "QSECTION" if bare || argument == self.objective => Section::Triangle,
-            kind @ ("QSECTION" | "QCMATRIX") => match self.find_row(line.trim()[keyword.len()..].trim()).or_else(|_| self.find_row(argument.unwrap_or("")))? {
-    RowKind::Constraint(i) => Section::Square(Some(i), kind == "QSECTION"),
-    RowKind::Ignored => Section::Square(None, false),
-    RowKind::Objective(_) => return Err(format!("{kind} names an objective; list its terms under QMATRIX or QUADOBJ")),
-},
-"CSECTION" => return Err("cones (CSECTION) are not supported; write them as quadratic rows, or use a conic solver".to_owned()),
+            kind @ ("QSECTION" | "QCMATRIX") => {
+                let whole = line.trim()[keyword.len()..].trim();
+                match self.find_row(whole).or_else(|_| self.find_row(argument.unwrap_or("")))? {
+                    RowKind::Constraint(i) => Section::Square(Some(i), kind == "QSECTION"),
+                    RowKind::Ignored => Section::Square(None, false),
+                    RowKind::Objective(_) => {
+                        let remedy = "list its terms under QMATRIX or QUADOBJ";
+                        return Err(format!("{kind} names an objective; {remedy}"));
+                    }
+                }
+            }
+            "CSECTION" => {
+                let remedy = "write them as quadratic rows, or use a conic solver";
+                return Err(format!("cones (CSECTION) are not supported; {remedy}"));
+            }
             "SOS" | "SETS" if bare => Section::Unsupported("special ordered sets (SOS)", self.line),
             "INDICATORS" if bare => {
                 Section::Unsupported("indicator constraints (INDICATORS)", self.line)

@@ -49,9 +49,8 @@ impl<'a, T: Scalar> QuadraticSqp<'a, T> {
                 "beside quadratic rows, the others must be hard and have entries",
             ));
         }
-        let mut order: Vec<usize> =
-            (0..c.row_count()).filter(|&i| c.quadratics.of_row(i).is_none()).collect();
-        let mut method = Sqp::within(c.part(&order, &(0..c.dim()).collect::<Vec<_>>())?);
+        let (mut order, linear) = c.linear_part()?;
+        let mut method = Sqp::within(linear);
         method.engine.l1 = qp.l1.cloned();
         order.extend(squares.iter().map(|square| square.row));
         Ok(Self { rows: Rows { qp, products: Vec::new() }, method, order })
