@@ -265,3 +265,18 @@ fn a_refused_stage_has_a_reason() {
     assert!(stages[0]["reason"].as_str().unwrap().contains("positive definite"));
     assert!(stages.last().unwrap().get("reason").is_none());
 }
+
+#[test]
+fn a_quadratic_row_is_met_or_named() {
+    let file = |side: &str| {
+        format!(
+            "max\n x + y\nst\n x - y <= 5\n disc: [ x^2 + y^2 ] {side}\nbounds\n x <= 2\n y <= 2\nend"
+        )
+    };
+    let (code, report) = json(&file("<= 2"), &[]);
+    assert!(code == 0 && report["status"] == "optimal" && near(&report["objective"], 2.0));
+
+    let (code, report) = json(&file(">= 9"), &[]);
+    assert!(code == 1 && report["status"] == "locally_infeasible", "{report}");
+    assert_eq!(report["missed_rows"], serde_json::json!([1]));
+}

@@ -259,7 +259,7 @@ fn faults_are_named() {
 mod under_argmin {
     use super::*;
     use argmin::core::checkpointing::CheckpointingFrequency;
-    use argmin::core::{CostFunction, Error, Executor, Gradient, State};
+    use argmin::core::{CostFunction, Error, Executor, Gradient, Operator, State};
     use argmin_checkpointing_file::FileCheckpoint;
     use orthant::SmoothConstraints;
     use orthant::argmin::{SqpSolver, SubjectTo};
@@ -291,6 +291,25 @@ mod under_argmin {
         fn constraints(&self) -> Box<dyn SmoothConstraints<f64>> {
             Box::new(Between(-INF, WithJacobian(disc, |x: &[f64]| [[2.0 * x[0], 2.0 * x[1]]]), 1.0))
         }
+    }
+
+    impl Operator for Valley {
+        type Param = Vec<f64>;
+        type Output = Vec<f64>;
+
+        fn apply(&self, x: &Vec<f64>) -> Result<Vec<f64>, Error> {
+            Ok(vec![1.0 - x[0], 10.0 * (x[1] - x[0] * x[0])])
+        }
+    }
+
+    #[test]
+    fn a_fit_ends_on_the_edge_of_the_disc() {
+        let solver = SqpSolver::new(Sqp::new(free(2))).for_fit().without_jacobian();
+        let executor = Executor::new(Valley(Cell::new(0)), solver);
+        let result = executor.configure(|state| state.param(vec![0.0, 0.0])).run().unwrap();
+        let fit = result.solver().fit().unwrap();
+        assert!(fit.solution.status.is_solved());
+        assert_close(&fit.solution.x, &[0.786415, 0.617698], 1e-5);
     }
 
     #[test]
