@@ -31,6 +31,12 @@ pub enum Error {
     #[error("there is no row {row}: the problem has {count} rows, counted from zero")]
     NoSuchRow { row: usize, count: usize },
 
+    /// An index names no variable.
+    #[error(
+        "there is no variable {variable}: the problem has {count} variables, counted from zero"
+    )]
+    NoSuchVariable { variable: usize, count: usize },
+
     /// A list names one row twice.
     #[error("row {row} is named twice")]
     RepeatedRow { row: usize },

@@ -12,6 +12,7 @@ mod fit;
     feature = "ndarray_0_17"
 ))]
 mod foreign;
+mod integer;
 mod least_squares;
 mod linalg;
 mod minimize;
@@ -52,11 +53,12 @@ pub use linsolve::{LinearSolver, check_linear_solver};
 pub use methods::Method;
 pub use minimize::{minimize, minimize_by, minimize_with};
 pub use problem::{
-    Algorithm, Between, Certificate, Condition, Conflict, Curvature, DerivativeCheck, Jacobian,
-    L1Term, Limits, Loss, Measures, Objective, ObjectiveValue, Penalty, Progress, Qp, QpBuilder,
-    QpRef, Residual, ResidualValues, Residuals, Settings, Shortfall, SmoothConstraints, Solution,
-    Starts, Status, Summary, Suspect, Tolerances, WarmStart, WithHessian, WithJacobian,
-    WithLagrangian, WithPattern, WithProducts, WithoutGradient, check_gradient, check_hessian,
+    Algorithm, Between, Branch, BranchingRule, Certificate, Condition, Conflict, Curvature,
+    DerivativeCheck, Integrality, Jacobian, L1Term, Limits, Loss, Measures, NonzeroLimit,
+    Objective, ObjectiveValue, Penalty, ProductOfGains, Progress, Qp, QpBuilder, QpRef, Residual,
+    ResidualValues, Residuals, Settings, Shortfall, SmoothConstraints, Solution, Starts, Status,
+    Summary, Suspect, Tolerances, TreeSearch, WarmStart, WithHessian, WithJacobian, WithLagrangian,
+    WithPattern, WithProducts, WithoutGradient, check_gradient, check_hessian,
     check_hessian_product, check_jacobian, print_steps,
 };
 pub use scalar::Scalar;
@@ -73,5 +75,5 @@ pub use switch::PhaseSwitch;
 
 /// The code in the manual runs as tests.
 #[cfg(doctest)]
-#[doc = concat!(include_str!("../design/recipes.md"), include_str!("../design/own-parts.md"), include_str!("../design/operators.md"), include_str!("../design/chains.md"), include_str!("../design/sequences.md"), include_str!("../design/smooth.md"), include_str!("../design/fits.md"), include_str!("../design/terms.md"), include_str!("../design/control.md"), include_str!("../design/constraints.md"))]
+#[doc = concat!(include_str!("../design/recipes.md"), include_str!("../design/own-parts.md"), include_str!("../design/operators.md"), include_str!("../design/chains.md"), include_str!("../design/sequences.md"), include_str!("../design/smooth.md"), include_str!("../design/fits.md"), include_str!("../design/terms.md"), include_str!("../design/control.md"), include_str!("../design/constraints.md"), include_str!("../design/integers.md"))]
 struct Manual;

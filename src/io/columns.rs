@@ -1,6 +1,7 @@
 //! The columns of a file, by name.
 
 use super::fields::Fault;
+use crate::problem::Integrality;
 use rustc_hash::FxHashMap;
 use std::cell::Cell;
 
@@ -11,15 +12,15 @@ pub struct Column<'a> {
     pub cost: Option<f64>,
     pub lower: Option<f64>,
     pub upper: Option<f64>,
-    /// Whether zero is allowed besides its bounds.
-    pub is_semicontinuous: bool,
+    /// A binary counts as an integer, whose bounds say the rest.
+    pub kind: Integrality,
     /// The last line that set one of its bounds.
     pub line: usize,
 }
 
 impl<'a> Column<'a> {
     pub fn new(name: &'a str, line: usize) -> Self {
-        Self { name, cost: None, lower: None, upper: None, is_semicontinuous: false, line }
+        Self { name, cost: None, lower: None, upper: None, kind: Integrality::Continuous, line }
     }
 
     /// Repeated costs are summed. A lone one keeps its bits, even as a negative zero.
@@ -28,8 +29,14 @@ impl<'a> Column<'a> {
         super::fields::accumulate(self.cost.get_or_insert(0.0), cost);
     }
 
-    /// Narrows the bounds to those of a relaxed binary variable.
+    /// Makes it this as well.
+    pub fn declare(&mut self, kind: Integrality) {
+        self.kind = self.kind.and(kind);
+    }
+
+    /// Makes it an integer, and narrows its bounds.
     pub fn make_binary(&mut self) {
+        self.declare(Integrality::Integer);
         self.lower = Some(self.lower.map_or(0.0, |lower| lower.max(0.0)));
         self.upper = Some(self.upper.map_or(1.0, |upper| upper.min(1.0)));
     }

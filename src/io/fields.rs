@@ -39,18 +39,8 @@ pub fn finite(bound: f64) -> f64 {
     if bound.is_infinite() { 1e30f64.copysign(bound) } else { bound }
 }
 
-/// Integer and semicontinuous variables are refused unless they are to be relaxed.
-pub fn allow_discrete(relax: bool, kind: &str) -> Result<(), Fault> {
-    match relax {
-        true => Ok(()),
-        false => Err(format!(
-            "the problem has {kind} variables, which cannot be solved for; give --relax (`Reader::relax`) to treat them as continuous"
-        )),
-    }
-}
-
 pub fn unsupported(what: &str) -> Fault {
-    format!("{what} are not supported; remove them, or use a mixed-integer solver")
+    format!("{what} are not supported; remove them, or state them by rows and binaries")
 }
 
 /// The start of a line, for a message.

@@ -41,7 +41,7 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// Whether to read integer and semicontinuous variables as continuous ones. By default they are refused.
+    /// Whether to read integer and semicontinuous variables as continuous ones. See [`Qp::relaxed`].
     pub fn relax(self, relax: bool) -> Self {
         Self { relax }
     }
@@ -62,12 +62,12 @@ impl Reader {
         let mut warnings = Warnings::default();
         let text = text::read(&mut source, &mut warnings)?;
         let model = if lp::recognizes(&text) {
-            lp::parse(&lp::normalized(&text), self.relax)
-                .and_then(|tables| tables.into_model(warnings))
+            lp::parse(&lp::normalized(&text))
+                .and_then(|tables| tables.into_model(self.relax, warnings))
         } else if qplib::recognizes(&text) {
             qplib::parse(&text, self.relax, warnings)
         } else {
-            mps::parse(&text, self.relax).and_then(|tables| tables.into_model(warnings))
+            mps::parse(&text).and_then(|tables| tables.into_model(self.relax, warnings))
         };
         let hint = || match text.contains("\x1b[") {
             true => " (the file holds a terminal's colour codes; remove them)",
@@ -125,7 +125,7 @@ impl Format {
 /// ```
 ///
 /// # Errors
-/// If writing fails, the rows are soft, or a product with H is not finite.
+/// If writing fails, the rows are soft, the nonzeros are limited, or a product with H is not finite.
 pub fn write_qps<T: Scalar, H: HessianOp<T>>(qp: &Qp<T, H>, mut out: impl Write) -> Result<()> {
     Format::Qps.write(Source::unnamed(qp.view()), &mut out).map(drop)
 }

@@ -5,11 +5,12 @@
 //! of H. CUTEst's list a triangle of H itself.
 
 use super::columns::{Column, Columns};
-use super::fields::{Fault, allow_discrete, coefficient, number};
+use super::fields::{Fault, coefficient, number};
 use super::model::Model;
 use super::tables::{Entry, Relation, Row, Tables};
 use super::warning::{WarningKind, Warnings};
 use crate::error::{Error, Result};
+use crate::problem::Integrality;
 use crate::scalar::Scalar;
 
 /// The most variables, and the most rows.
@@ -17,6 +18,10 @@ const MAX_COUNT: usize = 20_000_000;
 
 /// The most of either that no line mentions. Defaults let a short file claim any number, and each takes memory.
 const MAX_UNMENTIONED: usize = 100_000;
+
+/// The types of variables, beside zero for a continuous one.
+const INTEGER: f64 = 1.0;
+const BINARY: f64 = 2.0;
 
 /// The lines that are not comments, with their numbers.
 fn items(text: &str) -> impl Iterator<Item = (usize, &str)> {
@@ -164,14 +169,14 @@ impl<'a> Parser<'a> {
         Ok(Listed { default, line: self.line, others: self.others(what, len, read)? })
     }
 
-    fn contents(&mut self, relax: bool) -> Result<Contents<'a>, Fault> {
+    fn contents(&mut self) -> Result<Contents<'a>, Fault> {
         let mut c = Contents::default();
         let (_, title) = self.items.peek().copied().unwrap_or_default();
         [c.tables.name] = self.fields("the name")?;
         let [objective, variables, constraints] =
             code(self.fields::<1>("the type")?[0]).unwrap_or(*b"QCL");
 
-        allow_discrete(relax || variables == b'C', "integer")?;
+        c.kinds.default = if b"BI".contains(&variables) { INTEGER } else { 0.0 };
         c.tables.maximize = match self.fields::<1>("the sense")?[0].to_ascii_lowercase().as_str() {
             "minimize" | "minimise" => false,
             "maximize" | "maximise" => true,
@@ -310,13 +315,11 @@ impl Contents<'_> {
 }
 
 pub fn parse<T: Scalar>(text: &str, relax: bool, warnings: Warnings) -> Result<Model<T>> {
-    const BINARY: f64 = 2.0;
     let mut parser = Parser {
         items: (Box::new(items(text)) as Box<dyn Iterator<Item = _>>).peekable(),
         line: 1,
     };
-    let c =
-        parser.contents(relax).map_err(|message| Error::Parse { line: parser.line, message })?;
+    let c = parser.contents().map_err(|message| Error::Parse { line: parser.line, message })?;
     c.ensure_mentioned()?;
     let (n, m) = (c.variables.count, c.rows.count);
     let [column_names, row_names] = [(0, 'x', n), (1, 'c', m)].map(|(kind, letter, len)| {
@@ -332,6 +335,7 @@ pub fn parse<T: Scalar>(text: &str, relax: bool, warnings: Warnings) -> Result<M
             if kinds[j].0 == BINARY { (0.0, 1.0) } else { (f64::NEG_INFINITY, f64::INFINITY) };
         Column {
             cost: Some(costs[j].0),
+            kind: if kinds[j].0 == 0.0 { Integrality::Continuous } else { Integrality::Integer },
             lower: Some(lower[j].0.max(least)),
             upper: Some(upper[j].0.min(most)),
             ..Column::new(&column_names[j], lower[j].1.max(upper[j].1))
@@ -341,5 +345,5 @@ pub fn parse<T: Scalar>(text: &str, relax: bool, warnings: Warnings) -> Result<M
         Row::new(&row_names[i], Relation::Between(left[i].0, right[i].0), left[i].1.max(right[i].1))
     };
     let columns = Columns::listed((0..n).map(column).collect());
-    Tables { columns, rows: (0..m).map(row).collect(), ..c.tables }.into_model(warnings)
+    Tables { columns, rows: (0..m).map(row).collect(), ..c.tables }.into_model(relax, warnings)
 }

@@ -7,7 +7,7 @@ use super::warning::{WarningKind, Warnings};
 use crate::error::{Error, Result};
 use crate::hessian::SparseHessian;
 use crate::linalg::SparseMatrix;
-use crate::problem::Qp;
+use crate::problem::{Integrality, Qp};
 use crate::scalar::Scalar;
 use crate::sets::Square;
 use std::collections::HashSet;
@@ -74,9 +74,10 @@ impl<'a> Row<'a> {
 
 impl Tables<'_> {
     /// `earlier` are the warnings from before the text was parsed.
-    pub fn into_model<T: Scalar>(mut self, earlier: Warnings) -> Result<Model<T>> {
+    pub fn into_model<T: Scalar>(mut self, relax: bool, earlier: Warnings) -> Result<Model<T>> {
         let (n, sense) = (self.columns.all.len(), if self.maximize { -1.0 } else { 1.0 });
-        let bounds = self.columns.all.iter().map(|column| bounds::<T>(column, &mut self.warnings));
+        let bounds =
+            self.columns.all.iter().map(|column| bounds::<T>(column, relax, &mut self.warnings));
         let bounds: (Vec<T>, Vec<T>) = bounds.collect::<Result<_>>()?;
         let row_names = self.row_names();
         let sides = zip(&self.rows, &row_names)
@@ -122,11 +123,14 @@ impl Tables<'_> {
             };
             squares.push(Square::of_triangle(row, triangle).map_err(too_large)?);
         }
+        let kind = |column: &Column| if relax { Integrality::Continuous } else { column.kind };
+        let kinds: Vec<Integrality> = self.columns.all.iter().map(kind).collect();
         let qp = Qp::builder(self.hessian(sense)?, gradient)
             .constant(T::of(sense * self.constant))
             .rows(rows, sides.0, sides.1)
             .squares(squares)
             .bounds(bounds.0, bounds.1)
+            .integrality(kinds)
             .build()?;
         let diagnostics = [earlier.0, self.warnings.0].concat();
         Ok(Model {
@@ -236,7 +240,7 @@ pub fn warn_of_repeated_value(warnings: &mut Warnings, line: usize, what: &str, 
     warnings.add(WarningKind::RepeatedValue, line, message);
 }
 
-fn bounds<T: Scalar>(column: &Column, warnings: &mut Warnings) -> Result<(T, T)> {
+fn bounds<T: Scalar>(column: &Column, relax: bool, warnings: &mut Warnings) -> Result<(T, T)> {
     let (Column { name, line, .. }, upper) = (*column, column.upper.unwrap_or(f64::INFINITY));
     let lower = column.lower.unwrap_or_else(|| {
         if upper >= 0.0 {
@@ -252,7 +256,11 @@ fn bounds<T: Scalar>(column: &Column, warnings: &mut Warnings) -> Result<(T, T)>
     });
     interval(
         name,
-        if column.is_semicontinuous { (lower.min(0.0), upper.max(0.0)) } else { (lower, upper) },
+        if relax && column.kind.is_semi() {
+            (lower.min(0.0), upper.max(0.0))
+        } else {
+            (lower, upper)
+        },
         line,
     )
 }

@@ -4,7 +4,7 @@ use super::names::{Register, Spelling, shortened};
 use super::warning::Warnings;
 use crate::error::{Result, not_applicable};
 use crate::hessian::probe::visit_triangle;
-use crate::problem::QpRef;
+use crate::problem::{Integrality, QpRef};
 use crate::scalar::Scalar;
 use crate::sets::Constraints;
 use crate::stages::{Reformulation, Split};
@@ -40,7 +40,11 @@ impl<'a, T: Scalar> Source<'a, T> {
     /// Lets `write` see the problem with any ℓ1 term split, and with names for what that adds.
     pub fn split<R>(self, write: impl FnOnce(Source<T>) -> Result<R>) -> Result<R> {
         let Some(l1) = self.qp.l1 else { return write(self) };
-        let (split, (n, m)) = (Split::new(&self.qp, l1)?, self.qp.shape());
+        // Whether a kink is within reach depends on all values of its variable, and zero may be one.
+        let mut hull = self.qp.constraints.clone();
+        self.qp.discrete.inspect(|discrete| discrete.widen(&mut hull.lower, &mut hull.upper));
+        let (split, (n, m)) =
+            (Split::new(&QpRef { constraints: &hull, ..self.qp }, l1)?, self.qp.shape());
         let complete = |names: &[String], prefix: char, count: usize| -> Vec<String> {
             (0..count)
                 .map(|k| names.get(k).cloned().unwrap_or_else(|| format!("{prefix}{k}")))
@@ -52,12 +56,17 @@ impl<'a, T: Scalar> Source<'a, T> {
             rows.push(format!("{}_centre", columns[j]));
             columns.extend(["above", "below"].map(|part| format!("{}_{part}", columns[j])));
         }
-        let constraints = Constraints {
+        let mut constraints = Constraints {
             quadratics: self.qp.constraints.quadratics.clone(),
             ..split.problem().constraints.clone()
         };
+        constraints.lower[..n].copy_from_slice(&self.qp.constraints.lower);
+        constraints.upper[..n].copy_from_slice(&self.qp.constraints.upper);
         write(Source {
-            qp: split.problem().with_constraints(&constraints)?,
+            qp: QpRef {
+                discrete: self.qp.discrete,
+                ..split.problem().with_constraints(&constraints)?
+            },
             column_names: &columns,
             row_names: &rows,
             ..self
@@ -76,6 +85,12 @@ impl<'a, T: Scalar> Source<'a, T> {
             return Err(not_applicable(
                 format,
                 "it has no soft rows; build the problem without them",
+            ));
+        }
+        if self.qp.discrete.is_some_and(|discrete| !discrete.limits.is_empty()) {
+            return Err(not_applicable(
+                format,
+                "it has no limit on nonzeros; state that by binaries and rows, or leave it out",
             ));
         }
         let ((n, m), mut register) = (self.qp.shape(), Register::default());
@@ -97,6 +112,10 @@ impl<'a, T: Scalar> Source<'a, T> {
 }
 
 impl<T: Scalar> Named<'_, T> {
+    pub fn kind(&self, j: usize) -> Integrality {
+        self.qp.discrete.map(|discrete| discrete.kind(j)).unwrap_or_default()
+    }
+
     /// Shows the nonzero entries of H on and below its diagonal, column by column, in the file's sense.
     pub fn visit_hessian(
         &self,

@@ -31,8 +31,8 @@ pub(crate) use driver::Driver;
 #[cfg(feature = "argmin")]
 pub(crate) use driver::Memory;
 pub use dual::{DualGradient, DualHessian, DualStart};
-pub use dual_active_set::DualActiveSet;
 pub(crate) use dual_active_set::KeptBasis;
+pub use dual_active_set::{Climb, DualActiveSet, DualAscent};
 pub use dual_newton::DualNewton;
 pub use multisecant::Multisecant;
 

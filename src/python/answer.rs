@@ -129,6 +129,30 @@ impl Answer {
         with!(self, s => s.iterations)
     }
 
+    /// With integrality or max_nonzeros: no feasible point has a lower objective than this. Otherwise None.
+    #[getter]
+    fn bound(&self) -> Option<f64> {
+        with!(self, s => s.search).map(|search| search.bound)
+    }
+
+    /// With those: (objective - bound) / abs(objective). Otherwise None.
+    #[getter]
+    fn gap(&self) -> Option<f64> {
+        with!(self, s => s.search).map(|search| search.gap)
+    }
+
+    /// With those: the nodes of branch and bound. Otherwise None.
+    #[getter]
+    fn nodes(&self) -> Option<usize> {
+        with!(self, s => s.search).map(|search| search.nodes)
+    }
+
+    /// With those: whether x is feasible, as it may be at a limit. If not, it is only a rounded guess. Otherwise None.
+    #[getter]
+    fn has_point(&self) -> Option<bool> {
+        with!(self, s => s.search).map(|search| search.has_point())
+    }
+
     /// The method that gave this answer.
     #[getter]
     fn method(&self) -> &'static str {
@@ -142,7 +166,8 @@ impl Answer {
         [("primal", m.primal.value), ("dual", m.dual.value), ("gap", m.gap.value)].into()
     }
 
-    /// The proof: y and z if the problem is infeasible, direction if it is unbounded, and else None.
+    /// The proof: y and z if the problem is infeasible, direction if it is unbounded, and else None. It is None too if only
+    /// the search over the integers shows the problem infeasible.
     #[getter]
     fn certificate<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
         with!(self, s => s.certificate.as_ref().map(|proof| certificate(py, proof)).transpose())

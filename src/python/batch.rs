@@ -106,9 +106,9 @@ impl<T: Real> Problems<T> {
     ) -> PyResult<Self> {
         let (watch, mut terms) = (Arc::<Watch>::default(), Terms::default());
         let settings = settings(options, &watch, Some(&mut terms))?;
-        if terms.quadratic_rows.is_some() {
+        if terms.quadratic_rows.is_some() || terms.discrete.is_given() {
             return refuse(
-                "a batch takes no quadratic_rows; solve each problem by itself".to_owned(),
+                "a batch takes no quadratic_rows, integrality or max_nonzeros; solve each problem by itself".to_owned(),
             );
         }
         let [h, g, a, row_lower, row_upper, lower, upper, weights, centres] = data;

@@ -1,6 +1,7 @@
 //! The cores of `read` and `write`.
 
 use super::arrays::{Object, refuse, to_array};
+use super::discrete::{Discrete, code};
 use super::matrices::to_sparse;
 use super::options::Terms;
 use super::problem::{Arguments, Linear};
@@ -10,6 +11,7 @@ use crate::io::{Format, Model, Reader};
 use crate::linalg::Triplets;
 use crate::problem::Qp;
 use crate::sets::Square;
+use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 use std::path::PathBuf;
@@ -60,6 +62,8 @@ pub fn read(py: Python<'_>, path: PathBuf, relax: bool) -> PyResult<Bound<'_, Py
         py.None(),
         py.None(),
         quadratic_rows,
+        qp.is_discrete()
+            .then(|| PyArray1::from_iter(py, qp.integrality().iter().copied().map(code))),
     );
     let (data, rest) = (data.into_pyobject(py)?, rest.into_pyobject(py)?);
     PyTuple::new(py, data.iter().chain(&rest).collect::<Vec<_>>())
@@ -89,10 +93,16 @@ pub fn write<'py>(
         l1: [given(6), given(7)],
         set: None,
     };
-    let quadratic_rows = Some(Arc::new(problem.getattr("quadratic_rows")?.unbind()));
+    let keyword = |name| {
+        problem.getattr(name).map(|value| (!value.is_none()).then(|| Arc::new(value.unbind())))
+    };
     let terms = Terms {
         constant: problem.getattr("constant")?.extract()?,
-        quadratic_rows,
+        quadratic_rows: keyword("quadratic_rows")?,
+        discrete: Discrete {
+            integrality: keyword("integrality")?,
+            max_nonzeros: keyword("max_nonzeros")?,
+        },
         ..Terms::default()
     };
     let (qp, [None, None]) = arguments.build::<f64>(terms, &Arc::default())? else {
@@ -104,6 +114,7 @@ pub fn write<'py>(
     let builder =
         qp.l1().iter().fold(builder, |builder, l1| builder.l1(l1.weights(), l1.centres()));
     let mut model = Model::new(builder.constant(qp.constant()).build().map_err(exception)?);
+    model.qp.discrete = qp.discrete.clone();
     model.name = problem.getattr("name")?.extract()?;
     model.maximize = problem.getattr("maximize")?.is_truthy()?;
     model.column_names = problem.getattr("column_names")?.extract()?;

@@ -4,6 +4,7 @@ mod answer;
 mod arrays;
 mod batch;
 mod constraints;
+mod discrete;
 mod files;
 mod fit;
 mod lockstep;

@@ -2,9 +2,10 @@
 
 use super::arrays::to_array;
 use super::arrays::{Object, Real, helper, offers, refuse, vector};
+use super::discrete::Discrete;
 use super::terms::SoftRows;
 use super::watch::{Watch, exception};
-use crate::problem::{Progress, Settings, WarmStart};
+use crate::problem::{Progress, Settings, Thinning, WarmStart};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
@@ -14,7 +15,7 @@ use std::time::Duration;
 
 pub type Keywords<'a, 'py> = Option<&'a Bound<'py, PyDict>>;
 
-const SETTINGS: &str = "method, abs_tol, rel_tol, max_iterations, time_limit, threads, starts, memory_limit, verbose, callback";
+const SETTINGS: &str = "method, abs_tol, rel_tol, rel_gap, max_iterations, time_limit, threads, starts, memory_limit, verbose, callback";
 
 /// The keywords that belong to the problem, and not to its solve.
 #[derive(Clone, Default)]
@@ -23,6 +24,7 @@ pub struct Terms {
     pub assume_convex: bool,
     pub soft_rows: Option<SoftRows>,
     pub quadratic_rows: Option<Arc<Py<PyAny>>>,
+    pub discrete: Discrete,
 }
 
 /// The settings, which stop for the watch. `terms` takes the problem's own keywords, where those are allowed. None is
@@ -53,6 +55,7 @@ pub fn settings(
             }
             ("abs_tol", _) => settings = settings.abs_tol(number()?),
             ("rel_tol", _) => settings = settings.rel_tol(number()?),
+            ("rel_gap", _) => settings = settings.rel_gap(number()?),
             ("max_iterations", _) => settings = settings.max_iterations(count()?),
             ("threads", _) => settings = settings.threads(count()?),
             ("starts", _) => settings = settings.starts(count()?),
@@ -69,17 +72,26 @@ pub fn settings(
                 callback = Some(Arc::new(value.clone().unbind()))
             }
             ("callback", _) => return Err(wrong("callable")),
-            ("constant" | "assume_convex" | "soft_rows" | "quadratic_rows", Some(_))
-                if value.is_none() => {}
+            (
+                "constant" | "assume_convex" | "soft_rows" | "quadratic_rows" | "integrality"
+                | "max_nonzeros",
+                Some(_),
+            ) if value.is_none() => {}
             ("constant", Some(terms)) => terms.constant = number()?,
             ("assume_convex", Some(terms)) => terms.assume_convex = value.is_truthy()?,
             ("soft_rows", Some(terms)) => terms.soft_rows = Some(SoftRows::read(&value)?),
             ("quadratic_rows", Some(terms)) => {
                 terms.quadratic_rows = Some(Arc::new(value.clone().unbind()))
             }
+            ("integrality", Some(terms)) => {
+                terms.discrete.integrality = Some(Arc::new(value.clone().unbind()))
+            }
+            ("max_nonzeros", Some(terms)) => {
+                terms.discrete.max_nonzeros = Some(Arc::new(value.clone().unbind()))
+            }
             (_, terms) => {
                 let more = if terms.is_some() {
-                    ", constant, assume_convex, soft_rows, quadratic_rows, l1, l1_centre"
+                    ", constant, assume_convex, soft_rows, quadratic_rows, integrality, max_nonzeros, l1, l1_centre"
                 } else {
                     ""
                 };
@@ -95,7 +107,12 @@ pub fn settings(
     if is_verbose || callback.is_some() {
         watch.callback.borrow().clone_from(&callback);
         let (watch, shows_point) = (Arc::clone(watch), callback.is_some());
+        let thinning = Thinning::default();
         settings = settings.callback_with_point(move |progress, x| {
+            let is_verbose = is_verbose && thinning.shows(progress);
+            if !is_verbose && callback.is_none() {
+                return ControlFlow::Continue(());
+            }
             match watch.call(|py| report(py, (progress, x), is_verbose, callback.as_deref())) {
                 Some(false) => ControlFlow::Continue(()),
                 _ => ControlFlow::Break(()),
@@ -133,6 +150,7 @@ fn report(
     );
     let step = helper(py, "Step", fields)?;
     step.setattr("x", to_array(py, x))?;
+    step.setattr("bound", progress.search.map(|search| search.bound))?;
     callback.bind(py).call1((step,))?.is_truthy()
 }
 

@@ -210,6 +210,7 @@ impl Arguments<'_, '_> {
             builder =
                 with_quadratic_rows(builder, rows.bind(self.gradient.py()), gradient.len(), watch)?;
         }
+        let builder = terms.discrete.declare(self.gradient.py(), builder, gradient.len())?;
         Ok((builder.build().map_err(exception)?, [of_hessian, of_rows]))
     }
 }

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::hessian::LinearMap;
 use crate::least_squares::{lasso, least_squares_under};
 use crate::problem::{Algorithm, QpRef, Settings, Solution};
-use crate::solve::solve_from;
+use crate::solve::{engine, solve_from};
 use crate::solver::Worker;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -40,8 +40,12 @@ thread_local! {
 /// quadratic_rows is a list of (Q, q, lower, upper), each for lower <= x.T Q x / 2 + q.T x <= upper. Their multipliers follow those
 /// of A in y.
 ///
+/// integrality is as in scipy.optimize.milp: 0 for a continuous variable, 1 for a whole one, 2 for one that is zero or within its
+/// bounds, and 3 for both. max_nonzeros lets at most so many variables be nonzero; for a group, give (count, indices), or a list of
+/// such pairs. H must then be convex, and the Solution has a bound, a gap and a count of nodes.
+///
 /// warm_start is an earlier Solution, or an x. The other keywords are the fields of `Options`: constant, assume_convex,
-/// soft_rows, method, abs_tol, rel_tol, max_iterations, time_limit, threads, starts, memory_limit, verbose and callback.
+/// soft_rows, method, abs_tol, rel_tol, rel_gap, max_iterations, time_limit, threads, starts, memory_limit, verbose and callback.
 ///
 /// Bad input raises ValueError or TypeError. Failure to converge is a status of the Solution.
 #[pyfunction]
@@ -62,10 +66,18 @@ pub fn solve<'py>(
     options: Option<&Bound<'py, PyDict>>,
 ) -> PyResult<Answer> {
     let all = [H, Some(g), A, row_lower, row_upper, lower, upper, l1, l1_centre, warm_start];
-    let soft_rows = options.map(|options| options.get_item("soft_rows")).transpose()?.flatten();
-    if set.is_some() || all.into_iter().chain([soft_rows.as_ref()]).flatten().any(may_have_labels) {
+    let keyword =
+        |name| options.map(|options| options.get_item(name)).transpose().map(Option::flatten);
+    let (soft_rows, integrality) = (keyword("soft_rows")?, keyword("integrality")?);
+    if set.is_some()
+        || all
+            .into_iter()
+            .chain([soft_rows.as_ref(), integrality.as_ref()])
+            .flatten()
+            .any(may_have_labels)
+    {
         let labels = g.py().import("orthant_qp._labels")?;
-        labels.call_method1("of_problem", (all, (), soft_rows, set))?;
+        labels.call_method1("of_problem", (all, (), soft_rows, set, integrality))?;
     }
     let linear = Linear { rows: A, row_sides: [row_lower, row_upper], bounds: [lower, upper] };
     let arguments = Arguments { hessian: H, gradient: g, linear, l1: [l1, l1_centre], set };
@@ -91,7 +103,7 @@ fn solve_as<T: Real>(
         && settings.callback.is_none();
     watch.expect(qp.view());
     let solution = watch.run(arguments.gradient.py(), settings.threads, || {
-        match is_plain && !qp.constraints().has_quadratic_rows() && n <= SMALL.0 && m <= SMALL.1 {
+        match is_plain && engine(qp.view()).is_none() && n <= SMALL.0 && m <= SMALL.1 {
             true => solve_small(qp.view(), settings),
             false => solve_from(&qp, &guess.view(), &settings),
         }

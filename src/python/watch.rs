@@ -147,7 +147,7 @@ pub fn message(error: &Error) -> String {
         Error::NotAdjoint { .. } => format!("A: {error}")
             .replace("`apply_transpose`", "`rmatvec`")
             .replace("`apply`", "`matvec`"),
-        _ => error.to_string().replace("--relax (`Reader::relax`)", "relax=True").replace(
+        _ => error.to_string().replace(
             "; see `Derivatives::degeneracy`",
             ": it is not unique, or its active rows are dependent",
         ),

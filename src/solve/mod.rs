@@ -7,6 +7,7 @@ pub use reusable::Solver;
 use crate::compiled::compiled;
 use crate::error::{Error, Result};
 use crate::hessian::HessianOp;
+use crate::integer::branch_and_bound;
 use crate::methods::{Driver, QuadraticSqp};
 use crate::minimize::{from_guess, prove_constraints_empty};
 use crate::problem::{Algorithm, Qp, QpRef, Settings, Solution, WarmStart};
@@ -41,38 +42,38 @@ pub fn solve_from<T: Scalar, H: HessianOp<T>>(
     from: &WarmStart<T>,
     settings: &Settings,
 ) -> Result<Solution<T>> {
-    match qp.constraints().has_quadratic_rows() {
-        true => with_quadratic_rows(qp.view(), from, (settings, None)),
-        false => Chain::named(settings.algorithm).solve_from(qp, from, settings),
+    match engine(qp.view()) {
+        Some(solve) => solve(qp.view(), from, (settings, None)),
+        None => Chain::named(settings.algorithm).solve_from(qp, from, settings),
     }
 }
 
-/// The chain, if one is given, is for the steps.
+/// Solves a problem by a sequence of plain ones. The chain, if one is given, is for those.
+type Engine<T> = fn(QpRef<T>, &WarmStart<T>, (&Settings, Option<&Chain<T>>)) -> Result<Solution<T>>;
+
+/// The engine for a problem that no chain takes.
+pub(crate) fn engine<T: Scalar>(qp: QpRef<T>) -> Option<Engine<T>> {
+    match qp.discrete {
+        Some(_) => Some(compiled!(branch_and_bound, Engine<T>)),
+        None => {
+            qp.constraints.has_quadratic_rows().then(|| compiled!(with_quadratic_rows, Engine<T>))
+        }
+    }
+}
+
 fn with_quadratic_rows<T: Scalar>(
     qp: QpRef<T>,
     from: &WarmStart<T>,
-    how: (&Settings, Option<&Chain<T>>),
+    (settings, chain): (&Settings, Option<&Chain<T>>),
 ) -> Result<Solution<T>> {
-    type Solve<T> =
-        fn(QpRef<T>, &WarmStart<T>, (&Settings, Option<&Chain<T>>)) -> Result<Solution<T>>;
-    fn run<T: Scalar>(
-        qp: QpRef<T>,
-        from: &WarmStart<T>,
-        (settings, chain): (&Settings, Option<&Chain<T>>),
-    ) -> Result<Solution<T>> {
-        if settings.algorithm != Algorithm::Auto {
-            qp.constraints.ensure_flat(settings.algorithm.name())?;
-        }
-        let mut method =
-            chain.cloned().into_iter().fold(QuadraticSqp::new(qp)?, QuadraticSqp::chain);
-        match from_guess(&mut method, from, settings) {
-            Err(error @ (Error::EmptySet | Error::ProjectionFailed)) => prove_constraints_empty(
-                &mut Driver::new(settings)?,
-                (&method.relaxed(), "sqp"),
-                error,
-            ),
-            outcome => outcome,
-        }
+    if settings.algorithm != Algorithm::Auto {
+        qp.constraints.ensure_flat(settings.algorithm.name())?;
     }
-    compiled!(run, Solve<T>)(qp, from, how)
+    let mut method = chain.cloned().into_iter().fold(QuadraticSqp::new(qp)?, QuadraticSqp::chain);
+    match from_guess(&mut method, from, settings) {
+        Err(error @ (Error::EmptySet | Error::ProjectionFailed)) => {
+            prove_constraints_empty(&mut Driver::new(settings)?, (&method.relaxed(), "sqp"), error)
+        }
+        outcome => outcome,
+    }
 }

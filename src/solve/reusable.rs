@@ -1,6 +1,6 @@
 //! A solver for a sequence of related problems.
 
-use super::with_quadratic_rows;
+use super::engine;
 use crate::compiled::compiled;
 use crate::error::{Result, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::{HessianOp, IntoHessian, SparseHessian};
@@ -133,12 +133,21 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
         Ok(())
     }
 
-    /// Replaces the bounds on the variables.
+    /// Replaces the bounds on the variables. Those of a binary are cut to zero and one.
     ///
     /// # Errors
     /// If a length is wrong, a bound is NaN, or a lower bound exceeds its upper one.
     pub fn update_bounds(&mut self, lower: impl Side<T>, upper: impl Side<T>) -> Result<()> {
-        self.qp.constraints.set_bounds(lower, upper).map(|()| self.sequence.vectors_changed())
+        if self.qp.is_discrete() {
+            let (mut lower, mut upper) =
+                (spread(&lower, self.qp.dim()), spread(&upper, self.qp.dim()));
+            self.qp.discrete.confine(&mut lower, &mut upper);
+            self.qp.constraints.set_bounds(lower, upper)?;
+        } else {
+            self.qp.constraints.set_bounds(lower, upper)?;
+        }
+        self.sequence.vectors_changed();
+        Ok(())
     }
 
     /// Replaces the bounds on the rows.
@@ -282,10 +291,8 @@ impl<T: Scalar, H: HessianOp<T>> Solver<T, H> {
 
     fn run(&mut self, guess: Option<&WarmStart<T>>) -> Result<&Solution<T>> {
         ensure_size("the dimension of H", self.qp.dim(), self.qp.hessian.dim())?;
-        if self.qp.constraints.has_quadratic_rows() {
-            return self
-                .sequence
-                .solve_by(guess, |from, how| with_quadratic_rows(self.qp.view(), from, how));
+        if let Some(solve) = engine(self.qp.view()) {
+            return self.sequence.solve_by(guess, |from, how| solve(self.qp.view(), from, how));
         }
         type Solve<T> = for<'s> fn(
             &'s mut Sequence<T>,

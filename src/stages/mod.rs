@@ -21,12 +21,14 @@ mod split;
 mod stage;
 
 pub(crate) use cache::{Cache, Edition};
+pub(crate) use elastic::restate as harden;
+pub(crate) use lift::restate as lift;
 pub(crate) use links::{prove_empty, solve_after};
 pub(crate) use proof::normalize;
 pub(crate) use reformulation::Offer;
 pub use reformulation::{Guess, Reformulation, Restatement};
 pub(crate) use restarts::best_of_starts;
-pub(crate) use split::Split;
+pub(crate) use split::{Split, restate as split_l1};
 pub use stage::{Stage, Start};
 
 pub use crate::problem::{Ending, Refusal, StageReport};
@@ -307,7 +309,7 @@ impl<T: Scalar> Chain<T> {
         qp: QpRef<T>,
         from: &WarmStart<T>,
     ) -> Result<Status> {
-        qp.constraints.ensure_flat("a chain")?;
+        qp.ensure_polyhedral("a chain")?;
         cache.begin();
         let qp = QpRef { findings: Some(&cache.findings), ..qp };
         run::watching(qp, |qp| {

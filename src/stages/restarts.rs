@@ -199,6 +199,7 @@ impl<T: Scalar> Chain<T> {
                             row_weights,
                             l1,
                             definiteness,
+                            discrete: None,
                             findings: None,
                             context: Default::default(),
                         },

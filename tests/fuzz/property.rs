@@ -7,7 +7,7 @@ const MOST: usize = 1000;
 
 /// Reading does not panic, and what is read comes back the same through both formats, with no doubt but about names.
 pub fn read_and_write(start: &str, rest: &[u8]) {
-    let reader = Reader::default().relax(true);
+    let reader = Reader::default();
     let Ok(model) = reader.read::<f64>([start.as_bytes(), rest].concat().as_slice()) else { return };
     for format in [Format::Lp, Format::Qps].into_iter().filter(|_| model.qp.dim() + model.row_names.len() < MOST) {
         let mut text = Vec::new();
@@ -17,6 +17,12 @@ pub fn read_and_write(start: &str, rest: &[u8]) {
         let nonzeros = |matrix: &orthant::SparseMatrix| matrix.entries().filter(|e| e.2 != 0.0).collect::<Vec<_>>();
         assert_eq!((old.gradient(), old.constant(), model.maximize), (new.gradient(), new.constant(), again.maximize));
         assert_eq!(nonzeros(old.hessian().matrix()), nonzeros(new.hessian().matrix()));
+        // Zero is among the values anyway where it is the upper bound.
+        let kinds = |qp: &orthant::Qp| {
+            let kind = |j: usize| qp.integrality().get(j).copied().unwrap_or_default();
+            (0..qp.dim()).map(|j| (kind(j).is_whole(), kind(j).is_semi() && qp.constraints().bounds().1[j] != 0.0)).collect::<Vec<_>>()
+        };
+        assert_eq!(kinds(old), kinds(new));
         let (old, new) = (old.constraints(), new.constraints());
         assert_eq!((old.bounds(), old.row_bounds()), (new.bounds(), new.row_bounds()));
         assert_eq!(nonzeros(old.rows()), nonzeros(new.rows()));

@@ -84,7 +84,17 @@ def test_a_side_at_the_wrong_infinity_is_infeasible() -> None:
 
 
 def test_what_is_no_qp_is_refused() -> None:
-    x, k = cp.Variable(2), cp.Variable(integer=True)
-    for cost in (cp.norm2(x - 1), cp.square(k - 0.4)):
-        with pytest.raises(cp.SolverError):
-            cp.Problem(cp.Minimize(cost)).solve(solver=Orthant())
+    with pytest.raises(cp.SolverError):
+        cp.Problem(cp.Minimize(cp.norm2(cp.Variable(2) - 1))).solve(solver=Orthant())
+
+
+def test_booleans_and_integers() -> None:
+    k, on, wish = cp.Variable(2, integer=True), cp.Variable(boolean=True), cp.Parameter(2)
+    model = cp.Problem(cp.Minimize(cp.sum_squares(k - wish) - on + 7), [cp.sum(k) + 9 * on <= 10])
+    for wish.value, whole, value in [([2.4, 3.7], [2, 4], 7.25), ([-1.2, 0.9], [-1, 1], 6.05)]:
+        assert model.solve(solver=Orthant()) == pytest.approx(value)
+        assert k.value.tolist() == whole and model.solution.opt_val == pytest.approx(value)
+    odd = cp.Problem(cp.Minimize(0), [2 * cp.sum(k) == 1])
+    assert odd.solve(solver=Orthant()) == np.inf and odd.status == "infeasible"
+    with pytest.raises(cp.SolverError):
+        model.solve(solver=Orthant(), max_iterations=0)

@@ -26,8 +26,10 @@ def test_a_round_trip(tmp_path: Path, name: str) -> None:
 
 def test_the_sense_and_integers(tmp_path: Path) -> None:
     (path := tmp_path / "knapsack.lp").write_text(KNAPSACK)
-    with pytest.raises(ValueError, match="knapsack.lp.*relax=True"):
-        oq.read(path)
+    whole = oq.read(path)
+    assert np.any(whole.integrality) and whole.solve().nodes
+    with pytest.raises(ValueError, match="use its `solve`"):
+        _ = whole.arguments
     relaxed = oq.read(path, relax=True)
     assert relaxed.objective_in_file(relaxed.solve()) == pytest.approx(5)
     path.write_text(KNAPSACK + "more\n")

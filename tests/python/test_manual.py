@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[2]
         "design/terms.md",
         "design/control.md",
         "design/constraints.md",
+        "design/integers.md",
     ],
 )
 def test_the_examples_run(page: str, tmp_path: Path) -> None:

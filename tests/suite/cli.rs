@@ -280,3 +280,20 @@ fn a_quadratic_row_is_met_or_named() {
     assert!(code == 1 && report["status"] == "locally_infeasible", "{report}");
     assert_eq!(report["missed_rows"], serde_json::json!([1]));
 }
+
+#[test]
+fn integers_are_solved_in_the_files_sense_or_relaxed() {
+    let file = "max\n 5 x + 4 y\nst\n 6 x + 4 y <= 24\n x + 2 y <= 6\ngenerals\n x y\nend";
+    let (code, report) = json(file, &[]);
+    assert!(code == 0 && report["x"] == serde_json::json!([4.0, 0.0]), "{report}");
+    assert!(report["search"]["bound"].as_f64().is_some_and(|bound| (20.0..20.01).contains(&bound)));
+    assert!(near(&json(file, &["--relax"]).1["objective"], 21.0));
+
+    let (code, report) = json(file, &["--max-iterations", "1"]);
+    assert!(code == 1 && near(&report["search"]["bound"], 21.0) && report["search"]["nodes"] == 1);
+    assert_eq!(json(file, &["--max-iterations", "1", "--rel-gap", "9"]).1["status"], "optimal");
+    assert!(run(file, &["-", "--max-iterations", "1"]).1.contains("bound       21"));
+
+    let (code, summary, _) = run("min\n x\nst\n 2 x - 2 y = 1\ngenerals\n x y\nend", &["-"]);
+    assert!(code == 1 && summary.contains("every choice of the integers fails"), "{summary}");
+}

@@ -103,7 +103,8 @@ fn relaxed_columns_have_their_conventional_bounds() {
     ));
     let semicontinuous = FARM.replace(" UP caps", " LO caps oats 2\n SC caps");
     assert_is_farm(&relaxed(&semicontinuous));
-    assert_says(read(semicontinuous), "line 19: the problem has semicontinuous variables");
+    let kept = read(semicontinuous).unwrap().qp;
+    assert!(kept.integrality()[0].is_semi() && kept.constraints().bounds().0[0] == 2.0);
 }
 
 #[test]

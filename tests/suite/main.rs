@@ -34,6 +34,8 @@ mod frugal;
 mod hessians;
 mod hostile;
 mod inflation;
+mod integer_search;
+mod integers;
 mod linear_fits;
 mod linear_solvers;
 mod low_rank;

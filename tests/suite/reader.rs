@@ -169,13 +169,13 @@ fn faults_name_their_line_and_cause() {
 }
 
 #[test]
-fn integer_variables_need_relaxing() {
+fn integer_variables_are_kept_unless_relaxed() {
     for text in [
         FARM.replace("COLUMNS", "COLUMNS\n m 'MARKER' 'INTORG'")
             .replace("BOUNDS", "BOUNDS\n PL rye"),
         FARM.replace(" UP ", " UI "),
     ] {
-        assert_says(read(&text), "integer variables");
+        assert_eq!(read(&text).unwrap().qp.integrality()[0], orthant::Integrality::Integer);
         assert_is_farm(&Reader::default().relax(true).read(text.as_bytes()).unwrap());
     }
 }

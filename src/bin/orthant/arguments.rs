@@ -59,11 +59,14 @@ pub struct Solve {
     #[arg(long, value_name = "R", value_parser = not_negative, allow_negative_numbers = true)]
     rel_tol: Option<f64>,
 
+    /// With integers, stop once no point can be better by more than this share [default: 1e-4].
+    #[arg(long, value_name = "G", value_parser = not_negative, allow_negative_numbers = true)]
+    rel_gap: Option<f64>,
     /// Stop after this long, with the best point so far.
     #[arg(long, value_name = "SECONDS", value_parser = not_negative, allow_negative_numbers = true)]
     time_limit: Option<f64>,
 
-    /// Stop after this many steps, with the best point so far.
+    /// Stop after this many steps or nodes, with the best point so far.
     #[arg(long, value_name = "N")]
     max_iterations: Option<usize>,
 
@@ -71,7 +74,7 @@ pub struct Solve {
     #[arg(long, value_name = "N", default_value = "1")]
     threads: NonZeroUsize,
 
-    /// The most memory for one factorization, such as 500M or 2G [default: what is available].
+    /// The most memory for one factorization or for open nodes, such as 500M or 2G [default: what is available].
     #[arg(long, value_name = "BYTES", value_parser = memory::parse)]
     memory_limit: Option<usize>,
 
@@ -137,6 +140,7 @@ impl Solve {
         let settings = Settings::default().method(self.method).threads(self.threads.get());
         let settings = self.abs_tol.into_iter().fold(settings, Settings::abs_tol);
         let settings = self.rel_tol.into_iter().fold(settings, Settings::rel_tol);
+        let settings = self.rel_gap.into_iter().fold(settings, Settings::rel_gap);
         let settings = self.max_iterations.into_iter().fold(settings, Settings::max_iterations);
         let memory = self.memory_limit.or_else(memory::available);
         let settings = memory.into_iter().fold(settings, Settings::memory_limit);

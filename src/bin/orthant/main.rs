@@ -74,7 +74,11 @@ fn solve<T: Scalar>(arguments: &Solve) -> Result<ExitCode, Failure> {
     let (solution, conflict, solving, seconds) = signals::interruptible(|flag| {
         let quiet = arguments.settings().interrupt_on(flag);
         let clock = Instant::now();
-        let solution = orthant::solve_from(&model.qp, &start, &display.attach(quiet.clone()));
+        let solution = orthant::solve_from(
+            &model.qp,
+            &start,
+            &display.attach(quiet.clone(), model.objective_in_file(T::one()).wide()),
+        );
         let solving = clock.elapsed().as_secs_f64();
         let is_wanted =
             |answer: &&Solution<T>| arguments.explain && answer.status == Status::Infeasible;

@@ -4,6 +4,10 @@ use indicatif::ProgressBar;
 use orthant::{Progress, Settings};
 use std::io::IsTerminal;
 use std::ops::ControlFlow;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+const PAUSE: Duration = Duration::from_millis(30);
 
 pub enum Display {
     Silent,
@@ -20,14 +24,20 @@ impl Display {
         }
     }
 
-    pub fn attach(&self, settings: Settings) -> Settings {
+    /// `sense` is minus one for a file that maximizes.
+    pub fn attach(&self, settings: Settings, sense: f64) -> Settings {
         match self {
             Self::Silent => settings,
             Self::Log => settings.callback(orthant::print_steps(std::io::stderr())),
             Self::Spinner(spinner) => {
-                let spinner = spinner.clone();
+                let (spinner, shown) = (spinner.clone(), Mutex::new(None));
                 settings.callback(move |progress| {
-                    spinner.set_message(line(progress));
+                    // Nodes come far faster than a terminal shows them.
+                    let mut last = shown.lock().unwrap_or_else(PoisonError::into_inner);
+                    if last.is_none_or(|last: Instant| last.elapsed() >= PAUSE) {
+                        *last = Some(Instant::now());
+                        spinner.set_message(line(progress, sense));
+                    }
                     ControlFlow::Continue(())
                 })
             }
@@ -41,7 +51,14 @@ impl Display {
     }
 }
 
-fn line(progress: &Progress) -> String {
+fn line(progress: &Progress, sense: f64) -> String {
+    if let Some(search) = progress.search {
+        let best = match search.has_point() {
+            true => format!("best {:.7e}  gap {:.3}%", sense * search.best, 100.0 * search.gap),
+            false => "no point yet".to_owned(),
+        };
+        return format!("{:>7} nodes  bound {:.7e}  {best}", search.nodes, sense * search.bound);
+    }
     let m = &progress.estimate;
     format!(
         "{:>5} {}  objective {:.9e}  primal {:.1e}  dual {:.1e}  gap {:.1e}",

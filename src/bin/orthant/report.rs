@@ -30,6 +30,7 @@ pub struct Report<'a> {
     shortfall: Option<Missing>,
     rounding_curvature: Option<f64>,
     starts: Option<Starts>,
+    search: Option<Search>,
     x: Vec<f64>,
     y: Vec<f64>,
     z: Vec<f64>,
@@ -48,6 +49,15 @@ struct Members<'a> {
     rows: &'a [usize],
     bounds: &'a [usize],
     minimal: bool,
+}
+
+/// In the file's own sense. A number that is infinite is null.
+#[derive(Serialize)]
+struct Search {
+    has_point: bool,
+    bound: f64,
+    gap: f64,
+    nodes: usize,
 }
 
 #[derive(Serialize)]
@@ -152,6 +162,12 @@ impl<'a> Report<'a> {
             }),
             rounding_curvature: solution.rounding_curvature,
             starts: solution.starts.map(|s| Starts { tried: s.tried, reached: s.reached }),
+            search: solution.search.map(|search| Search {
+                has_point: search.has_point(),
+                bound: if model.maximize { 0.0 - search.bound } else { search.bound },
+                gap: search.gap,
+                nodes: search.nodes,
+            }),
             x: wide(&solution.x),
             y: wide(&solution.y),
             z: wide(&solution.z),

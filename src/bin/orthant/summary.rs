@@ -36,6 +36,10 @@ pub fn write<T: Scalar>(
             let rest = (more > 0).then(|| format!("  and {more} more; --json lists them all"));
             summary.line("conflict", shown.chain(rest.as_deref()).collect::<Vec<_>>().join("\n"))
         }
+        (Status::Infeasible, _) if solution.certificate.is_none() => summary.line(
+            "hint",
+            "every choice of the integers fails; --relax shows whether the rows alone can be met",
+        ),
         (Status::Infeasible, _) if model.qp.constraints().has_quadratic_rows() => {
             summary.line("hint", "--json prints the proof")
         }

@@ -11,10 +11,11 @@ mod write;
 pub use write::write;
 
 use super::columns::{Columns, Cursor};
-use super::fields::{Fault, allow_discrete, unsupported, widened};
+use super::fields::{Fault, unsupported, widened};
 use super::tables::{self, Row, Tables};
 use super::warning::WarningKind;
 use crate::error::{Error, Result};
+use crate::problem::Integrality;
 use expression::{Extent, Target};
 use keywords::Section;
 use lexer::{Lexer, Relation};
@@ -56,7 +57,7 @@ pub fn normalized(text: &str) -> Cow<'_, str> {
     })
 }
 
-pub fn parse(text: &str, relax: bool) -> Result<Tables<'_>> {
+pub fn parse(text: &str) -> Result<Tables<'_>> {
     let attempt = |is_spaced| {
         let (lexer, tables) = (
             Lexer::new(text, is_spaced),
@@ -69,7 +70,6 @@ pub fn parse(text: &str, relax: bool) -> Result<Tables<'_>> {
             label: "",
             place: None,
             strays: Vec::new(),
-            relax,
         };
         (parser.run(), parser)
     };
@@ -95,7 +95,6 @@ struct Parser<'a> {
     place: Option<Section>,
     /// The columns that first appear after a relation.
     strays: Vec<usize>,
-    relax: bool,
 }
 
 impl<'a> Parser<'a> {
@@ -217,19 +216,18 @@ impl<'a> Parser<'a> {
             Section::Unsupported(what) => Err(unsupported(what)),
             _ => {
                 let j = self.late_variable()?;
-                allow_discrete(
-                    self.relax,
-                    if section == Section::Semicontinuous { "semicontinuous" } else { "integer" },
-                )?;
-                // Xpress gives the threshold here, which the relaxation has no use for.
+                // Xpress gives the least value other than zero here.
                 if section == Section::Semicontinuous && self.lexer.starts_with(">") {
                     self.lexer.relation();
-                    self.signed_number()?;
+                    self.tables.columns.all[j].lower = Some(
+                        self.signed_number()?.ok_or_else(|| self.lexer.unexpected("a number"))?,
+                    );
                 }
                 let column = &mut self.tables.columns.all[j];
-                column.is_semicontinuous |= section == Section::Semicontinuous;
-                if section == Section::Binaries {
-                    column.make_binary();
+                match section {
+                    Section::Binaries => column.make_binary(),
+                    Section::Semicontinuous => column.declare(Integrality::SemiContinuous),
+                    _ => column.declare(Integrality::Integer),
                 }
                 Ok(())
             }

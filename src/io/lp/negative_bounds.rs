@@ -14,7 +14,7 @@ pub fn restate(Tables { columns, rows, entries, warnings, .. }: &mut Tables) {
         let (name, line) = (column.name, column.line);
         column.lower = Some(0.0);
         // The one may still be zero, and the other is refused.
-        if column.is_semicontinuous || upper.is_infinite() {
+        if column.kind.is_semi() || upper.is_infinite() {
             continue;
         }
         warnings.add(WarningKind::NegativeUpperBound, line, || {

@@ -56,7 +56,7 @@ impl Notes {
                 .chain(squares.iter().map(|square| &square.1))
                 .all(|entry| entry.0 != last && entry.1 != last)
             && let Some(column) = columns.all.pop_if(|column| {
-                (column.lower, column.upper) == (Some(1.0), Some(1.0)) && !column.is_semicontinuous
+                (column.lower, column.upper) == (Some(1.0), Some(1.0)) && !column.kind.is_semi()
             })
         {
             accumulate(constant, column.cost.unwrap_or(0.0));

@@ -7,6 +7,7 @@ use crate::io::fields::{INFINITE, finite};
 use crate::io::names::{Register, Spelling};
 use crate::io::warning::{WarningKind, Warnings};
 use crate::io::write::{Named, Source};
+use crate::problem::Integrality;
 use crate::scalar::Scalar;
 use crate::sets::Square;
 use std::fmt::{self, Write as _};
@@ -127,8 +128,26 @@ pub fn write<T: Scalar>(
     if let Some(name) = constant {
         writeln!(page.out, " {name} = 1\n\\{CONSTANT}")?;
     }
+    write_list("Generals", Integrality::is_whole, &problem, page)?;
+    write_list("Semi-continuous", Integrality::is_semi, &problem, page)?;
     writeln!(page.out, "End")?;
     Ok(page.out.flush()?)
+}
+
+/// The section of the variables of some kinds, if there are any.
+fn write_list<T: Scalar>(
+    heading: &str,
+    is_listed: fn(Integrality) -> bool,
+    problem: &Named<T>,
+    page: &mut Page,
+) -> Result<()> {
+    let mut listed = (0..problem.columns.len()).filter(|&j| is_listed(problem.kind(j))).peekable();
+    if listed.peek().is_some() {
+        writeln!(page.out, "{heading}")?;
+        listed.try_for_each(|j| page.put(format_args!("{}", problem.columns[j])))?;
+        page.end_line()?;
+    }
+    Ok(())
 }
 
 /// Gurobi would read a lone number as a variable's name. So the constant is the cost of a fixed column, as Gurobi writes it.

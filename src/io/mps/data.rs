@@ -2,11 +2,10 @@
 
 use super::{Parser, Section};
 use crate::io::columns::same;
-use crate::io::fields::{
-    Fault, accumulate, allow_discrete, bound, coefficient, number, unsupported,
-};
+use crate::io::fields::{Fault, accumulate, bound, coefficient, number, unsupported};
 use crate::io::tables::{Relation, Row, Tables, warn_of_repeated_entry, warn_of_repeated_value};
 use crate::io::warning::WarningKind;
+use crate::problem::Integrality;
 
 #[derive(Clone, Copy)]
 pub enum RowKind {
@@ -122,7 +121,7 @@ impl<'a> Parser<'a> {
     pub(super) fn column(&mut self, name: &'a str, pairs: &[&str]) -> Result<(), Fault> {
         let (j, is_new) = self.tables.columns.find_or_add(&self.last_column, name, self.line);
         if self.is_integer {
-            allow_discrete(self.relax, "integer")?;
+            self.tables.columns.all[j].declare(Integrality::Integer);
             self.integers.extend(is_new.then_some(j));
         }
         for &[row, value] in pairs.as_chunks().0 {
@@ -196,15 +195,11 @@ impl<'a> Parser<'a> {
         let code: [u8; 2] = kind.as_bytes().try_into().unwrap_or_default();
         let code = &code.map(|letter| letter.to_ascii_uppercase());
         let takes_value = match code {
-            b"LO" | b"UP" | b"FX" => true,
-            b"FR" | b"MI" | b"PL" => false,
-            b"LI" | b"UI" | b"BV" => {
-                allow_discrete(self.relax, "integer").map(|()| code != b"BV")?
-            }
-            b"SC" | b"SI" => allow_discrete(self.relax, "semicontinuous").map(|()| true)?,
+            b"LO" | b"UP" | b"FX" | b"LI" | b"UI" | b"SC" | b"SI" => true,
+            b"FR" | b"MI" | b"PL" | b"BV" => false,
             _ => {
                 return Err(format!(
-                    "`{kind}` is no continuous bound type; write LO, UP, FX, FR, MI or PL"
+                    "`{kind}` is no bound type; write LO, UP, FX, FR, MI, PL, BV, LI, UI, SC or SI"
                 ));
             }
         };
@@ -248,7 +243,12 @@ impl<'a> Parser<'a> {
         }
         (column.lower, column.upper, column.line) =
             (lower.or(column.lower), upper.or(column.upper), self.line);
-        column.is_semicontinuous |= code[0] == b'S';
+        column.declare(match code {
+            b"LI" | b"UI" | b"BV" => Integrality::Integer,
+            b"SC" => Integrality::SemiContinuous,
+            b"SI" => Integrality::SemiInteger,
+            _ => Integrality::Continuous,
+        });
         Ok(())
     }
 

@@ -40,8 +40,8 @@ enum Section {
 }
 
 /// Reads the free format and, if that fails, the fixed one. Of two faults, that of the one which got further is reported.
-pub fn parse(text: &str, relax: bool) -> Result<Tables<'_>> {
-    let attempt = |layout| Parser { relax, ..Parser::default() }.run(text, layout);
+pub fn parse(text: &str) -> Result<Tables<'_>> {
+    let attempt = |layout| Parser::default().run(text, layout);
     let strangers = |tables: &Tables| tables.warnings.count(WarningKind::LateColumn);
     match attempt(Layout::Free) {
         Ok(free) if strangers(&free) == 0 => Ok(free),
@@ -97,7 +97,6 @@ struct Parser<'a> {
     /// The first named set of the present section. Others are alternatives to it.
     set: Option<&'a str>,
     skipped_set: bool,
-    relax: bool,
     line: usize,
 }
 

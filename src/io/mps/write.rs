@@ -102,10 +102,17 @@ impl<T: Scalar> Named<'_, T> {
         rows().try_for_each(|(name, (kind, ..))| writeln!(out, " {kind} {name}"))?;
         writeln!(out, "COLUMNS")?;
         for (j, name) in self.columns.iter().enumerate() {
+            let is_whole = |j: usize| self.kind(j).is_whole();
+            if is_whole(j) && !j.checked_sub(1).is_some_and(is_whole) {
+                writeln!(out, " MARKER 'MARKER' 'INTORG'")?;
+            }
             writeln!(out, " {name} {objective} {:?}", self.sense * self.qp.gradient[j].wide())?;
             c.rows
                 .column(j)
                 .try_for_each(|(i, a)| writeln!(out, " {name} {} {:?}", self.rows[i], a.wide()))?;
+            if is_whole(j) && !is_whole(j + 1) {
+                writeln!(out, " MARKER 'MARKER' 'INTEND'")?;
+            }
         }
         writeln!(out, "RHS\n {rhs} {objective} {:?}", -self.sense * self.qp.constant.wide())?;
         rows().try_for_each(|(name, (_, side, ..))| {
@@ -134,8 +141,17 @@ impl<T: Scalar> Named<'_, T> {
                 (false, true) => writeln!(out, " MI {bound} {name}")?,
                 (false, false) => writeln!(out, " FR {bound} {name}")?,
             }
-            if upper.is_finite() {
-                writeln!(out, " UP {bound} {name} {upper:?}")?;
+            match self.kind(j) {
+                // An SC bound of zero stands for none, and with that upper bound zero is allowed anyway.
+                kind if kind.is_semi() && upper != 0.0 => {
+                    writeln!(out, " SC {bound} {name} {:?}", finite(upper))?
+                }
+                _ if upper.is_finite() => writeln!(out, " UP {bound} {name} {upper:?}")?,
+                // Some programs would give an integer the upper bound one.
+                kind if kind.is_whole() && lower.is_finite() => {
+                    writeln!(out, " PL {bound} {name}")?
+                }
+                _ => {}
             }
             if !(is_plain(lower) && is_plain(upper)) {
                 writeln!(out, "{EXACT}column {name} {lower:?} {upper:?}")?;

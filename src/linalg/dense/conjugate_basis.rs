@@ -262,6 +262,13 @@ impl<T: Scalar> ConjugateBasis<T> {
         &self.point.as_flattened()[..self.dim]
     }
 
+    /// The objective at the minimizer.
+    #[inline(always)]
+    pub fn value(&self) -> T {
+        let (t, (held, free)) = (&self.targets[..self.rank], self.gradient.split_at(self.rank));
+        T::of(0.5) * (product(t, t) - product(free, free)) + product(t, held)
+    }
+
     /// Makes `out` the multipliers in these places. Those of all `later` places must be given.
     #[inline(always)]
     pub fn multipliers(

@@ -45,7 +45,12 @@ impl<T: Scalar> Driver<T> {
             let ((factor, constant), mut estimate) =
                 (self.frame.objective.unwrap_or((1.0, 0.0)), method.estimate());
             estimate.objective = factor * estimate.objective + constant;
-            let progress = Progress { iteration: self.iterations, method: method.name(), estimate };
+            let progress = Progress {
+                iteration: self.iterations,
+                method: method.name(),
+                estimate,
+                search: None,
+            };
             self.stopped |= callback(&progress, &self.shown).is_break();
         }
         Ok(())

@@ -301,7 +301,7 @@ impl<T: Scalar> Driver<T> {
     ) -> Result<Option<Status>> {
         let name = method.name();
         if let Problem::Quadratic(qp) = method.problem() {
-            qp.constraints.ensure_flat(name)?;
+            qp.ensure_polyhedral(name)?;
         }
         from.ensure_shape(method.problem().shape())?;
         (self.doubts, self.pause, self.awaited, self.began) = (0, 0, 0.0, self.iterations);
@@ -396,7 +396,7 @@ impl<T: Scalar> Driver<T> {
     fn judge(&mut self, problem: Problem<T>) -> Result<Verdict<T>> {
         let (standard, latest) = (self.limits.standard(), &mut self.latest);
         (latest.status, latest.certificate, latest.shortfall) = (Status::Stalled, None, None);
-        latest.starts = None;
+        (latest.starts, latest.search) = (None, None);
         (latest.objective, latest.measures) = (T::nan(), Measures::unknown());
         if self.settings.is_bounded {
             self.candidate.primal_ray.clear();

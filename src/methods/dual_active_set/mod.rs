@@ -6,6 +6,7 @@
 //! result, the method runs again for the correction to it. That refines it or, with a shift that makes a
 //! singular H definite, is the next proximal step.
 
+mod ascent;
 mod start;
 mod state;
 
@@ -13,10 +14,11 @@ use super::active_set_newton::{ActiveSetNewton, PATIENCE};
 use super::{Candidate, Method, Problem, Runner, Step, Unchanged};
 use crate::error::{Error, Result};
 use crate::hessian::{Definiteness, HessianOp};
-use crate::linalg::vector::{assign, largest, reset, vectorized};
+use crate::linalg::vector::{assign, largest, vectorized};
 use crate::linsolve::LinearSolver;
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, ulps};
+pub use ascent::{Climb, DualAscent};
 use state::{DenseState, Held};
 use std::iter::zip;
 
@@ -217,15 +219,7 @@ impl<T: Scalar> Method<T> for DualActiveSet<'_, T> {
                 Some(i) => out.y[i] = multiplier,
             }
         }
-        if let Some(last) = state.conflict {
-            reset(&mut out.dual_ray, out.y.len());
-            let weights =
-                zip(&state.held, &state.short).map(|(held, &weight)| (held.index, weight));
-            weights
-                .chain([last])
-                .filter(|&(k, _)| k >= n)
-                .for_each(|(k, weight)| out.dual_ray[k - n] = weight);
-        }
+        state.write_conflict(c, &mut out.dual_ray);
         Ok(())
     }
 }

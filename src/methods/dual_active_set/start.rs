@@ -11,9 +11,9 @@ const UPDATES: (usize, usize) = (1000, 100_000);
 
 impl<T: Scalar> DenseState<T> {
     /// Goes on with the held set as it is, or else turns it into that of the `guess`. Without any guess, nothing of earlier solves
-    /// has a bearing on this one.
+    /// has a bearing on this one. False if the basis was formed anew, and so has lost its gradient.
     #[inline(always)]
-    pub(super) fn begin(&mut self, c: &Constraints<T>, guess: Option<&WarmStart<T>>) {
+    pub(super) fn begin(&mut self, c: &Constraints<T>, guess: Option<&WarmStart<T>>) -> bool {
         let most = if self.corrections > 0 { UPDATES.0 } else { UPDATES.1 };
         let is_sound =
             self.updates.is_some_and(|count| count < most) && guess.is_none_or(WarmStart::is_given);
@@ -45,6 +45,7 @@ impl<T: Scalar> DenseState<T> {
         self.hold_wishes(c);
         self.settled = self.held.iter().take_while(|held| held.is_equality(c)).count();
         (self.finished, self.conflict) = (false, None);
+        is_sound
     }
 
     /// Lists the constraints that a guess points to, in their order.

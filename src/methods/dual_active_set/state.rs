@@ -47,9 +47,9 @@ pub struct DenseState<T> {
     /// The length of each normal, and its reciprocal.
     lengths: Vec<T>,
     per_length: Vec<T>,
-    distances: Vec<T>,
+    pub(super) distances: Vec<T>,
     /// x and `Ax` at the point that is being corrected, and now.
-    centre: Vec<T>,
+    pub(super) centre: Vec<T>,
     pub(super) values: Vec<T>,
     pub(super) short: Vec<T>,
     work: Vec<T>,
@@ -87,15 +87,29 @@ impl<T: Scalar> DenseState<T> {
         shifted: bool,
         cx: Context,
     ) -> Result<bool> {
+        reset(&mut self.short, hessian.dim());
+        hessian.diagonal(&mut self.short);
+        let size = Some(norm_inf(&self.short)).filter(|size| size.is_normal()).unwrap_or(T::one());
+        let share = if shifted { eps_to::<T>(SHIFT) } else { T::zero() };
+        self.shifted = shifted;
+        self.factorize_plus(
+            hessian,
+            |_, entry| share * if entry > T::zero() { entry } else { size },
+            cx,
+        )
+    }
+
+    /// The same with this addition to each entry of the diagonal.
+    pub(super) fn factorize_plus(
+        &mut self,
+        hessian: &dyn HessianOp<T>,
+        shift: impl Fn(usize, T) -> T,
+        cx: Context,
+    ) -> Result<bool> {
         let (n, unit) = (hessian.dim(), &mut self.short);
         reset(unit, n);
         reset(&mut self.work, n);
-        hessian.diagonal(unit);
-        let size = Some(norm_inf(unit)).filter(|size| size.is_normal()).unwrap_or(T::one());
-        let share = if shifted { eps_to::<T>(SHIFT) } else { T::zero() };
-        unit.fill(T::zero());
-        (self.shifted, self.updates, self.noise) =
-            (shifted, None, [eps_to(DEPENDENT), eps_to(NOISE)]);
+        (self.updates, self.noise) = (None, [eps_to(DEPENDENT), eps_to(NOISE)]);
         self.basis.factorize(n, cx, |j, column| {
             match hessian.structure() {
                 Structure::Sparse(h) => h.column(j).for_each(|(i, h)| column[i] = h),
@@ -106,7 +120,7 @@ impl<T: Scalar> DenseState<T> {
                     unit[j] = T::zero();
                 }
             }
-            column[j] += share * if column[j] > T::zero() { column[j] } else { size };
+            column[j] = column[j] + shift(j, column[j]);
         })
     }
 
@@ -174,7 +188,7 @@ impl<T: Scalar> DenseState<T> {
     }
 
     #[inline(always)]
-    fn aim(&mut self, c: &Constraints<T>) {
+    pub(super) fn aim(&mut self, c: &Constraints<T>) {
         self.basis.aim(self.held.iter().map(|held| held.bound(c) - self.centre[held.index]));
     }
 
@@ -188,6 +202,17 @@ impl<T: Scalar> DenseState<T> {
             &mut self.work,
         );
         zip(settled, &self.work).for_each(|(held, &multiplier)| held.multiplier = multiplier);
+    }
+
+    /// Gives `ray` the weights of the rows in the conflict, if there is one.
+    pub(super) fn write_conflict(&self, c: &Constraints<T>, ray: &mut Vec<T>) {
+        let Some(last) = self.conflict else { return };
+        reset(ray, c.row_count());
+        let weights = zip(&self.held, &self.short).map(|(held, &weight)| (held.index, weight));
+        weights
+            .chain([last])
+            .filter(|&(k, _)| k >= c.dim())
+            .for_each(|(k, weight)| ray[k - c.dim()] = weight);
     }
 
     /// Moves the last multipliers at the rates in `short` until one reaches zero, but no further than `most`.

@@ -8,6 +8,7 @@ mod shortfall;
 mod solution;
 mod stage_report;
 mod summary;
+mod tree_search;
 
 pub use candidate::{Candidate, LinearFit, OverSet, Problem, Region, Smooth};
 pub use certificate::Certificate;
@@ -18,3 +19,4 @@ pub use shortfall::{Condition, Shortfall, Suspect};
 pub use solution::{Solution, Starts, Status};
 pub use stage_report::{Ending, Refusal, StageReport};
 pub use summary::Summary;
+pub use tree_search::TreeSearch;

@@ -1,6 +1,6 @@
 //! The answer to a problem.
 
-use crate::problem::{Certificate, Measures, Refusal, Shortfall, StageReport};
+use crate::problem::{Certificate, Measures, Refusal, Shortfall, StageReport, TreeSearch};
 use crate::scalar::Scalar;
 use std::fmt;
 
@@ -8,14 +8,16 @@ use std::fmt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Status {
-    /// Within tolerance, and the problem is convex: verified, or declared by the user.
+    /// Within tolerance, and the problem is convex: verified, or declared by the user. With integers, no other choice of them
+    /// is better by more than [`rel_gap`](crate::Settings::rel_gap).
     Optimal,
     /// Within tolerance, and H has no negative curvature on the active face. None was found across
     /// constraints with zero multipliers either.
     LocallyOptimal,
     /// Within tolerance; the curvature is not known, or is negative only by [rounding](Solution::rounding_curvature).
     Stationary,
-    /// No point meets the constraints, as [`Certificate::Infeasible`] proves.
+    /// No point meets the constraints, as [`Certificate::Infeasible`] proves. With integers, the proof may be the whole
+    /// search, and there is then no certificate.
     Infeasible,
     /// The objective falls without end from the feasible x, as [`Certificate::Unbounded`] proves.
     Unbounded,
@@ -106,6 +108,9 @@ pub struct Solution<T = f64> {
     /// What came of the [starts](crate::Settings::starts), if several were asked for. `iterations` then counts the steps
     /// of all, and `stages` are those of the best.
     pub starts: Option<Starts>,
+    /// The bound, the gap and the nodes, if the problem has integer or on-or-off variables. The multipliers and the measures are
+    /// then those of the problem with all such choices fixed as in x.
+    pub search: Option<TreeSearch>,
 }
 
 /// The starts of one solve.
@@ -154,6 +159,7 @@ impl<T: Scalar> Solution<T> {
             refusals: Vec::new(),
             rounding_curvature: None,
             starts: None,
+            search: None,
         }
     }
 }

@@ -85,7 +85,13 @@ impl<'a, T: Scalar> Summary<'a, T> {
             Status::Infeasible => ": no point meets the constraints",
             Status::Unbounded => ": the objective improves without end",
             Status::LocallyInfeasible => ": no point near this one misses the constraints by less",
-            _ => ": this is the best point so far, and not a solution",
+            _ => match self.solution.search {
+                Some(search) if search.has_point() => {
+                    ": this point is feasible, but may not be the best"
+                }
+                Some(_) => ": no feasible point has been found",
+                None => ": this is the best point so far, and not a solution",
+            },
         }
     }
 
@@ -111,7 +117,8 @@ impl<T: Scalar> fmt::Display for Summary<'_, T> {
         let (solution, m) = (self.solution, self.solution.measures);
         write!(f, "status      {}{}", solution.status, self.meaning())?;
         let mut line = |label: &str, text: &str| write!(f, "\n{label:11} {text}");
-        if solution.certificate.is_none() {
+        let is_infeasible = solution.status == Status::Infeasible;
+        if solution.certificate.is_none() && !is_infeasible {
             line("objective", &number(self.objective))?;
             let (primal, dual, gap) = (m.primal.value, m.dual.value, m.gap.value);
             line("residuals", &format!("primal {primal:.1e}, dual {dual:.1e}, gap {gap:.1e}"))?;
@@ -139,15 +146,31 @@ impl<T: Scalar> fmt::Display for Summary<'_, T> {
                 &format!("{} of {} reached this objective", starts.reached, starts.tried),
             )?;
         }
-        if let Some(shortfall) = solution.shortfall {
+        if let Some(search) =
+            solution.search.filter(|_| solution.certificate.is_none() && !is_infeasible)
+        {
+            // The objective that is shown may have the other sign.
+            let is_turned =
+                self.objective != solution.objective && self.objective == -solution.objective;
+            let bound = number(T::of(if is_turned { -search.bound } else { search.bound }));
+            let gap = if search.gap.is_finite() {
+                format!(", a gap of {:.3}%", 100.0 * search.gap)
+            } else {
+                String::new()
+            };
+            line("bound", &format!("{bound}{gap}"))?;
+        }
+        if let Some(shortfall) = solution.shortfall.filter(|_| solution.search.is_none()) {
             line("short", &printable_words(&shortfall.describe(self.rows, self.variables)))?;
         }
         let time =
             self.seconds.map_or(String::new(), |seconds| format!(", {:.3} ms", 1e3 * seconds));
-        line("method", &format!("{}, {} iterations{time}", solution.method, solution.iterations))?;
+        let steps = if solution.search.is_some() { "nodes" } else { "iterations" };
+        line("method", &format!("{}, {} {steps}{time}", solution.method, solution.iterations))?;
         self.lines.iter().try_for_each(|(label, text)| line(label, text))?;
         match &solution.certificate {
             Some(Certificate::Infeasible { .. }) => Ok(()),
+            None if is_infeasible => Ok(()),
             Some(proof @ Certificate::Unbounded { direction }) => {
                 line("ray", "these variables run away, at these rates")?;
                 let end = |rate: T| if rate > T::zero() { "to +inf" } else { "to -inf" };

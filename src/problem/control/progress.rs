@@ -1,9 +1,10 @@
 //! What a callback sees, and one that prints it.
 
-use crate::problem::Measures;
+use crate::problem::{Measures, TreeSearch};
 use std::fmt;
 use std::io::Write;
 use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 /// What the callback sees after each step.
@@ -16,6 +17,8 @@ pub struct Progress {
     pub method: &'static str,
     /// The method's own running estimate, which has not been checked.
     pub estimate: Measures,
+    /// Where branch and bound stands, if a step is one of its nodes.
+    pub search: Option<TreeSearch>,
 }
 
 impl Progress {
@@ -27,8 +30,9 @@ impl fmt::Display for Progress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Measures { objective, primal, dual, gap } = self.estimate;
         write!(f, "{:>5}", self.iteration)?;
+        let gap = self.search.map_or(gap.value, |search| search.gap);
         for (value, width, digits) in
-            [(objective, 18, 9), (primal.value, 9, 1), (dual.value, 9, 1), (gap.value, 9, 1)]
+            [(objective, 18, 9), (primal.value, 9, 1), (dual.value, 9, 1), (gap, 9, 1)]
         {
             // Some methods keep no estimate.
             match value.is_finite() {
@@ -36,11 +40,26 @@ impl fmt::Display for Progress {
                 false => write!(f, "{:>width$}", "-")?,
             }
         }
-        write!(f, "  {}", self.method)
+        write!(f, "  {}", self.method)?;
+        self.search.map_or(Ok(()), |search| write!(f, ", bound {:.9e}", search.bound))
     }
 }
 
-/// A [callback](crate::Settings::callback) that prints a line for each step, under a heading for each solve. A
+/// Picks the steps that a log shows. It keeps the bits of the last best objective.
+#[derive(Default)]
+pub(crate) struct Thinning(AtomicU64);
+
+impl Thinning {
+    pub fn shows(&self, progress: &Progress) -> bool {
+        progress.search.is_none_or(|TreeSearch { best, nodes, .. }| {
+            self.0.swap(best.to_bits(), Ordering::Relaxed) != best.to_bits()
+                || nodes.is_power_of_two()
+        })
+    }
+}
+
+/// A [callback](crate::Settings::callback) that prints a line for each step, under a heading for each solve. Of the nodes of
+/// branch and bound it prints those that bring a better point, and ever fewer of the others. A
 /// writer's error does not end the solve.
 ///
 /// ```
@@ -49,12 +68,16 @@ impl fmt::Display for Progress {
 pub fn print_steps(
     writer: impl Write + Send + 'static,
 ) -> impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static {
-    let writer = Mutex::new(writer);
+    let (writer, thinning) = (Mutex::new(writer), Thinning::default());
     move |progress| {
+        if !thinning.shows(progress) {
+            return ControlFlow::Continue(());
+        }
         let text = match progress.iteration {
             1 => format!("{}\n{progress}\n", Progress::HEADING),
             _ => format!("{progress}\n"),
         };
+
         let mut writer = writer.lock().unwrap_or_else(PoisonError::into_inner);
         let _ = writer.write_all(text.as_bytes()).and_then(|()| writer.flush());
         ControlFlow::Continue(())

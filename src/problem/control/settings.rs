@@ -2,8 +2,8 @@
 
 use crate::context::{Allowance, Context, Interrupt};
 use crate::linalg::factorization::Factorization;
-use crate::problem::Progress;
 use crate::problem::{Backends, Limits};
+use crate::problem::{BranchingRule, Progress};
 use crate::problem::{Standard, Tolerances};
 
 use crate::error::{Error, Result, ensure_setting};
@@ -107,6 +107,7 @@ type StoredSettings = (Option<f64>, Option<f64>, usize, Option<Duration>, usize)
 const HAS_CLOCK: bool = !cfg!(all(target_family = "wasm", target_os = "unknown"));
 
 const MOST_STEPS: usize = 1_000_000;
+const REL_GAP: f64 = 1e-4;
 
 type Callback = dyn Fn(&Progress, &[f64]) -> ControlFlow<()> + Send + Sync;
 
@@ -121,8 +122,10 @@ type Callback = dyn Fn(&Progress, &[f64]) -> ControlFlow<()> + Send + Sync;
 #[must_use]
 pub struct Settings {
     pub(crate) algorithm: Algorithm,
-    pub(in crate::problem) abs_tol: Option<f64>,
-    pub(in crate::problem) rel_tol: Option<f64>,
+    pub(crate) abs_tol: Option<f64>,
+    pub(crate) rel_tol: Option<f64>,
+    pub(crate) rel_gap: f64,
+    pub(crate) branching: Option<Arc<dyn BranchingRule>>,
     pub(crate) max_iterations: usize,
     pub(crate) time_limit: Option<Duration>,
     pub(crate) threads: usize,
@@ -144,6 +147,8 @@ impl Default for Settings {
             algorithm: Algorithm::Auto,
             abs_tol: None,
             rel_tol: None,
+            rel_gap: REL_GAP,
+            branching: None,
             max_iterations: MOST_STEPS,
             time_limit: None,
             threads: 1,
@@ -176,7 +181,17 @@ impl Settings {
         Self { rel_tol: Some(tolerance), ..self }
     }
 
-    /// The most steps, of all methods together. By default a million.
+    /// With integers, a point is optimal once no other can be lower by more than this share of its objective. By default 1e-4.
+    pub fn rel_gap(self, rel_gap: f64) -> Self {
+        Self { rel_gap, ..self }
+    }
+
+    /// The rule by which branch and bound splits a node. By default [`ProductOfGains`](crate::ProductOfGains).
+    pub fn branching(self, rule: impl BranchingRule + 'static) -> Self {
+        Self { branching: Some(Arc::new(rule)), ..self }
+    }
+
+    /// The most steps, of all methods together. With integers, a step is a node. By default a million.
     pub fn max_iterations(self, max_iterations: usize) -> Self {
         Self { max_iterations, ..self }
     }
@@ -209,7 +224,8 @@ impl Settings {
     /// [`Error::TooLarge`] before it takes them, and `auto` then iterates. Vectors and copies of the data do not
     /// count. By default the limit is what the allocator will grant.
     ///
-    /// It also bounds what a method keeps of an operator: its columns, its steps or a sketch. Those take at most 1 GiB by default.
+    /// It also bounds what a method keeps of an operator: its columns, its steps or a sketch. It bounds the open nodes of
+    /// branch and bound too. Each of those takes at most 1 GiB by default.
     pub fn memory_limit(self, bytes: usize) -> Self {
         Self { memory_limit: Some(bytes), ..self }
     }
@@ -306,7 +322,9 @@ impl Settings {
         let default = T::epsilon().wide().sqrt();
         let (absolute, relative) =
             (self.abs_tol.unwrap_or(default), self.rel_tol.unwrap_or(default));
-        for (name, value) in [("abs_tol", absolute), ("rel_tol", relative)] {
+        for (name, value) in
+            [("abs_tol", absolute), ("rel_tol", relative), ("rel_gap", self.rel_gap)]
+        {
             ensure_setting(value >= 0.0 && value.is_finite(), name, "finite and not negative")?;
         }
         ensure_setting(self.threads > 0, "threads", "at least 1")?;
@@ -339,6 +357,7 @@ impl fmt::Debug for Settings {
             .field("method", &self.algorithm)
             .field("abs_tol", &self.abs_tol)
             .field("rel_tol", &self.rel_tol)
+            .field("rel_gap", &self.rel_gap)
             .field("max_iterations", &self.max_iterations)
             .field("time_limit", &self.time_limit)
             .field("threads", &self.threads)

@@ -1,6 +1,8 @@
 //! What is minimized, and under which constraints.
 
 mod accuracy;
+mod builder;
+mod discrete;
 mod equilibrium;
 mod evaluation;
 mod jacobian;
@@ -17,6 +19,9 @@ mod terms;
 mod view;
 
 pub(crate) use accuracy::Accuracy;
+pub use builder::QpBuilder;
+pub(crate) use discrete::Discrete;
+pub use discrete::{Integrality, NonzeroLimit};
 pub(crate) use equilibrium::{Equilibrium, operator_column_lengths, row_lengths};
 pub use evaluation::Evaluation;
 pub use jacobian::Jacobian;
@@ -27,7 +32,7 @@ pub use loss::Loss;
 pub use objective::{Objective, ObjectiveValue, WithHessian, WithoutGradient};
 pub use penalty::Penalty;
 pub(crate) use piece::Piece;
-pub use qp::{Qp, QpBuilder};
+pub use qp::Qp;
 pub use residuals::{ResidualValues, Residuals, WithJacobian, WithPattern, WithProducts};
 pub use smooth_constraints::{Between, Curvature, SmoothConstraints, WithLagrangian};
 pub(crate) use terms::{Terms, ensure_penalty, ensure_row_weights};

@@ -6,7 +6,7 @@ use crate::error::{Result, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::{
     Definiteness, HessianOp, Rounding, STENCIL, is_explicit, verify_definiteness,
 };
-use crate::problem::{L1Term, Penalty};
+use crate::problem::{Discrete, L1Term, Penalty};
 use crate::scalar::Scalar;
 use crate::sets::Constraints;
 use std::borrow::Cow;
@@ -31,6 +31,8 @@ pub struct QpRef<'a, T> {
     /// Empty if all are one.
     pub(crate) row_weights: &'a [T],
     pub(crate) l1: Option<&'a L1Term<T>>,
+    /// Never empty.
+    pub(crate) discrete: Option<&'a Discrete>,
     /// What has been declared or verified so far.
     pub(crate) definiteness: Definiteness,
     /// Where the chain that has handed out this problem collects that.
@@ -149,7 +151,7 @@ impl<'a, T: Scalar> QpRef<'a, T> {
         gradient: &'a [T],
         constraints: &'a Constraints<T>,
     ) -> Self {
-        let (definiteness, (constant, penalty, row_weights, l1, findings, context)) =
+        let (definiteness, (constant, penalty, row_weights, l1, discrete, findings, context)) =
             (hessian.definiteness(), Default::default());
         Self {
             hessian,
@@ -159,6 +161,7 @@ impl<'a, T: Scalar> QpRef<'a, T> {
             penalty,
             row_weights,
             l1,
+            discrete,
             definiteness,
             findings,
             context,
@@ -207,6 +210,17 @@ impl<'a, T: Scalar> QpRef<'a, T> {
         let reason =
             "the rows are soft; use auto, or `Chain::soft_rows`, which give them elastic variables";
         self.penalty.map_or(Ok(self), |_| Err(not_applicable(method, reason)))
+    }
+
+    /// Refuses quadratic rows and variables that are not continuous, which only `solve` and a `Solver` take.
+    pub(crate) fn ensure_polyhedral(self, part: &'static str) -> Result<()> {
+        self.constraints.ensure_flat(part).and_then(|()| self.ensure_continuous(part))
+    }
+
+    /// Refuses such variables alone.
+    pub(crate) fn ensure_continuous(self, part: &'static str) -> Result<()> {
+        let reason = "the problem has integer or on-or-off variables, which only `solve` and a `Solver` take; fix them by their bounds, or relax them";
+        self.discrete.map_or(Ok(()), |_| Err(not_applicable(part, reason)))
     }
 
     /// Refuses the term alone.

@@ -5,7 +5,7 @@ use super::store_as;
 use crate::error::{Error, Result, ensure_size, ensure_vector};
 use crate::problem::{
     Certificate, Condition, Ending, Measures, Refusal, Residual, Shortfall, Solution, StageReport,
-    Starts, Status, Suspect,
+    Starts, Status, Suspect, TreeSearch,
 };
 use crate::scalar::Scalar;
 use crate::version::Version;
@@ -239,9 +239,12 @@ struct SolutionForm {
     /// From version 3 on.
     #[serde(default)]
     misses: Vec<Number>,
+    /// The best objective, the bound, the gap and the nodes.
+    #[serde(default)]
+    search: Option<(Number, Number, Number, usize)>,
 }
 
-store_as!(SolutionForm, [T: Scalar] Solution<T>, &[14, 14, 15]);
+store_as!(SolutionForm, [T: Scalar] Solution<T>, &[14, 14, 16]);
 
 impl SolutionForm {
     fn of<T: Scalar>(solution: &Solution<T>) -> Self {
@@ -255,6 +258,9 @@ impl SolutionForm {
             y: numbers(&solution.y),
             z: numbers(&solution.z),
             misses: numbers(&solution.misses),
+            search: solution
+                .search
+                .map(|s| (Number(s.best), Number(s.bound), Number(s.gap), s.nodes)),
             objective: Number::of(solution.objective),
             measures: MeasuresForm { objective: Number(m.objective), primal, dual, gap },
             certificate: solution.certificate.as_ref().map(CertificateForm::of),
@@ -279,6 +285,12 @@ impl SolutionForm {
             y: values(&self.y),
             z: values(&self.z),
             misses: values(&self.misses),
+            search: self.search.map(|(best, bound, gap, nodes)| TreeSearch {
+                best: best.0,
+                bound: bound.0,
+                gap: gap.0,
+                nodes,
+            }),
             objective: self.objective.read(),
             measures: Measures::new(m.objective.0, primal, dual, gap),
             certificate: self.certificate.map(CertificateForm::read).transpose()?,
@@ -314,6 +326,7 @@ fn ensure_whole<T: Scalar>(solution: &Solution<T>) -> Result<()> {
         (Status::Unbounded, Some(Certificate::Unbounded { direction })) => {
             ensure_vector("the certificate's direction", n, direction)
         }
+        (Status::Infeasible, None) if solution.search.is_some() => Ok(()),
         (Status::Infeasible | Status::Unbounded, _) | (_, Some(_)) => Err(Error::InvalidSetting {
             name: "a stored certificate",
             requirement: format!("one that goes with the status {}", solution.status),

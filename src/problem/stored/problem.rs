@@ -5,7 +5,7 @@ use super::store_as;
 use crate::error::{Result, not_applicable};
 use crate::hessian::{DenseHessian, DiagonalHessian, HessianOp, SparseHessian, sparse_part};
 use crate::linalg::{SparseMatrix, Triplets};
-use crate::problem::{L1Term, Penalty, Qp};
+use crate::problem::{Integrality, L1Term, Penalty, Qp};
 use crate::scalar::Scalar;
 use crate::sets::Square;
 use crate::version::{Grown, Version};
@@ -36,10 +36,15 @@ struct Form {
     /// Each quadratic row, with the lower triangle of its Q.
     #[serde(default)]
     squares: Vec<(usize, Entries)>,
+    #[serde(default)]
+    integrality: Vec<KindForm>,
+    /// Each group, and how many of it may be nonzero.
+    #[serde(default)]
+    max_nonzeros: Vec<(Vec<usize>, usize)>,
 }
 
 /// Its number of fields in each version.
-const FIELDS: &[usize] = &[11, 14];
+const FIELDS: &[usize] = &[11, 16];
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "L1Term", deny_unknown_fields)]
@@ -68,6 +73,20 @@ enum PenaltyForm {
     LInfinity(Number),
     L2(Number),
 }
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Integrality", rename_all = "snake_case")]
+enum KindNames {
+    Continuous,
+    Integer,
+    Binary,
+    SemiContinuous,
+    SemiInteger,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(transparent)]
+struct KindForm(#[serde(with = "KindNames")] Integrality);
 
 impl Form {
     fn of<T: Scalar, H: HessianOp<T>>(qp: &Qp<T, H>) -> Result<Self> {
@@ -113,6 +132,12 @@ impl Form {
             row_weights: qp.row_weights().map(numbers),
             l1: qp.l1().map(TermForm::of),
             squares: c.quadratics.all.iter().map(square).collect::<Result<_>>()?,
+            integrality: qp.integrality().iter().copied().map(KindForm).collect(),
+            max_nonzeros: qp
+                .nonzero_limits()
+                .iter()
+                .map(|limit| (limit.variables.clone(), limit.most))
+                .collect(),
         })
     }
 
@@ -153,6 +178,12 @@ impl Form {
             Square::of_triangle(row, entries.into_iter().map(|(i, j, q)| (i, j, q.read())))
         });
         let builder = builder.squares(squares.collect::<Result<_>>()?);
+        let kinds: Vec<_> = self.integrality.iter().map(|kind| kind.0).collect();
+        let builder = if kinds.is_empty() { builder } else { builder.integrality(kinds) };
+        let builder = self
+            .max_nonzeros
+            .into_iter()
+            .fold(builder, |builder, (group, most)| builder.max_nonzeros(group, most));
         if self.assume_convex { builder.assume_convex() } else { builder }.build()
     }
 }

@@ -1,4 +1,4 @@
-//! Stored settings. The callback, the flag and the factorization are code, and are left out.
+//! Stored settings. The callback, the flag, the factorization and the branching rule are code, and are left out.
 
 use super::number::Number;
 use super::store_as;
@@ -11,7 +11,7 @@ use std::time::Duration;
 #[derive(Serialize, Deserialize)]
 #[serde(rename = "Settings", deny_unknown_fields)]
 struct Form {
-    version: Version,
+    version: Version<2>,
     method: String,
     abs_tol: Option<Number>,
     rel_tol: Option<Number>,
@@ -20,9 +20,12 @@ struct Form {
     threads: usize,
     starts: usize,
     memory_limit: Option<u64>,
+    /// From version 2 on.
+    #[serde(default)]
+    rel_gap: Option<Number>,
 }
 
-store_as!(Form, [] Settings);
+store_as!(Form, [] Settings, &[9, 10]);
 
 impl Form {
     fn of(settings: &Settings) -> Self {
@@ -36,6 +39,7 @@ impl Form {
             threads: settings.threads,
             starts: settings.starts,
             memory_limit: settings.memory_limit.map(|bytes| bytes as u64),
+            rel_gap: Some(Number(settings.rel_gap)),
         }
     }
 
@@ -51,6 +55,7 @@ impl Form {
         settings.rel_tol = self.rel_tol.map(Number::read);
         settings.time_limit = self.time_limit;
         settings.memory_limit = self.memory_limit.map(limit);
+        settings.rel_gap = self.rel_gap.map_or(settings.rel_gap, Number::read);
         Ok(settings)
     }
 }

@@ -22,6 +22,8 @@ DATA = (*NAMES, "l1", "l1_centre")
 SoftRows: TypeAlias = tuple[Literal["l1", "l2", "linf"], ArrayLike]
 #: (Q, q, lower, upper), for lower <= x.T Q x / 2 + q.T x <= upper.
 QuadraticRow: TypeAlias = tuple[Matrix, Side, float | None, float | None]
+#: A count for all variables, a pair (count, indices) for a group, or a list of such pairs.
+MaxNonzeros: TypeAlias = SupportsIndex | tuple[int, Any] | Sequence[tuple[int, Any]]
 
 _LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
@@ -45,9 +47,13 @@ class Step(_Estimate):
     It is a named tuple of iteration, method, objective, primal, dual and gap. The attribute x is
     the method's point, which need not be feasible. While a stage works on an auxiliary problem, x
     stays as it last was, or is empty.
+
+    With integers a step is a node. Then x and objective are those of the best point so far, or
+    empty and infinite, and the attribute bound is the lower bound.
     """
 
     x: np.ndarray[Any, np.dtype[np.float64]]
+    bound: float | None
 
 
 class Settings(TypedDict, total=False):
@@ -56,6 +62,7 @@ class Settings(TypedDict, total=False):
     method: str | None
     abs_tol: float | None
     rel_tol: float | None
+    rel_gap: float | None
     max_iterations: SupportsIndex | None
     time_limit: float | None
     threads: SupportsIndex | None
@@ -76,6 +83,8 @@ class Options(Settings, total=False):
     assume_convex: bool | None
     soft_rows: SoftRows | None
     quadratic_rows: Sequence[QuadraticRow] | None
+    integrality: ArrayLike | None
+    max_nonzeros: MaxNonzeros | None
     l1: ArrayLike | None
     l1_centre: ArrayLike | None
 

@@ -14,7 +14,7 @@ from warnings import warn
 from numpy.typing import ArrayLike
 
 from . import _labels, _native
-from ._convert import Matrix, Options, QuadraticRow, Side
+from ._convert import Matrix, MaxNonzeros, Options, QuadraticRow, Side
 from ._destination import save
 from ._solver import Solver
 
@@ -47,6 +47,9 @@ class Problem:
     l1_centre: Side = None
     #: These come after the rows of A, in `row_names` too.
     quadratic_rows: Sequence[QuadraticRow] = ()
+    integrality: ArrayLike | None = None
+    #: No file can hold this.
+    max_nonzeros: MaxNonzeros | None = None
 
     def __post_init__(self) -> None:
         # A generator would serve only the first solve.
@@ -55,7 +58,7 @@ class Problem:
     @property
     def arguments(self) -> tuple[Any, Any, Any, Any, Any, Any, Any]:
         """The seven that `solve` and `Solver` start with, if those are all of the constraints."""
-        if self.quadratic_rows:
+        if self.quadratic_rows or self.integrality is not None or self.max_nonzeros is not None:
             raise ValueError("this problem has more constraints; use its `solve` or `solver`")
         return self._seven()
 
@@ -72,6 +75,7 @@ class Problem:
 
     def _with_own(self, options: Options) -> Options:
         own: Options = {"l1": self.l1, "l1_centre": self.l1_centre, "constant": self.constant}
+        own |= {"integrality": self.integrality, "max_nonzeros": self.max_nonzeros}
         return {**own, "quadratic_rows": self.quadratic_rows, **options}
 
     def objective_in_file(self, solution: _native.Solution) -> float:
@@ -106,7 +110,7 @@ def write(path: str | os.PathLike[str], problem: Problem) -> None:
 
     The file appears only once it is complete. A link is followed, and an old file's mode is kept.
     """
-    _labels.of_problem((*problem._seven(), problem.l1, problem.l1_centre))
+    _labels.of_problem((*problem._seven(), problem.l1, problem.l1_centre), integrality=problem.integrality)
     target = Path(path)
     is_packed = target.suffix.lower() == ".gz"
     text, messages = _native.write(problem, target.with_suffix("") if is_packed else target)

@@ -15,7 +15,7 @@ VARIABLES = "v"
 _KINDS = {
     **dict.fromkeys(("H", "P"), "vv"),
     **dict.fromkeys(("g", "q", "lower", "upper", "lb", "ub", "l1", "l1_centre"), "v"),
-    **dict.fromkeys(("warm_start", "initvals", "x0", "loss_gradient", "set"), "v"),
+    **dict.fromkeys(("warm_start", "initvals", "x0", "loss_gradient", "set", "integrality"), "v"),
     **dict.fromkeys(("row_lower", "row_upper", "b", "soft_rows"), "A"),
     **{"A": "Av", "G": "Gv", "h": "G", "bounds": "v-"},
 }
@@ -75,12 +75,17 @@ def _disagreement(one: Axis, other: Axis) -> str:
 
 
 def of_problem(
-    data: Sequence[Any], known: Sequence[Axis] = (), soft_rows: Any = None, set: Any = None
+    data: Sequence[Any],
+    known: Sequence[Axis] = (),
+    soft_rows: Any = None,
+    set: Any = None,
+    integrality: Any = None,
 ) -> list[Axis]:
     """The same for the arguments of `solve`, in their order."""
     if "pandas" not in sys.modules:
         return []
     given = dict(zip((*DATA, "warm_start"), data, strict=False), soft_rows=soft_rows)
+    given["integrality"] = integrality
     if hasattr(set, "_arguments"):
         given["set"] = set._arguments()[2]
     return compare(given, known)

@@ -129,12 +129,14 @@ class Solver:
     ) -> None:
         data = (H, g, A, row_lower, row_upper, lower, upper, *take_l1(options))
         self._options: dict[str, Any] = dict(options)
-        self._axes = _labels.of_problem(data, (), options.get("soft_rows"), set)
+        self._axes = _labels.of_problem(data, (), options.get("soft_rows"), set, options.get("integrality"))
         if rows := list(self._options.pop("quadratic_rows", None) or ()):
             self._options["quadratic_rows"] = rows
         self._core = _native.Solver(data, set, self._options)
         for k, (Q, *rest) in enumerate(rows):
             rows[k] = (Q if is_operator(Q) else deepcopy(Q), *deepcopy(rest))
+        for key in {"integrality", "max_nonzeros"} & self._options.keys():
+            self._options[key] = deepcopy(self._options[key])
         # Any other set has become rows and bounds.
         self._set = None if set is None or set._is_polyhedral() else deepcopy(set)
         self._last: Solution | None = None
@@ -219,7 +221,7 @@ class Solver:
         """Solves from the last answer, from the one or the x that is given, or cold for False."""
         if warm_start is not None:
             _labels.compare({"warm_start": warm_start}, self._axes)
-        elif self._is_restored and self._last and self._last.is_solved:
+        elif self._is_restored and self._last and (self._last.is_solved or self._last.has_point):
             warm_start = self._last
         self._last, self._is_restored = self._core.solve(warm_start), False
         return self._last

@@ -33,20 +33,31 @@ _STATUSES = {
     "locally_infeasible": keys.SOLVER_ERROR,
 }
 
+_OFFSET = "orthant_offset"
+
 
 def _is_same(new: Any, old: Any) -> bool:
     return bool((new != old).nnz == 0 if sp.issparse(new) else np.array_equal(new, old))
 
 
+def _integers(data: dict[str, Any], lower: Any, upper: Any) -> tuple[tuple[Any, Any], list[int]]:
+    """The bounds, with those of the booleans cut to zero and one, and the integrality."""
+    n, booleans = len(data[keys.Q]), data[keys.BOOL_IDX]
+    lower, upper, kinds = np.full(n, lower, float), np.full(n, upper, float), np.zeros(n, int)
+    lower[booleans], upper[booleans] = lower[booleans].clip(min=0), upper[booleans].clip(max=1)
+    kinds[[*booleans, *data[keys.INT_IDX]]] = 1
+    return (lower, upper), kinds.tolist()
+
+
 class Orthant(QpSolver):  # type: ignore[misc]
-    """Solves CVXPY's QPs and LPs.
+    """Solves CVXPY's QPs and LPs, with boolean and integer variables too.
 
     Our keywords go here or to `Problem.solve`, but `method` only here, as CVXPY has one of its own.
     A problem with parameters keeps its Solver, unless `warm_start=False` is given. Our own answer
     is `problem.solver_stats.extra_stats`. If the problem is infeasible, the duals hold the proof.
     """
 
-    MIP_CAPABLE = False
+    MIP_CAPABLE = True
     BOUNDED_VARIABLES = True
 
     def __init__(self, **options: Unpack[Options]) -> None:
@@ -69,6 +80,11 @@ class Orthant(QpSolver):  # type: ignore[misc]
     def cite(self, data: Any) -> str:
         return "@misc{orthant, title = {orthant: quadratic programming with checked answers}}"
 
+    def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
+        data, inverse_data = super().apply(problem)
+        data[_OFFSET] = inverse_data[keys.OFFSET]
+        return data, inverse_data
+
     def solve_via_data(
         self,
         data: dict[str, Any],
@@ -84,6 +100,8 @@ class Orthant(QpSolver):  # type: ignore[misc]
         rows = (data[key] for key in (keys.F, keys.G, keys.A, keys.B))
         lower, upper = data.get(keys.LOWER_BOUNDS), data.get(keys.UPPER_BOUNDS)
         bounds = (-np.inf if lower is None else lower, np.inf if upper is None else upper)
+        if data[keys.BOOL_IDX] or data[keys.INT_IDX]:
+            bounds, options["integrality"] = _integers(data, *bounds)
         new = arguments(hessian, data[keys.Q], *rows, *bounds)  # type: ignore[call-arg]
         # CVXPY may write the next values into the same arrays.
         new = tuple(value.copy() if hasattr(value, "copy") else value for value in new)
@@ -98,6 +116,9 @@ class Orthant(QpSolver):  # type: ignore[misc]
                 solver = Solver(*new, **options)
         except EmptyInterval:
             return None, time.perf_counter() - start
+        if "integrality" in options:
+            # The gap is relative to the whole objective, whose constant CVXPY would keep to itself.
+            solver.update(constant=float(data[_OFFSET]))
         cache[self.name()] = (solver, new, options)
         return solver.solve(), time.perf_counter() - start
 
@@ -112,6 +133,13 @@ class Orthant(QpSolver):  # type: ignore[misc]
             keys.NUM_ITERS: answer.iterations,
             keys.EXTRA_STATS: answer,
         }
+        if answer.nodes is not None:
+            # An integer problem has no duals, and at a limit it may have no point.
+            if status not in keys.SOLUTION_PRESENT or not answer.has_point:
+                is_empty_handed = status == keys.USER_LIMIT
+                return failure_solution(keys.SOLVER_ERROR if is_empty_handed else status, facts)
+            point = {inverse_data[self.VAR_ID]: answer.x}
+            return Solution(status, answer.objective, point, {}, facts)
         constraints = inverse_data[self.NEQ_CONSTR] + inverse_data[self.EQ_CONSTR]
         weights = answer.certificate["y"] if answer.status == "infeasible" else answer.y
         duals = utilities.get_dual_values(-weights, utilities.extract_dual_value, constraints)

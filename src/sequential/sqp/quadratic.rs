@@ -42,7 +42,7 @@ impl<'a, T: Scalar> QuadraticSqp<'a, T> {
     pub fn new(qp: impl Into<QpRef<'a, T>>) -> Result<Self> {
         let qp = qp.into();
         let (c, squares) = (qp.constraints, &qp.constraints.quadratics.all);
-        c.ensure_linear(NAME)?;
+        c.ensure_linear(NAME).and(qp.ensure_continuous(NAME))?;
         if qp.penalty.is_some() || !c.operators.is_empty() {
             return Err(not_applicable(
                 NAME,

@@ -14,8 +14,8 @@ use crate::hessian::SparseHessian;
 use crate::linalg::vector::{norm_inf, zeros};
 use crate::methods::Driver;
 use crate::problem::{
-    Algorithm, Certificate, Conflict, Penalty, QpRef, Settings, Solution, Standard, Tolerances,
-    WarmStart,
+    Algorithm, Certificate, Conflict, Penalty, QpRef, Settings, Solution, Standard, Status,
+    Tolerances, WarmStart,
 };
 use crate::scalar::{Scalar, eps_to};
 use crate::sets::Constraints;
@@ -63,6 +63,15 @@ fn reduce<T: Scalar>(
     settings: &Settings,
 ) -> Result<Conflict<T>> {
     c.ensure_entries(PART)?;
+    if answer.search.is_some()
+        && answer.status == Status::Infeasible
+        && answer.certificate.is_none()
+    {
+        return Err(not_applicable(
+            PART,
+            "the proof rests on integer or on-or-off variables, and not on rows and bounds alone",
+        ));
+    }
     let Some(Certificate::Infeasible { y, .. }) = &answer.certificate else {
         return Err(not_applicable(
             PART,

@@ -175,7 +175,7 @@ impl<'a, T: Scalar> Derivatives<'a, T> {
         limits: Limits,
         solver: &'a mut AnySolver<T>,
     ) -> Result<Self> {
-        qp.constraints.ensure_entries("a derivative")?;
+        qp.constraints.ensure_entries("a derivative").and(qp.ensure_continuous("a derivative"))?;
         if qp.penalty.is_some() {
             return Err(not_applicable(
                 "a derivative",

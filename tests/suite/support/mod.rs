@@ -2,6 +2,7 @@
 
 pub mod backends;
 pub mod dense;
+pub mod mixed;
 pub mod operators;
 pub mod priced;
 pub mod problems;
