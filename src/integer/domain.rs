@@ -1,6 +1,7 @@
 //! The bounds of a node, and what the rows and the switches imply of them.
 
 use super::model::{Model, Switch, divided};
+use super::rounding::{Sum, inexact, margin};
 use std::collections::VecDeque;
 
 /// A continuous variable's bound moves only by more than this share of its range, or else two rows could trade small gains for ever.
@@ -123,14 +124,16 @@ impl Domain {
             return;
         }
         let entries = model.constraints.normals.column(i).map(|(j, a)| (j, sign * a));
-        let (mut least, mut terms, mut endless) = (0.0, side.abs() + model.lost_terms[i], 0);
-        for term in entries.clone().map(|(j, a)| self.least_term(j, a)) {
-            match term.is_finite() {
-                true => (least, terms) = (least + term, terms + term.abs()),
+        let (mut excess, mut endless) = (Sum::default().plus(-side, 1.0, true), 0);
+        for (j, a) in entries.clone() {
+            let end = if a > 0.0 { self.lower[j] } else { self.upper[j] };
+            match end.is_finite() {
+                true => excess = excess.plus(a, end, model.is_whole[j]),
                 false => endless += 1,
             }
         }
-        let spare = side - least + model.margin() * terms;
+        let margin = margin(model.epsilon);
+        let spare = margin * (excess.doubtful() + model.lost_terms[i]) - excess.value;
         self.is_empty |= endless == 0 && spare < 0.0;
         if self.is_empty || endless > 1 {
             return;
@@ -142,7 +145,8 @@ impl Domain {
                 term if term.is_finite() => continue,
                 _ => spare,
             };
-            self.narrow(model, j, divided((f64::NEG_INFINITY, most), a));
+            let doubt = margin * inexact(a, most / a, model.is_whole[j]);
+            self.narrow(model, j, divided((f64::NEG_INFINITY, most + doubt), a));
         }
     }
 

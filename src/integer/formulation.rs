@@ -247,6 +247,7 @@ impl Draft {
                 hessian: SparseHessian::mirrored(hessian)?,
                 gradient,
                 constant: self.constant,
+                spare: Vec::new(),
             },
             constraints: Constraints::none(n)
                 .with_bounds(lower, upper)?
@@ -267,9 +268,11 @@ fn ensure_convex(known: Definiteness) -> Result<()> {
     let reason = match known {
         _ if known.is_convex() => return Ok(()),
         Definiteness::Indefinite => {
-            "H is indefinite, and integer or on-or-off variables need a convex one; if only its rounding makes it so, use `assume_convex`"
+            "H is indefinite, and integer or on-or-off variables need a convex one; `assume_convex` excuses only its rounding"
         }
-        _ => "H is too large to be verified as convex; if it is so, use `assume_convex`",
+        _ => {
+            "H cannot be verified as convex in the time or the memory at hand; if it is so, use `assume_convex`"
+        }
     };
     Err(not_applicable(NAME, reason))
 }

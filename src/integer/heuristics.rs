@@ -6,6 +6,7 @@ use super::ledger::Ledger;
 use super::model::{Model, Switch};
 use super::relaxation::{Outcome, Relaxation};
 use super::tree::explore;
+use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::vector::{clip, zeros};
 
@@ -38,7 +39,7 @@ pub fn try_point(model: &Model, x: &[f64], ledger: &mut Ledger) -> Result<()> {
 
 /// Fixes the integers in turn, and lets the rows force the rest. First the switches go on, of the largest variables first. Then
 /// the others are rounded, the surest first.
-pub fn round(model: &Model, root: &Domain, x: &[f64]) -> Option<Domain> {
+pub fn round(model: &Model, root: &Domain, x: &[f64], context: Context) -> Result<Option<Domain>> {
     let wish = |j: usize| {
         // A variable is nearer to its range than to zero beyond half of its least size.
         let excess = |variable: usize| {
@@ -53,24 +54,32 @@ pub fn round(model: &Model, root: &Domain, x: &[f64]) -> Option<Domain> {
     };
     let mut wishes: Vec<_> = model.integers().map(wish).collect();
     wishes.sort_by(|a, b| a.2.total_cmp(&b.2));
-    let (mut domain, mut trial) = (root.clone(), root.clone());
-    for (j, wished, _) in wishes {
-        let first = domain.round(j, wished);
-        let other = domain.round(
-            j,
-            if first > x[j] || first == domain.upper[j] { first - 1.0 } else { first + 1.0 },
-        );
-        let mut holds = |value: f64| {
+    // Each propagation may read a whole row, so a batch doubles for as long as its wishes hold.
+    let (mut domain, mut trial, mut rest, mut batch) = (root.clone(), root.clone(), &wishes[..], 1);
+    while let Some(&(j, wished, _)) = rest.first() {
+        context.go_on()?;
+        let mut holds = |wishes: &[(usize, f64, f64)]| {
             trial.reset_to(&domain);
-            trial.narrow(model, j, (value, value));
+            wishes
+                .iter()
+                .map(|&(j, wished, _)| (j, domain.round(j, wished)))
+                .for_each(|(j, value)| trial.narrow(model, j, (value, value)));
             trial.propagate(model)
         };
-        if !domain.is_fixed(j) {
-            (holds(first) || holds(other)).then_some(())?;
+        let (now, later) = rest.split_at(batch.min(rest.len()));
+        let first = domain.round(j, wished);
+        let other =
+            if first > x[j] || first == domain.upper[j] { first - 1.0 } else { first + 1.0 };
+        if holds(now) || (batch == 1 && holds(&[(j, other, 0.0)])) {
             std::mem::swap(&mut domain, &mut trial);
+            (rest, batch) = (later, 2 * batch);
+        } else if batch == 1 {
+            return Ok(None);
+        } else {
+            batch = now.len().div_ceil(4);
         }
     }
-    Some(domain)
+    Ok(Some(domain))
 }
 
 /// Searches a small part of the model for a better point. True if it has found one.
@@ -132,8 +141,9 @@ fn prices_at(
     ledger: &mut Ledger,
 ) -> Result<(Vec<f64>, Vec<f64>)> {
     let mut y = zeros(model.constraints.row_count());
-    if let Some(domain) = fixing(model, root.clone(), &x, model.integers()) {
-        let (part, rows) = model.part(&domain)?;
+    if let Some(domain) = fixing(model, root.clone(), &x, model.integers())
+        && let Some((part, rows)) = model.part(&domain)?
+    {
         let mut relaxed = Relaxation::new(&part, part.objective.clone());
         if relaxed.solve(&Domain::of(&part), None, f64::INFINITY, ledger)? == Outcome::Solved {
             x = model.place.pick(&part.place.expand(&relaxed.x));

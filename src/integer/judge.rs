@@ -3,6 +3,7 @@
 use super::NAME;
 use super::formulation::Choice;
 use super::ledger::inner_settings;
+use super::rounding::{Sum, is_exact, margin};
 use crate::error::Result;
 use crate::hessian::Definiteness;
 use crate::linalg::SparseMatrix;
@@ -81,24 +82,38 @@ impl<'a, T: Scalar> Fixed<'a, T> {
         (0..choice.x.len()).map(&mut place).collect()
     }
 
-    /// Takes the entries of the variables that are fixed at zero out of A, and lists those. They add nothing to a row, but a big M among
-    /// them would make the check take the other variables for large.
-    fn drop_zero_columns(&mut self) -> Result<Vec<usize>> {
-        let (c, (n, m)) = (&mut self.constraints, self.qp.shape());
+    /// Moves the terms of the fixed variables into the sides of the rows, and lists those variables. Left in a row, a big M would make the
+    /// check take its other terms for large, and so buy them tolerance.
+    fn substitute(&mut self) -> Result<Vec<usize>> {
+        let (stated, c, (n, m)) = (self.qp.constraints, &mut self.constraints, self.qp.shape());
         if !c.has_explicit_rows() {
             return Ok(Vec::new());
         }
-        let is_zero = |j: &usize| c.interval(*j) == (T::zero(), T::zero());
+        let is_fixed = |j: usize| c.lower[j] == c.upper[j];
+        for i in 0..m {
+            let fixed = stated
+                .normals
+                .column(i)
+                .filter(|entry| is_fixed(entry.0))
+                .map(|(j, a)| (a.wide(), c.lower[j].wide()));
+            let taken = fixed.fold(Sum::default(), |sum, (a, x)| sum.plus(a, x, is_exact(x)));
+            let moved = |side: T| {
+                Some(side.wide() - taken.value)
+                    .filter(|left| left.abs() > margin(T::epsilon().wide()) * taken.doubtful())
+                    .map_or(T::zero(), T::of)
+            };
+            (c.row_lower[i], c.row_upper[i]) =
+                (moved(stated.row_lower[i]), moved(stated.row_upper[i]));
+        }
         let kept = SparseMatrix::collect(m, n, |emit| {
-            self.qp
-                .constraints
+            stated
                 .rows
                 .entries()
-                .filter(|entry| !is_zero(&entry.1))
+                .filter(|entry| !is_fixed(entry.1))
                 .for_each(|(i, j, a)| emit(i, j, a));
         })?;
-        let dropped = (0..n).filter(is_zero).collect();
-        c.set_rows(kept).map(|()| dropped)
+        let fixed = (0..n).filter(|&j| is_fixed(j)).collect();
+        c.set_rows(kept).map(|()| fixed)
     }
 
     /// Whether the choice that has been fixed keeps to the integers' bounds, and leaves few enough variables that may be nonzero.
@@ -132,6 +147,7 @@ impl<'a, T: Scalar> Fixed<'a, T> {
             (0..guess.len()).map(|j| guess[j] == 0.0 && self.discrete.kind(j).is_semi()).collect();
         let mut candidate = Candidate::zeros(self.qp.shape());
         candidate.x = self.fix(&Choice { x, is_off }, false);
+        self.substitute()?;
         let mut offer = Offer {
             qp: QpRef { constraints: &self.constraints, ..self.qp },
             name: NAME,
@@ -147,20 +163,20 @@ impl<T: Scalar> Judge for Fixed<'_, T> {
         if !self.is_allowed(&x) {
             return Ok(Ruling::Infeasible);
         }
-        let dropped = self.drop_zero_columns()?;
+        let fixed = self.substitute()?;
         self.sequence.rows_changed(self.qp.shape().1);
         let from = Some(WarmStart::point(&x)).filter(WarmStart::is_finite).unwrap_or_default();
         let mut solution = self
             .sequence
             .solve(QpRef { constraints: &self.constraints, ..self.qp }, Some(&from))?
             .clone();
-        for j in dropped {
+        for j in fixed {
             solution.z[j] -= self.qp.constraints.rows.column_dot(j, &solution.y);
         }
         if has_ray && solution.status == Status::Optimal {
             // A ray of a convex problem serves from any feasible point, and one of rational entries meets whole points for ever.
             self.fix(choice, true);
-            self.drop_zero_columns()?;
+            self.substitute()?;
             let relaxed = self.solve_afresh(&self.constraints)?;
             if relaxed.status == Status::Unbounded {
                 (solution.status, solution.certificate) = (relaxed.status, relaxed.certificate);

@@ -4,6 +4,7 @@ use super::NAME;
 use super::formulation::Formulation;
 use super::judge::{Judge, Ruling};
 use super::model::Model;
+use super::rounding::Grid;
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::linalg::Random;
@@ -30,6 +31,7 @@ pub struct Ledger<'a> {
     limits: &'a Limits,
     judge: &'a mut dyn Judge,
     formulation: &'a Formulation,
+    grid: Option<Grid>,
     /// The best point, in the first model's variables, and its objective.
     pub incumbent: Option<Vec<f64>>,
     pub best: f64,
@@ -65,6 +67,7 @@ impl<'a> Ledger<'a> {
             limits,
             judge,
             formulation,
+            grid: formulation.model.grid(),
             incumbent,
             best,
             noise,
@@ -97,7 +100,8 @@ impl<'a> Ledger<'a> {
     /// A node whose bound is at least this is closed.
     pub fn cutoff(&self) -> f64 {
         // The product is rounded, and the gap that is reported must not exceed the one that was asked for.
-        self.best - self.allowed_gap() * (1.0 - 1e-6)
+        let cutoff = self.best - self.allowed_gap() * (1.0 - 1e-6);
+        self.grid.map_or(cutoff, |grid| grid.lower(cutoff))
     }
 
     pub fn close(&mut self, bound: f64) {
@@ -107,7 +111,8 @@ impl<'a> Ledger<'a> {
     /// Takes the least bound of the open nodes.
     pub fn raise_bound(&mut self, open: f64) {
         if !self.is_aside {
-            self.bound = self.bound.max(open.min(self.closed));
+            let bound = open.min(self.closed);
+            self.bound = self.bound.max(self.grid.map_or(bound, |grid| grid.raise(bound)));
         }
     }
 

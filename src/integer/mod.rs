@@ -16,6 +16,7 @@ mod perspective;
 mod pool;
 mod presolve;
 mod relaxation;
+mod rounding;
 mod tree;
 
 use crate::error::{Error, Result};

@@ -1,5 +1,6 @@
 //! The problem that is searched: a convex quadratic program in `f64` with integers and switches.
 
+use super::rounding::{Grid, common_divisor};
 use crate::hessian::SparseHessian;
 use crate::sets::Constraints;
 
@@ -16,6 +17,8 @@ pub struct Quadratic {
     pub hessian: SparseHessian,
     pub gradient: Vec<f64>,
     pub constant: f64,
+    /// A diagonal on the integers that H could give up and stay convex. It may be empty.
+    pub spare: Vec<f64>,
 }
 
 /// Where a model's variables stand in the first one, of which it is a part.
@@ -43,7 +46,7 @@ pub struct Model {
     pub constraints: Constraints,
     pub is_whole: Vec<bool>,
     pub place: Place,
-    /// The size of the terms that fixed variables have taken out of each row, whose rounding its sides still carry.
+    /// The size of the inexact terms that fixed variables have taken out of each row, whose rounding its sides still carry.
     pub lost_terms: Vec<f64>,
     /// The epsilon of the user's number type.
     pub epsilon: f64,
@@ -65,9 +68,21 @@ impl Model {
         self.is_whole[j] && self.constraints.interval(j) == (0.0, 1.0)
     }
 
-    /// A row proves nothing by less than this share of its terms, so that `0.1 a + 0.2 b = 0.3` holds at one and one.
-    pub fn margin(&self) -> f64 {
-        (16.0 * self.epsilon).max(1e-9)
+    /// The values of the objective, if it has only integers, and its coefficients are whole or halves.
+    pub fn grid(&self) -> Option<Grid> {
+        let Quadratic { hessian, gradient, constant, .. } = &self.objective;
+        let squares =
+            hessian.matrix().entries().map(|(i, j, h)| (j, if i == j { h } else { 2.0 * h }));
+        let doubled = gradient
+            .iter()
+            .map(|g| 2.0 * g)
+            .enumerate()
+            .chain(squares)
+            .filter(|term| term.1 != 0.0);
+        let divisor = common_divisor(
+            doubled.map(|(j, coefficient)| if self.is_whole[j] { coefficient } else { f64::NAN }),
+        )?;
+        Some(Grid { origin: *constant, step: 0.5 * divisor })
     }
 
     pub fn add_switch(&mut self, switch: Switch) {

@@ -9,8 +9,8 @@ use super::model::{Model, Quadratic, Switch};
 use crate::context::Context;
 use crate::error::Result;
 use crate::hessian::{Factorized, InvertibleHessian, SparseHessian, verify_definiteness};
-use crate::linalg::SparseMatrix;
 use crate::linalg::vector::{clip, norm, zeros};
+use crate::linalg::{Random, SparseMatrix};
 
 /// The largest block of H that is examined for curvature to spare, which takes a solve for each variable.
 const LARGEST_BLOCK: usize = 2000;
@@ -29,11 +29,12 @@ struct Term {
 pub struct Perspective<'a> {
     model: &'a Model,
     terms: Vec<Term>,
+    /// The curvature of the other integers, which goes into their [dual bound](super::dual_bound).
+    pub spare: Vec<f64>,
 }
 
 impl<'a> Perspective<'a> {
-    /// Nothing unless a switched variable or a binary has curvature of its own.
-    pub fn of(model: &'a Model, context: Context) -> Result<Option<Self>> {
+    pub fn of(model: &'a Model, context: Context) -> Result<Self> {
         let mut switches: Vec<Option<Switch>> = (0..model.dim())
             .map(|j| model.is_binary(j).then_some(Switch { variable: j, binary: j }))
             .collect();
@@ -41,8 +42,14 @@ impl<'a> Perspective<'a> {
             .switches
             .iter()
             .for_each(|&switch| _ = switches[switch.variable].get_or_insert(switch));
-        let curvatures =
-            own_curvatures(model.objective.hessian.matrix(), |j| switches[j].is_some(), context)?;
+        let curvatures = own_curvatures(
+            model.objective.hessian.matrix(),
+            |j| switches[j].is_some() || model.is_whole[j],
+            context,
+        )?;
+        let spare = (0..model.dim())
+            .map(|j| if switches[j].is_some() { 0.0 } else { curvatures[j] })
+            .collect();
         let term = |switch: Switch| {
             let range = if switch.variable == switch.binary {
                 (1.0, 1.0)
@@ -57,7 +64,7 @@ impl<'a> Perspective<'a> {
             .map(term)
             .filter(|term| term.curvature > 0.0 && term.range.0 <= term.range.1)
             .collect();
-        Ok((!terms.is_empty()).then_some(Self { model, terms }))
+        Ok(Self { model, terms, spare })
     }
 
     /// Moves each pivot to the value that its variable would take if it were on, at the prices of this solution. False if none has moved.
@@ -71,7 +78,7 @@ impl<'a> Perspective<'a> {
     }
 
     pub fn objective(&self) -> Result<Quadratic> {
-        let (Quadratic { hessian, gradient, constant }, n) =
+        let (Quadratic { hessian, gradient, constant, .. }, n) =
             (&self.model.objective, self.model.dim());
         let matrix = SparseMatrix::collect(n, n, |emit| {
             hessian.matrix().entries().for_each(|(i, j, h)| emit(i, j, h));
@@ -91,7 +98,12 @@ impl<'a> Perspective<'a> {
             gradient[x] += d * p;
             gradient[z] -= 0.5 * d * p * p;
         }
-        Ok(Quadratic { hessian: SparseHessian::mirrored(matrix)?, gradient, constant: *constant })
+        Ok(Quadratic {
+            hessian: SparseHessian::mirrored(matrix)?,
+            gradient,
+            constant: *constant,
+            spare: self.spare.clone(),
+        })
     }
 }
 
@@ -143,7 +155,7 @@ fn spare_diagonal(
         factors => factors?,
     };
     let (mut roots, mut v, mut image, mut random) =
-        (zeros(n), zeros(n), zeros(n), crate::linalg::Random::default());
+        (zeros(n), zeros(n), zeros(n), Random::default());
     for j in (0..n).filter(|&j| is_wanted(j)) {
         context.go_on()?;
         v[j] = 1.0;

@@ -2,6 +2,7 @@
 
 use super::domain::Domain;
 use super::model::{Model, Place, Quadratic, Switch, divided};
+use super::rounding::{Sum, common_divisor, inexact, margin};
 use crate::error::Result;
 use crate::hessian::SparseHessian;
 use crate::linalg::SparseMatrix;
@@ -16,8 +17,9 @@ struct Row {
 }
 
 impl Model {
-    /// Takes out the fixed variables of a propagated domain, and the rows that are then bounds or say nothing. Gives the rows that are left.
-    pub fn part(&self, domain: &Domain) -> Result<(Self, Vec<usize>)> {
+    /// Takes out the fixed variables of a propagated domain, and the rows that are then bounds or say nothing. Gives the rows that are
+    /// left too, or nothing if one cannot be met.
+    pub fn part(&self, domain: &Domain) -> Result<Option<(Self, Vec<usize>)>> {
         let c = &self.constraints;
         let open: Vec<usize> = (0..self.dim()).filter(|&j| !domain.is_fixed(j)).collect();
         let fixed: Vec<f64> = (0..self.dim())
@@ -33,22 +35,39 @@ impl Model {
         let (mut lower, mut upper): (Vec<f64>, Vec<f64>) = open.iter().map(own).unzip();
         let (mut rows, mut kept) = (Vec::new(), Vec::new());
         for i in 0..c.row_count() {
-            let (value, terms) = c.normals.column_dot_with_size(i, &fixed);
+            let taken = c
+                .normals
+                .column(i)
+                .fold(Sum::default(), |sum, (j, a)| sum.plus(a, fixed[j], self.is_whole[j]));
+            let sides = [c.row_lower[i], c.row_upper[i]].map(|side| taken.plus(-side, 1.0, true));
+            let terms = sides
+                .iter()
+                .filter(|side| side.value.is_finite())
+                .map(|side| side.doubtful())
+                .fold(0.0, f64::max);
             let entries = c.normals.column(i).filter(|entry| !domain.is_fixed(entry.0)).collect();
             let mut row = Row {
                 entries,
-                sides: (c.row_lower[i] - value, c.row_upper[i] - value),
-                lost_terms: self.lost_terms[i] + terms,
+                sides: (-sides[0].value, -sides[1].value),
+                lost_terms: self.lost_terms[i]
+                    + if taken.value == 0.0 { taken.doubtful() } else { terms },
             };
             match row.entries[..] {
                 [(j, a)] if !self.is_whole[j] => {
-                    let (k, (least, most)) =
-                        (renamed[j].unwrap_or_default(), divided(row.sides, a));
+                    // A bound counts as exact, so it takes in the row's doubt.
+                    let doubt = margin(self.epsilon) * row.lost_terms;
+                    let (k, (least, most)) = (
+                        renamed[j].unwrap_or_default(),
+                        divided((row.sides.0 - doubt, row.sides.1 + doubt), a),
+                    );
                     (lower[k], upper[k]) =
                         (clip(least, lower[k], upper[k]), clip(most, lower[k], upper[k]));
                 }
                 [] | [_] => {}
                 _ => {
+                    if !row.round_sides(self) {
+                        return Ok(None);
+                    }
                     row.tighten(self, domain);
                     row.entries
                         .iter_mut()
@@ -87,7 +106,7 @@ impl Model {
                 .inspect(|&(variable, binary)| part.add_switch(Switch { variable, binary }));
         }
         part.find_switches();
-        Ok((part, kept))
+        Ok(Some((part, kept)))
     }
 
     /// Those that the user has written as rows, with a big M.
@@ -101,27 +120,6 @@ impl Model {
             }
         }
     }
-
-    /// Whether an equation in integers alone asks for what no multiple of its entries' greatest common divisor gives.
-    pub fn has_indivisible_row(&self) -> bool {
-        let c = &self.constraints;
-        (0..c.row_count()).any(|i| {
-            let whole =
-                |(j, a): (usize, f64)| (self.is_whole[j] && a.fract() == 0.0).then_some(a.abs());
-            c.normals
-                .column(i)
-                .try_fold(0.0, |divisor, entry| whole(entry).map(|a| common_divisor(divisor, a)))
-                .is_some_and(|divisor| {
-                    let slack = self.margin()
-                        * (self.lost_terms[i] + c.row_lower[i].abs().max(c.row_upper[i].abs()));
-                    ((c.row_lower[i] - slack) / divisor).ceil() > (c.row_upper[i] + slack) / divisor
-                })
-        })
-    }
-}
-
-fn common_divisor(a: f64, b: f64) -> f64 {
-    if b == 0.0 { a } else { common_divisor(b, a % b) }
 }
 
 impl Quadratic {
@@ -133,11 +131,30 @@ impl Quadratic {
             hessian: SparseHessian::mirrored(h.select(&narrow, &narrow))?,
             gradient: open.iter().map(|&j| self.gradient[j] + pull[j]).collect(),
             constant: self.constant + dot(&self.gradient, fixed) + 0.5 * dot(&pull, fixed),
+            spare: Vec::new(),
         })
     }
 }
 
 impl Row {
+    /// A row of integers with whole entries takes only multiples of their greatest common divisor. False if none is between its sides.
+    fn round_sides(&mut self, model: &Model) -> bool {
+        let entries =
+            self.entries.iter().map(|&(j, a)| if model.is_whole[j] { a } else { f64::NAN });
+        if let Some(divisor) = common_divisor(entries) {
+            let inward = |side: f64| {
+                let doubt = if side.is_finite() {
+                    margin(model.epsilon) * (self.lost_terms + inexact(side, 1.0, true))
+                } else {
+                    0.0
+                };
+                divisor * ((side + doubt) / divisor).floor()
+            };
+            (self.sides, self.lost_terms) = ((-inward(-self.sides.0), inward(self.sides.1)), 0.0);
+        }
+        self.sides.0 <= self.sides.1
+    }
+
     /// Savelsbergh's reduction of coefficients. If a row with one side says nothing at one value of a binary, the binary's entry
     /// shrinks until it only just says nothing there. That makes a big M as small as the other rows allow.
     fn tighten(&mut self, model: &Model, domain: &Domain) {
@@ -153,7 +170,7 @@ impl Row {
             self.entries.iter().map(|&(j, a)| -domain.least_term(j, -sign * a)).collect();
         let terms = most.iter().map(|term| term.abs()).sum::<f64>() + side.abs();
         let excess = most.iter().sum::<f64>() - sign * *side + 4.0 * f64::EPSILON * terms;
-        if !(excess > model.margin() * terms) {
+        if !(excess > margin(model.epsilon) * terms) {
             return;
         }
         for (_, a) in
@@ -161,7 +178,8 @@ impl Row {
         {
             let reduced = excess.copysign(*a);
             if sign * *a > 0.0 {
-                (*side, self.lost_terms) = (*side - (*a - reduced), self.lost_terms + a.abs());
+                self.lost_terms += inexact(*side, 1.0, true) + inexact(*a, 1.0, true);
+                *side = (*side - *a) + reduced;
             }
             *a = reduced;
         }

@@ -39,7 +39,7 @@ pub type Start = Rc<[(usize, f64)]>;
 pub struct Relaxation<'a> {
     model: &'a Model,
     /// The model's own, or one that agrees with it wherever the integers are whole.
-    objective: Quadratic,
+    pub objective: Quadratic,
     dense: Option<DualAscent>,
     /// For larger models, and where the dense method fails.
     general: Option<Solver>,
@@ -92,7 +92,7 @@ impl<'a> Relaxation<'a> {
     }
 
     fn problem(&self) -> Result<Qp> {
-        let Quadratic { hessian, gradient, constant } = &self.objective;
+        let Quadratic { hessian, gradient, constant, .. } = &self.objective;
         Qp::with_constraints(hessian.clone(), gradient, self.model.constraints.clone())
             .constant(*constant)
             .assume_convex()
@@ -207,14 +207,13 @@ impl<'a> Relaxation<'a> {
                 Climb::Conflict => {}
                 Climb::Cutoff | Climb::Top => {
                     self.take((&point.x, &point.y, &point.z), domain);
-                    let DualBound { objective, terms, .. } = self.dual;
+                    let DualBound { value, objective, terms, .. } = self.dual;
                     if self.bound >= cutoff {
                         outcome = Some(Outcome::CutOff);
                     } else if climb == Climb::Cutoff {
                         stop_at = f64::INFINITY;
                     } else if terms.is_finite()
-                        && (objective - self.bound).abs()
-                            <= TIGHT.0 * objective.abs() + TIGHT.1 * terms
+                        && (objective - value).abs() <= TIGHT.0 * objective.abs() + TIGHT.1 * terms
                     {
                         outcome = Some(Outcome::Solved);
                     } else {
@@ -233,7 +232,7 @@ impl<'a> Relaxation<'a> {
         assign(&mut self.y, y);
         assign(&mut self.z, z);
         self.dual.evaluate(&self.objective, (x, y), self.model, domain);
-        self.bound = self.dual.value;
+        self.bound = self.dual.total();
     }
 
     fn solve_in_general(
@@ -286,6 +285,11 @@ impl<'a> Relaxation<'a> {
         let qp =
             Qp::with_constraints(DiagonalHessian::identity(n), &zeros(n), constraints).build()?;
         Ok(solve_with(&qp, &ledger.inner_settings())?.x)
+    }
+
+    /// The bound without the integers' surcharge, which a split would mostly just take over.
+    pub fn level(&self) -> f64 {
+        if self.bound == self.dual.total() { self.dual.value } else { self.bound }
     }
 
     /// The face of the last solution.

@@ -30,9 +30,9 @@ pub fn explore(model: &Model, mut domain: Domain, nodes: usize, ledger: &mut Led
     if !domain.propagate(model) {
         return Ok(());
     }
-    let part = model.part(&domain)?.0;
+    let Some((part, _)) = model.part(&domain)? else { return Ok(()) };
     let mut root = Domain::of(&part);
-    if !root.propagate(&part) || part.has_indivisible_row() {
+    if !root.propagate(&part) {
         return Ok(());
     }
     let last_node = ledger.nodes.saturating_add(nodes);
@@ -134,7 +134,7 @@ impl<'a, 'l> Tree<'a, 'l> {
     fn prepare_root(&mut self) -> Result<(f64, Start)> {
         let (model, zeros) = (self.model, (&self.relaxed.x[..], &self.relaxed.y[..]));
         self.root_bound.evaluate(&model.objective, zeros, model, &self.root);
-        let mut bound = self.root_bound.value;
+        let mut bound = self.root_bound.total();
         self.ledger.raise_bound(bound);
         self.ledger.next_node()?;
         let outcome = self.relaxed.solve(&self.root, None, self.ledger.cutoff(), self.ledger)?;
@@ -148,11 +148,12 @@ impl<'a, 'l> Tree<'a, 'l> {
                 self.ledger.guess = Some(model.place.expand(&x));
             }
             self.look_near(&x)?;
-            if bound < self.ledger.cutoff()
-                && let Some((x, face)) = self.strengthen((x, y), &start)?
-            {
-                (bound, start) = (bound.max(self.root_bound.value), face);
-                self.look_near(&x)?;
+            if bound < self.ledger.cutoff() {
+                if let Some((x, face)) = self.strengthen((x, y), &start)? {
+                    start = face;
+                    self.look_near(&x)?;
+                }
+                bound = bound.max(self.root_bound.total());
             }
         }
         Ok((bound, start))
@@ -160,7 +161,7 @@ impl<'a, 'l> Tree<'a, 'l> {
 
     /// Rounds a relaxed solution, and in a large model goes on to swap for as long as that helps.
     fn look_near(&mut self, x: &[f64]) -> Result<()> {
-        if let Some(whole) = heuristics::round(self.model, &self.root, x)
+        if let Some(whole) = heuristics::round(self.model, &self.root, x, self.ledger.context())?
             && self.relaxed.solve(&whole, None, self.ledger.cutoff(), self.ledger)?
                 == Outcome::Solved
         {
@@ -193,9 +194,9 @@ impl<'a, 'l> Tree<'a, 'l> {
         (mut x, mut y): (Vec<f64>, Vec<f64>),
         start: &Start,
     ) -> Result<Option<(Vec<f64>, Start)>> {
-        let Some(mut perspective) = Perspective::of(self.model, self.ledger.context())? else {
-            return Ok(None);
-        };
+        let mut perspective = Perspective::of(self.model, self.ledger.context())?;
+        self.relaxed.objective.spare.clone_from(&perspective.spare);
+        self.root_bound.evaluate(&self.relaxed.objective, (&x, &y), self.model, &self.root);
         let (first, mut face, mut found) = (self.root_bound.value, start.clone(), None);
         for _ in 0..PIVOT_ROUNDS {
             if !perspective.aim(&x, &y) {
@@ -285,7 +286,7 @@ impl<'a, 'l> Tree<'a, 'l> {
             return Ok(None);
         }
         let outcome = self.relaxed.solve(&self.domain, start, self.ledger.cutoff(), self.ledger)?;
-        step.inspect(|step| self.pseudocosts.learn(step, self.relaxed.bound));
+        step.inspect(|step| self.pseudocosts.learn(step, self.relaxed.level()));
         bound = bound.max(self.relaxed.bound);
 
         let mut splits = if outcome == Outcome::CutOff {
@@ -329,7 +330,7 @@ impl<'a, 'l> Tree<'a, 'l> {
         face: &Start,
         may_try: bool,
     ) -> Result<([Child; 2], bool)> {
-        let from = self.relaxed.bound;
+        let from = self.relaxed.level();
         let score = |this: &Self, split: &Split, gains| {
             this.ledger.score(this.model, split.integer, split.distances, gains)
         };
@@ -344,10 +345,10 @@ impl<'a, 'l> Tree<'a, 'l> {
             let mut children = [0, 1].map(|side| Child { step: Step { split, side, from }, bound });
             let mut gains = self.pseudocosts.gains(&split);
             if may_try && has_choice && trials < TRIALS && !self.pseudocosts.has_seen(&split) {
-                for (child, gain) in children.iter_mut().zip(&mut gains) {
+                for child in &mut children {
                     child.bound = self.try_out(&child.step, face)?.max(bound);
-                    *gain = child.bound - bound;
                 }
+                gains = self.pseudocosts.gains(&split);
                 let closes = children.iter().any(|child| child.bound >= self.ledger.cutoff());
                 (worth, trials) =
                     (if closes { f64::INFINITY } else { score(self, &split, gains) }, trials + 1);
@@ -375,7 +376,7 @@ impl<'a, 'l> Tree<'a, 'l> {
             return Ok(f64::INFINITY);
         }
         self.relaxed.solve(&self.trial, Some(face), self.ledger.cutoff(), self.ledger)?;
-        self.pseudocosts.learn(step, self.relaxed.bound);
+        self.pseudocosts.learn(step, self.relaxed.level());
         Ok(self.relaxed.bound)
     }
 }

@@ -179,3 +179,37 @@ fn least_on(h: &Matrix, g: &[f64], chosen: [usize; 3]) -> f64 {
     }
     least
 }
+
+/// Each of these would take an endless or a vast tree by the relaxation's bound alone.
+#[test]
+fn what_whole_numbers_imply_needs_no_search() {
+    let few = Settings::default().max_iterations(100);
+    let least = |builder: orthant::QpBuilder<f64, _>| {
+        let answer = orthant::solve_with(&builder.build().unwrap(), &few).unwrap();
+        assert!(answer.status == Status::Optimal && answer.search.unwrap().gap <= 1e-4, "{answer}");
+        answer.objective
+    };
+    let start = |curvature: f64, g: Vec<f64>| {
+        Qp::builder(DiagonalHessian::new(vec![curvature; g.len()]).unwrap(), &g)
+            .integers(0..g.len())
+    };
+    let centres: Vec<f64> = Rng::new(4).vector(200).iter().map(|c| 7.3 * c).collect();
+    let nearest: f64 = centres.iter().map(|c| 0.5 * (c - c.round()).powi(2)).sum();
+    let found = least(
+        start(1.0, centres.iter().map(|c| -c).collect())
+            .constant(0.5 * dense::dot(&centres, &centres)),
+    );
+    assert!((found - nearest).abs() < 1e-9);
+    assert_eq!(
+        least(
+            start(0.0, vec![1.1, -1.1])
+                .rows([[1.0, -1.0]], 0.5, f64::INFINITY)
+                .bounds(0.0, f64::INFINITY)
+        ),
+        1.1
+    );
+    assert_eq!(
+        least(start(0.0, vec![-1.0; 31]).rows([vec![2.1; 31]], 0.0, 32.0).bounds(0.0, 1.0)),
+        -15.0
+    );
+}

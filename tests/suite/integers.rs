@@ -130,6 +130,43 @@ fn awkward_data_gets_the_meant_answer<T: Scalar>() {
         .l1(narrow::<T>(&[0.0, 1.0]), of(1.0));
     assert_eq!(widen(&solve(far.max_nonzeros(0..2, 1)).x), [1e9, 0.0]);
 
+    // Of two jobs that take 3 and 5, one must wait for the other.
+    let m = T::epsilon().wide().recip().sqrt().powf(1.5).round();
+    let turns = [narrow::<T>(&[1.0, -1.0, m]), narrow::<T>(&[-1.0, 1.0, -m])].to_vec();
+    let jobs =
+        linear(&[1.0, 1.0, 0.0]).rows(turns, T::neg_infinity(), narrow::<T>(&[m - 3.0, -5.0]));
+    assert_eq!(widen(&solve(jobs.bounds(of(0.0), T::infinity()).binaries([2])).x), [0.0, 3.0, 1.0]);
+    // Whole data is exact, however large.
+    assert_eq!(
+        widen(&solve(linear(&[-1.0]).rows(row(&[1.0]), T::neg_infinity(), of(m)).integers([0])).x),
+        [m]
+    );
+    let tight = linear(&[-1.0, -2.0]).rows(row(&[m, m + 1.0]), T::neg_infinity(), of(2.0 * m));
+    assert_eq!(widen(&solve(tight.binaries(0..2)).x), [0.0, 1.0]);
+
+    // The second row leaves the first variable a sliver, whose rounding must not make the first row fail.
+    let rows = [[-2.0, 3.0], [-2.0, 0.0]].map(|row| narrow::<T>(&row)).to_vec();
+    let sliver =
+        linear(&[-6.0, -9.0]).rows(rows, narrow::<T>(&[-6.0, 0.0]), narrow::<T>(&[-5.0, 0.0]));
+    assert_eq!(
+        widen(
+            &solve(
+                sliver.bounds(narrow::<T>(&[-1.0, -2.0]), narrow::<T>(&[1.0, -2.0])).integers([1])
+            )
+            .x
+        ),
+        [0.0, -2.0]
+    );
+
+    // Off is allowed only as 0.1 + 0.2 is 0.3.
+    let barely = linear(&[1.0, 0.0, 0.0]).rows(row(&[1.0, 0.1, 0.2]), of(0.3), T::infinity());
+    let narrowly =
+        linear(&[-1.0, 0.0, 0.0]).rows(row(&[1.0, 0.1, 0.2]), T::neg_infinity(), of(0.3));
+    for (builder, on) in [(barely, 1.0), (narrowly, -1.0)] {
+        let only = narrow::<T>(&[on, 1.0, 1.0]);
+        assert_eq!(solve(builder.bounds(&only, &only).semicontinuous([0])).x[0], of(0.0));
+    }
+
     let odd = solve(linear(&[1.0, 0.0]).equalities(row(&[2.0, -4.0]), of(1.0)).integers(0..2));
     assert!(odd.status == Status::Infeasible && odd.certificate.is_none());
     assert_eq!(

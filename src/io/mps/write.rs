@@ -143,9 +143,12 @@ impl<T: Scalar> Named<'_, T> {
             }
             match self.kind(j) {
                 // An SC bound of zero stands for none, and with that upper bound zero is allowed anyway.
-                kind if kind.is_semi() && upper != 0.0 => {
-                    writeln!(out, " SC {bound} {name} {:?}", finite(upper))?
-                }
+                kind if kind.is_semi() && upper != 0.0 => writeln!(
+                    out,
+                    " {} {bound} {name} {:?}",
+                    if kind.is_whole() { "SI" } else { "SC" },
+                    finite(upper)
+                )?,
                 _ if upper.is_finite() => writeln!(out, " UP {bound} {name} {upper:?}")?,
                 // Some programs would give an integer the upper bound one.
                 kind if kind.is_whole() && lower.is_finite() => {

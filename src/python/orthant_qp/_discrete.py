@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import reprlib
+from collections.abc import Sized
 from numbers import Real
 from typing import Any
 
@@ -60,6 +61,8 @@ def _count(value: Any, n: int) -> int:
 def _group(given: Any, n: int) -> list[int]:
     """From indices, a slice or a mask, as NumPy reads them."""
     group = sorted(given) if isinstance(given, set | frozenset) else given
+    if not isinstance(group, slice | Sized):
+        raise TypeError(f"the group of max_nonzeros must be indices or a mask, but is {given!r}")
     if not isinstance(group, slice):
         group = np.asarray(group) if len(group) else np.zeros(0, int)
     try:

@@ -96,6 +96,8 @@ class Orthant(QpSolver):  # type: ignore[misc]
         start = time.perf_counter()
         options = {"assume_convex": True, "verbose": verbose, **self.options, **solver_opts}
         options.pop("use_quad_obj", None)
+        if named := [key for key in ("integrality", "max_nonzeros") if key in options]:
+            raise ValueError(f"{named[0]} cannot name CVXPY's variables; make them boolean or integer")
         hessian = (data[keys.P] + data[keys.P].T) / 2
         rows = (data[key] for key in (keys.F, keys.G, keys.A, keys.B))
         lower, upper = data.get(keys.LOWER_BOUNDS), data.get(keys.UPPER_BOUNDS)
