@@ -2,7 +2,7 @@
 //!
 //!     cargo bench --bench fits --features nalgebra
 //!
-//! Both get the same residuals and Jacobians, and have their default tolerances. `peers/fit_calls.py` has the same problems.
+//! Both get the same residuals and Jacobians, and have their default tolerances. `families/curves.py` has the same curves.
 
 mod support;
 

@@ -1,17 +1,18 @@
-//! The speed of the readers, on the problems of a folder as we write them: `cargo bench --bench reading -- FOLDER`.
+//! The speed of the readers, on problems as we write them.
+//!
+//!     cargo bench --bench reading [FOLDER]
 
 mod support;
 
 use orthant::io::{Format, Reader};
-use support::{Outcome, arguments, problem_files, timed};
+use support::{Outcome, generated, problem_files, timed};
 
 /// Smaller files measure only the set-up.
 const SMALLEST: usize = 1 << 20;
 
 fn main() -> Outcome {
-    let folder = arguments().pop().ok_or("give a folder of problem files")?;
     let reader = Reader::default().relax(true);
-    let files = problem_files(&folder)?;
+    let files = problem_files(generated::large_convex)?;
     for format in [Format::Lp, Format::Qps] {
         let (mut bytes, mut seconds, mut slowest) = (0, 0.0, (f64::INFINITY, ""));
         for (name, path) in &files {
@@ -28,6 +29,9 @@ fn main() -> Outcome {
                     slowest = (1e-6 * text.len() as f64 / best, name);
                 }
             }
+        }
+        if bytes == 0 {
+            return Err("no problem takes 1 MiB or more".into());
         }
         let megabytes = 1e-6 * bytes as f64;
         println!(

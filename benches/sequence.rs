@@ -1,22 +1,23 @@
 //! Re-solves of a sequence of problems that share H and A, beside OSQP, PIQP and DAQP.
 //!
-//!     cargo bench --bench sequence FOLDER
+//!     cargo bench --bench sequence [FOLDER]
 //!
 //! The files are taken in the order of their names. Each solver is set up once for each round, and its
-//! time for a step is the least of any round. Updates and the first solve are not counted.
+//! time for a step is the least of any round. Updates and the first solve are not counted, and
+//! the peers are timed by their own clocks.
 
 mod support;
 
 use orthant::io::Reader;
-use orthant::{Qp, Settings, Solution, Solver, Tolerances};
-use serde_json::json;
+use orthant::{Qp, Settings, Solution, Solver};
+use serde_json::{Value, json};
 use support::peer::Peer;
-use support::{Outcome, grader, timed, wire};
+use support::{Outcome, generated, timed, wire};
 
-const TOLERANCES: Tolerances = Tolerances { absolute: 1e-6, relative: 0.0 };
+const TOLERANCE: f64 = 1e-6;
 const ROUNDS: usize = 200;
 
-fn report(name: &str, seconds: &[f64], solved: usize) {
+fn report(name: &str, seconds: &[f64], solved: &Value) {
     let mean = seconds[1..].iter().sum::<f64>() / (seconds.len() - 1) as f64;
     println!(
         "{name:8}{:9.2} µs for a re-solve; {solved} of {} within tolerance",
@@ -26,8 +27,7 @@ fn report(name: &str, seconds: &[f64], solved: usize) {
 }
 
 fn main() -> Outcome {
-    let files =
-        support::problem_files(support::arguments().first().ok_or("give a folder of QPS files")?)?;
+    let files = support::problem_files(generated::controller)?;
     let problems: Vec<Qp> = files
         .iter()
         .map(|(_, path)| Ok(Reader::default().open(path)?.qp))
@@ -39,13 +39,13 @@ fn main() -> Outcome {
     if problems.len() < 2 || !problems.iter().all(alike) {
         return Err("the folder must hold two or more problems with the same H and A".into());
     }
-    let (mut seconds, mut solved) = (vec![f64::INFINITY; problems.len()], 0);
+    let (mut seconds, mut answers) = (vec![f64::INFINITY; problems.len()], Vec::new());
     for _ in 0..ROUNDS {
         let mut solver = Solver::with_settings(
             problems[0].clone(),
-            Settings::default().abs_tol(TOLERANCES.absolute).rel_tol(0.0),
+            Settings::default().abs_tol(TOLERANCE).rel_tol(0.0),
         );
-        solved = 0;
+        answers.clear();
         for (qp, least) in problems.iter().zip(&mut seconds) {
             let c = qp.constraints();
             solver.update_gradient(qp.gradient())?;
@@ -54,19 +54,20 @@ fn main() -> Outcome {
             let (answer, time) = timed(|| solver.solve());
             let Solution { x, y, z, .. } = answer?;
             *least = least.min(time);
-            solved += usize::from(grader::accepts(qp, [x, y, z], TOLERANCES));
+            answers.push([x, y, z].map(Vec::clone));
         }
     }
-    report("orthant", &seconds, solved);
 
     let (mut script, sent) =
         (Peer::start("sequence")?, problems.iter().map(wire::problem).collect::<Vec<_>>());
+    let mut question =
+        json!({"problems": sent, "tolerance": TOLERANCE, "rounds": ROUNDS, "answers": answers});
+    report("orthant", &seconds, &script.ask(&question)?["solved"]);
     for peer in ["DAQP", "OSQP", "PIQP"] {
-        let mut reply = script.ask(&json!({"peer": peer, "problems": sent, "tolerance": TOLERANCES.absolute, "rounds": ROUNDS}))?;
-        let within =
-            |&k: &usize| grader::accepts_reply(&problems[k], &reply["answers"][k], TOLERANCES);
-        let solved = (0..problems.len()).filter(within).count();
-        report(peer, &serde_json::from_value::<Vec<f64>>(reply["seconds"].take())?, solved);
+        question["peer"] = peer.into();
+        let mut reply = script.ask(&question)?;
+        let seconds: Vec<f64> = serde_json::from_value(reply["seconds"].take())?;
+        report(peer, &seconds, &reply["solved"]);
     }
     Ok(())
 }

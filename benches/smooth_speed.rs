@@ -2,7 +2,7 @@
 //!
 //!     cargo bench --bench smooth_speed [-- SIZE...]
 //!
-//! First both stop at a projected gradient of 1e-6, and then each at its defaults. `peers/smooth_calls.py` has the same problems.
+//! First both stop at a projected gradient of 1e-6, and then each at its defaults. `families/chains.py` has the same problems.
 
 mod support;
 

@@ -1,8 +1,9 @@
 //! Experiment I of Brust, Marcia, Petra and Saunders, beside their Table 3 and IPOPT with L-BFGS.
 //!
-//!     cargo bench --bench trust_region FOLDER [-- --alone]
+//!     cargo bench --bench trust_region [FOLDER] [-- --alone]
 //!
-//! FOLDER holds Netlib's linear programs as `NAME.mps` or `NAME.mps.gz`.
+//! FOLDER holds Netlib's linear programs as `NAME.mps` or `NAME.mps.gz`. Without it the rows are generated,
+//! and there is no table to compare with.
 
 #[path = "../examples/netlib_rosenbrock/experiment.rs"]
 mod experiment;
@@ -13,7 +14,7 @@ use orthant::methods::Norm;
 use orthant::sets::Projector;
 use serde_json::json;
 use support::peer::Peer;
-use support::{Outcome, dot, geometric_mean, timed};
+use support::{Outcome, dot, generated, geometric_mean, timed};
 
 const VARIANTS: [(Norm, Projector); 4] = [
     (Norm::Euclidean, Projector::Direct),
@@ -66,6 +67,10 @@ const TABLE_3: &[(&str, [usize; 4])] = &[
 /// The bound (9.1) on `‖Ax − b‖₂`.
 const FEASIBILITY: f64 = 1e-7;
 
+fn in_table_3(name: &str) -> Option<[usize; 4]> {
+    TABLE_3.iter().find(|(listed, _)| *listed == name).map(|(_, iterations)| *iterations)
+}
+
 fn violation(experiment: &Experiment, x: &[f64]) -> f64 {
     let mut error = experiment.target.clone();
     experiment.matrix.apply(x, &mut error);
@@ -74,17 +79,18 @@ fn violation(experiment: &Experiment, x: &[f64]) -> f64 {
 }
 
 fn main() -> Outcome {
-    let arguments = support::arguments();
-    let folder =
-        std::path::Path::new(arguments.first().ok_or("give a folder of Netlib's MPS files")?);
-    let mut ipopt = (arguments.len() == 1).then(|| Peer::start("ipopt_rosenbrock")).transpose()?;
+    let mut files = support::problem_files(generated::small_convex)?;
+    if support::folder().is_some() {
+        files.retain(|(name, _)| in_table_3(name).is_some());
+    }
+    let is_alone = support::arguments().iter().any(|argument| argument == "--alone");
+    let mut ipopt = (!is_alone).then(|| Peer::start("ipopt_rosenbrock")).transpose()?;
     let (mut runs, mut met, mut near, mut ratios) = (0, 0, 0, [const { Vec::new() }; 4]);
     println!(
         "Iterations (Table 3) and milliseconds: ℓ2 direct, ℓ2 LSQR, shape-changing direct and LSQR"
     );
-    for (name, paper) in TABLE_3 {
-        let files = ["mps", "mps.gz"].map(|extension| folder.join(format!("{name}.{extension}")));
-        let Some(file) = files.iter().find(|file| file.exists()) else { continue };
+    for (name, file) in &files {
+        let paper = in_table_3(name);
         let (experiment, mut seconds, mut objective) = (Experiment::read(file)?, [0.0; 4], 0.0);
         print!("{name:9}");
         for (k, (norm, projector)) in VARIANTS.into_iter().enumerate() {
@@ -93,17 +99,20 @@ fn main() -> Outcome {
             let meets = solution.status.is_solved()
                 && method.projected_gradient().iter().all(|g| g.abs() < TOLERANCE)
                 && violation(&experiment, &solution.x) < FEASIBILITY;
-            let is_near = solution.iterations as f64 <= 1.3 * paper[k] as f64 + 5.0;
+            let printed = paper.map(|iterations| iterations[k]);
+            let is_near =
+                printed.is_some_and(|count| solution.iterations as f64 <= 1.3 * count as f64 + 5.0);
             (runs, met, near) = (runs + 1, met + usize::from(meets), near + usize::from(is_near));
             (seconds[k], objective) = (time, solution.objective);
             let mark = if !meets {
                 '!'
-            } else if is_near {
+            } else if is_near || printed.is_none() {
                 ' '
             } else {
                 '+'
             };
-            print!("{:5} ({:3}){mark}{:7.1}", solution.iterations, paper[k], 1e3 * time);
+            let printed = printed.map_or(String::new(), |count| format!("({count:3})"));
+            print!("{:5} {printed:5}{mark}{:7.1}", solution.iterations, 1e3 * time);
         }
         print!("{objective:17.8}");
         if let Some(ipopt) = &mut ipopt {
@@ -117,7 +126,10 @@ fn main() -> Outcome {
         }
         println!();
     }
-    println!("{met} of {runs} runs meet (9.1); {near} are within 1.3 times Table 3, plus 5");
+    println!("{met} of {runs} runs meet (9.1)");
+    if support::folder().is_some() {
+        println!("{near} are within 1.3 times Table 3, plus 5");
+    }
     if !ratios[0].is_empty() {
         println!(
             "IPOPT's time over ours, on the {} that it solves: {:.1?}",

@@ -2,7 +2,7 @@
 //! by the working-set method from that answer, by the barrier method from nothing, and by `auto` in both ways.
 //! Dependent rows may no longer agree after that, so a proof of infeasibility is as true as a point within tolerance.
 //!
-//!     cargo bench --bench warm_nonconvex FOLDER
+//!     cargo bench --bench warm_nonconvex [FOLDER]
 
 mod support;
 
@@ -10,7 +10,7 @@ use orthant::hessian::SparseHessian;
 use orthant::io::Reader;
 use orthant::{Algorithm, Qp, Settings, Triplets, WarmStart};
 use std::time::Duration;
-use support::{Outcome, geometric_mean, timed};
+use support::{Outcome, generated, geometric_mean, timed};
 
 const PERTURBATION: f64 = 1e-8;
 
@@ -44,13 +44,13 @@ fn main() -> Outcome {
     let [working_set, barrier] =
         [Algorithm::WorkingSet, Algorithm::Barrier].map(|method| settings.clone().method(method));
     let (mut random, mut ratios, mut unsolved) = (fastrand::Rng::with_seed(0), [vec![], vec![]], 0);
+    let files = support::problem_files(generated::indefinite)?;
     print!("{:12}", "steps, ms:");
     ["warm working set", "cold barrier", "warm auto", "cold auto"]
         .iter()
         .for_each(|title| print!("{title:>32}"));
     println!();
-    let folder = support::arguments().into_iter().next().ok_or("give a folder of QPS files")?;
-    for (name, path) in support::problem_files(&folder)? {
+    for (name, path) in files {
         let qp = Reader::default().open::<f64>(path)?.qp;
         let (earlier, nearby) = (orthant::solve_with(&qp, &barrier)?, perturbed(&qp, &mut random)?);
         let (warm, cold) = (WarmStart::from(&earlier), WarmStart::default());
@@ -73,8 +73,9 @@ fn main() -> Outcome {
     for (kind, ratios) in ["By name", "By auto"].iter().zip(ratios) {
         let least = ratios.iter().copied().fold(f64::INFINITY, f64::min);
         println!(
-            "{kind}, cold takes {:.1} times as long as warm in the mean, and at least {least:.2}",
-            geometric_mean(&ratios)
+            "{kind}, cold takes {:.1} times as long as warm in the mean of {}, and at least {least:.2}",
+            geometric_mean(&ratios),
+            ratios.len()
         );
     }
     Ok(())

@@ -5,7 +5,7 @@ import time
 import casadi
 import scipy.sparse
 
-from pipe import Message, serve
+from piped.pipe import Message, serve
 
 OPTIONS = {
     "print_level": 0,

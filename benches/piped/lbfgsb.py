@@ -4,7 +4,7 @@ import numpy as np
 import scipy.optimize
 from numpy.typing import NDArray
 
-from pipe import Message, receive, send, serve
+from piped.pipe import Message, receive, send, serve
 
 
 def evaluate(x: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:

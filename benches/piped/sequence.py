@@ -1,66 +1,64 @@
-"""OSQP, PIQP and DAQP on problems that differ in their vectors, each by its own solve timer."""
+"""Judges the answers to a sequence of problems: those that are sent, or a peer's with its times."""
 
-from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
-import daqp
 import numpy as np
-import osqp
-import piqp
+import scipy.sparse as sp
 
-from pipe import Message, serve
-from quadratic import Quadratic
+from harness.answers import Answer, Request, Tolerance
+from harness.judge import examine
+from harness.problems import Convex, Matrix, Series, Vector
+from piped.pipe import Message, serve
+from solvers.loops import Stepper, daqp_steps, fastest, osqp_steps, piqp_steps
 
-Answers = Iterator[tuple[float, Message]]
-
-
-def by_osqp(problems: list[Quadratic], tolerance: float) -> Answers:
-    first, solver = problems[0], osqp.OSQP()
-    kept = first.bounded()
-    data = first.triangle(), first.gradient, first.normals(kept)
-    bounds = first.lower[kept], first.upper[kept]
-    solver.setup(*data, *bounds, eps_abs=tolerance, eps_rel=0.0, verbose=False)
-    for p in problems:
-        solver.update(q=p.gradient, l=p.lower[kept], u=p.upper[kept])
-        result = solver.solve(raise_error=False)
-        yield result.info.solve_time, p.osqp_answer(result)
+PEERS: dict[str, list[Stepper]] = {
+    "DAQP": [daqp_steps],
+    "OSQP": [osqp_steps],
+    "PIQP": [partial(piqp_steps, back_end) for back_end in ("dense_cholesky", "sparse_ldlt")],
+}
 
 
-def by_piqp(problems: list[Quadratic], tolerance: float) -> Answers:
-    solver = piqp.DenseSolver()
-    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = tolerance
-    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 0.0
-    solver.settings.compute_timings = True
-    matrices = {key: m.toarray(order="F") for key, m in problems[0].piqp_matrices().items()}
-    solver.setup(**matrices, **problems[0].piqp_vectors())
-    for p in problems:
-        solver.update(**p.piqp_vectors())
-        solver.solve()
-        yield solver.result.info.solve_time, p.piqp_answer(solver.result)
+def read(message: Message) -> Convex:
+    size, count = len(message["gradient"]), len(message["row_bounds"][0])
+
+    def matrix(key: str, height: int) -> Matrix:
+        rows, columns, values = message[key]
+        return sp.csc_matrix((values, (rows, columns)), (height, size), dtype=float)
+
+    def side(key: str, which: int) -> Vector:
+        values = np.array(message[key][which], dtype=float)
+        return np.where(np.isnan(values), (-np.inf, np.inf)[which], values)
+
+    return Convex(
+        hessian=matrix("hessian", size),
+        cost=np.array(message["gradient"], dtype=float),
+        rows=matrix("rows", count),
+        row_lower=side("row_bounds", 0),
+        row_upper=side("row_bounds", 1),
+        lower=side("bounds", 0),
+        upper=side("bounds", 1),
+    )
 
 
-def by_daqp(problems: list[Quadratic], tolerance: float) -> Answers:
-    first, solver = problems[0], daqp.Model()
-    # It takes bounds on all the variables or on none.
-    start = 0 if first.bounded()[: first.dim].any() else first.dim
+def answer(message: Message) -> Message:
+    first, *others = map(read, message["problems"])
+    parts = [first, *(replace(p, hessian=first.hessian, rows=first.rows) for p in others)]
+    series, tolerance = Series(name="", parts=parts), Tolerance(message["tolerance"], 0.0)
 
-    def bounds(p: Quadratic) -> Message:
-        return {"bupper": p.upper[start:].clip(max=1e30), "blower": p.lower[start:].clip(-1e30)}
+    def by(stepper: Stepper) -> Answer:
+        loops = (stepper(series, Request(tolerance, np.inf)) for _ in range(message["rounds"]))
+        return fastest([[step()() for step in steps] for steps in loops])
 
-    hessian, rows = first.hessian.toarray(order="C"), first.rows.toarray(order="C")
-    solver.setup(hessian, first.gradient, rows, **bounds(first))
-    solver.settings = {"primal_tol": tolerance}
-    for p in problems:
-        solver.update(f=p.gradient, **bounds(p))
-        x, _, _, info = solver.solve()
-        yield info["solve_time"], p.answer(x, np.concatenate([np.zeros(start), -info["lam"]]))
-
-
-def run(message: Message) -> Message:
-    problems = [Quadratic.read(problem) for problem in message["problems"]]
-    peer = {"OSQP": by_osqp, "PIQP": by_piqp, "DAQP": by_daqp}[message["peer"]]
-    rounds = [list(peer(problems, message["tolerance"])) for _ in range(message["rounds"])]
-    seconds = np.min([[time for time, _ in answers] for answers in rounds], axis=0)
-    return {"seconds": seconds.tolist(), "answers": [answer for _, answer in rounds[0]]}
+    if "peer" in message:
+        answers = min(map(by, PEERS[message["peer"]]), key=lambda loop: loop.seconds or 0.0).parts
+    else:
+        answers = [
+            Answer("solved", np.array(x), np.array(y), np.array(z))
+            for x, y, z in message["answers"]
+        ]
+    solved = sum(found.meets(tolerance) for found in map(examine, parts, answers))
+    return {"seconds": [each.seconds for each in answers], "solved": solved}
 
 
-serve(run)
+serve(answer)

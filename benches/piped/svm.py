@@ -6,7 +6,7 @@ import numpy as np
 from libsvm import svmutil
 from sklearn.svm import SVC
 
-from pipe import Message, serve
+from piped.pipe import Message, serve
 
 CACHE_MB = 1000
 

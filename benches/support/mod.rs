@@ -2,10 +2,11 @@
 
 #![allow(dead_code, reason = "each benchmark uses a part")]
 
-pub mod grader;
+pub mod generated;
 pub mod peer;
 pub mod wire;
 
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 pub type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
@@ -42,8 +43,32 @@ pub fn timed<R>(work: impl FnOnce() -> R) -> (R, f64) {
     (work(), clock.elapsed().as_secs_f64())
 }
 
-/// The QPS and MPS files of a folder, each with its name.
-pub fn problem_files(folder: &str) -> Outcome<Vec<(String, std::path::PathBuf)>> {
+/// The first argument that is no flag.
+pub fn folder() -> Option<String> {
+    arguments().into_iter().find(|argument| !argument.starts_with("--"))
+}
+
+/// The problem files of the folder that is given, each with its name. Without one, the generated
+/// problems are written under `target`, so that both take the same way through the reader.
+pub fn problem_files(
+    generate: fn() -> orthant::Result<generated::Named>,
+) -> Outcome<Vec<(String, PathBuf)>> {
+    if let Some(folder) = folder() {
+        return files_in(&folder);
+    }
+    let home = Path::new(env!("CARGO_TARGET_TMPDIR")).join(env!("CARGO_CRATE_NAME"));
+    std::fs::create_dir_all(&home)?;
+    let store = |(name, qp): (String, orthant::Qp)| {
+        let (path, mut text) = (home.join(format!("{name}.qps")), Vec::new());
+        orthant::io::write_qps(&qp, &mut text)?;
+        std::fs::write(&path, text)?;
+        Ok((name, path))
+    };
+    println!("No folder is given, so the problems are generated.");
+    generate()?.into_iter().map(store).collect()
+}
+
+fn files_in(folder: &str) -> Outcome<Vec<(String, PathBuf)>> {
     let mut files = Vec::new();
     for entry in std::fs::read_dir(folder).map_err(|error| format!("{folder}: {error}"))? {
         let path = entry?.path();
@@ -55,6 +80,9 @@ pub fn problem_files(folder: &str) -> Outcome<Vec<(String, std::path::PathBuf)>>
         }) {
             files.push((name, path));
         }
+    }
+    if files.is_empty() {
+        return Err(format!("{folder} has no QPS, MPS or QPLIB file").into());
     }
     files.sort();
     Ok(files)

@@ -1,4 +1,4 @@
-//! Other solvers, run by the scripts in `benches/peers`, which answer each line of JSON with one.
+//! Other solvers, run by the scripts in `benches/piped`, which answer each line of JSON with one.
 
 use super::Outcome;
 use serde_json::Value;
@@ -6,7 +6,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdout, Command, Stdio};
 
-const SCRIPTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/peers");
+const BENCHES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches");
 
 /// A running script. It ends when this is dropped.
 pub struct Peer {
@@ -18,7 +18,7 @@ pub struct Peer {
 fn python() -> Outcome<PathBuf> {
     let (home, wanted) = (
         Path::new(env!("CARGO_TARGET_TMPDIR")).join("peers"),
-        Path::new(SCRIPTS).join("requirements.txt"),
+        Path::new(BENCHES).join("requirements.txt"),
     );
     let python = home.join(if cfg!(windows) { "Scripts/python" } else { "bin/python" });
     let installed = home.join("requirements.txt");
@@ -43,7 +43,8 @@ fn python() -> Outcome<PathBuf> {
 impl Peer {
     pub fn start(script: &str) -> Outcome<Self> {
         let mut command = Command::new(python()?);
-        command.arg("-B").arg(format!("{SCRIPTS}/{script}.py"));
+        command.current_dir(BENCHES).args(["-B", "-m", &format!("piped.{script}")]);
+        command.env("OMP_NUM_THREADS", "1").env("OPENBLAS_NUM_THREADS", "1");
         // These would keep the peers from their fastest kernels.
         command.env_remove("OPENBLAS_CORETYPE").env_remove("OPENBLAS_L2_SIZE");
         let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;

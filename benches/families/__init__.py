@@ -1,0 +1,1 @@
+"""Generated problems. A name and a size fix each one."""

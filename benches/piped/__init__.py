@@ -1,0 +1,1 @@
+"""Peers of the Rust benchmarks, which start them and talk to them through pipes."""

@@ -1,0 +1,1 @@
+"""Each solver behind one interface, in every form that may suit it."""

@@ -1,0 +1,1 @@
+"""Which solvers meet on which problems. Each module has a function `run(options)`."""
