@@ -129,7 +129,7 @@ def proves_infeasible(problem: Problem, y: Vector) -> bool:
 
 
 def proves_unbounded(problem: Quadratic, ray: Vector) -> bool:
-    """The objective falls along the ray, which neither bends up nor meets a side."""
+    """The ray meets no side, and the objective bends down along it, or is straight and falls."""
     if not is_vector(ray, problem.size):
         return False
 
@@ -137,8 +137,13 @@ def proves_unbounded(problem: Quadratic, ray: Vector) -> bool:
         return rates[np.isfinite(pressed(-rates, lower, upper))]
 
     by_rows = blocked(problem.rows @ ray, *problem.row_sides())
-    error = largest(problem.hessian @ ray, by_rows, blocked(ray, problem.lower, problem.upper))
-    return bool(error < CERTIFICATE * -(problem.cost @ ray))
+    error, bend = (
+        largest(by_rows, blocked(ray, problem.lower, problem.upper)),
+        problem.hessian @ ray,
+    )
+    if ray @ bend < -CERTIFICATE * (abs(ray) @ abs(problem.hessian) @ abs(ray)):
+        return error <= CERTIFICATE * largest(ray)
+    return bool(max(error, largest(bend)) < CERTIFICATE * -(problem.cost @ ray))
 
 
 @dataclass
@@ -167,7 +172,7 @@ def examine(problem: Problem | Series, answer: Answer) -> Finding:
     found, objective = residuals(problem, answer), np.nan
     if isinstance(problem, Problem) and np.isfinite(found[0].error):
         objective = problem.objective(answer.x)
-    elif isinstance(problem, Convex):
+    elif isinstance(problem, Quadratic) and type(problem) in (Quadratic, Convex):
         if answer.claim == "infeasible" and proves_infeasible(problem, answer.y):
             objective = np.inf
         if answer.claim == "unbounded" and proves_unbounded(problem, answer.x):

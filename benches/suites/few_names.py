@@ -1,5 +1,6 @@
-"""At most 30 names of 500, which neither solver need prove. We get a second, and SCIP the limit."""
+"""At most 30 names of 500, by objective and gap. We get a second, and SCIP the limit."""
 
+from functools import partial
 from itertools import product
 
 from families.integers import many_assets
@@ -9,7 +10,7 @@ from harness.judge import FEASIBLE_CHOICE, examine
 from harness.problems import Mixed
 from harness.report import duration, head, line
 from harness.timing import Attempt, attempt
-from solvers.integers import SCIP, by_orthant
+from solvers.integers import by_orthant, by_scip
 from suites.integers import GAP
 
 
@@ -29,11 +30,13 @@ def run(options: Options) -> None:
     problems = [problem for problem in problems if options.match in problem.name]
     # Our default is the common gap, and SCIP's could only take longer, so one table does for both.
     gap = options.tolerances(GAP)[-1]
+    # Here its heuristics that call IPOPT find the better points.
+    scip = partial(by_scip, True)
     ours, theirs = Request(gap, 1.0), Request(gap, options.seconds(30))
     print(f"**At most {names} of {assets} assets**: {len(problems)} problems,", end=" ")
     print(f"with {ours.seconds:g} s for us and {theirs.seconds:g} s for SCIP.\n")
     print(head(["Problem", "Our objective", "Gap", "Time", "SCIP's objective", "Gap", "Time"]))
     for problem in problems:
-        both = *cells(by_orthant, problem, ours), *cells(SCIP[0], problem, theirs)
+        both = *cells(by_orthant, problem, ours), *cells(scip, problem, theirs)
         print(line([problem.name, *both]), flush=True)
     print()

@@ -55,6 +55,9 @@ def local() -> Iterator[Case]:
     cap = Quadratic(hessian=-np.eye(1), cost=np.zeros(1), lower=-1.0, upper=2.0)
     yield "A local minimum", cap, said([-1]), said([2]), "accepted"
     yield "On a slope, without a rival", cap, said([1]), Answer(), "false"
+    cliff = replace(cap, upper=np.inf)
+    yield "A ray that bends down", cliff, said([1], claim="unbounded"), said([-1]), "accepted"
+    yield "The same into a bound", cliff, said([-1], claim="unbounded"), said([-1]), "false"
     lasso = LinearFit(design=np.eye(2), data=np.array([3, 0.5]), l1=1.0)
     yield "A lasso", lasso, said([2, 0]), Answer(), "accepted"
     yield "The same, not shrunk", lasso, said([3, 0]), said([2, 0]), "false"

@@ -5,7 +5,7 @@ from functools import partial
 from families import operators
 from families.common import draw
 from harness.answers import Solvers
-from harness.comparison import ABSOLUTE, Options, compare
+from harness.comparison import ABSOLUTE, MIXED, Options, compare
 from harness.report import TIME, counted
 from solvers import fits, ours
 from solvers.operators import by_lbfgsb, by_libsvm, by_orthant
@@ -39,7 +39,8 @@ def machines(options: Options) -> None:
         "LIBSVM": [by_libsvm],
     }
     title = "Support vector machines, whose kernel NumPy computes for us"
-    compare(title, problems, solvers, options, seconds=15, tolerance=ABSOLUTE)
+    # LIBSVM keeps its kernel in single precision, so an absolute tolerance is out of its reach.
+    compare(title, problems, solvers, options, seconds=15, tolerance=MIXED)
 
 
 def lassos(options: Options) -> None:
