@@ -106,7 +106,12 @@ pub fn complete(model: &Model, root: &Domain, x: &[f64], ledger: &mut Ledger) ->
 
 /// Frees the integers whose move from the best point promises most, and searches those for the best swaps. The ranking is blurred by
 /// `noise`, so that another round looks elsewhere.
-pub fn swap(model: &Model, noise: f64, ledger: &mut Ledger) -> Result<bool> {
+pub fn swap(
+    model: &Model,
+    own_curvatures: &[f64],
+    noise: f64,
+    ledger: &mut Ledger,
+) -> Result<bool> {
     let Some(x) = ledger.incumbent.as_ref().map(|point| model.place.pick(point)) else {
         return Ok(false);
     };
@@ -118,7 +123,7 @@ pub fn swap(model: &Model, noise: f64, ledger: &mut Ledger) -> Result<bool> {
         let mut moves: Vec<_> = model
             .integers()
             .filter(can_move)
-            .map(|j| (j, cost_of_move(model, (&x, &prices), j, direction)))
+            .map(|j| (j, cost_of_move(model, own_curvatures, (&x, &prices), j, direction)))
             .collect();
         moves.sort_by(|a, b| a.1.total_cmp(&b.1));
         moves.iter_mut().enumerate().for_each(|(rank, entry)| {
@@ -154,9 +159,22 @@ fn prices_at(
     Ok((x, prices))
 }
 
-/// The change of the objective if an integer moved by one, and what it switches followed, at fixed prices.
-fn cost_of_move(model: &Model, (x, prices): (&[f64], &[f64]), j: usize, direction: f64) -> f64 {
-    let curvature = |k: usize| model.objective.hessian.matrix().get(k, k);
+/// The change of the objective if an integer moved by one, and what it switches followed, at fixed prices. Only a variable's own curvature counts,
+/// where that is known, since the others make up for the rest.
+fn cost_of_move(
+    model: &Model,
+    own_curvatures: &[f64],
+    (x, prices): (&[f64], &[f64]),
+    j: usize,
+    direction: f64,
+) -> f64 {
+    let curvature = |k: usize| {
+        own_curvatures
+            .get(k)
+            .copied()
+            .filter(|&own| own > 0.0)
+            .unwrap_or_else(|| model.objective.hessian.matrix().get(k, k))
+    };
     let cost = |k: usize, to: f64| (to - x[k]) * (prices[k] + 0.5 * curvature(k) * (to - x[k]));
     let follow = |variable: usize| {
         let (lower, upper) = model.range(Switch { variable, binary: j }, x[j] + direction);

@@ -59,7 +59,6 @@ impl<'a, T: Scalar> Fixed<'a, T> {
             (qp.discrete.cloned().unwrap_or_default(), qp.constraints.clone());
         // Nothing is examined before the formulation has verified this.
         let qp = QpRef { discrete: None, definiteness: Definiteness::Semidefinite, ..qp };
-        // A row with a big M is then a bound, and is met exactly.
         let mut sequence = Sequence::new(settings.clone());
         sequence.set_chain(Chain::new().presolve().then(Chain::for_sequences(Algorithm::Auto)));
         Self { qp, discrete, constraints, sequence, settings, best: None }
@@ -116,6 +115,24 @@ impl<'a, T: Scalar> Fixed<'a, T> {
         c.set_rows(kept).map(|()| fixed)
     }
 
+    /// Makes a bound of each hard row that has one variable left, so that what a big M switches off is exactly zero. Gives the variable, the
+    /// row and the entry of each bound that has moved.
+    fn bound_by_rows(&mut self) -> Vec<(usize, usize, T)> {
+        let (c, mut moved) = (&mut self.constraints, Vec::new());
+        for i in (0..self.qp.shape().1).filter(|&i| !self.qp.is_soft(i)) {
+            let mut entries = c.normals.column(i).filter(|entry| entry.1 != T::zero());
+            let (Some((j, a)), None) = (entries.next(), entries.next()) else { continue };
+            let ends = [c.row_lower[i] / a + T::zero(), c.row_upper[i] / a + T::zero()];
+            let range =
+                (ends[0].min(ends[1]).max(c.lower[j]), ends[0].max(ends[1]).min(c.upper[j]));
+            if range.0 <= range.1 && range != (c.lower[j], c.upper[j]) {
+                (c.lower[j], c.upper[j]) = range;
+                moved.push((j, i, a));
+            }
+        }
+        moved
+    }
+
     /// Whether the choice that has been fixed keeps to the integers' bounds, and leaves few enough variables that may be nonzero.
     fn is_allowed(&self, x: &[T]) -> bool {
         let is_on = |&&j: &&usize| self.constraints.interval(j) != (T::zero(), T::zero());
@@ -164,12 +181,25 @@ impl<T: Scalar> Judge for Fixed<'_, T> {
             return Ok(Ruling::Infeasible);
         }
         let fixed = self.substitute()?;
+        let moved =
+            if self.constraints.has_explicit_rows() { self.bound_by_rows() } else { Vec::new() };
         self.sequence.rows_changed(self.qp.shape().1);
         let from = Some(WarmStart::point(&x)).filter(WarmStart::is_finite).unwrap_or_default();
         let mut solution = self
             .sequence
             .solve(QpRef { constraints: &self.constraints, ..self.qp }, Some(&from))?
             .clone();
+        for (j, i, a) in moved {
+            // The multiplier goes back to the row, if that is what holds the variable.
+            let (c, z, free) =
+                (&self.constraints, solution.z[j], (T::neg_infinity(), T::infinity()));
+            let of_kink = self.qp.l1.map(|term| term.multipliers(j, solution.x[j], free));
+            let held = z - of_kink.map_or(T::zero(), |range| clip(z, range.0, range.1));
+            let side = if held / a > T::zero() { c.row_lower[i] } else { c.row_upper[i] };
+            if side / a == if held > T::zero() { c.lower[j] } else { c.upper[j] } {
+                (solution.y[i], solution.z[j]) = (solution.y[i] + held / a, z - held);
+            }
+        }
         for j in fixed {
             solution.z[j] -= self.qp.constraints.rows.column_dot(j, &solution.y);
         }

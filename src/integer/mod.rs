@@ -1,4 +1,4 @@
-//! Branch and bound for convex quadratic programs with whole and on-or-off variables. `design/integers.md` has the method.
+//! Branch and bound for convex quadratic programs with whole and on-or-off variables. `design/internals/branch-and-bound.md` has the method.
 //!
 //! The user's problem is [restated](formulation) as a [model] in `f64` whose only discrete variables are integers. A [tree] search
 //! solves its [relaxations](relaxation) in ever smaller [domains](domain), and closes one only by a [dual bound](dual_bound) or by

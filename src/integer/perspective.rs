@@ -29,7 +29,9 @@ struct Term {
 pub struct Perspective<'a> {
     model: &'a Model,
     terms: Vec<Term>,
-    /// The curvature of the other integers, which goes into their [dual bound](super::dual_bound).
+    /// The diagonal d.
+    pub curvatures: Vec<f64>,
+    /// Its entries for the integers without a switch, which go into their [dual bound](super::dual_bound).
     pub spare: Vec<f64>,
 }
 
@@ -64,7 +66,7 @@ impl<'a> Perspective<'a> {
             .map(term)
             .filter(|term| term.curvature > 0.0 && term.range.0 <= term.range.1)
             .collect();
-        Ok(Self { model, terms, spare })
+        Ok(Self { model, terms, curvatures, spare })
     }
 
     /// Moves each pivot to the value that its variable would take if it were on, at the prices of this solution. False if none has moved.

@@ -15,8 +15,9 @@ use crate::error::Result;
 /// The most moves of the perspective's pivots. They end once one closes less than this share of the gap.
 const PIVOT_ROUNDS: usize = 10;
 const SLOW: f64 = 0.05;
-/// The share of the work that goes into swaps.
-const SWAPS: f64 = 0.2;
+/// The share of the work that swaps may take without finding a point. It halves after so many rounds, and goes on falling.
+const SWAPS: f64 = 0.5;
+const PATIENCE: f64 = 8.0;
 /// So few integers are searched without swaps or a new start. With twice as many, swaps come before the tree.
 const FEW: usize = 4 * NEIGHBOURS;
 /// The most splits that are tried out at one node.
@@ -54,8 +55,10 @@ struct Tree<'a, 'l> {
     trial: Domain,
     pool: Pool,
     pseudocosts: Pseudocosts,
-    /// The work that swaps have taken, and the rounds since they last found a point.
-    swap_work: f64,
+    /// What the perspective has found, once it has looked.
+    own_curvatures: Vec<f64>,
+    /// The work and the rounds of swaps since they last found a point.
+    idle_work: f64,
     idle_rounds: usize,
 }
 
@@ -71,7 +74,8 @@ impl<'a, 'l> Tree<'a, 'l> {
         let relaxed = Relaxation::new(model, model.objective.clone());
         let (pool, pseudocosts) =
             (Pool::with_room(ledger.context().room_for::<u8>(1)), Pseudocosts::new(model));
-        let (root_bound, domain, trial, swap_work, idle_rounds) = Default::default();
+        let (root_bound, domain, trial, own_curvatures, idle_work, idle_rounds) =
+            Default::default();
         Self {
             model,
             ledger,
@@ -82,7 +86,8 @@ impl<'a, 'l> Tree<'a, 'l> {
             trial,
             pool,
             pseudocosts,
-            swap_work,
+            own_curvatures,
+            idle_work,
             idle_rounds,
         }
     }
@@ -123,9 +128,6 @@ impl<'a, 'l> Tree<'a, 'l> {
             };
             self.dive(bound, start, step, last_node)?;
             self.ledger.raise_bound(self.pool.lowest_bound());
-            if self.swap_work * (1.0 + self.idle_rounds as f64) < SWAPS * self.ledger.work {
-                self.swap()?;
-            }
         }
         Ok(None)
     }
@@ -176,15 +178,22 @@ impl<'a, 'l> Tree<'a, 'l> {
         Ok(())
     }
 
+    /// It is asked at each node, since one dive may take longer than the user waits.
+    fn is_swap_due(&self) -> bool {
+        let weariness = 1.0 + self.idle_rounds as f64 / PATIENCE;
+        self.idle_work * weariness < SWAPS * self.ledger.work
+            && !self.ledger.is_aside
+            && self.ledger.incumbent.is_some()
+            && self.model.integers().count() > FEW
+    }
+
     fn swap(&mut self) -> Result<bool> {
-        if self.ledger.is_aside || self.model.integers().count() <= FEW {
-            return Ok(false);
-        }
-        let before = self.ledger.work;
-        let has_found =
-            heuristics::swap(self.model, (0.5 * self.idle_rounds as f64).min(2.0), self.ledger)?;
-        self.swap_work += self.ledger.work - before;
-        self.idle_rounds = if has_found { 0 } else { self.idle_rounds + 1 };
+        let (before, noise) = (self.ledger.work, (0.5 * self.idle_rounds as f64).min(4.0));
+        let has_found = heuristics::swap(self.model, &self.own_curvatures, noise, self.ledger)?;
+        (self.idle_work, self.idle_rounds) = match has_found {
+            true => (0.0, 0),
+            false => (self.idle_work + (self.ledger.work - before).max(1.0), self.idle_rounds + 1),
+        };
         Ok(has_found)
     }
 
@@ -196,6 +205,7 @@ impl<'a, 'l> Tree<'a, 'l> {
     ) -> Result<Option<(Vec<f64>, Start)>> {
         let mut perspective = Perspective::of(self.model, self.ledger.context())?;
         self.relaxed.objective.spare.clone_from(&perspective.spare);
+        self.own_curvatures.clone_from(&perspective.curvatures);
         self.root_bound.evaluate(&self.relaxed.objective, (&x, &y), self.model, &self.root);
         let (first, mut face, mut found) = (self.root_bound.value, start.clone(), None);
         for _ in 0..PIVOT_ROUNDS {
@@ -237,6 +247,9 @@ impl<'a, 'l> Tree<'a, 'l> {
         loop {
             step.inspect(|step| step.take(self.model, &mut self.domain));
             self.ledger.raise_bound(bound.min(self.pool.lowest_bound()));
+            while bound < self.ledger.cutoff() && self.is_swap_due() {
+                self.swap()?;
+            }
             let Some((children, face, has_moved)) = self.visit(bound, start.as_ref(), step)? else {
                 return Ok(());
             };

@@ -187,7 +187,9 @@ fn awkward_data_gets_the_meant_answer<T: Scalar>() {
     let switched = switched
         .rows(row(&[1.0, -1e12]), T::neg_infinity(), of(0.0))
         .l1(of(0.125), narrow::<T>(&[1.0, 0.0]));
-    assert_eq!(widen(&solve(switched.binaries([1])).x), [0.0, 0.0]);
+    let off = solve(switched.binaries([1]));
+    assert_eq!(widen(&off.x), [0.0, 0.0]);
+    assert!((widen(&off.y)[0] + 0.375).abs() < 1e-4, "the row holds the variable: {off:?}");
     let endless = solve(linear(&[-1.0, 0.0]).equalities(row(&[2.0, -3.0]), of(1.0)).integers(0..2));
     let x = widen(&endless.x);
     assert!(
