@@ -3,9 +3,12 @@
 //!
 //!     cargo run --release --example denoise [SIDE] [FOLDER]
 
+#[path = "picture/greys.rs"]
+mod greys;
+
 use orthant::hessian::Gram;
 use orthant::{LinearMap, Measures, Penalty, Progress, Qp, Settings};
-use std::{error::Error, fs::File, iter::zip, ops::ControlFlow, path::Path, time::Instant};
+use std::{error::Error, iter::zip, ops::ControlFlow, path::Path, time::Instant};
 
 const NOISE: f64 = 0.2;
 const PRICE: f64 = 0.08;
@@ -79,12 +82,6 @@ fn scene(x: f64, y: f64) -> f64 {
     }
 }
 
-fn save(image: &[f64], side: usize, path: &Path) -> Result<(), Box<dyn Error>> {
-    let greys: Vec<u8> = image.iter().map(|grey| (255.0 * grey).round() as u8).collect();
-    let picture = png::Encoder::new(File::create(path)?, side as u32, side as u32);
-    Ok(picture.write_header()?.write_image_data(&greys)?)
-}
-
 fn main() -> Result<(), Box<dyn Error>> {
     let mut arguments = std::env::args().skip(1);
     let side = arguments.next().map_or(Ok(1000), |side| side.parse::<usize>())?.max(2);
@@ -128,7 +125,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     for (name, image) in [("before.png", &seen), ("after.png", &solution.x)] {
         let error = zip(image, &truth).map(|(a, b)| (a - b).powi(2)).sum::<f64>() / n as f64;
-        save(image, side, &Path::new(&folder).join(name))?;
+        greys::save(&[image], side, &Path::new(&folder).join(name))?;
         println!("{name}: the root mean square error is {:.4}", error.sqrt());
     }
     Ok(())

@@ -4,6 +4,9 @@
 //!
 //! The second line is known to be at most half as high as the first.
 
+#[path = "picture/chart.rs"]
+mod chart;
+
 use orthant::sets::{Constraints, Polyhedron};
 use std::error::Error;
 
@@ -18,35 +21,6 @@ fn lines(p: &[f64], at: f64) -> f64 {
 
 fn wavelengths(count: u32) -> impl DoubleEndedIterator<Item = f64> + Clone {
     (0..count).map(move |i| SPAN.0 + (SPAN.1 - SPAN.0) * f64::from(i) / f64::from(count - 1))
-}
-
-/// The data, and the curve with its error at each wavelength.
-fn picture(data: &[(f64, f64)], curve: &[(f64, f64, f64)]) -> String {
-    let place = |at: f64, power: f64| {
-        (50.0 + 520.0 * (at - SPAN.0) / (SPAN.1 - SPAN.0), 310.0 - 75e9 * power)
-    };
-    let path = |errors: f64| {
-        let points = curve.iter().map(move |&(at, power, error)| place(at, power + errors * error));
-        points.map(|(x, y)| format!("{x:.1},{y:.1} "))
-    };
-    let (band, fit): (String, String) =
-        (path(2.0).chain(path(-2.0).rev()).collect(), path(0.0).collect());
-    let dots = data
-        .iter()
-        .map(|&(at, power)| place(at, power))
-        .map(|(x, y)| format!("<circle cx='{x:.1}' cy='{y:.1}' r='2.5'/>"));
-    let across = (588..=590).map(|nm| {
-        format!("<text x='{:.0}' y='365'>{nm} nm</text>", place(1e-9 * f64::from(nm), 0.0).0)
-    });
-    let up = (0..=3).map(|nw| {
-        format!("<text x='25' y='{:.0}'>{nw} nW</text>", place(0.0, 1e-9 * f64::from(nw)).1)
-    });
-    format!(
-        "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 600 380' font-family='sans-serif' font-size='12' text-anchor='middle'>\
-         <rect width='600' height='380' fill='white'/><polygon points='{band}' fill='lightblue'/>\
-         <polyline points='{fit}' fill='none' stroke='navy'/>{}</svg>",
-        dots.chain(across).chain(up).collect::<String>()
-    )
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -83,7 +57,16 @@ fn main() -> Result<(), Box<dyn Error>> {
     };
     let curve = wavelengths(300).map(point).collect::<orthant::Result<Vec<_>>>()?;
     let file = std::env::args().nth(1).unwrap_or_else(|| "spectrum.svg".to_owned());
-    std::fs::write(&file, picture(&data, &curve))?;
+    let curve: Vec<_> =
+        curve.iter().map(|&(at, power, error)| (1e9 * at, 1e9 * power, 1e9 * error)).collect();
+    let chart = chart::Chart::new(
+        ("nm", &[588.0, 589.0, 590.0, 591.0]),
+        ("nW", &[-1.0, 0.0, 1.0, 2.0, 3.0, 4.0]),
+    )
+    .band(&curve)
+    .curve("the fit, and its 95% band", curve.iter().map(|point| (point.0, point.1)))
+    .dots(&data.iter().map(|&(at, power)| (1e9 * at, 1e9 * power)).collect::<Vec<_>>());
+    std::fs::write(&file, chart.to_string())?;
     println!("The picture is in {file}.");
     Ok(())
 }

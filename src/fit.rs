@@ -39,6 +39,16 @@ pub fn fit<T: Scalar>(
 
 /// The same as [`fit`], with settings, and by a method that you have set up.
 ///
+/// ```
+/// use orthant::{Loss, methods::LevenbergMarquardt, prelude::*};
+///
+/// // One outlier hardly moves a robust mean.
+/// let residuals = |mean: &[f64]| [0.9, 1.0, 1.1, 50.0].map(|seen| mean[0] - seen);
+/// let mut method = LevenbergMarquardt::new(Bounds::nonnegative(1)).loss(Loss::Cauchy(0.5));
+/// assert!((orthant::fit_by(&mut method, residuals, &[2.0], &Settings::default())?.solution.x[0] - 1.0).abs() < 0.01);
+/// # Ok::<(), orthant::Error>(())
+/// ```
+///
 /// # Errors
 /// As [`fit`], or if a setting is out of range or names a method.
 pub fn fit_by<T: Scalar>(

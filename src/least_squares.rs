@@ -89,6 +89,18 @@ pub fn lasso<K: VectorKind>(
 
 /// The same as [`least_squares`], for a B that is known by its products.
 ///
+/// It is [`least_squares_under`] with bounds alone.
+///
+/// ```
+/// use orthant::{IntoMatrix, Settings};
+///
+/// // Any `LinearMap` serves. A sparse matrix is one too.
+/// let map = [[1.0_f64, 0.0], [1.0, 1.0]].to_matrix()?;
+/// let fit = orthant::least_squares_matrix_free(map, [2.0, 1.0], 0.0, f64::INFINITY, &Settings::default())?;
+/// assert!((fit.x[0] - 1.5).abs() < 1e-6 && fit.x[1] == 0.0);
+/// # Ok::<(), orthant::Error>(())
+/// ```
+///
 /// # Errors
 /// As [`least_squares`].
 pub fn least_squares_matrix_free<K: VectorKind>(

@@ -46,6 +46,18 @@ pub fn minimize<T: Scalar>(
 
 /// The same as [`minimize`], with settings. For a set with only equalities, they may name the [trust-region method](TrustRegion).
 ///
+/// ```
+/// use orthant::prelude::*;
+///
+/// let objective = |x: &[f64], gradient: &mut [f64]| {
+///     gradient[0] = x[0].exp() - 2.0;
+///     x[0].exp() - 2.0 * x[0]
+/// };
+/// let solution = orthant::minimize_with(objective, Bounds::nonnegative(1), &[3.0], &Settings::default().abs_tol(1e-4))?;
+/// assert!((solution.x[0] - 2_f64.ln()).abs() < 1e-4);
+/// # Ok::<(), orthant::Error>(())
+/// ```
+///
 /// # Errors
 /// As [`minimize`], or if a setting is out of range or names a method that does not apply.
 pub fn minimize_with<T: Scalar>(
@@ -60,6 +72,18 @@ pub fn minimize_with<T: Scalar>(
 }
 
 /// The same as [`minimize_with`], by a method that you have set up.
+///
+/// ```
+/// use orthant::{methods::QuasiNewton, prelude::*};
+///
+/// let objective = |x: &[f64], gradient: &mut [f64]| {
+///     gradient[0] = x[0].exp() - 2.0;
+///     x[0].exp() - 2.0 * x[0]
+/// };
+/// let mut method = QuasiNewton::new(Bounds::nonnegative(1)).memory(5);
+/// assert!(orthant::minimize_by(&mut method, objective, &[3.0], &Settings::default())?.status.is_solved());
+/// # Ok::<(), orthant::Error>(())
+/// ```
 ///
 /// # Errors
 /// As [`minimize_with`].

@@ -4,6 +4,16 @@ use std::fmt::{Display, LowerExp};
 use std::iter::Sum;
 
 /// A floating-point type that the solvers work in: `f32` or `f64`.
+///
+/// ```
+/// use orthant::{Qp, Scalar};
+///
+/// fn least<T: Scalar>() -> orthant::Result<f64> {
+///     Ok(orthant::solve(&Qp::builder([[T::of(2.0)]], [T::of(-3.0)]).build()?)?.x[0].wide())
+/// }
+/// assert!((least::<f32>()? - least::<f64>()?).abs() < 1e-6);
+/// # Ok::<(), orthant::Error>(())
+/// ```
 pub trait Scalar:
     faer::traits::RealField
     + num_traits::Float

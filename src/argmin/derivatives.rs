@@ -7,6 +7,42 @@ use crate::scalar::Scalar;
 use ::argmin::core::{Error, Gradient, Hessian, Problem};
 
 /// The product of a problem's Hessian with a vector, for which argmin has no trait.
+///
+/// ```
+/// use argmin::core::{CostFunction, Error, Executor, Gradient, State};
+/// use orthant::argmin::{HessianProduct, SmoothSolver};
+/// use orthant::{methods::QuasiNewton, sets::Bounds};
+///
+/// struct Valley;
+///
+/// impl CostFunction for Valley {
+///     type Param = Vec<f64>;
+///     type Output = f64;
+///     fn cost(&self, x: &Vec<f64>) -> Result<f64, Error> {
+///         Ok((x[0] - 1.0).cosh())
+///     }
+/// }
+///
+/// impl Gradient for Valley {
+///     type Param = Vec<f64>;
+///     type Gradient = Vec<f64>;
+///     fn gradient(&self, x: &Vec<f64>) -> Result<Vec<f64>, Error> {
+///         Ok(vec![(x[0] - 1.0).sinh()])
+///     }
+/// }
+///
+/// impl HessianProduct for Valley {
+///     type Param = Vec<f64>;
+///     fn hessian_product(&self, x: &Vec<f64>, v: &Vec<f64>) -> Result<Vec<f64>, Error> {
+///         Ok(vec![self.cost(x)? * v[0]])
+///     }
+/// }
+///
+/// let solver = SmoothSolver::new(QuasiNewton::new(Bounds::nonnegative(1))).with_hessian_product();
+/// let result = Executor::new(Valley, solver).configure(|state| state.param(vec![3.0])).run()?;
+/// assert!(result.state.get_best_cost() < 1.0 + 1e-12);
+/// # Ok::<(), Error>(())
+/// ```
 pub trait HessianProduct {
     /// The type of the point and of the vectors.
     type Param;

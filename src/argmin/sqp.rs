@@ -17,6 +17,7 @@ use std::marker::PhantomData;
 const COUNTS: [&str; 4] = ["cost_count", "gradient_count", "operator_count", "jacobian_count"];
 
 /// A problem that has smooth constraints. They belong to the problem and not to the solver, since no checkpoint can hold a function.
+/// [`SqpSolver`] has an example.
 pub trait SubjectTo<T: Scalar> {
     /// The constraints. They are asked for in each iteration, and may borrow nothing from the problem, so share large data by an `Arc`.
     fn constraints(&self) -> Box<dyn SmoothConstraints<T>>;

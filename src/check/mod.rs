@@ -1,4 +1,4 @@
-//! The verdict on an answer: the tolerance, certificates and curvature. `design/statuses.md` states what is asked.
+//! The verdict on an answer: the tolerance, certificates and curvature. `design/internals/check.md` states what is asked.
 //!
 //! [`verdict`] gives the status. [`conditions`] holds each optimality condition to the one [`rule`], at the [`sizes`]
 //! of the problem's data.

@@ -8,6 +8,15 @@ use crate::scalar::Scalar;
 /// Any [`HessianOp`], or any [`IntoMatrix`] that holds both triangles of a symmetric matrix.
 ///
 /// `Kind` only tells the two apart, and is always inferred.
+///
+/// ```
+/// use orthant::prelude::*;
+///
+/// let of_a_matrix = Qp::builder(Triplets::new(1, 1, [(0, 0, 4.0)]), [-4.0]).build()?;
+/// let of_an_operator = Qp::builder(DiagonalHessian::new([4.0])?, [-4.0]).build()?;
+/// assert_eq!(solve(&of_a_matrix)?.x, solve(&of_an_operator)?.x);
+/// # Ok::<(), orthant::Error>(())
+/// ```
 pub trait IntoHessian<T: Scalar, Kind> {
     /// The operator that results.
     type Op: HessianOp<T>;

@@ -6,6 +6,31 @@ use crate::scalar::Scalar;
 
 /// A rectangular matrix B, known by its products: the factor of a [`Gram`] Hessian, or some
 /// [rows of A](crate::QpBuilder::operator_rows).
+///
+/// ```
+/// use orthant::{LinearMap, Settings};
+///
+/// /// The running sums of a vector.
+/// struct Sums(usize);
+///
+/// impl LinearMap<f64> for Sums {
+///     fn shape(&self) -> (usize, usize) {
+///         (self.0, self.0)
+///     }
+///
+///     fn apply(&self, v: &[f64], out: &mut [f64]) {
+///         (0..self.0).for_each(|i| out[i] = v[..=i].iter().sum());
+///     }
+///
+///     fn apply_transpose(&self, u: &[f64], out: &mut [f64]) {
+///         (0..self.0).for_each(|j| out[j] = u[j..].iter().sum());
+///     }
+/// }
+///
+/// let steps = orthant::least_squares_matrix_free(Sums(3), [1.0, 3.0, 2.0], 0.0, f64::INFINITY, &Settings::default())?.x;
+/// assert!((steps[1] - 1.5).abs() < 1e-6 && steps[2] == 0.0);
+/// # Ok::<(), orthant::Error>(())
+/// ```
 pub trait LinearMap<T: Scalar> {
     /// The numbers of rows and of columns.
     fn shape(&self) -> (usize, usize);

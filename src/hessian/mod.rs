@@ -191,6 +191,15 @@ pub trait HessianOp<T: Scalar> {
 }
 
 /// A positive definite Hessian that can also solve. The dual method needs no more of H than this.
+///
+/// ```
+/// use orthant::hessian::{Factorized, InvertibleHessian};
+///
+/// let mut x = [0.0_f64; 2];
+/// Factorized::new([[2.0, 1.0], [1.0, 2.0]])?.solve(&[3.0, 3.0], &mut x);
+/// assert!((x[0] - 1.0).abs() < 1e-14);
+/// # Ok::<(), orthant::Error>(())
+/// ```
 pub trait InvertibleHessian<T: Scalar>: HessianOp<T> {
     /// Overwrites `out` with `H⁻¹ v`.
     fn solve(&self, v: &[T], out: &mut [T]);
@@ -200,6 +209,16 @@ pub trait InvertibleHessian<T: Scalar>: HessianOp<T> {
 }
 
 /// A symmetric matrix written as `Fᵀ diag(w) F`. The weights may have either sign.
+///
+/// ```
+/// use orthant::hessian::{Factorized, InvertibleHessian};
+///
+/// let hessian = Factorized::new([[4.0_f64]])?;
+/// let (factors, mut image) = (hessian.inverse_factors(), [0.0]);
+/// factors.apply_factor(&[2.0], &mut image);
+/// assert_eq!(factors.weights()[0] * image[0] * image[0], 1.0); // vᵀH⁻¹v
+/// # Ok::<(), orthant::Error>(())
+/// ```
 pub trait Factored<T: Scalar> {
     /// The weights w, one for each row of F.
     fn weights(&self) -> &[T];

@@ -75,6 +75,16 @@ use crate::sets::Face;
 /// A method gives no status. The driver behind [`solve`](Self::solve) owns the limits, the callback
 /// and interruption, and checks the method's [`candidate`](Self::candidate) against its
 /// [`problem`](Self::problem).
+///
+/// `design/reference/chains.md` shows how to write one.
+///
+/// ```
+/// use orthant::{methods::InteriorPoint, prelude::*};
+///
+/// let qp = Qp::builder([[2.0_f64, 0.0], [0.0, 2.0]], [-2.0, -6.0]).rows([[1.0, 1.0]], 0.0, 1.0).bounds(0.0, 2.0).build()?;
+/// assert_eq!(InteriorPoint::new(&qp)?.solve(&Settings::default())?.status, Status::Optimal);
+/// # Ok::<(), orthant::Error>(())
+/// ```
 pub trait Method<T: Scalar> {
     /// The name in reports.
     fn name(&self) -> &'static str;

@@ -47,7 +47,11 @@ thread_local! {
 /// warm_start is an earlier Solution, or an x. The other keywords are the fields of `Options`: constant, assume_convex,
 /// soft_rows, method, abs_tol, rel_tol, rel_gap, max_iterations, time_limit, threads, starts, memory_limit, verbose and callback.
 ///
-/// Bad input raises ValueError or TypeError. Failure to converge is a status of the Solution.
+/// Bad input raises ValueError or TypeError. Failure to converge is a status of the Solution, so look at its is_solved.
+///
+/// >>> s = solve([[4, 1], [1, 2]], [1, 1], A=[[1, 1]], row_lower=1, row_upper=1, lower=0, upper=0.7)
+/// >>> s.status, s.x.round(6)
+/// ('optimal', array([0.3, 0.7]))
 #[pyfunction]
 #[pyo3(signature = (H, g, A=None, row_lower=None, row_upper=None, lower=None, upper=None, *, l1=None, l1_centre=None, set=None, warm_start=None, **options))]
 #[allow(non_snake_case, clippy::too_many_arguments, reason = "this is Python's signature")]

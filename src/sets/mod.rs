@@ -44,6 +44,28 @@ use crate::scalar::Scalar;
 use std::iter::zip;
 
 /// A closed convex set, known by its projection.
+///
+/// ```
+/// use orthant::prelude::*;
+///
+/// /// The vectors whose entries are all equal.
+/// struct Level(usize);
+///
+/// impl FeasibleSet<f64> for Level {
+///     fn dim(&self) -> usize {
+///         self.0
+///     }
+///
+///     fn project(&mut self, x: &mut [f64]) -> orthant::Result<()> {
+///         x.fill(x.iter().sum::<f64>() / self.0 as f64);
+///         Ok(())
+///     }
+/// }
+///
+/// let qp = Qp::builder(DiagonalHessian::identity(2), [-1.0, -3.0]).set(Level(2)).build()?;
+/// assert!((solve(&qp)?.x[0] - 2.0).abs() < 1e-6);
+/// # Ok::<(), orthant::Error>(())
+/// ```
 pub trait FeasibleSet<T: Scalar> {
     /// The number of variables.
     fn dim(&self) -> usize;
@@ -68,6 +90,16 @@ pub trait FeasibleSet<T: Scalar> {
 /// A set given by linear constraints, which therefore has faces.
 ///
 /// Projections must put a variable exactly on a bound that stops it.
+///
+/// ```
+/// use orthant::sets::{Face, Polyhedral, Simplex};
+///
+/// let (mut simplex, mut face, mut free) = (Simplex::unit(3), Face::free(3, 1), [0.0_f64; 3]);
+/// simplex.face_at(&[0.5, 0.5, 0.0], &mut face);
+/// simplex.free_gradient(&face, &[1.0, 3.0, 7.0], &mut free)?;
+/// assert!((free[0] + 1.0).abs() < 1e-12 && free[2] == 0.0);
+/// # Ok::<(), orthant::Error>(())
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no faces: it is not `Polyhedral`",
     note = "for a set that has only a projection, use `QuasiNewton::by_projection` or `ProjectedGradient`"

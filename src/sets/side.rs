@@ -5,6 +5,13 @@ use crate::scalar::Scalar;
 use std::borrow::Cow;
 
 /// One side of some bounds, or some weights: a number for all of them, or a number for each. A bound may be infinite.
+///
+/// ```
+/// // One number for both lower bounds, and a list for the upper ones.
+/// let bounds = orthant::sets::Constraints::none(2).with_bounds(0.0, [1.0, f64::INFINITY])?;
+/// assert_eq!(bounds.bounds().0, [0.0, 0.0]);
+/// # Ok::<(), orthant::Error>(())
+/// ```
 pub trait Side<T> {
     /// The numbers: one for each bound, or the only one. A type that has no slice of them gives none here.
     fn numbers(&self) -> &[T];

@@ -16,6 +16,15 @@ use crate::stages::Chain;
 
 /// Solves a quadratic program with the default [`Settings`].
 ///
+/// ```
+/// use orthant::prelude::*;
+///
+/// let qp = Qp::builder([[2.0_f64, 0.0], [0.0, 2.0]], [-2.0, -6.0]).rows([[1.0, 1.0]], 0.0, 1.0).bounds(0.0, 2.0).build()?;
+/// let solution = solve(&qp)?;
+/// assert!(solution.status == Status::Optimal && solution.x[0] == 0.0);
+/// # Ok::<(), orthant::Error>(())
+/// ```
+///
 /// # Errors
 /// If no method applies to the problem. Failure to converge is a [`Status`](crate::Status).
 pub fn solve<T: Scalar, H: HessianOp<T>>(qp: &Qp<T, H>) -> Result<Solution<T>> {
@@ -23,6 +32,15 @@ pub fn solve<T: Scalar, H: HessianOp<T>>(qp: &Qp<T, H>) -> Result<Solution<T>> {
 }
 
 /// Solves a quadratic program.
+///
+/// ```
+/// use orthant::prelude::*;
+///
+/// let qp = Qp::builder([[2.0_f64, 0.0], [0.0, 2.0]], [-2.0, -6.0]).rows([[1.0, 1.0]], 0.0, 1.0).bounds(0.0, 2.0).build()?;
+/// let solution = solve_with(&qp, &Settings::default().abs_tol(1e-6).rel_tol(0.0))?;
+/// assert!(solution.measures.primal.value <= 1e-6);
+/// # Ok::<(), orthant::Error>(())
+/// ```
 ///
 /// # Errors
 /// If a setting is out of range, or the method that it names does not apply.
@@ -34,6 +52,17 @@ pub fn solve_with<T: Scalar, H: HessianOp<T>>(
 }
 
 /// Solves a quadratic program from a guess.
+///
+/// For many solves, a [`Solver`] is faster, since it keeps the factors too.
+///
+/// ```
+/// use orthant::prelude::*;
+///
+/// let qp = Qp::builder([[2.0_f64, 0.0], [0.0, 2.0]], [-2.0, -6.0]).rows([[1.0, 1.0]], 0.0, 1.0).bounds(0.0, 2.0).build()?;
+/// let earlier = solve(&qp)?;
+/// assert!(solve_from(&qp, &WarmStart::from(&earlier), &Settings::default())?.status.is_solved());
+/// # Ok::<(), orthant::Error>(())
+/// ```
 ///
 /// # Errors
 /// As [`solve_with`], or if the guess has a wrong length or is not finite.

@@ -19,7 +19,7 @@ use crate::stages::Chain;
 ///
 /// With at most 200 variables and a convex H, updates of vectors and the solves after the first allocate
 /// nothing while the dense method succeeds. With a positive definite H, neither do updates of values. The same holds for a larger
-/// controller in sparse form, from its third solve on: `design/control.md` has the conditions.
+/// controller in sparse form, from its third solve on: `design/recipes/control.md` has the conditions.
 ///
 /// ```
 /// use orthant::{Qp, Solver};

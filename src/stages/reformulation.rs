@@ -9,6 +9,41 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 /// A problem that is equivalent to another, with the way there and back. [`Chain::restate`](super::Chain::restate) takes one.
 ///
 /// Answers are checked against the user's own problem, so a faulty one can cost time, but cannot make a status false.
+///
+/// ```
+/// use orthant::stages::{Guess, Reformulation};
+/// use orthant::{QpRef, methods::Candidate, prelude::*};
+///
+/// /// Leaves the rows out, in the hope that none is active.
+/// struct BoundsAlone<'a>(QpRef<'a, f64>, Constraints);
+///
+/// impl Reformulation<f64> for BoundsAlone<'_> {
+///     fn problem(&self) -> QpRef<'_, f64> {
+///         self.0.with_constraints(&self.1).expect("the variables are the same")
+///     }
+///
+///     fn reduce(&self, guess: &mut Guess<f64>) {
+///         guess.multipliers = None;
+///     }
+///
+///     fn restore(&self, candidate: &mut Candidate<f64>) {
+///         candidate.y = vec![0.0; self.0.constraints().row_count()];
+///     }
+/// }
+///
+/// let relaxed = Chain::new().restate("bounds-alone", |qp| {
+///     let (lower, upper) = qp.constraints().bounds();
+///     Ok(Some(Box::new(BoundsAlone(qp, Constraints::none(qp.dim()).with_bounds(lower, upper)?))))
+/// });
+/// let chain = Chain::new().then(relaxed.then(Stage::semismooth_newton())).then(Stage::interior_point());
+///
+/// for (most, method) in [(5.0, "semismooth-newton"), (1.0, "interior-point")] {
+///     let qp = Qp::builder([[1.0, 0.0], [0.0, 1.0]], [-1.0, -3.0]).rows([[1.0, 1.0]], 0.0, most).bounds(0.0, 2.0).build()?;
+///     let solution = chain.solve(&qp, &Settings::default())?;
+///     assert_eq!((solution.status, solution.method), (Status::Optimal, method));
+/// }
+/// # Ok::<(), orthant::Error>(())
+/// ```
 pub trait Reformulation<T: Scalar> {
     /// The inner problem, which the later stages work on.
     fn problem(&self) -> QpRef<'_, T>;

@@ -20,6 +20,17 @@ use crate::sets::FeasibleSet;
 
 /// A [`Method`] without its objective, which each call lends it. argmin and checkpoints need the two
 /// apart. [`minimize_by`](crate::minimize_by) runs one.
+///
+/// ```
+/// use orthant::{methods::{QuasiNewton, SmoothMethod}, prelude::*};
+///
+/// fn least(method: &mut impl SmoothMethod<f64>) -> orthant::Result<f64> {
+///     let objective = orthant::WithoutGradient(|x: &[f64]| (x[0] + 1.0).powi(4));
+///     Ok(orthant::minimize_by(method, objective, &[3.0], &Settings::default())?.x[0])
+/// }
+/// assert_eq!(least(&mut QuasiNewton::new(Bounds::nonnegative(1)))?, 0.0);
+/// # Ok::<(), orthant::Error>(())
+/// ```
 pub trait SmoothMethod<T: Scalar> {
     /// The name in reports.
     fn name(&self) -> &'static str;

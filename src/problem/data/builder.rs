@@ -286,7 +286,7 @@ impl<T: Scalar, H> QpBuilder<T, H> {
         })
     }
 
-    /// Makes these variables whole numbers. H must be convex, and the problem is solved by branch and bound: see `design/integers.md`.
+    /// Makes these variables whole numbers. H must be convex, and the problem is solved by branch and bound: see `design/recipes/integers.md`.
     ///
     /// ```
     /// // Without the last call, x would be 2.4 and 0.6.

@@ -8,6 +8,26 @@ use crate::scalar::Scalar;
 ///
 /// A closure `|x: &[T], gradient: &mut [T]|` that returns the value, or a `Result` of it, is one. So are
 /// `&mut dyn Objective` and `Box<dyn Objective>`. To keep yours after a solve, lend it by [`by_ref`](Self::by_ref).
+///
+/// ```
+/// use orthant::{Objective, ObjectiveError, prelude::*};
+///
+/// /// The negative entropy, which counts its calls.
+/// struct Entropy(usize);
+///
+/// impl Objective<f64> for Entropy {
+///     fn evaluate(&mut self, x: &[f64], gradient: &mut [f64]) -> Result<f64, ObjectiveError> {
+///         self.0 += 1;
+///         gradient.iter_mut().zip(x).for_each(|(g, x)| *g = x.ln() + 1.0);
+///         Ok(x.iter().map(|x| x * x.ln()).sum())
+///     }
+/// }
+///
+/// let mut entropy = Entropy(0);
+/// let even = minimize(entropy.by_ref(), Simplex::unit(2), &[0.9, 0.1])?;
+/// assert!((even.x[0] - 0.5).abs() < 1e-6 && entropy.0 > 1);
+/// # Ok::<(), orthant::Error>(())
+/// ```
 pub trait Objective<T: Scalar> {
     /// Gives the value at x, and writes the gradient there over the zeros in `gradient`.
     ///
@@ -178,6 +198,12 @@ impl<T: Scalar, V: ObjectiveValue<T>, F: FnMut(&[T]) -> V> Objective<T> for With
 }
 
 /// What a closure may return as an [`Objective`]: a number, or a `Result` of one.
+///
+/// ```
+/// let fallible = |_: &[f64], _: &mut [f64]| "many".parse::<f64>();
+/// let outcome = orthant::minimize(fallible, orthant::sets::Bounds::nonnegative(1), &[1.0]);
+/// assert!(matches!(outcome, Err(orthant::Error::Objective(_))));
+/// ```
 pub trait ObjectiveValue<T> {
     /// The value or the error.
     ///

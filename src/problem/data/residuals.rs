@@ -106,6 +106,12 @@ impl<T: Scalar> Residuals<T> for &mut (dyn Residuals<T> + '_) {
 }
 
 /// What a closure may return as [`Residuals`]: a `Vec` or an array, or a `Result` of one.
+///
+/// ```
+/// let in_a_vector = |p: &[f64]| vec![p[0] - 1.0, p[0] - 3.0];
+/// assert!((orthant::fit(in_a_vector, orthant::sets::Bounds::nonnegative(1), &[0.5])?.solution.x[0] - 2.0).abs() < 1e-6);
+/// # Ok::<(), orthant::Error>(())
+/// ```
 pub trait ResidualValues<T> {
     /// Appends the values to `out`.
     ///

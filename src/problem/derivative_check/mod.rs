@@ -105,6 +105,17 @@ pub fn check_gradient<T: Scalar>(
 /// Compares an objective's [Hessian](Objective::hessian_product) at x, column by column, with finite differences of its
 /// gradient. So check that first.
 ///
+/// ```
+/// let objective = |x: &[f64], gradient: &mut [f64]| {
+///     gradient[0] = x[0].exp() - 2.0;
+///     x[0].exp() - 2.0 * x[0]
+/// };
+/// let product = |x: &[f64], v: &[f64], out: &mut [f64]| out[0] = x[0].exp() * v[0];
+/// let check = orthant::check_hessian_product(orthant::WithHessian(objective, product), &[0.5])?;
+/// assert!(check.to_string().starts_with("no error found"));
+/// # Ok::<(), orthant::Error>(())
+/// ```
+///
 /// # Errors
 /// As [`check_gradient`], or if the objective has no Hessian.
 pub fn check_hessian_product<T: Scalar>(

@@ -3,6 +3,14 @@
     minimize  x.T H x / 2 + g.T x
     such that row_lower <= A x <= row_upper,  lower <= x <= upper
 
+A quadratic program, also with integers          solve, solve_qp
+The same again and again, as in a controller     Solver
+Many at once                                     solve_batch
+A covariance that is a factor model              LowRankHessian
+A smooth function under constraints              minimize
+A fit, with error bars                           curve_fit, least_squares, lsq_linear
+Files                                            read, write
+
 The modules `orthant_qp.cvxpy`, `orthant_qp.qpsolvers` and `orthant_qp.torch` need those packages,
 and are imported when they are first used.
 """

@@ -137,6 +137,9 @@ def solve_batch(
 
     With a Dask `client`, chunks of `chunk_size` problems go to its workers, on `threads` threads
     each. What the problems share is sent once.
+
+    >>> solve_batch([[2]], [[-1], [-4], [1]], lower=0, upper=1).x.round(6).tolist()
+    [[0.5], [1.0], [0.0]]
     """
     given = (H, g, A, row_lower, row_upper, lower, upper, *take_l1(options))
     stack = Stack(given, options.get("soft_rows"))

@@ -127,6 +127,13 @@ def curve_fit(
     A parameter on a bound has a variance of zero. One that the data do not determine has an
     infinite one, and a warning names it. A fit that does not converge raises RuntimeError, unless
     the noise of f has stopped it well within its errors. That gives a warning.
+
+    `bounds` is a pair (lower, upper), and `sigma` has the deviation of each datum.
+
+    >>> line = lambda t, slope, offset: slope * t + offset
+    >>> p, covariance = curve_fit(line, [0, 1, 2, 3], [-0.2, 0.9, 2.1, 2.9], bounds=(0, 9))
+    >>> p.round(2), np.sqrt(np.diag(covariance)).round(2)
+    (array([0.99, 0.  ]), array([0.04, 0.  ]))
     """
     if nan_policy not in (None, "raise", "omit"):
         raise ValueError(f"nan_policy must be None, 'raise' or 'omit', but is {nan_policy!r}")
@@ -211,6 +218,11 @@ def curve_fit_batch(
     give a row for each, as most formulas in NumPy do. `jac` gives the parameters as its last axis.
 
     Gives `CurveFits`. A fit that fails has NaN there, and its reason in `failures`.
+
+    >>> curves = [[1.1, 1.9, 3.0], [2.0, 4.1, 5.9]]
+    >>> curve_fit_batch(lambda t, slope: slope * t, [1, 2, 3], curves).x.round(2)
+    array([[0.99],
+           [1.99]])
     """
     x, y = _predictors(xdata), array(ydata, "ydata", float)
     if y.ndim != 2 or y.shape[1] == 0:

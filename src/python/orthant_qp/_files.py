@@ -27,6 +27,9 @@ class Problem:
     """The arguments of `solve`, with names.
 
     It is always a minimization. With `maximize`, the file holds the negative of its objective.
+
+    >>> Problem([[2]], [-3], upper=1, column_names=["price"]).solve().x
+    array([1.])
     """
 
     H: Matrix | None
@@ -92,6 +95,11 @@ def read(path: str | os.PathLike[str], relax: bool = False) -> Problem:
     """Reads a QPS, MPS, LP or QPLIB file, plain or gzipped. `relax` makes integers continuous.
 
     What the author may not have meant is raised as a UserWarning, and kept in `warnings`.
+
+    >>> _ = Path("small.lp").write_text("max\\n 3 x\\nst\\n 2 x <= 5\\ngenerals\\n x\\nend")
+    >>> problem = read("small.lp")
+    >>> problem.objective_in_file(problem.solve())
+    6.0
     """
     # Python's own error has the number and the name.
     if not os.access(path, os.R_OK) or os.path.isdir(path):
@@ -109,8 +117,14 @@ def write(path: str | os.PathLike[str], problem: Problem) -> None:
     """Writes the format that the name ends in: .lp, .qps or .mps, and perhaps .gz after that.
 
     The file appears only once it is complete. A link is followed, and an old file's mode is kept.
+
+    >>> write("small.mps", Problem([[2]], [-3], column_names=["price"]))
+    >>> read("small.mps").column_names
+    ['price']
     """
-    _labels.of_problem((*problem._seven(), problem.l1, problem.l1_centre), integrality=problem.integrality)
+    _labels.of_problem(
+        (*problem._seven(), problem.l1, problem.l1_centre), integrality=problem.integrality
+    )
     target = Path(path)
     is_packed = target.suffix.lower() == ".gz"
     text, messages = _native.write(problem, target.with_suffix("") if is_packed else target)

@@ -94,6 +94,9 @@ def least_squares(
     parameters unless `covariance` is true. A parameter is settled by "data", a "bound", a "kink",
     the "rows" of the constraints, or "nothing". With `absolute_sigma`, each residual has a variance
     of one.
+
+    >>> least_squares(lambda x: [x[0] - 3, x[0] * x[1] - 4], [1, 1], bounds=(0, 2)).x.round(6)
+    array([2., 2.])
     """
     from ._fit_result import FitResult
 

@@ -156,6 +156,11 @@ def minimize(
     must step off equalities.
 
     The result has SciPy's fields, and our own answer, with the multipliers, as `solution`.
+
+    >>> cost = lambda x: (x[0] - 3) ** 2 + np.cosh(x[1] - 1)
+    >>> result = minimize(cost, [0, 0], bounds=[(0, 2), (None, None)])
+    >>> result.success, result.x.round(4)
+    (True, array([2., 1.]))
     """
     from ._inverse import inverse_hessian
 

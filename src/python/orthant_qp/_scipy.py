@@ -115,6 +115,9 @@ def lsq_linear(
     has SciPy's fields but `unbounded_sol`, and our own answer as `solution`. `tol` is relative, and
     `constraints` are LinearConstraints. `l1` adds sum(l1 * abs(x - l1_centre)) to the cost, which
     makes the fit a lasso.
+
+    >>> lsq_linear([[1, 0], [1, 1], [0, 1]], [1, 0, -1], bounds=(0, np.inf)).x.round(6)
+    array([0.5, 0. ])
     """
     lower, upper = both_sides(bounds)
     _labels.compare(

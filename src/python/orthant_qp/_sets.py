@@ -55,7 +55,11 @@ class Ball(ConvexSet):
 
 @dataclass(frozen=True, eq=False)
 class L1Ball(ConvexSet):
-    """The points with sum(abs(x - centre)) <= radius."""
+    """The points with sum(abs(x - centre)) <= radius.
+
+    >>> L1Ball(2, radius=1).project([3, 1])
+    array([1., 0.])
+    """
 
     dim: int
     centre: ArrayLike = 0.0
@@ -67,7 +71,11 @@ class L1Ball(ConvexSet):
 
 @dataclass(frozen=True, eq=False)
 class SecondOrderCone(ConvexSet):
-    """The points with norm(x[1:]) <= x[0]."""
+    """The points with norm(x[1:]) <= x[0].
+
+    >>> SecondOrderCone(2).project([0, 2])
+    array([1., 1.])
+    """
 
     dim: int
 
@@ -77,7 +85,11 @@ class SecondOrderCone(ConvexSet):
 
 @dataclass(frozen=True, eq=False)
 class Simplex(ConvexSet):
-    """The points with x >= 0 and sum(x) == total, or <= total with `at_most`."""
+    """The points with x >= 0 and sum(x) == total, or <= total with `at_most`.
+
+    >>> Simplex(3).project([1, 0.5, -1])
+    array([0.75, 0.25, 0.  ])
+    """
 
     dim: int
     total: float = 1.0
@@ -89,7 +101,11 @@ class Simplex(ConvexSet):
 
 @dataclass(frozen=True, eq=False)
 class Box(ConvexSet):
-    """Bounds, as a part of a Product. By default the variables are free."""
+    """Bounds, as a part of a Product. By default the variables are free.
+
+    >>> Box(2, lower=0, upper=1).project([-1, 0.5])
+    array([0. , 0.5])
+    """
 
     dim: int
     lower: ArrayLike = -np.inf

@@ -112,6 +112,15 @@ class Solver:
 
     The arguments are those of `solve`, and are copied. A Solver can be pickled and copied, with its
     data, its settings and its last answer. One thread at a time may use it.
+
+    Call `update` with what has changed, and `solve`. A controller calls `shift` in between.
+
+    >>> solver = Solver([[2, 0], [0, 2]], [0, 0], [[1, 1]], 1, 1)
+    >>> solver.solve().x.round(6)
+    array([0.5, 0.5])
+    >>> solver.update(g=[1, 0])
+    >>> solver.solve().x.round(6)
+    array([0.25, 0.75])
     """
 
     def __init__(
@@ -129,7 +138,9 @@ class Solver:
     ) -> None:
         data = (H, g, A, row_lower, row_upper, lower, upper, *take_l1(options))
         self._options: dict[str, Any] = dict(options)
-        self._axes = _labels.of_problem(data, (), options.get("soft_rows"), set, options.get("integrality"))
+        self._axes = _labels.of_problem(
+            data, (), options.get("soft_rows"), set, options.get("integrality")
+        )
         if rows := list(self._options.pop("quadratic_rows", None) or ()):
             self._options["quadratic_rows"] = rows
         self._core = _native.Solver(data, set, self._options)
@@ -163,6 +174,11 @@ class Solver:
 
         None leaves an argument as it is, so give an infinity to remove a bound. The sides of the
         rows have an entry for each quadratic row too, after those of A.
+
+        >>> solver = Solver([[2]], [-4], upper=1)
+        >>> solver.update(upper=np.inf, time_limit=0.1)
+        >>> solver.solve().x.round(6)
+        array([2.])
         """
         if A is not None and "quadratic_rows" in self._options:
             raise ValueError("A cannot be replaced in a problem with quadratic_rows")
@@ -191,7 +207,13 @@ class Solver:
             self._options["soft_rows"] = soft_rows
 
     def add_rows(self, A: Matrix, row_lower: Side = None, row_upper: Side = None) -> None:
-        """Adds rows after the others. If those have a weight each, the new ones are hard."""
+        """Adds rows after the others. If those have a weight each, the new ones are hard.
+
+        >>> solver = Solver([[2]], [-4])
+        >>> solver.add_rows([[2]], row_upper=1)
+        >>> solver.solve().x.round(6)
+        array([0.5])
+        """
         if "quadratic_rows" in self._options:
             raise ValueError("rows cannot be added to a problem with quadratic_rows")
         axes = self._variable_axes()
@@ -200,7 +222,13 @@ class Solver:
         self._last, self._axes = None, axes
 
     def remove_rows(self, rows: Iterable[int]) -> None:
-        """Removes the rows with these indices. The others stay active if they were."""
+        """Removes the rows with these indices. The others stay active if they were.
+
+        >>> solver = Solver([[2]], [-4], [[2]], row_upper=1)
+        >>> solver.remove_rows([0])
+        >>> solver.solve().x.round(6)
+        array([2.])
+        """
         given = list(rows)
         if any(isinstance(row, bool | np.bool_) or not 0 <= index(row) < 2**63 for row in given):
             raise ValueError(f"rows must be indices from zero, but is {given}")
@@ -213,12 +241,23 @@ class Solver:
         The variables, and likewise the rows, are laid out as blocks (stages, size), one after
         another. A horizon of 20 with 3 inputs and 12 states is [(20, 15)] if each stage's come
         together, and [(20, 3), (20, 12)] if the inputs come first. A block of one stage stays.
+
+        >>> solver = Solver(np.eye(3), [0, -2, 0], lower=-1, upper=1)
+        >>> _ = solver.solve()
+        >>> solver.update(g=[-2, 0, 0])
+        >>> solver.shift([(3, 1)])
+        >>> solver.solve().iterations
+        1
         """
         blocks = _blocks(variables, "variables"), _blocks(rows, "rows")
         self._solved().shift(*blocks)
 
     def solve(self, warm_start: Solution | ArrayLike | Literal[False] | None = None) -> Solution:
-        """Solves from the last answer, from the one or the x that is given, or cold for False."""
+        """Solves from the last answer, from the one or the x that is given, or cold for False.
+
+        >>> Solver([[2]], [-4], upper=1).solve(warm_start=[1]).status
+        'optimal'
+        """
         if warm_start is not None:
             _labels.compare({"warm_start": warm_start}, self._axes)
         elif self._is_restored and self._last and (self._last.is_solved or self._last.has_point):
@@ -239,20 +278,37 @@ class Solver:
         l1: Side = None,
         l1_centre: Side = None,
     ) -> Sensitivity:
-        """The derivative of the last solution as the data moves at these rates."""
+        """The derivative of the last solution as the data moves at these rates.
+
+        >>> solver = Solver([[2]], [-4])
+        >>> _ = solver.solve()
+        >>> solver.forward(g=[1]).x.round(6)
+        array([-0.5])
+        """
         rates = (H, g, A, row_lower, row_upper, lower, upper, l1, l1_centre)
         _labels.of_problem(rates, self._axes)
         return Sensitivity(*self._solved().forward(rates))
 
     def adjoint(self, loss_gradient: ArrayLike) -> Gradients:
-        """From the gradient of a loss in x at the last solution, its gradients in the data."""
+        """From the gradient of a loss in x at the last solution, its gradients in the data.
+
+        >>> solver = Solver([[2]], [-4], upper=1)
+        >>> _ = solver.solve()
+        >>> solver.adjoint([1]).upper.round(6)
+        array([1.])
+        """
         _labels.compare({"loss_gradient": loss_gradient}, self._axes)
         (g, *sides, x, y, weights, centres), note = self._solved().adjoint(loss_gradient)
         (row_lower, row_upper, lower, upper), l1 = sides, (weights, centres) if weights.size else ()
         return Gradients(g, row_lower, row_upper, lower, upper, x, y, note, *l1)
 
     def conflict(self, row_names: Sequence[str] = (), column_names: Sequence[str] = ()) -> Conflict:
-        """Why the last solve was infeasible. The names are for its description."""
+        """Why the last solve was infeasible. The names are for its description.
+
+        >>> solver = Solver(None, [0, 0], [[1, 1]], row_lower=3, upper=1)
+        >>> solver.solve().status, solver.conflict().rows, solver.conflict().bounds
+        ('infeasible', [0], [0, 1])
+        """
         return Conflict(*self._solved().conflict((list(row_names), list(column_names))))
 
     def _variable_axes(self) -> list[_labels.Axis]:

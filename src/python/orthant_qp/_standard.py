@@ -84,6 +84,12 @@ def solve_qp(
     initvals: ArrayLike | None = None,
     **options: Unpack[Options],
 ) -> Array | None:
-    """As in qpsolvers: the x that minimizes x.T P x / 2 + q.T x, or None if none was found."""
+    """As in qpsolvers: the x that minimizes x.T P x / 2 + q.T x, or None if none was found.
+
+    The constraints are G x <= h, A x == b and lb <= x <= ub.
+
+    >>> solve_qp(np.eye(2), [-1, -2], G=[[1, 1]], h=[2]).round(6)
+    array([0.5, 1.5])
+    """
     solution = solve_standard((P, q, G, h, A, b, lb, ub), initvals, options)
     return solution.x if solution is not None and solution.is_solved else None

@@ -55,6 +55,11 @@ class Orthant(QpSolver):  # type: ignore[misc]
     Our keywords go here or to `Problem.solve`, but `method` only here, as CVXPY has one of its own.
     A problem with parameters keeps its Solver, unless `warm_start=False` is given. Our own answer
     is `problem.solver_stats.extra_stats`. If the problem is infeasible, the duals hold the proof.
+
+    >>> import cvxpy as cp
+    >>> x = cp.Variable(nonneg=True)
+    >>> float(cp.Problem(cp.Minimize(cp.square(x + 2))).solve(solver=Orthant()))
+    4.0
     """
 
     MIP_CAPABLE = True
@@ -97,7 +102,9 @@ class Orthant(QpSolver):  # type: ignore[misc]
         options = {"assume_convex": True, "verbose": verbose, **self.options, **solver_opts}
         options.pop("use_quad_obj", None)
         if named := [key for key in ("integrality", "max_nonzeros") if key in options]:
-            raise ValueError(f"{named[0]} cannot name CVXPY's variables; make them boolean or integer")
+            raise ValueError(
+                f"{named[0]} cannot name CVXPY's variables; make them boolean or integer"
+            )
         hessian = (data[keys.P] + data[keys.P].T) / 2
         rows = (data[key] for key in (keys.F, keys.G, keys.A, keys.B))
         lower, upper = data.get(keys.LOWER_BOUNDS), data.get(keys.UPPER_BOUNDS)

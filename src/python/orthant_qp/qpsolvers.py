@@ -31,7 +31,12 @@ def solve_problem(problem: Any, initvals: Any = None, **options: Any) -> Any:
 
 
 def register() -> None:
-    """Enters orthant in the tables of qpsolvers, which has no hook for that."""
+    """Enters orthant in the tables of qpsolvers, which has no hook for that.
+
+    >>> register()
+    >>> "orthant" in qpsolvers.available_solvers
+    True
+    """
     tables = qpsolvers.solvers
     tables.solve_function[NAME] = solve_problem
     for names in (tables.available_solvers, tables.dense_solvers, tables.sparse_solvers):

@@ -98,6 +98,11 @@ def solve(
     That holds for l1 and l1_centre too. A tensor H counts by its symmetric part. For equalities,
     give one tensor as both sides. The solve is on the CPU. A problem with no solution raises
     ValueError. One whose incoming gradient is not finite passes NaN on.
+
+    >>> g = torch.tensor([[-4.0]], dtype=torch.float64, requires_grad=True)
+    >>> solve([[2.0]], g).sum().backward()
+    >>> round(g.grad.item(), 6)
+    -0.5
     """
     given = (H, g, A, row_lower, row_upper, lower, upper, *take_l1(options))
     types = [value.dtype for value in given if torch.is_tensor(value) and value.is_floating_point()]

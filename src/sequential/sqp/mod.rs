@@ -1,4 +1,4 @@
-//! Smooth and quadratic constraints, by sequential quadratic programming. `design/constraints.md` maps the method to the code.
+//! Smooth and quadratic constraints, by sequential quadratic programming. `design/internals/sqp.md` maps the method to the code.
 
 mod convexify;
 mod curvature;
