@@ -38,12 +38,19 @@ use write::Source;
 #[must_use]
 pub struct Reader {
     relax: bool,
+    integers: bool,
 }
 
 impl Reader {
     /// Whether to read integer and semicontinuous variables as continuous ones. See [`Qp::relaxed`].
     pub fn relax(self, relax: bool) -> Self {
-        Self { relax }
+        Self { relax, ..self }
+    }
+
+    /// Whether to keep integer and semicontinuous variables as such. With neither this nor [`relax`](Self::relax), which overrides it, they are an
+    /// error, since a program that takes only the matrices from the model would drop them unawares.
+    pub fn integers(self, integers: bool) -> Self {
+        Self { integers, ..self }
     }
 
     /// Reads a file. The format, compression and encoding are told from its content, not from its name.
@@ -62,12 +69,11 @@ impl Reader {
         let mut warnings = Warnings::default();
         let text = text::read(&mut source, &mut warnings)?;
         let model = if lp::recognizes(&text) {
-            lp::parse(&lp::normalized(&text))
-                .and_then(|tables| tables.into_model(self.relax, warnings))
+            lp::parse(&lp::normalized(&text)).and_then(|tables| tables.into_model(*self, warnings))
         } else if qplib::recognizes(&text) {
-            qplib::parse(&text, self.relax, warnings)
+            qplib::parse(&text, *self, warnings)
         } else {
-            mps::parse(&text).and_then(|tables| tables.into_model(self.relax, warnings))
+            mps::parse(&text).and_then(|tables| tables.into_model(*self, warnings))
         };
         let hint = || match text.contains("\x1b[") {
             true => " (the file holds a terminal's colour codes; remove them)",

@@ -314,7 +314,7 @@ impl Contents<'_> {
     }
 }
 
-pub fn parse<T: Scalar>(text: &str, relax: bool, warnings: Warnings) -> Result<Model<T>> {
+pub fn parse<T: Scalar>(text: &str, reader: super::Reader, warnings: Warnings) -> Result<Model<T>> {
     let mut parser = Parser {
         items: (Box::new(items(text)) as Box<dyn Iterator<Item = _>>).peekable(),
         line: 1,
@@ -345,5 +345,5 @@ pub fn parse<T: Scalar>(text: &str, relax: bool, warnings: Warnings) -> Result<M
         Row::new(&row_names[i], Relation::Between(left[i].0, right[i].0), left[i].1.max(right[i].1))
     };
     let columns = Columns::listed((0..n).map(column).collect());
-    Tables { columns, rows: (0..m).map(row).collect(), ..c.tables }.into_model(relax, warnings)
+    Tables { columns, rows: (0..m).map(row).collect(), ..c.tables }.into_model(reader, warnings)
 }

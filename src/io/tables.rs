@@ -74,7 +74,24 @@ impl<'a> Row<'a> {
 
 impl Tables<'_> {
     /// `earlier` are the warnings from before the text was parsed.
-    pub fn into_model<T: Scalar>(mut self, relax: bool, earlier: Warnings) -> Result<Model<T>> {
+    pub fn into_model<T: Scalar>(
+        mut self,
+        reader: super::Reader,
+        earlier: Warnings,
+    ) -> Result<Model<T>> {
+        let (relax, is_refused) = (reader.relax, !reader.relax && !reader.integers);
+        if let Some(column) = self
+            .columns
+            .all
+            .iter()
+            .find(|column| is_refused && column.kind != Integrality::Continuous)
+        {
+            let message = format!(
+                "{} is an integer or semicontinuous variable; keep such by `Reader::integers`, or make them continuous by `Reader::relax`",
+                column.name
+            );
+            return Err(Error::Parse { line: column.line, message });
+        }
         let (n, sense) = (self.columns.all.len(), if self.maximize { -1.0 } else { 1.0 });
         let bounds =
             self.columns.all.iter().map(|column| bounds::<T>(column, relax, &mut self.warnings));

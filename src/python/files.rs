@@ -20,7 +20,8 @@ use std::sync::Arc;
 /// The fields of a `Problem`, in their order.
 #[pyfunction]
 pub fn read(py: Python<'_>, path: PathBuf, relax: bool) -> PyResult<Bound<'_, PyTuple>> {
-    let model: Model = Watch::default().run(py, 1, || Reader::default().relax(relax).open(path))?;
+    let model: Model =
+        Watch::default().run(py, 1, || Reader::default().integers(true).relax(relax).open(path))?;
     let (qp, whole) = (&model.qp, model.qp.constraints());
     let (n, squares) = (qp.dim(), &whole.quadratics);
     // In Python the quadratic rows come last.

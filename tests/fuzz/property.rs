@@ -7,7 +7,7 @@ const MOST: usize = 1000;
 
 /// Reading does not panic, and what is read comes back the same through both formats, with no doubt but about names.
 pub fn read_and_write(start: &str, rest: &[u8]) {
-    let reader = Reader::default();
+    let reader = Reader::default().integers(true);
     let Ok(model) = reader.read::<f64>([start.as_bytes(), rest].concat().as_slice()) else { return };
     for format in [Format::Lp, Format::Qps].into_iter().filter(|_| model.qp.dim() + model.row_names.len() < MOST) {
         let mut text = Vec::new();

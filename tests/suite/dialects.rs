@@ -103,7 +103,8 @@ fn relaxed_columns_have_their_conventional_bounds() {
     ));
     let semicontinuous = FARM.replace(" UP caps", " LO caps oats 2\n SC caps");
     assert_is_farm(&relaxed(&semicontinuous));
-    let kept = read(semicontinuous).unwrap().qp;
+    assert_says(read(&semicontinuous), "semicontinuous variable");
+    let kept = Reader::default().integers(true).read::<f64>(semicontinuous.as_bytes()).unwrap().qp;
     assert!(kept.integrality()[0].is_semi() && kept.constraints().bounds().0[0] == 2.0);
 }
 

@@ -64,7 +64,9 @@ fn qplib_gives_the_problem_that_qps_does() {
     assert_eq!([model.column_names, model.row_names].concat(), ["x1", "rye", "c1", "c2", "c3"]);
 
     let binary = "b\nQBN\nmaximize\n2\n1\n2 1 4\n1\n0\n0\n1e20\n";
-    assert_eq!(read(binary).unwrap().qp.integrality(), [orthant::Integrality::Integer; 2]);
+    assert_says(read(binary), "integer");
+    let kept = Reader::default().integers(true).read::<f64>(binary.as_bytes()).unwrap();
+    assert_eq!(kept.qp.integrality(), [orthant::Integrality::Integer; 2]);
     let relaxed = Reader::default().relax(true).read::<f64>(binary.as_bytes()).unwrap();
     assert_eq!(relaxed.objective_in_file(orthant::solve(&relaxed.qp).unwrap().objective), 4.0);
 }

@@ -263,7 +263,7 @@ fn files_and_records_keep_the_problem() {
         for format in [Format::Lp, Format::Qps] {
             let mut text = Vec::new();
             Model::new(problem.qp::<f64>()).write(format, &mut text).unwrap();
-            let again = Reader::default().read::<f64>(text.as_slice()).unwrap();
+            let again = Reader::default().integers(true).read::<f64>(text.as_slice()).unwrap();
             assert_eq!(again.warnings, [""; 0]);
             assert_true(&problem, &orthant::solve(&again.qp).unwrap(), (problem.least(), 1.0));
         }

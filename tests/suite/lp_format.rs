@@ -180,6 +180,7 @@ fn faults_name_their_line_and_cause() {
     fault("oats^2", "oats", "linear terms stand outside");
     fault("Subject To\n", "", "line 4: found `land:");
     fault("oats <= 4", "oats + rye <= 4", "line 9: found `+ rye <= 4`");
+    fault("End", "General\n rye\nEnd", "rye is an integer");
     fault("End", "Semi\n rye >= many\nEnd", "line 11: found `many`");
     fault("End", "SOS\n s: S1:: oats:1 rye:2\nEnd", "special ordered sets (SOS) are not supported");
     fault("Minimize", "Minimize multi-objectives", "line 2: several objectives are not supported");

@@ -169,13 +169,15 @@ fn faults_name_their_line_and_cause() {
 }
 
 #[test]
-fn integer_variables_are_kept_unless_relaxed() {
+fn integer_variables_are_kept_or_relaxed_as_asked() {
     for text in [
         FARM.replace("COLUMNS", "COLUMNS\n m 'MARKER' 'INTORG'")
             .replace("BOUNDS", "BOUNDS\n PL rye"),
         FARM.replace(" UP ", " UI "),
     ] {
-        assert_eq!(read(&text).unwrap().qp.integrality()[0], orthant::Integrality::Integer);
+        assert!(read(&text).unwrap_err().to_string().contains("`Reader::integers`"));
+        let kept = Reader::default().integers(true).read::<f64>(text.as_bytes()).unwrap();
+        assert_eq!(kept.qp.integrality()[0], orthant::Integrality::Integer);
         assert_is_farm(&Reader::default().relax(true).read(text.as_bytes()).unwrap());
     }
 }

@@ -147,7 +147,7 @@ fn convert(Convert { input, output, relax }: &Convert) -> Result<(), Failure> {
 }
 
 fn read<T: Scalar>(path: &Path, relax: bool) -> Result<Model<T>, Failure> {
-    let reader = Reader::default().relax(relax);
+    let reader = Reader::default().integers(true).relax(relax);
     let model =
         if path == Path::new("-") { reader.read(io::stdin().lock()) } else { reader.open(path) };
     let model: Model<T> = model.map_err(|error| about(path, error))?;
