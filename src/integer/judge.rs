@@ -3,6 +3,7 @@
 use super::NAME;
 use super::formulation::Choice;
 use super::ledger::inner_settings;
+use super::model::divided;
 use super::rounding::{Sum, is_exact, margin};
 use crate::error::Result;
 use crate::hessian::Definiteness;
@@ -122,9 +123,8 @@ impl<'a, T: Scalar> Fixed<'a, T> {
         for i in (0..self.qp.shape().1).filter(|&i| !self.qp.is_soft(i)) {
             let mut entries = c.normals.column(i).filter(|entry| entry.1 != T::zero());
             let (Some((j, a)), None) = (entries.next(), entries.next()) else { continue };
-            let ends = [c.row_lower[i] / a + T::zero(), c.row_upper[i] / a + T::zero()];
-            let range =
-                (ends[0].min(ends[1]).max(c.lower[j]), ends[0].max(ends[1]).min(c.upper[j]));
+            let (least, most) = divided((c.row_lower[i], c.row_upper[i]), a);
+            let range = ((least + T::zero()).max(c.lower[j]), (most + T::zero()).min(c.upper[j]));
             if range.0 <= range.1 && range != (c.lower[j], c.upper[j]) {
                 (c.lower[j], c.upper[j]) = range;
                 moved.push((j, i, a));

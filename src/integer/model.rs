@@ -2,6 +2,7 @@
 
 use super::rounding::{Grid, common_divisor};
 use crate::hessian::SparseHessian;
+use crate::scalar::Scalar;
 use crate::sets::Constraints;
 
 /// A variable that is zero unless a binary is one.
@@ -138,6 +139,6 @@ impl Model {
 }
 
 /// The values of x for which `a x` is between these sides.
-pub fn divided((lower, upper): (f64, f64), a: f64) -> (f64, f64) {
-    if a > 0.0 { (lower / a, upper / a) } else { (upper / a, lower / a) }
+pub fn divided<T: Scalar>((lower, upper): (T, T), a: T) -> (T, T) {
+    if a > T::zero() { (lower / a, upper / a) } else { (upper / a, lower / a) }
 }
