@@ -117,7 +117,7 @@ impl<T: Scalar> Gauges<T> for Sizes<'_, T> {
         Gauge {
             noise: at_most(
                 gauge.noise,
-                point.rule.ceiling * self.units.levels[block].finest[0] * unit,
+                point.rule.ceiling * self.units.levels[block].least_meant() * unit,
             ),
             ..gauge
         }

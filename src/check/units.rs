@@ -46,6 +46,12 @@ impl Level {
             .unwrap_or(0.0)
     }
 
+    /// The least size of x that the data means: a big M can make the sides that zero violates far larger than where g leads.
+    pub(super) fn least_meant(&self) -> f64 {
+        let reach = self.reach(false);
+        if reach > 0.0 { self.finest[0].min(reach) } else { self.finest[0] }
+    }
+
     /// The size of x that the data vouches for. A side that may not be reached counts only if nothing else does.
     pub(super) fn least_size(&self) -> f64 {
         let counts = self.forced == 0.0 || (self.is_curved && self.slope > 0.0);

@@ -266,3 +266,26 @@ fn a_speck_in_a_ray_costs_no_proof() {
         .unwrap();
     assert_eq!(solve(&qp).unwrap().status, Status::Unbounded);
 }
+
+/// Two amounts are each at most M times a switch, of which one is off. H joins them, so the one that is on shares its block.
+#[test]
+fn a_big_m_in_one_row_makes_no_noise_of_another() {
+    for big in [1e6_f32, 1e9, 1e12] {
+        let hessian = [[2.0, 1.0, 0.0, 0.0], [1.0, 2.0, 0.0, 0.0], [0.0; 4], [0.0; 4]];
+        let qp = Qp::builder(hessian, [-9.0, -9.0, 1.0, 1.0])
+            .rows([[1.0, 0.0, -big, 0.0], [0.0, 1.0, 0.0, -big]], f32::NEG_INFINITY, 0.0)
+            .bounds([0.0, 0.0, 0.0, 1.0], [f32::INFINITY, f32::INFINITY, 0.0, 1.0])
+            .build()
+            .unwrap();
+        let unswitched = orthant::WarmStart::point(&[3.0, 3.0, 0.0, 1.0]);
+        for solution in
+            [solve(&qp).unwrap(), Solver::new(qp.clone()).solve_from(&unswitched).unwrap().clone()]
+        {
+            assert_eq!(solution.status, Status::Optimal);
+            assert!(
+                solution.x[0] < 1e-3 && (solution.x[1] - 4.5).abs() < 1e-2,
+                "{big}: {solution}"
+            );
+        }
+    }
+}
