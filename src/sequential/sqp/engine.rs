@@ -254,11 +254,7 @@ impl<T: Scalar> Engine<T> {
         self.plan = Plan::Failed;
         let mut may_hold = !self.state.is_restoring;
         if self.state.is_restoring && self.adopt_step(call, true, &values)? {
-            let left = self
-                .state
-                .scales
-                .violation(&self.point.rows, &self.proposals[1].expected(&values, T::one()));
-            may_hold = left
+            may_hold = self.left_by(&self.proposals[1], &values)
                 <= CONSISTENT[usize::from(self.state.is_slow)] * violation + self.blurs()[1]
                 && self.state.funnel.is_well_within(violation);
         }
@@ -269,6 +265,13 @@ impl<T: Scalar> Engine<T> {
                 (state.funnel.narrowed_to(violation), true, false);
             self.secants[1].restart(&state.scales.diagonal(self.point.x(), violation));
             self.adopt_step(call, true, &values)?;
+        }
+        // A funnel can get narrower than the program's tolerance. Steps would then creep along its edge for ever.
+        if self.plan == Plan::Ready
+            && !self.state.is_restoring
+            && self.left_by(self.proposal(), &values) > self.state.funnel.width + self.blurs()[1]
+        {
+            self.plan = Plan::Failed;
         }
         self.point.weigh_errors(&self.multipliers(), &self.state.scales.rows);
         Ok(())
@@ -352,6 +355,11 @@ impl<T: Scalar> Engine<T> {
 
     pub fn violation(&self) -> f64 {
         self.state.scales.violation(&self.point.rows, &self.point.rows.values)
+    }
+
+    /// The violation of the tangents at the end of a step.
+    fn left_by(&self, proposal: &Proposal<T>, values: &[T]) -> f64 {
+        self.state.scales.violation(&self.point.rows, &proposal.expected(values, T::one()))
     }
 
     pub fn length(&self, step: &[T]) -> f64 {
