@@ -188,6 +188,32 @@ fn large_operators_and_outputs_that_are_added_to() {
 }
 
 #[test]
+fn a_false_claim_of_convexity_and_a_constant_term_are_named() {
+    for n in [40, 3000] {
+        // The eigenvalues on a ring run from `middle − 2` to `middle + 2`.
+        let ring = |middle: f64, constant: f64| {
+            FnHessian::new(n, move |v: &[f64], out: &mut [f64]| {
+                (0..n).for_each(|i| {
+                    out[i] =
+                        middle * v[i] - v[(i + 1) % n] - v[(i + n - 1) % n] + constant * i as f64
+                });
+            })
+        };
+        let claimed = |middle| {
+            check_hessian(&ring(middle, 0.0).assume(orthant::hessian::Definiteness::Semidefinite))
+        };
+        assert!(claimed(2.0).passes() && check_hessian(&ring(-2.0, 0.0)).passes());
+        for middle in [-2.0, 1.9] {
+            let found = claimed(middle);
+            assert!(!found.passes() && found.to_string().contains("`definiteness`"), "{found}");
+            assert!(middle - 2.0 <= found.given && found.given < 0.0, "{found}");
+        }
+        let affine = check_hessian(&ring(3.0, 1.0));
+        assert!(!affine.passes() && affine.to_string().contains("with zero"), "{affine}");
+    }
+}
+
+#[test]
 fn the_edge_of_a_domain_is_checked_from_one_side() {
     let power = |x: &[f64], gradient: &mut [f64]| {
         gradient[0] = 3.0 + 2.5 * x[0].powf(1.5);

@@ -29,7 +29,16 @@ pub struct DerivativeCheck {
     /// The largest difference that the error of the comparison explains.
     pub allowed: f64,
     source: &'static str,
-    matrix: &'static str,
+    subject: Subject,
+}
+
+/// What an entry is of.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Subject {
+    Vector(&'static str),
+    Matrix(&'static str),
+    /// The curvature along a direction, whose largest entry stands for it.
+    Curvature,
 }
 
 impl DerivativeCheck {
@@ -44,8 +53,9 @@ impl DerivativeCheck {
     }
 
     /// With nothing compared yet.
-    fn blank(column: Option<usize>, source: &'static str) -> Self {
-        Self { row: 0, column, given: 0.0, expected: 0.0, allowed: 0.0, source, matrix: "Hessian" }
+    fn blank(subject: Subject, source: &'static str) -> Self {
+        let column = matches!(subject, Subject::Matrix(_)).then_some(0);
+        Self { row: 0, column, given: 0.0, expected: 0.0, allowed: 0.0, source, subject }
     }
 
     fn include(&mut self, other: Self) {
@@ -57,12 +67,14 @@ impl DerivativeCheck {
 
 impl fmt::Display for DerivativeCheck {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { row, given, expected, allowed, source, matrix, .. } = self;
+        let Self { row, given, expected, allowed, source, .. } = self;
         f.write_str(if self.passes() { "no error found: at worst, " } else { "wrong: " })?;
-        match self.column {
-            Some(column) => write!(f, "entry ({row}, {column}) of the {matrix}")?,
-            None if *source == DIFFERENCES => write!(f, "entry {row} of the gradient")?,
-            None => write!(f, "entry {row} of a product with a random vector")?,
+        match (self.subject, self.column.unwrap_or_default()) {
+            (Subject::Matrix(name), column) => write!(f, "entry ({row}, {column}) of the {name}")?,
+            (Subject::Vector(name), _) => write!(f, "entry {row} of {name}")?,
+            (Subject::Curvature, _) => {
+                write!(f, "the curvature along a direction led by entry {row}")?
+            }
         }
         write!(f, " is {given:.8e}, and {source} {expected:.8e}, within {allowed:.1e}")
     }
@@ -93,8 +105,10 @@ pub fn check_gradient<T: Scalar>(
     let centre = evaluated(&mut objective, x)?.unwrap_or_default();
     let mut value =
         |x: &[T]| Ok(evaluated(&mut objective, x)?.map(|point| vec![point.value().wide()]));
-    let (mut probe, mut worst) =
-        (Probe::new(&mut value, x)?, DerivativeCheck::blank(None, DIFFERENCES));
+    let (mut probe, mut worst) = (
+        Probe::new(&mut value, x)?,
+        DerivativeCheck::blank(Subject::Vector("the gradient"), DIFFERENCES),
+    );
     for (row, &given) in centre.gradient().iter().enumerate() {
         let Slope { value: expected, allowed } = probe.slopes(row, &[given])?[0];
         worst.include(DerivativeCheck { row, given: given.wide(), expected, allowed, ..worst });
@@ -194,7 +208,7 @@ fn by_columns<T: Scalar>(
     matrix: &'static str,
     write: &mut dyn FnMut(usize, &mut [T]) -> Result<()>,
 ) -> Result<DerivativeCheck> {
-    let mut worst = DerivativeCheck { matrix, ..DerivativeCheck::blank(Some(0), DIFFERENCES) };
+    let mut worst = DerivativeCheck::blank(Subject::Matrix(matrix), DIFFERENCES);
     for j in 0..n {
         let mut column = zeros(m);
         write(j, &mut column)?;
