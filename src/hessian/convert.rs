@@ -17,6 +17,9 @@ use crate::scalar::Scalar;
 /// assert_eq!(solve(&of_a_matrix)?.x, solve(&of_an_operator)?.x);
 /// # Ok::<(), orthant::Error>(())
 /// ```
+#[diagnostic::on_unimplemented(
+    note = "H may be a matrix or a `HessianOp`; make an operator of a closure by `FnHessian::new(n, closure)`"
+)]
 pub trait IntoHessian<T: Scalar, Kind> {
     /// The operator that results.
     type Op: HessianOp<T>;

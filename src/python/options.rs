@@ -96,7 +96,7 @@ pub fn settings(
                     ""
                 };
                 return Err(PyTypeError::new_err(format!(
-                    "`{key}` is no keyword here; the settings are {SETTINGS}{more}"
+                    "`{key}` is no keyword here. Besides the arguments that help() shows, there are {SETTINGS}{more}"
                 )));
             }
         }

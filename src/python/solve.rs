@@ -44,6 +44,9 @@ thread_local! {
 /// bounds, and 3 for both. max_nonzeros lets at most so many variables be nonzero; for a group, give (count, indices), or a list of
 /// such pairs. H must then be convex, and the Solution has a bound, a gap and a count of nodes.
 ///
+/// soft_rows=("l2", weights) lets the rows give way, at a quadratic price; "l1" and "linf" are the other prices. A row whose weight is
+/// infinite stays hard, and one weight serves all rows.
+///
 /// warm_start is an earlier Solution, or an x. The other keywords are the fields of `Options`: constant, assume_convex,
 /// soft_rows, method, abs_tol, rel_tol, rel_gap, max_iterations, time_limit, threads, starts, memory_limit, verbose and callback.
 ///

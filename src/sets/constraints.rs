@@ -131,14 +131,17 @@ impl<T: Scalar> Constraints<T> {
 
     pub(crate) fn add_rows(&mut self, matrix: SparseMatrix<T>, sides: Sides<T>) -> Result<()> {
         self.ensure_linear("a row")?;
+        // An empty list of dense rows has no width.
+        let is_empty = (matrix.nrows(), matrix.ncols()) == (0, 0);
+        if !is_empty {
+            ensure_size("the number of columns of A", self.dim(), matrix.ncols())?;
+        }
         let (earlier, mut lower, mut upper) =
             (self.row_count(), zeros(matrix.nrows()), zeros(matrix.nrows()));
         overwrite("row", (&mut lower, &mut upper), sides)?;
-        // An empty list of dense rows has no width.
-        if (matrix.nrows(), matrix.ncols()) == (0, 0) {
+        if is_empty {
             return Ok(());
         }
-        ensure_size("the number of columns of A", self.dim(), matrix.ncols())?;
         matrix.ensure_finite("A")?;
         self.rows = match earlier {
             0 => matrix,

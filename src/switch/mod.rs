@@ -104,7 +104,7 @@ pub struct GradientSplit<T> {
 pub struct View<'a, T> {
     /// The steps of this phase so far, this one included.
     pub steps: usize,
-    /// How much this step lowered the objective.
+    /// How much this step lowered the objective. Between stages it is the size of the change, since a dual method rises.
     pub decrease: T,
     /// The largest decrease among the phase's earlier steps; zero after its first.
     pub best_decrease: T,

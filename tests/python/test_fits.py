@@ -121,6 +121,10 @@ def test_failures_are_named() -> None:
     np.testing.assert_array_equal(omitted[0], oq.curve_fit(decay, T[:-1], Y[:-1])[0])
     with pytest.raises(ValueError, match="rows of the Jacobian is 3, but must be 40"):
         oq.least_squares(misfit, [1, 1, 1], lambda p: slopes(T, *p).T)
+    with pytest.raises(ValueError, match=r"jac has given shape \(3, 40\)"):
+        oq.curve_fit(decay, T, Y, sigma=1 + T, jac=lambda *given: slopes(*given).T)
+    with pytest.raises(RuntimeError, match="no parameters meet both"):
+        oq.curve_fit(decay, T, Y, bounds=(0, 1), constraints=LinearConstraint([1, 0, 1], 3, 3))
     with pytest.raises(ZeroDivisionError):
         oq.least_squares(lambda p: 1 / 0, [1.0])
 

@@ -75,8 +75,8 @@ class Settings(TypedDict, total=False):
 class Options(Settings, total=False):
     """The same, with those that belong to a quadratic program.
 
-    `l1` and `l1_centre` add sum(l1 * abs(x - l1_centre)) to the objective. `soft_rows` is a kind of
-    penalty, and one weight or one for each row. A row whose weight is infinite stays hard.
+    `l1` and `l1_centre` add sum(l1 * abs(x - l1_centre)) to the objective. `soft_rows` is a pair:
+    "l1", "l2" or "linf", and one weight or one for each row. An infinite weight keeps a row hard.
     """
 
     constant: float | None

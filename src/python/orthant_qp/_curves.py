@@ -26,6 +26,8 @@ _SMALL = 10_000
 #: A fit that noise has stalled still serves within this share of its errors.
 _NEAR = 0.3
 
+_EMPTY = "infeasible: no parameters meet both the bounds and the linear constraints"
+
 
 def _names(f: Callable[..., Any]) -> list[str]:
     """Those of the parameters that follow the data, as far as f tells."""
@@ -128,7 +130,8 @@ def curve_fit(
     infinite one, and a warning names it. A fit that does not converge raises RuntimeError, unless
     the noise of f has stopped it well within its errors. That gives a warning.
 
-    `bounds` is a pair (lower, upper), and `sigma` has the deviation of each datum.
+    `bounds` is a pair (lower, upper), and `sigma` has the deviation of each datum. A `jac` is
+    trusted, and a wrong one can end at a wrong fit, so compare once with a fit without it.
 
     >>> line = lambda t, slope, offset: slope * t + offset
     >>> p, covariance = curve_fit(line, [0, 1, 2, 3], [-0.2, 0.9, 2.1, 2.9], bounds=(0, 9))
@@ -158,12 +161,18 @@ def curve_fit(
             raise ValueError(f"f has given shape {values.shape}, but ydata has {y.shape}")
         return whiten((values - y).ravel())
 
+    def slopes(p: Array) -> Any:
+        matrix = jac(x, *p)
+        if np.ndim(matrix) == 2 and np.shape(matrix) != (needed := (y.size, p.size)):
+            raise ValueError(f"jac has given shape {np.shape(matrix)}, but must give {needed}")
+        return whiten(matrix)
+
     # SciPy's default for `lm` is zero.
     limit: dict[str, Any] = {"max_nfev": maxfev} if maxfev else {}
     result = least_squares(
         residuals,
         _first_guess(f, bounds) if p0 is None else p0,
-        (lambda p: whiten(jac(x, *p))) if callable(jac) else jac,
+        slopes if callable(jac) else jac,
         bounds,
         method or "auto",
         absolute_sigma=absolute_sigma,
@@ -172,7 +181,8 @@ def curve_fit(
     )
     if not result.success:
         if not _is_as_good_as_noise_allows(result, absolute_sigma):
-            raise RuntimeError(f"Optimal parameters not found: {result.message}")
+            reason = _EMPTY if result.solution.status == "infeasible" else result.message
+            raise RuntimeError(f"Optimal parameters not found: {reason}")
         _warn("f has noise or few digits, so the fit is right only to a part of its errors")
     if is_open := np.isinf(result.errors).any() or full_output:
         result.names = result.names or _names(f)
