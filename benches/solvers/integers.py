@@ -1,5 +1,8 @@
 """orthant, SCIP and DAQP on problems with choices. A tolerance's relative part is the gap."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -73,6 +76,17 @@ def separate_squares(model: Model, problem: Mixed, x: list[Any]) -> Any:
     return quicksum(squares) / 2
 
 
+@contextmanager
+def muted() -> Iterator[None]:
+    """SCIP's linear solver writes its warnings to standard error, whatever SCIP is told."""
+    with open(os.devnull, "w") as nowhere, open(os.dup(2), "w") as kept:
+        os.dup2(nowhere.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(kept.fileno(), 2)
+
+
 def by_scip(has_nlp: bool, problem: Mixed, request: Request) -> Run:
     """Building its model is not timed."""
     plain, whole = with_switches(problem)
@@ -96,12 +110,11 @@ def by_scip(has_nlp: bool, problem: Mixed, request: Request) -> Run:
 
     def run() -> Reader:
         model, x = ready.pop() if ready else build()
-        start = perf_counter()
-        model.optimize()
-        seconds, claim = (
-            perf_counter() - start,
-            solved_if(model.getStatus() in ("optimal", "gaplimit")),
-        )
+        with muted():
+            start = perf_counter()
+            model.optimize()
+            seconds = perf_counter() - start
+        claim = solved_if(model.getStatus() in ("optimal", "gaplimit"))
         point = np.array(list(map(model.getVal, x))) if model.getNSols() else None
         return lambda: Answer(claim, point, bound=model.getDualbound(), seconds=seconds)
 
