@@ -211,6 +211,10 @@ fn nystrom_flattens_a_falling_spectrum_on_each_face_without_new_products() {
             assert!(spectrum[119] < 30.0 * spectrum[held], "{spectrum:?}");
         }
         assert_eq!(op.products.get(), 0);
+
+        let mut capped = Nystrom::default().max_rank(6);
+        capped.prepare(&op).unwrap();
+        assert!(capped.rank() <= 6, "{}", capped.rank());
     });
 }
 

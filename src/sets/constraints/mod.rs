@@ -1,26 +1,21 @@
 //! The data of `cl ≤ Ax ≤ cu`, `xl ≤ x ≤ xu`.
 
+mod position;
+mod products;
+
 use super::FeasibleSet;
 use super::face::{Activity, Face};
 use super::operator_rows::{OperatorRows, ensure_usable};
 use super::quadratic_rows::QuadraticRows;
-use super::ratio_test::{first_blocking, longest_in_box, step_to_bound};
 use super::shared::SharedSet;
 use super::side::{Side, Sides, overwrite};
 use crate::error::{Error, Result, ensure_size, ensure_vector, not_applicable};
 use crate::hessian::LinearMap;
-use crate::linalg::vector::{clip, norm, norm_inf, update, vectorized, zeros};
+use crate::linalg::vector::{norm, zeros};
 use crate::linalg::{IntoMatrix, SparseMatrix};
-use crate::scalar::{Scalar, eps_to, ulps};
-use std::cell::LazyCell;
+use crate::scalar::Scalar;
 use std::iter::zip;
 use std::sync::Arc;
-
-/// A row is active within epsilon to this power, relative to the size of its terms.
-const ACTIVE: f64 = 0.8;
-/// The same for a row to be met, and relative to its surroundings.
-const MET: f64 = 0.6;
-const MET_BESIDE_X: f64 = 0.75;
 
 /// Checked bounds on the variables and on some linear rows.
 #[derive(Clone, Debug, PartialEq)]
@@ -268,76 +263,6 @@ impl<T: Scalar> Constraints<T> {
         if self.operators.is_empty() { Ok(()) } else { Err(not_applicable(part, reason)) }
     }
 
-    /// `out = A x`, whether A has entries or not.
-    ///
-    /// # Panics
-    /// If a length does not match A.
-    pub fn apply(&self, x: &[T], out: &mut [T]) {
-        self.apply_on(x, out, 1);
-    }
-
-    pub(crate) fn apply_on(&self, x: &[T], out: &mut [T], threads: usize) {
-        self.normals.apply_transpose_on(x, out, threads);
-        self.operators.add_product(x, out);
-    }
-
-    /// `out = Aᵀ y`, likewise.
-    ///
-    /// # Panics
-    /// If a length does not match A.
-    pub fn apply_transpose(&self, y: &[T], out: &mut [T]) {
-        self.apply_transpose_on(y, out, 1);
-    }
-
-    pub(crate) fn apply_transpose_on(&self, y: &[T], out: &mut [T], threads: usize) {
-        self.rows.apply_transpose_on(y, out, threads);
-        self.operators.add_transposed(y, out);
-    }
-
-    /// Shows the entries of A. With an operator, that takes a product for each column.
-    pub(crate) fn visit_entries(&self, mut visit: impl FnMut(usize, usize, T)) {
-        if self.has_explicit_rows() {
-            return self.rows.entries().for_each(|(i, j, a)| visit(i, j, a));
-        }
-        let (mut axis, mut column) =
-            (vec![T::zero(); self.dim()], vec![T::zero(); self.row_count()]);
-        for j in 0..self.dim() {
-            axis[j] = T::one();
-            self.apply(&axis, &mut column);
-            axis[j] = T::zero();
-            column
-                .iter()
-                .enumerate()
-                .filter(|e| *e.1 != T::zero())
-                .for_each(|(i, &a)| visit(i, j, a));
-        }
-    }
-
-    /// `out = diag(weights) A x`.
-    pub(crate) fn weighted_product(&self, weights: &[T], x: &[T], out: &mut [T], threads: usize) {
-        if self.has_explicit_rows() {
-            return self.normals.apply_weighted(weights, x, out, threads);
-        }
-        match self.operators.only((out.len(), x.len())).filter(|_| self.rows.nnz() == 0) {
-            Some(map) => map.apply(x, out),
-            None => self.apply_on(x, out, threads),
-        }
-        update(out, weights, |ax, weight| weight * ax);
-    }
-
-    /// `out += Aᵀ y`. Row by row skips the zeros of y, but only column by column can use threads.
-    pub(crate) fn add_transposed(&self, y: &[T], out: &mut [T], threads: usize) {
-        let is_mostly_zero = || 2 * y.iter().filter(|&&y| y == T::zero()).count() > y.len();
-        match self.rows.nnz() {
-            0 => {}
-            _ if self.rows.is_large() && !is_mostly_zero() => {
-                self.rows.add_transposed(y, out, threads)
-            }
-            _ => self.normals.add_product(T::one(), y, out),
-        }
-        self.operators.add_transposed(y, out);
-    }
-
     /// The entries of A. The rows of an [operator](Self::has_explicit_rows) have none.
     pub fn rows(&self) -> &SparseMatrix<T> {
         &self.rows
@@ -417,96 +342,6 @@ impl<T: Scalar> Constraints<T> {
         match k.checked_sub(self.dim()) {
             None => (self.lower[k], self.upper[k]),
             Some(i) => (self.row_lower[i], self.row_upper[i]),
-        }
-    }
-
-    /// The largest error of x in an equation, relative to its terms at a point of this size. Each row must
-    /// be an equation or free. `visit` receives each equation's index and its `b − aᵀx`.
-    pub(crate) fn equation_error(&self, x: &[T], size: T, mut visit: impl FnMut(usize, T)) -> T {
-        let mut error = T::zero();
-        for (i, &b) in self.row_lower.iter().enumerate().filter(|(_, b)| b.is_finite()) {
-            let residual = b - self.normals.column_dot(i, x);
-            visit(i, residual);
-            error = error.max(residual.abs() / (size * self.row_length(i) + b.abs()));
-        }
-        error
-    }
-
-    /// Whether x meets every row, to more digits than the default tolerance asks for.
-    pub(crate) fn meets_rows(&self, x: &[T]) -> bool {
-        let surroundings = LazyCell::new(|| self.surroundings(x));
-        self.meets_rows_but_for(x, |i| eps_to::<T>(MET_BESIDE_X) * surroundings(i))
-    }
-
-    /// The same by each row's own terms, which no units bear on. Where all of those are rounding errors, this is too strict.
-    pub(crate) fn plainly_meets_rows(&self, x: &[T]) -> bool {
-        self.meets_rows_but_for(x, |_| T::zero())
-    }
-
-    fn meets_rows_but_for(&self, x: &[T], noise: impl Fn(usize) -> T) -> bool {
-        let share = eps_to::<T>(MET);
-        (0..self.row_count()).all(|i| {
-            let (value, size) = self.normals.column_dot_with_size(i, x);
-            let error = (self.row_lower[i] - value).max(value - self.row_upper[i]);
-            error <= share * size || error <= noise(i)
-        })
-    }
-
-    /// For each row, the size of the numbers that it is solved together with, and whose rounding it may carry. The largest variable
-    /// overstates that if the variables have unlike units, and the largest row if the rows have.
-    pub(crate) fn surroundings(&self, x: &[T]) -> impl Fn(usize) -> T + use<'_, T> {
-        let terms = (0..self.row_count()).map(|i| self.normals.column_dot_with_size(i, x).1);
-        let in_no_row =
-            (0..self.dim()).filter(|&j| self.rows.span(j).is_empty()).map(|j| x[j].abs());
-        let (most, apart, largest) =
-            (terms.fold(T::zero(), T::max), in_no_row.fold(T::zero(), T::max), norm_inf(x));
-        move |i| {
-            let length = self.row_length(i);
-            (largest * length).min(most.max(apart * length))
-        }
-    }
-
-    /// Moves x into its bounds.
-    pub(crate) fn clip(&self, x: &mut [T]) {
-        zip(x, zip(&self.lower, &self.upper)).for_each(|(x, (&l, &u))| *x = clip(*x, l, u));
-    }
-
-    /// The longest step from x along d before a constraint that `face` leaves free stops it.
-    pub(crate) fn longest_step(&self, face: &Face, x: &[T], d: &[T]) -> T {
-        let of_row = |(i, _)| {
-            let (value, rate) = (self.normals.column_dot(i, x), self.normals.column_dot(i, d));
-            step_to_bound(value, rate, self.interval(self.dim() + i))
-        };
-        let rows = face.rows().iter().enumerate().filter(|(_, a)| a.is_free());
-        let most = longest_in_box(face.variables(), (x, d), (&self.lower, &self.upper));
-        first_blocking(rows.map(of_row), most).0
-    }
-
-    /// The bounds that x meets exactly, and the rows that it meets to rounding error.
-    pub(crate) fn face_at(&self, x: &[T], face: &mut Face) {
-        face.resize(self.dim(), self.row_count());
-        let bounds = zip(&self.lower, &self.upper);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (activity, (&x, (&l, &u))) in zip(face.variables_mut(), zip(x, bounds)) {
-                    *activity = Activity::at(x, l, u, T::zero());
-                }
-            },
-        );
-        if self.row_count() == 0 {
-            return;
-        }
-        let (share, noise, surroundings) =
-            (eps_to::<T>(ACTIVE), ulps::<T>(8.0), self.surroundings(x));
-        for (i, activity) in face.rows_mut().iter_mut().enumerate() {
-            let (lower, upper) = (self.row_lower[i], self.row_upper[i]);
-            *activity = if lower == upper {
-                Activity::Fixed
-            } else {
-                let (value, size) = self.normals.column_dot_with_size(i, x);
-                Activity::at(value, lower, upper, share * size + noise * surroundings(i))
-            };
         }
     }
 }
