@@ -113,18 +113,21 @@ fn a_point_without_multipliers_is_no_success_unless_it_is_the_minimum() {
     .unwrap();
     assert!(!flat.status.is_solved() || flat.objective.abs() < 1e-3, "{flat:?}");
 
+    let gap = |x: &[f64]| (x[0] - 2.0).powi(2) + x[1] * x[1];
+    let with_slope = |x: &[f64], gradient: &mut [f64]| {
+        gradient.copy_from_slice(&[2.0 * (x[0] - 2.0), 2.0 * x[1]]);
+        gap(x)
+    };
+    let cusp = || {
+        let jacobian = |x: &[f64]| [[-3.0 * (1.0 - x[0]).powi(2), -1.0]];
+        Between(0.0, WithJacobian(|x: &[f64]| [(1.0 - x[0]).powi(3) - x[1]], jacobian), INF)
+    };
+    let by_differences =
+        minimize_subject_to(WithoutGradient(gap), cusp(), Bounds::nonnegative(2), &[0.0, 0.0]);
     // From outside, the objective pulls against the violation all the way, and the solve must still end.
-    for start in [[0.0, 0.0], [3.0, 3.0], [1.5, 0.0], [9.0, 1.0]] {
-        let gap = |x: &[f64], gradient: &mut [f64]| {
-            gradient.copy_from_slice(&[2.0 * (x[0] - 2.0), 2.0 * x[1]]);
-            (x[0] - 2.0).powi(2) + x[1] * x[1]
-        };
-        let cusp = WithJacobian(
-            |x: &[f64]| [(1.0 - x[0]).powi(3) - x[1]],
-            |x: &[f64]| [[-3.0 * (1.0 - x[0]).powi(2), -1.0]],
-        );
-        let tip = minimize_subject_to(gap, Between(0.0, cusp, INF), Bounds::nonnegative(2), &start)
-            .unwrap();
+    let exact = [[0.0, 0.0], [3.0, 3.0], [1.5, 0.0], [9.0, 1.0]]
+        .map(|start| minimize_subject_to(with_slope, cusp(), Bounds::nonnegative(2), &start));
+    for tip in exact.into_iter().chain([by_differences]).map(Result::unwrap) {
         assert!(!tip.status.is_solved() || (tip.objective - 1.0).abs() < 1e-3, "{tip:?}");
         assert!(tip.iterations < 1000, "{tip:?}");
         assert_close(&tip.x, &[1.0, 0.0], 1e-2);
