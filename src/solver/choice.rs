@@ -279,6 +279,11 @@ fn nonconvex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
         chain = chain.optional(Stage::face_newton().budget(WARM_NEWTON_STEPS));
     }
     if qp.has_explicit_hessian() {
+        // The convex method takes an H that rounding has made indefinite, and refuses any other. Inertia correction would hold its
+        // steps back for the sake of that noise, and a polish would follow it.
+        if !from.is_given() {
+            chain = chain.optional(plain().presolve().then(Stage::interior_point()));
+        }
         // On a box the sweeps find lower minimizers, and sooner. The Newton steps finish an ill-conditioned convex part.
         if qp.constraints().row_count() == 0 && qp.l1().is_none() {
             let sweeps = Stage::coordinate_descent().start(Start::Guess).budget(SWEEPS);

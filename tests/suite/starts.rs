@@ -127,6 +127,10 @@ fn rounding_is_reported_and_not_followed_but_a_saddle_is() {
         let rounded = solve_with(&portfolio(rng, 0.0, 1.0).build().unwrap(), &settings).unwrap();
         assert!(rounded.status == Status::Stationary && rounded.iterations < 15, "{rounded:?}");
         assert!((-1e-6..0.0).contains(&rounded.rounding_curvature.unwrap()), "{rounded:?}");
+        let declared = portfolio(rng, 0.0, 1.0).build().unwrap().assume_convex();
+        let convex = solve_with(&declared, &settings.clone().method(Algorithm::InteriorPoint));
+        assert_eq!(rounded.stages.last().unwrap().name, "interior-point");
+        assert!(rounded.iterations <= convex.unwrap().iterations, "{rounded:?}");
         let bent = solve_with(&portfolio(rng, 5e-5, 1.0).build().unwrap(), &settings).unwrap();
         assert_eq!((bent.status, bent.rounding_curvature), (Status::LocallyOptimal, None));
         assert!(bent.x.iter().filter(|x| x.abs() > 0.99).count() > 8, "{bent:?}");
