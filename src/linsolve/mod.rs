@@ -17,6 +17,8 @@ pub use cg::{Cg, Metric};
 pub use conformance::check_linear_solver;
 pub use for_hessian::ForHessian;
 pub use fredholm::Fredholm;
+#[cfg(test)]
+pub(crate) use fredholm::tests::beam;
 pub use lsqr::Lsqr;
 pub use preconditioner::{IncompleteCholesky, Jacobi, Nystrom, Preconditioner};
 pub use projection::ProjectedBy;

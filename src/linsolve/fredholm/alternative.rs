@@ -120,7 +120,8 @@ impl<T: Scalar> State<T> {
             }
             shift *= eps_to::<T>(-0.1);
         }
-        Ok(false)
+        // Each regularized row gives a little. Along a chain of them that adds up, and passes for negative curvature.
+        Ok(self.system.factorize(most, eps_to(DEFINITE), cx)? && self.system.is_faithful())
     }
 
     /// The same, and then shifts H if it must. False if nothing gives that inertia.

@@ -121,3 +121,42 @@ impl<T: Scalar, H: HessianOp<T>> LinearSolver<T, H> for Fredholm<T> {
         outcome
     }
 }
+
+#[cfg(test)]
+pub mod tests {
+    use super::*;
+    use crate::hessian::DiagonalHessian;
+    use crate::sets::{Activity, Face};
+    use crate::{Limits, Qp};
+
+    /// The energy `∫ (u² − load·x²)/2 − x` of a beam that is clamped at one end, with `x' = v` and `v' = u`. It is convex for a load up to
+    /// the cantilever's first eigenvalue, 1.875⁴ = 12.36.
+    pub fn beam(stages: usize, load: f64) -> Qp<f64, DiagonalHessian> {
+        let h = 1.0 / stages as f64;
+        let rows = SparseMatrix::collect(2 * stages, 3 * stages, |emit| {
+            for (i, j) in (0..2 * stages).map(|i| (i, 3 * (i / 2) + i % 2)) {
+                (j >= 3).then(|| emit(i, j - 3, -1.0));
+                emit(i, j, 1.0);
+                emit(i, j + 1, -h);
+            }
+        });
+        let energy = DiagonalHessian::new([-load * h, 0.0, h].repeat(stages)).unwrap();
+        Qp::builder(energy, [-h, 0.0, 0.0].repeat(stages))
+            .equalities(rows.unwrap(), 0.0)
+            .build()
+            .unwrap()
+    }
+
+    #[test]
+    fn a_long_chain_of_equations_is_shifted_only_if_it_bends_down() {
+        for (load, expected) in [(12.0, Outcome::Minimizer), (20.0, Outcome::NegativeCurvature)] {
+            let (qp, limits, mut solver) =
+                (beam(20_000, load), Limits::default(), Fredholm::default());
+            let (rows, mut face) = (qp.constraints().rows(), Face::free(qp.dim(), 40_000));
+            face.rows_mut().fill(Activity::Fixed);
+            let sub = Subproblem::new(qp.hessian(), rows, &face, qp.gradient(), &limits);
+            assert_eq!(solver.solve(&sub, &mut FaceStep::default()).unwrap(), expected);
+            assert_eq!(solver.state(&sub).unwrap().is_unshifted(), expected == Outcome::Minimizer);
+        }
+    }
+}

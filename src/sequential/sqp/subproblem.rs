@@ -121,7 +121,7 @@ impl<T: Scalar> Subproblem<T> {
         }
         self.set_sides(request);
         let least = request.damping.unwrap_or(0.0);
-        let whole = self.damped(request, least)?;
+        let whole = self.damped(request, &vec![least; self.scaled.dim()])?;
         let known = if request.damping.is_none() {
             Definiteness::Semidefinite
         } else {
@@ -134,10 +134,9 @@ impl<T: Scalar> Subproblem<T> {
         // Near a solution an indefinite W is convex on the face, and any damping would spoil Newton's step.
         match self.attempt(request, &hessian, INDEFINITE_STEPS, limits)? {
             Err(ending) if ending != Status::Infeasible => {
-                let whole = self.damped(
-                    request,
-                    least + convexifying_damping(&hessian, &self.shifted, limits)?,
-                )?;
+                let mut damping = convexifying_damping(&hessian, &self.shifted, limits)?;
+                damping.iter_mut().for_each(|entry| *entry += least);
+                let whole = self.damped(request, &damping)?;
                 Ok(self
                     .attempt(
                         request,
@@ -184,16 +183,18 @@ impl<T: Scalar> Subproblem<T> {
         }
     }
 
-    /// W in the user's units, with this damping.
-    fn damped<'a>(&self, request: &Request<'a, T>, damping: f64) -> Result<Combination<'a, T>> {
-        let entry = |unit: &f64| T::of(damping * request.gain / unit / unit).min(T::max_value());
-        let diagonal = DiagonalHessian::new(
-            self.units[..self.scaled.dim()].iter().map(entry).collect::<Vec<_>>(),
-        )?;
+    /// W in the user's units, with this damping of each variable.
+    fn damped<'a>(&self, request: &Request<'a, T>, damping: &[f64]) -> Result<Combination<'a, T>> {
+        let entry = |(damping, unit): (&f64, &f64)| {
+            T::of(damping * request.gain / unit / unit).min(T::max_value())
+        };
+        let diagonal =
+            DiagonalHessian::new(zip(damping, &self.units).map(entry).collect::<Vec<_>>())?;
+        let is_damped = damping.iter().any(|&entry| entry > 0.0);
         let terms = request.terms.iter().map(|term| Box::new(term) as Box<dyn HessianOp<T>>);
         Combination::new(
             terms
-                .chain((damping > 0.0 || request.terms.is_empty()).then(|| Box::new(diagonal) as _))
+                .chain((is_damped || request.terms.is_empty()).then(|| Box::new(diagonal) as _))
                 .map(|term| (T::one(), term))
                 .collect(),
         )
