@@ -279,8 +279,8 @@ fn nonconvex<T: Scalar>(qp: QpRef<T>, from: &WarmStart<T>) -> Chain<T> {
         chain = chain.optional(Stage::face_newton().budget(WARM_NEWTON_STEPS));
     }
     if qp.has_explicit_hessian() {
-        // The convex method takes an H that rounding has made indefinite, and refuses any other. Inertia correction would hold its
-        // steps back for the sake of that noise, and a polish would follow it.
+        // The convex method takes an H that is nearly convex, as rounded data is, and refuses any other. Inertia correction would
+        // hold its steps back for the sake of that noise, and a polish would follow it.
         if !from.is_given() {
             chain = chain.optional(plain().presolve().then(Stage::interior_point()));
         }

@@ -124,10 +124,11 @@ fn portfolio(rng: &mut Rng, defect: f64, limit: f64) -> QpBuilder<f64, SparseHes
 fn rounding_is_reported_and_not_followed_but_a_saddle_is() {
     let settings = Settings::default().abs_tol(1e-6);
     for_seeds(10, |rng| {
-        let rounded = solve_with(&portfolio(rng, 0.0, 1.0).build().unwrap(), &settings).unwrap();
+        let qp = portfolio(rng, 0.0, 1.0).build().unwrap();
+        let rounded = solve_with(&qp, &settings).unwrap();
         assert!(rounded.status == Status::Stationary && rounded.iterations < 15, "{rounded:?}");
         assert!((-1e-6..0.0).contains(&rounded.rounding_curvature.unwrap()), "{rounded:?}");
-        let declared = portfolio(rng, 0.0, 1.0).build().unwrap().assume_convex();
+        let declared = qp.assume_convex();
         let convex = solve_with(&declared, &settings.clone().method(Algorithm::InteriorPoint));
         assert_eq!(rounded.stages.last().unwrap().name, "interior-point");
         assert!(rounded.iterations <= convex.unwrap().iterations, "{rounded:?}");
