@@ -9,6 +9,8 @@ pub mod problems;
 
 use orthant::Scalar;
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
+use std::cell::RefCell;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// Makes a module of two tests from each function that is generic over the number type.
 macro_rules! in_both_precisions {
@@ -29,22 +31,28 @@ macro_rules! in_both_precisions {
 
 /// Checks a property on `cases` seeds, the same in every run. `ORTHANT_EFFORT` multiplies them.
 pub fn for_seeds(cases: u32, property: impl Fn(&mut Rng)) {
+    for_seeds_and(cases, &[], property);
+}
+
+/// Also checks the `hard` seeds, whose problems are of a kind that few seeds draw.
+///
+/// A failure lists all seeds that fail. `ORTHANT_SEED` runs one of them alone.
+pub fn for_seeds_and(cases: u32, hard: &[u64], property: impl Fn(&mut Rng)) {
     // The references are too small for threads.
     faer::set_global_parallelism(faer::Par::Seq);
-    let effort: u32 = std::env::var("ORTHANT_EFFORT").map_or(1, |text| text.parse().unwrap());
-    let config = Config {
-        cases: cases * effort,
-        failure_persistence: None,
-        max_shrink_iters: 0,
-        ..Config::default()
-    };
-    let mut runner =
-        TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha));
-    let outcome = runner.run(&proptest::num::u64::ANY, |seed| {
-        property(&mut Rng::new(seed));
+    let setting = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().unwrap());
+    let generator = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
+    let count = cases * setting("ORTHANT_EFFORT").unwrap_or(1) as u32;
+    let config = Config { cases: count, failure_persistence: None, ..Config::default() };
+    let seeds = RefCell::new(hard.to_vec());
+    let draw = |seed| {
+        seeds.borrow_mut().push(seed);
         Ok(())
-    });
-    outcome.unwrap();
+    };
+    TestRunner::new_with_rng(config, generator).run(&proptest::num::u64::ANY, draw).unwrap();
+    let mut seeds = setting("ORTHANT_SEED").map_or(seeds.into_inner(), |seed| vec![seed]);
+    seeds.retain(|&seed| catch_unwind(AssertUnwindSafe(|| property(&mut Rng::new(seed)))).is_err());
+    assert!(seeds.is_empty(), "the property fails on the seeds {seeds:?}");
 }
 
 /// Draws numbers that `f32` holds exactly, so that both precisions see the same problem.

@@ -168,7 +168,7 @@ impl Dense {
                 assert!(feasible && largest(&cone.violations(&d)) <= tolerance);
                 assert!(
                     curvature < 0.0 || (curvature <= tolerance && slope < 0.0),
-                    "{curvature}, {slope}"
+                    "{curvature}, {slope}: {solution:?}"
                 );
             }
             (status, None) if status.is_solved() => {
