@@ -2,7 +2,7 @@
 
 use super::{HessianOp, SparseHessian, Structure, parts};
 use crate::error::{Result, not_finite};
-use crate::linalg::dense::columns;
+use crate::linalg::dense::{add_combination, columns};
 use crate::linalg::vector::{distance, dot, larger, norm, norm_inf, reset, update, zeros};
 use crate::linalg::{Emit, Random, SparseMatrix, SparseVector};
 use crate::scalar::Scalar;
@@ -226,10 +226,16 @@ pub fn null_rows<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Option<SparseM
     if matches!(hessian.structure(), Structure::Opaque) {
         return Ok(read_entries(hessian)?.map(|h| h.matrix().clone()));
     }
-    let (sparse, factor) = parts(hessian, n)?;
-    let rows = SparseMatrix::collect(sparse.nrows() + columns(&factor, n).len(), n, |emit| {
+    let (sparse, mut mixed) = parts(hessian, n)?;
+    // With a singular W, `W Zᵀ` annihilates more than `Zᵀ` does.
+    if let Structure::SparsePlusLowRank { factor, middle, .. } = hessian.structure() {
+        mixed.fill(T::zero());
+        zip(mixed.chunks_exact_mut(n.max(1)), columns(middle, middle.len().isqrt()))
+            .for_each(|(out, w)| add_combination(out, factor, w));
+    }
+    let rows = SparseMatrix::collect(sparse.nrows() + columns(&mixed, n).len(), n, |emit| {
         sparse.entries().for_each(|(i, j, h)| emit(i, j, h));
-        for (i, column) in zip(sparse.nrows().., columns(&factor, n)) {
+        for (i, column) in zip(sparse.nrows().., columns(&mixed, n)) {
             column.iter().enumerate().for_each(|(j, &z)| emit(i, j, z));
         }
     });

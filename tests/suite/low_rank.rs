@@ -4,7 +4,7 @@ use crate::bad_input::assert_says;
 use crate::support::dense::{Matrix, explicit, sparse};
 use crate::support::operators::Counted;
 use crate::support::problems::Dense;
-use crate::support::{Rng, eps, for_seeds};
+use crate::support::{Rng, eps, for_seeds, for_seeds_and};
 use faer::Scale;
 use orthant::hessian::*;
 use orthant::*;
@@ -25,7 +25,8 @@ fn model<T: Scalar>(rng: &mut Rng, n: usize, shift: f64) -> (LowRankHessian<T>, 
 }
 
 fn a_factor_model_gets_the_verdict_of_its_matrix<T: Scalar>() {
-    for_seeds(200, |rng| {
+    let hard = [1996975141877975668, 11987772932052496255, 17019951089733663436];
+    for_seeds_and(200, &hard, |rng| {
         let (n, m, is_convex) = (rng.size(2, 12), rng.size(0, 3), rng.chance(0.8));
         let (op, h) = model::<T>(rng, n, if is_convex { 0.0 } else { -0.5 });
         let mut problem = Dense::feasible(rng, h, m);
@@ -38,7 +39,9 @@ fn a_factor_model_gets_the_verdict_of_its_matrix<T: Scalar>() {
             problem.assert_truthful(&solution);
             match expected.status {
                 Status::Optimal if is_convex => problem.assert_optimal(&solution, &expected.x),
-                status if is_convex => assert_eq!(solution.status, status),
+                status if is_convex => {
+                    assert_eq!(solution.status, status, "{problem:?} {solution:?}")
+                }
                 _ => assert!(solution.status.is_conclusive()),
             }
         }
