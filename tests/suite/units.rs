@@ -4,7 +4,7 @@
 
 use crate::support::dense::{self, Matrix, dot, largest, plus, times};
 use crate::support::problems::Dense;
-use crate::support::{Rng, eps, for_seeds, widen};
+use crate::support::{Rng, eps, for_seeds, for_seeds_and, widen};
 use orthant::hessian::{Definiteness, FnHessian};
 use orthant::{
     Algorithm, Certificate, Error, HessianOp, Qp, Scalar, Settings, Solution, Status, solve_with,
@@ -172,7 +172,8 @@ fn an_infeasible_problem_is_refuted_in_any_units<T: Scalar>() {
 
 /// H has a null vector along which g falls, and each side that it would cross is taken away.
 fn an_unbounded_problem_gets_its_ray_in_any_units<T: Scalar>() {
-    for_seeds(60, |rng| {
+    let hard = [2807461794811800853, 13908182539722734232, 2918686846987794348];
+    for_seeds_and(60, &hard, |rng| {
         let n = rng.size(1, 6);
         let ray: Vec<f64> =
             (0..n).map(|j| if j == 0 { 1.0 } else { rng.size(0, 2) as f64 - 1.0 }).collect();

@@ -262,11 +262,15 @@ impl<T: Scalar> Driver<T> {
         self.record.nearest.as_ref().map(|(solution, _)| solution)
     }
 
-    /// Whether the best answer is a solution to about half the digits, if not to those asked for.
+    /// Whether the best answer is a solution to about half the digits, if not to those asked for. Far along a ray the gradient is
+    /// small beside its terms too, but then a lower point has been seen.
     pub fn is_near_solution(&self) -> bool {
         let half = Tolerances { absolute: 0.0, relative: T::epsilon().wide().sqrt() };
         self.record.nearest.as_ref().is_some_and(|(best, verdict)| {
-            best.measures.within(half) && verdict.excess * self.limits.tolerances.relative < 1e-4
+            let floor = best.measures.objective - half.allowance(best.measures.gap.scale);
+            best.measures.within(half)
+                && verdict.excess * self.limits.tolerances.relative < 1e-4
+                && self.record.lowest().is_none_or(|lowest| lowest.measures.objective >= floor)
         })
     }
 
