@@ -3,7 +3,7 @@
 
 use crate::support::dense::{Matrix, dot, largest, plus, times, transpose_times};
 use crate::support::problems::Dense;
-use crate::support::{Rng, for_seeds};
+use crate::support::{Rng, for_seeds, for_seeds_and};
 use orthant::{Algorithm, Error, Settings, Solution, Status, solve_with};
 
 const INF: f64 = f64::INFINITY;
@@ -143,7 +143,8 @@ fn a_planted_contradiction_is_proved() {
 
 #[test]
 fn a_planted_ray_is_found() {
-    for_seeds(300, |rng| {
+    let hard = [8094014559186717899, 13136748157544138215, 2260493401178769321];
+    for_seeds_and(300, &hard, |rng| {
         let n = rng.size(2, 7);
         let ray = [vec![1.0], whole(rng, n - 1, 3)].concat();
         let mut problem = Frame::new(rng, n, &ray).solved(rng);
