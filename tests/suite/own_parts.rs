@@ -2,7 +2,7 @@
 
 use crate::support::dense::{Matrix, sparse, times};
 use crate::support::problems::Dense;
-use crate::support::{Rng, assert_close, for_seeds};
+use crate::support::{Rng, assert_close, for_seeds, for_seeds_and};
 use orthant::hessian::{DenseHessian, DiagonalHessian, FnHessian};
 use orthant::kkt::{Estimate, Factorization, KktMatrix, Remembering, Role, SparseLdlt};
 use orthant::linsolve::*;
@@ -82,7 +82,8 @@ impl Factorization<f64> for Watched {
 
 #[test]
 fn the_newton_loop_takes_every_solver_and_its_solver_serves_other_methods() {
-    for_seeds(150, |rng| {
+    let hard = [11815649579920567293, 2806532455161236253, 11159282304283175953];
+    for_seeds_and(150, &hard, |rng| {
         let problem = Dense::strictly_convex(rng);
         let (qp, expected, settings) =
             (problem.qp::<f64>(), problem.enumerate().unwrap(), Settings::default());
@@ -100,7 +101,7 @@ fn the_newton_loop_takes_every_solver_and_its_solver_serves_other_methods() {
         ];
         for (k, mut method) in methods.into_iter().enumerate() {
             let solution = method.solve(&settings).unwrap();
-            assert_eq!(solution.status, Status::Optimal, "method {k} on {problem:?}");
+            assert_eq!(solution.status, Status::Optimal, "method {k} on {problem:?}: {solution:?}");
             problem.assert_optimal(&solution, &expected);
         }
     });
@@ -637,7 +638,8 @@ fn a_change_is_not_lost_on_a_turn_that_fails() {
 /// Whole numbers make many constraints meet at the solution, and many guessed faces empty.
 #[test]
 fn the_newton_loop_solves_degenerate_problems_by_itself() {
-    for_seeds(1000, |rng| {
+    let hard = [14738269538951739649, 12467451797972749280, 817902895108425723];
+    for_seeds_and(1000, &hard, |rng| {
         let (n, m) = (rng.size(1, 6), rng.size(1, 5));
         let mut whole = |rows| {
             Matrix::from_fn(rows, n, |_, _| {

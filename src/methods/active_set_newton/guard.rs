@@ -32,6 +32,10 @@ pub struct Guard<T> {
 }
 
 impl<T: Scalar> Guard<T> {
+    pub fn is_bold(&self) -> bool {
+        !self.is_single && self.setbacks < PATIENCE
+    }
+
     /// Takes the point's multipliers as far as their signs are right.
     pub fn remember(&mut self, qp: &QpRef<T>, point: &Point<T>) {
         self.signed.clear();
@@ -46,7 +50,7 @@ impl<T: Scalar> Guard<T> {
         releases: &mut Vec<usize>,
         holds: &mut Vec<Change<T>>,
     ) {
-        let is_bold = !self.is_single && self.setbacks < PATIENCE;
+        let is_bold = self.is_bold();
         let (face, signed) = (&point.face, &self.signed);
         if !is_bold && !releases.is_empty() {
             let reach = |k: usize| {

@@ -11,9 +11,11 @@ mod point;
 use super::{Candidate, Method, Problem, Step};
 use crate::check::Meter;
 use crate::error::Result;
-use crate::hessian::{Definiteness, HessianOp};
+use crate::hessian::{Definiteness, DiagonalHessian, HessianOp};
 use crate::linalg::vector::{assign, clip, norm, norm_inf, zeros};
-use crate::linsolve::{FaceStep, LinearSolver, Outcome, RangeSpace, SchurUpdated, Subproblem};
+use crate::linsolve::{
+    FaceStep, Fredholm, LinearSolver, Outcome, RangeSpace, SchurUpdated, Subproblem,
+};
 use crate::problem::{Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, eps_to, ulps};
 use crate::sets::ratio_test::{first_blocking, step_to_bound};
@@ -184,14 +186,12 @@ impl<'a, T: Scalar> State<'a, T> {
         sub.step_by(solver, &mut self.step)
     }
 
-    /// Takes the step. On a face with no minimizer it goes a little past the first constraint, and on one with no point a
-    /// little past the first multiplier's change of sign, for the repair to find. False if nothing stops it.
+    /// Takes the step. On a face with no minimizer it goes a little past the first constraint, and on one with no point until a
+    /// multiplier plainly has the wrong sign, for the repair to find. False if nothing stops it.
     fn follow(&mut self, outcome: Outcome) -> bool {
         let (c, point, n) = (self.qp.constraints, &mut self.point, self.qp.dim());
         let FaceStep { direction: d, multipliers: dy, .. } = &self.step;
-        let past = |length: T, scale: T, ray: &[T]| {
-            length + ulps::<T>(64.0 * NOISE) * scale / norm_inf(ray)
-        };
+        let past = ulps::<T>(64.0 * NOISE);
         let (primal, dual) = match outcome {
             Outcome::LinearDescent | Outcome::NegativeCurvature => {
                 let length = c.longest_step(&point.face, &point.values[..n], d);
@@ -199,20 +199,21 @@ impl<'a, T: Scalar> State<'a, T> {
                     .qp
                     .l1
                     .map_or(length, |l1| length.min(l1.longest_step(&point.values[..n], d)));
-                (past(length, point.primal_scale, d), T::zero())
+                (length + past * point.primal_scale / norm_inf(d), T::zero())
             }
             Outcome::Inconsistent => {
                 let rate = |k: usize| {
                     k.checked_sub(n).map_or_else(|| -c.rows.column_dot(k, dy), |i| dy[i])
                 };
-                // The ray's noise would stop it at any multiplier of zero.
-                let noise = ulps::<T>(NOISE) * norm_inf(dy);
+                // The ray's noise must not stop one that proves the problem infeasible.
+                let (noise, margin) = (ulps::<T>(NOISE) * norm_inf(dy), past * point.dual_scale);
                 let held = (0..point.values.len())
                     .filter(|&k| !point.face.activity(k).is_free() && rate(k).abs() > noise);
                 let steps = held.map(|k| {
-                    step_to_bound(point.multipliers[k], rate(k), point.allowed(&self.qp, k))
+                    let (least, most) = point.allowed(&self.qp, k);
+                    step_to_bound(point.multipliers[k], rate(k), (least - margin, most + margin))
                 });
-                (T::zero(), past(first_blocking(steps, T::infinity()).0, point.dual_scale, dy))
+                (T::zero(), first_blocking(steps, T::infinity()).0)
             }
             Outcome::Minimizer | Outcome::Truncated | Outcome::Boundary => (T::one(), T::one()),
         };
@@ -224,16 +225,36 @@ impl<'a, T: Scalar> State<'a, T> {
         is_stopped
     }
 
-    /// An iterative solver meets conflicting rows as nearly as it can. What is left of the length that they `missed` is the conflict.
-    fn follow_conflict(&mut self, outcome: Outcome, missed: T) {
+    /// A solver may meet conflicting rows as nearly as it can, in a norm of its own. If much is left of the length that they `missed`,
+    /// and no multiplier's sign shows a way out, the shortest step to them shows the conflict.
+    fn follow_conflict(&mut self, missed: T, limits: &Limits) -> Result<()> {
         self.progress.reach = self.progress.reach.max(self.point.primal_scale.wide());
         let noise = T::epsilon().sqrt() * missed.max(T::of(self.progress.reach));
-        let is_conflict =
-            missed > noise && (noise..missed + noise).contains(&norm(&self.point.targets));
-        if outcome == Outcome::Minimizer && is_conflict {
-            assign(&mut self.step.multipliers, &self.point.targets);
+        if !(missed > noise && norm(&self.point.targets) > noise) {
+            return Ok(());
+        }
+        self.find_changes();
+        if !self.releases.is_empty() {
+            return Ok(());
+        }
+        let (Point { face, targets, .. }, n) = (&self.point, self.qp.dim());
+        let (identity, level) = (DiagonalHessian::identity(n), zeros(n));
+        let mut shortest =
+            Subproblem::new(&identity, self.qp.constraints.rows(), face, &level, limits);
+        shortest.row_targets = Some(targets);
+        if shortest.step_by(&mut Fredholm::default(), &mut self.step)? == Outcome::Inconsistent {
             self.follow(Outcome::Inconsistent);
             self.point.settle(&self.qp, true);
+        }
+        Ok(())
+    }
+
+    /// Regularized factors meet conflicting rows with huge multipliers. Once their signs have told a bold step what to release, they
+    /// would only cost the next solve its digits.
+    fn forget_multipliers(&mut self) {
+        if let Some(guard) = self.guard.as_mut().filter(|guard| guard.is_bold()) {
+            self.point.multipliers.fill(T::zero());
+            guard.signed.fill(T::zero());
         }
     }
 
@@ -372,13 +393,17 @@ impl<'a, T: Scalar, L: LinearSolver<T, &'a dyn HessianOp<T>>> Method<T>
         let missed = norm(&state.point.targets);
         let has_moved = state.follow(outcome);
         state.point.settle(&state.qp, true);
-        if state.guard.is_some() {
-            state.follow_conflict(outcome, missed);
+        if state.guard.is_some() && matches!(outcome, Outcome::Minimizer | Outcome::Truncated) {
+            state.follow_conflict(missed, limits)?;
         }
-        Ok(match state.repair() {
-            0 => state.refine(has_moved, negligible),
-            changes => state.change_face(changes),
-        })
+        let changes = state.repair();
+        if changes == 0 {
+            return Ok(state.refine(has_moved, negligible));
+        }
+        if outcome == Outcome::Truncated {
+            state.forget_multipliers();
+        }
+        Ok(state.change_face(changes))
     }
 
     /// The method asks for the check itself.
