@@ -10,7 +10,7 @@ use crate::linsolve::RangeSpace;
 use crate::methods::{ActiveSetNewton, Candidate, Method, Step};
 use crate::problem::{Limits, QpRef, WarmStart};
 use crate::scalar::Scalar;
-use crate::sets::{Constraints, Face, polyhedral_set};
+use crate::sets::{Constraints, Face, Polyhedral, polyhedral_set};
 use std::iter::zip;
 
 /// If a block is not definite with its proximal term, or so near a linear program that Newton's steps find no face, that term grows by
@@ -32,8 +32,9 @@ pub struct Block<T> {
     pub variables: Vec<usize>,
     pub entries: Vec<T>,
     pub gradient: Vec<T>,
-    /// The face that it starts from.
+    /// The face and the rows' multipliers that it starts from.
     pub face: Face,
+    pub multipliers: Vec<T>,
     /// The share of the diagonal that is added to it, since a kernel is singular to rounding: for small blocks, and for large ones.
     pub proximities: [T; 2],
 }
@@ -104,11 +105,12 @@ impl<T: Scalar> Block<T> {
             }
         };
         let mut proximity = self.proximities[kind].max(T::epsilon().sqrt());
-        let (point, face, _) = loop {
+        let mut set = polyhedral_set(c);
+        let (point, _) = loop {
             (0..q).for_each(|j| {
                 self.entries[j * q + j] = diagonal[j] + proximity * unit(diagonal[j])
             });
-            match self.newton(&c, limits) {
+            match self.newton(&mut *set, limits) {
                 Err(Error::NotPositiveDefinite { .. }) if proximity < T::of(STIFFEST) => {
                     proximity *= T::of(STIFFENING)
                 }
@@ -116,7 +118,7 @@ impl<T: Scalar> Block<T> {
                     let evidence = "a block of it has negative curvature; use auto".to_owned();
                     return Err(Error::NotPositiveDefinite { what, evidence });
                 }
-                Ok((.., false)) if proximity < T::of(STIFFEST) => proximity *= T::of(STIFFENING),
+                Ok((_, false)) if proximity < T::of(STIFFEST) => proximity *= T::of(STIFFENING),
                 outcome => break outcome?,
             }
         };
@@ -124,12 +126,7 @@ impl<T: Scalar> Block<T> {
         self.proximities[kind] = (proximity * T::of(0.5)).max(T::epsilon().sqrt());
         (0..q).for_each(|j| self.entries[j * q + j] = diagonal[j]);
 
-        let (mut set, mut change) = (polyhedral_set(c), point.x.clone());
-        if set.project_onto_face(&face, &mut change).is_err() {
-            change = point.x;
-            set.project(&mut change).unwrap_or_else(|_| change.fill(T::zero()));
-        }
-        let mut product = zeros(q);
+        let (mut change, mut product) = (point.x, zeros(q));
         self.apply(&change, &mut product);
         let (descent, curvature) = (-dot(&change, &self.gradient), dot(&change, &product));
         let proximal: T = zip(&change, &diagonal).map(|(&d, &h)| proximity * unit(h) * d * d).sum();
@@ -154,11 +151,14 @@ impl<T: Scalar> Block<T> {
         Ok(Move { change, multipliers: point.y, decrease, is_endless })
     }
 
-    /// Also says whether the face has settled.
-    fn newton(&self, c: &Constraints<T>, limits: &Limits) -> Result<(Candidate<T>, Face, bool)> {
+    /// Gives a feasible point, and whether the steps have settled on a face that has one.
+    fn newton(&self, set: &mut dyn Polyhedral<T>, limits: &Limits) -> Result<(Candidate<T>, bool)> {
+        let c = set.constraints();
         let qp = QpRef { context: limits.context(), ..QpRef::of(self, &self.gradient, c) };
         let mut method = ActiveSetNewton::new(qp)?.face_solver(RangeSpace::default());
-        method.start(&WarmStart { face: Some(&self.face), ..WarmStart::default() }, limits)?;
+        let z = zeros(self.dim());
+        let (face, multipliers) = (Some(&self.face), Some((&self.multipliers[..], &z[..])));
+        method.start(&WarmStart { face, multipliers, ..WarmStart::default() }, limits)?;
         let (mut face, mut has_settled) = (self.face.clone(), false);
         let affordable = SECONDS / Fill::dense(self.dim()).dense_seconds();
         for _ in 0..STEPS.max(affordable as usize) {
@@ -169,6 +169,12 @@ impl<T: Scalar> Block<T> {
                 break;
             }
         }
-        Ok((Candidate::of(&mut method)?, face, has_settled))
+        let mut point = Candidate::of(&mut method)?;
+        let end = point.x.clone();
+        if set.project_onto_face(&face, &mut point.x).is_err() {
+            (point.x, has_settled) = (end, false);
+            set.project(&mut point.x).unwrap_or_else(|_| point.x.fill(T::zero()));
+        }
+        Ok((point, has_settled))
     }
 }

@@ -199,7 +199,9 @@ impl<'a, T: Scalar> Decomposition<'a, T> {
             self.add_columns(&changes, false, limits)?;
         }
         self.begin_round()?;
-        self.watchdog.observe(decrease, &self.iterate.estimate, false);
+        // Blocks may gain the room that rounding leaves in a row, and lose it to rounding again, for ever.
+        let rounding = T::epsilon() * T::of(self.iterate.estimate.gap.scale);
+        self.watchdog.observe(decrease - rounding, &self.iterate.estimate, false);
         Ok(if self.watchdog.has_expired() || !(decrease > T::zero()) {
             Step::Last
         } else {
@@ -250,7 +252,8 @@ impl<'a, T: Scalar> Decomposition<'a, T> {
         Some((places, is_large))
     }
 
-    /// Solves for the block. It starts with the variables free that their multipliers would release.
+    /// Solves for the block. It starts with the variables free that their multipliers would release, and with the rows held that
+    /// have one, though rounding has left them a little room.
     fn solve_block(
         &mut self,
         places: &[usize],
@@ -277,6 +280,12 @@ impl<'a, T: Scalar> Decomposition<'a, T> {
                 *activity = Activity::Free;
             }
         }
+        for (activity, &y) in zip(block.face.rows_mut(), &round.y) {
+            if activity.is_free() && y != T::zero() {
+                *activity = if y > T::zero() { Activity::Lower } else { Activity::Upper };
+            }
+        }
+        assign(&mut block.multipliers, &round.y);
         block.minimize(own, is_large, limits)
     }
 
