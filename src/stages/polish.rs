@@ -10,15 +10,15 @@ use crate::linsolve::Fredholm;
 use crate::methods::{ActiveSetNewton, Method, WorkingSet};
 use crate::problem::{Ending, Solution, Tolerances, WarmStart};
 use crate::scalar::{Scalar, eps_to};
+use std::iter::zip;
 
 const NAME: &str = "polish";
 
 /// An answer has nothing to gain if its relative residuals are within epsilon to this power.
 const EXACT: f64 = 0.8;
 
-/// The most rounds for a point that is already within tolerance, if the problem is convex and if it is not. Then
-/// those for any other point.
-const ROUNDS_IF_SOLVED: (usize, usize) = (3, 6);
+/// The most rounds for a point that is already within tolerance, and for any other.
+const ROUNDS_IF_SOLVED: usize = 6;
 const ROUNDS_IF_NOT: usize = 12;
 /// The working-set steps that stand in for them if H is opaque.
 const OPAQUE_STEPS: usize = 20;
@@ -42,7 +42,8 @@ pub fn run<T: Scalar>(run: &mut Run<T>) -> Result<()> {
             }
             best.z[j] == T::zero() || best.x[j] == lower || best.x[j] == upper
         };
-        best.measures.within(rounding) && (!standard.follows_data || (0..best.x.len()).all(is_held))
+        let is_on_face = || (0..best.x.len()).all(is_held) && !run.last.iter().any(is_interior);
+        best.measures.within(rounding) && (!standard.follows_data || is_on_face())
     };
     if run.ending.is_solved() && run.driver.best().is_some_and(is_exact) {
         return Ok(());
@@ -66,6 +67,13 @@ pub fn run<T: Scalar>(run: &mut Run<T>) -> Result<()> {
     outcome
 }
 
+/// Whether a constraint that the method takes for inactive still has a multiplier.
+fn is_interior<T: Scalar>(last: &Handover<T>) -> bool {
+    let multipliers = last.point.z.iter().chain(&last.point.y);
+    let activities = last.face.iter().flat_map(|face| face.variables().iter().chain(face.rows()));
+    zip(activities, multipliers).any(|(activity, &w)| activity.is_free() && w != T::zero())
+}
+
 fn solve<T: Scalar>(
     run: &mut Run<T>,
     name: &'static str,
@@ -73,11 +81,7 @@ fn solve<T: Scalar>(
     solver: Fredholm<T>,
 ) -> Result<()> {
     let qp = run.qp;
-    let rounds = match run.ending.is_solved() {
-        true if qp.definiteness.is_convex() => ROUNDS_IF_SOLVED.0,
-        true => ROUNDS_IF_SOLVED.1,
-        false => ROUNDS_IF_NOT,
-    };
+    let rounds = if run.ending.is_solved() { ROUNDS_IF_SOLVED } else { ROUNDS_IF_NOT };
     let (method, budget): (&mut dyn Method<T>, _) = match is_explicit(qp.hessian) {
         true => (&mut ActiveSetNewton::new(qp)?.near_solution().face_solver(solver), rounds),
         false => (&mut WorkingSet::new(qp)?, OPAQUE_STEPS),

@@ -4,7 +4,7 @@ use crate::support::dense::{self, Matrix};
 use crate::support::operators::Counted;
 use crate::support::priced::Priced;
 use crate::support::problems::Dense;
-use crate::support::{Rng, assert_close, eps, for_seeds, narrow, widen};
+use crate::support::{Rng, assert_close, eps, for_seeds, for_seeds_and, narrow, widen};
 use orthant::hessian::{DenseHessian, DiagonalHessian, Factorized, FnHessian, LowRankHessian};
 use orthant::io::{Reader, write_lp, write_qps};
 use orthant::methods::{InteriorPoint, Multisecant, TwoPhase};
@@ -94,7 +94,8 @@ fn every_method_takes_both<T: Scalar>() {
 }
 
 fn face_methods_take_kinks_without_new_variables<T: Scalar>() {
-    for_seeds(30, |rng| {
+    let hard = [8441483519062243161, 4832706234101380201, 15446424375911952454];
+    for_seeds_and(30, &hard, |rng| {
         let (n, m) = (rng.size(5, 30), rng.size(0, 3));
         let p = definite(rng, n, m);
         let (reference, qp) = (
@@ -246,7 +247,8 @@ fn units_change_no_answer() {
 
 #[test]
 fn a_large_objective_hides_no_miss() {
-    for_seeds(60, |rng| {
+    let hard = [9933410900291774372, 2467927185662684182];
+    for_seeds_and(60, &hard, |rng| {
         let (n, m) = (rng.size(4, 30), rng.size(2, 12));
         let mut p = definite(rng, n, m).softened(rng);
         // Only the rows hold x, so that only their conditions set its accuracy.
