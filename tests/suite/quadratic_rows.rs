@@ -3,7 +3,7 @@
 use crate::bad_input::assert_says;
 use crate::support::dense::{self, Matrix, dot, largest, plus, quadratic, times, transpose_times};
 use crate::support::problems::Dense;
-use crate::support::{Rng, assert_close, eps, for_seeds, narrow, widen};
+use crate::support::{Rng, assert_close, eps, for_seeds, for_seeds_and, narrow, widen};
 use orthant::hessian::{DiagonalHessian, LowRankHessian, SparseHessian};
 use orthant::io::{Reader, write_lp, write_qps};
 use orthant::{Algorithm, Certificate, Penalty, Qp, Scalar, Settings, Solution, Solver, Status};
@@ -178,11 +178,12 @@ fn a_convex_contradiction_is_proved_on_the_tangents() {
 
 #[test]
 fn the_units_of_rows_do_not_matter() {
-    for_seeds(60, |rng| {
+    let hard = [319341771822398761];
+    for_seeds_and(60, &hard, |rng| {
         let problem = Planted::new(rng);
         let rows = problem.rows.iter().map(|row| row.times(1e6_f64.powf(rng.signed()))).collect();
         let solution = orthant::solve(&Planted { rows, ..problem.clone() }.qp::<f64>()).unwrap();
-        assert_eq!(solution.status, Status::Optimal, "{problem:?}");
+        assert_eq!(solution.status, Status::Optimal, "{problem:?} {solution:?}");
         assert_close(&[solution.objective], &[problem.flat.objective(&problem.x)], 1e-6);
     });
 }

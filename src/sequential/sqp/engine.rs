@@ -209,7 +209,7 @@ impl<T: Scalar> Engine<T> {
                 &proposals[1].end,
             )?;
         } else {
-            state.recovery.note_multipliers(&proposals[0].y[point.rows.first()..]);
+            state.recovery.note_multipliers(&proposals[0].y[point.rows.first()..], &state.scales);
             state.y.clone_from(&proposals[0].y);
             match self.is_exact {
                 true => anticipate([&old, point], &mut state.y),

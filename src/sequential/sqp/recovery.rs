@@ -6,7 +6,7 @@ use super::funnel::WIDTH;
 use super::scales::Scales;
 use crate::error::{Error, Result};
 use crate::linalg::Random;
-use crate::linalg::vector::{assign, dot, norm_inf, scale};
+use crate::linalg::vector::{assign, dot, largest_product, norm_inf, scale};
 use crate::methods::{Runaway, Step};
 use crate::problem::Suspect;
 use crate::scalar::{Scalar, eps_to};
@@ -59,10 +59,10 @@ impl<T: Scalar> Recovery<T> {
         self.idle > PATIENCE
     }
 
-    /// Takes in those of a step.
-    pub fn note_multipliers(&mut self, y: &[T]) {
-        let ratio =
-            norm_inf(y).wide() / std::mem::replace(&mut self.multiplier, norm_inf(y).wide());
+    /// Takes in those of a step. In the scales it is no rise if one row takes over from its copy in other units.
+    pub fn note_multipliers(&mut self, y: &[T], scales: &Scales<T>) {
+        let largest = largest_product(y, &scales.rows).wide();
+        let ratio = largest / std::mem::replace(&mut self.multiplier, largest);
         self.rises = match ratio {
             _ if ratio > RISING => (self.rises + 1).min(2 * RISES),
             _ if (ratio - 1.0).abs() > SETTLED && ratio > 0.0 => self.rises.saturating_sub(1),
