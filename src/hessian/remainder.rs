@@ -9,6 +9,9 @@ use std::iter::zip;
 /// A spectrum is flat once its stable rank is this share of the order. The second difference has two thirds.
 const FLAT: f64 = 0.5;
 
+/// A term stands out with this multiple of the curvature that is typical of the rest.
+const OUTLIER: f64 = 4.0;
+
 /// What is left of a convex H after some terms `llᵀ`: `E = H − Σ llᵀ`, in the units that a diagonal D gives.
 ///
 /// For a vector ω of random signs, `(ωᵀEω)² / ‖Eω‖²` estimates the *stable rank* `tr(E)² / tr(E²)`: about how many
@@ -58,6 +61,11 @@ impl<T: Scalar> Remainder<T> {
     pub fn level(&self) -> T {
         let [trace, squares] = self.of_rest;
         T::of(squares / trace.max(squares.sqrt()))
+    }
+
+    /// Whether a term with this `lᵀD⁻¹l` belongs to the top of the spectrum.
+    pub fn is_outdone_by(&self, weight: T) -> bool {
+        weight > T::of(OUTLIER) * self.level()
     }
 
     /// The root of the mean square of H's eigenvalues.

@@ -3,7 +3,7 @@
 use crate::support::dense::{self, Matrix, sparse, times};
 use crate::support::operators::{Counted, factor_model};
 use crate::support::problems::Dense;
-use crate::support::{assert_close, eps, for_seeds, narrow};
+use crate::support::{assert_close, eps, for_seeds, for_seeds_and, narrow};
 use orthant::hessian::SparseHessian;
 use orthant::linsolve::*;
 use orthant::methods::AugmentedLagrangian;
@@ -196,7 +196,8 @@ fn nystrom_is_definite_for_any_h<T: Scalar>() {
 
 #[test]
 fn nystrom_flattens_a_falling_spectrum_on_each_face_without_new_products() {
-    for_seeds(5, |rng| {
+    let hard = [4457532765888178556, 10135645522489680297];
+    for_seeds_and(5, &hard, |rng| {
         let h = factor_model(rng, 120, 10, 300.0).h;
         let (op, mut sketch) = (Counted::<f64>::new(&h), Nystrom::default());
         sketch.prepare(&op).unwrap();

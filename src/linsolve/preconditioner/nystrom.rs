@@ -82,9 +82,11 @@ impl<T: Scalar> Nystrom<T> {
         let (most, mut remainder) =
             (self.most.min(n).min(cx.room_for::<T>(n)), Remainder::of(hessian, &diagonal, random));
         let (mut source, mut test, mut column) = (None, zeros(n), zeros(n));
-        let mut noise = T::zero();
+        let (mut noise, mut stands_out) = (T::zero(), false);
         self.system.reset(n);
-        while self.rank() < most && remainder.fits_in(most) && !remainder.is_flat() {
+        // The remainder's one probe may all but miss an eigenvector. So the last column must not stand out either.
+        while self.rank() < most && remainder.fits_in(most) && (stands_out || !remainder.is_flat())
+        {
             cx.go_on()?;
             let is_new = source.is_none();
             let (krylov, first) = source.get_or_insert_with(|| {
@@ -107,6 +109,8 @@ impl<T: Scalar> Nystrom<T> {
                 self.system.set_column(self.rank(), column.iter().copied())?;
                 remainder.subtract(&column);
                 krylov.subtract(&column);
+                let weight = zip(&column, &diagonal).map(|(&l, &d)| l * l / d).sum();
+                stands_out = remainder.is_outdone_by(weight);
             } else if is_new {
                 break;
             }

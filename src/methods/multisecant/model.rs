@@ -14,9 +14,6 @@ use std::iter::zip;
 /// The latest pairs are always kept: they do what the last direction does for conjugate gradients.
 const LATEST: usize = 2;
 
-/// A pair stands out with this multiple of the curvature that is typical of the rest.
-const OUTLIER: f64 = 4.0;
-
 /// Curvature within this many units of rounding of H counts as zero. A row is regularized by as many of its square.
 const NOISE: f64 = 16.0;
 
@@ -217,7 +214,7 @@ impl<T: Scalar> Model<T> {
         let older = (0..held).filter(|&k| self.pairs[k].number + LATEST.min(held) <= self.count);
         let least = older.min_by(|&a, &b| weight(a).wide().total_cmp(&weight(b).wide()));
         let pays = |least: usize| {
-            let stands_out = || weight(least) > T::of(OUTLIER) * self.remainder.level();
+            let stands_out = || self.remainder.is_outdone_by(weight(least));
             self.diagonal.len() <= self.most
                 || (self.remainder.fits_in(self.most)
                     && (!self.remainder.is_flat() || stands_out()))
