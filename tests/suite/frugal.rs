@@ -1,10 +1,10 @@
 //! The multisecant and decomposition methods: their answers, and what they ask of an operator.
 
 use crate::bad_input::assert_says;
-use crate::support::dense::{Matrix, plus, times};
+use crate::support::dense::{Matrix, largest, plus, times};
 use crate::support::operators::{Counted, factor_model, kernel_machine};
 use crate::support::problems::Dense;
-use crate::support::{Rng, assert_close, for_seeds, narrow};
+use crate::support::{Rng, assert_close, eps, for_seeds, for_seeds_and, narrow};
 use orthant::methods::{Decomposition, Multisecant};
 use orthant::sets::{Bounds, Polyhedron};
 use orthant::*;
@@ -35,7 +35,8 @@ fn each_alone_finds_planted_solutions_from_infeasible_starts<T: Scalar>() {
 }
 
 fn a_convex_operator_always_gets_its_verdict<T: Scalar>() {
-    for_seeds(150, |rng| {
+    let hard = [1745497486437353102, 13697159007536245448, 2097564095292031246];
+    for_seeds_and(150, &hard, |rng| {
         let (n, m) = (rng.size(2, 8), rng.size(0, 3));
         let rank = rng.size(0, n);
         let h = rng.gram(n, rank, 0.0);
@@ -43,13 +44,22 @@ fn a_convex_operator_always_gets_its_verdict<T: Scalar>() {
         if rng.chance(0.2) {
             problem = problem.made_infeasible(rng);
         }
-        let expected = solve(&problem.qp::<f64>()).unwrap().status;
+        let expected = solve(&problem.qp::<f64>()).unwrap();
+        // So far out, the rounding of a product is as large as the gradient, and no answer could be verified.
+        let is_illegible =
+            expected.status.is_solved() && eps::<T>(1.0) * largest(&expected.x) > 1.0;
         let qp = problem.builder(Counted::<T>::new(&problem.h).with_columns());
         let qp = qp.assume_convex().build().unwrap();
         for method in BOTH {
-            let solution = solve_with(&qp, &Settings::default().method(method)).unwrap();
+            let settings = Settings::default().method(method).max_iterations(20_000);
+            let solution = solve_with(&qp, &settings).unwrap();
             problem.assert_truthful(&solution);
-            assert_eq!(solution.status, expected, "{method}");
+            let verdict = Some(solution.status).filter(|status| status.is_conclusive());
+            assert_eq!(
+                verdict,
+                (!is_illegible).then_some(expected.status),
+                "{method} on {problem:?}: {solution:?}"
+            );
         }
     });
 }
@@ -86,7 +96,8 @@ fn a_kernel_machine_agrees_with_the_interior_point_method<T: Scalar>() {
 
 #[test]
 fn the_products_follow_the_number_of_factors_and_not_the_condition() {
-    for_seeds(4, |rng| {
+    let hard = [16764433640893258190, 17650136677460656647];
+    for_seeds_and(4, &hard, |rng| {
         let (problem, x) = factor_model(rng, 300, 12, 64.0).with_planted_solution(rng);
         let count = |method| {
             let qp = problem.builder(Counted::<f64>::new(&problem.h)).assume_convex();

@@ -13,7 +13,7 @@ use crate::cost;
 use crate::error::{Result, ensure_setting, not_applicable};
 use crate::hessian::{Fault, HessianOp, MethodHessian};
 use crate::linalg::AsVector;
-use crate::linalg::vector::{assign, axpy, dot, norm_inf, reset, scale};
+use crate::linalg::vector::{assign, axpy, combine, dot, norm_inf, reset, scale};
 use crate::problem::{L1Term, Limits, Measures, QpRef, WarmStart};
 use crate::scalar::{Scalar, ulps};
 use crate::search::{ArcSearch, Bend, Found, Line};
@@ -31,6 +31,9 @@ const MOST_ROWS: usize = 64;
 
 /// The times that a step may be solved for again, with the constraints held that it would cross at once.
 const REPAIRS: usize = 4;
+
+/// The most legs of one search.
+const LEGS: usize = 4;
 
 /// The whole step lands on its constraints. It is taken unless the minimizer along it is short of this share.
 const NEARLY_HALF: f64 = 0.52;
@@ -83,6 +86,8 @@ struct State<T> {
     step: Vec<T>,
     point: Vec<T>,
     product: Vec<T>,
+    /// The model's gradient at the end of a leg of the search.
+    slope: Vec<T>,
     search: ArcSearch<T>,
     watchdog: Watchdog,
     bend: Bend<T>,
@@ -109,6 +114,20 @@ impl<T: Scalar> State<T> {
         self.released.clear();
         self.released.extend(self.held.changed_variables(&self.iterate.face));
     }
+}
+
+/// Writes the model's step on a face, without what rounding has left of it across the rows. False if it has none.
+fn minimize_on<T: Scalar>(
+    model: &mut Model<T>,
+    (set, face): (&mut impl Polyhedral<T>, &Face),
+    gradient: &[T],
+    step: &mut [T],
+) -> Result<bool> {
+    let is_sound = model.minimize_on(face, gradient, step)?;
+    if is_sound && !face.rows().is_empty() {
+        set.free_gradient(face, &step.to_vec(), step)?;
+    }
+    Ok(is_sound)
 }
 
 impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Multisecant<T, H, S> {
@@ -168,14 +187,10 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Multisecant<T, H, S> {
     /// Finds the model's step on the face of the constraints that have a multiplier. False if it is no way down.
     fn find_direction(&mut self) -> Result<bool> {
         self.state.hold_binding();
-        let State { iterate, model, held, released, step, product: spare, .. } = &mut self.state;
+        let State { iterate, model, held, released, step, .. } = &mut self.state;
         for repairs in 0.. {
-            if !model.minimize_on(held, &iterate.projected, step)? {
+            if !minimize_on(model, (&mut self.set, held), &iterate.projected, step)? {
                 return Ok(false);
-            }
-            if !held.rows().is_empty() {
-                assign(spare, step);
-                self.set.free_gradient(held, spare, step)?;
             }
             let (c, mut has_changed) = (self.set.constraints(), false);
             let mut hold = |kept: &mut Activity, met: Activity, rate: T| {
@@ -199,23 +214,47 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Multisecant<T, H, S> {
     }
 
     /// Searches the model along the projected direction, and leaves the result in `step`. False if it finds nothing lower.
+    ///
+    /// Bending a step at a bound may wake H's largest eigenvalues, so that no point beyond the bound is lower. The model then
+    /// gives a further leg on the smaller face, or else each bound would cost a product.
     fn search(&mut self) -> Result<bool> {
-        let (State { iterate, model, held, step, point, search, .. }, set) =
+        let (State { iterate, model, held, step, point, slope, search, .. }, set) =
             (&mut self.state, &mut self.set);
-        // A little beyond the first constraint, so that rounding cannot stop short of it.
-        let straight =
-            set.constraints().longest_step(held, &iterate.x, step) * (T::one() + ulps::<T>(8.0));
-        if straight > T::one() {
-            point.clear();
-            return Ok(true);
+        point.clear();
+        for leg in 1..=LEGS {
+            // On the face the multipliers change nothing but the rounding error.
+            let (origin, gradient) =
+                if leg == 1 { (&iterate.x, &iterate.projected) } else { (&*point, &*slope) };
+            // A little beyond the first constraint, so that rounding cannot stop short of it.
+            let straight =
+                set.constraints().longest_step(held, origin, step) * (T::one() + ulps::<T>(8.0));
+            if leg == 1 && straight > T::one() {
+                return Ok(true);
+            }
+            let line = Line { origin, direction: step, gradient };
+            let project = |_, point: &mut [T]| set.project_onto_face(held, point);
+            let Found::Point { alpha, .. } =
+                search.backtrack(model, &line, (T::one(), straight), project)?
+            else {
+                break;
+            };
+            assign(point, search.point());
+            if alpha == T::one() || alpha > straight || leg == LEGS {
+                break;
+            }
+            if leg == 1 {
+                assign(slope, &iterate.projected);
+            }
+            axpy(slope, T::one(), search.gradient_change());
+            set.face_at(point, held);
+            if !minimize_on(model, (set, held), slope, step)? {
+                break;
+            }
         }
-        // On the face the multipliers change nothing but the rounding error.
-        let line = Line { origin: &iterate.x, direction: step, gradient: &iterate.projected };
-        let project = |_, point: &mut [T]| set.project_onto_face(held, point);
-        let found = search.backtrack(model, &line, (T::one(), straight), project)?;
-        assign(point, search.point());
-        assign(step, search.step());
-        Ok(found != Found::Nothing)
+        if !point.is_empty() {
+            combine(step, point, &iterate.x, |end, x| end - x);
+        }
+        Ok(!point.is_empty())
     }
 
     /// Finds the model's step along the projected gradient, which always leads down. The model has misled, and is forgotten.
