@@ -3,7 +3,7 @@
 use crate::bad_input::assert_says;
 use crate::support::dense::{dot, largest, times};
 use crate::support::mixed::Mixed;
-use crate::support::{Rng, eps, for_seeds, narrow, widen};
+use crate::support::{Rng, eps, for_seeds, for_seeds_and, narrow, widen};
 use orthant::hessian::{DiagonalHessian, FnHessian, LowRankHessian, SparseHessian};
 use orthant::io::{Format, Model, Reader};
 use orthant::methods::{InteriorPoint, QuadraticSqp};
@@ -244,7 +244,8 @@ fn terms_and_operators_stand_beside_a_limit_on_nonzeros() {
 
 #[test]
 fn files_and_records_keep_the_problem() {
-    for_seeds(60, |rng| {
+    let hard = [8552805999231904939];
+    for_seeds_and(60, &hard, |rng| {
         let mut problem = Mixed::random(rng);
         #[cfg(feature = "serde")]
         {
@@ -265,7 +266,24 @@ fn files_and_records_keep_the_problem() {
             Model::new(problem.qp::<f64>()).write(format, &mut text).unwrap();
             let again = Reader::default().integers(true).read::<f64>(text.as_slice()).unwrap();
             assert_eq!(again.warnings, [""; 0]);
-            assert_true(&problem, &orthant::solve(&again.qp).unwrap(), (problem.least(), 1.0));
+            let (answer, least) = (orthant::solve(&again.qp).unwrap(), problem.least());
+            // MPS cannot state a semicontinuous variable that ends at zero, which is a continuous one.
+            let upper = &problem.data.upper[problem.data.a.nrows()..];
+            let is_continuous = |(kind, &upper): (&orthant::Integrality, &f64)| {
+                !kind.is_whole() && (!kind.is_semi() || upper == 0.0)
+            };
+            if format == Format::Qps && problem.kinds.iter().zip(upper).all(is_continuous) {
+                problem.data.assert_truthful(&answer);
+                assert!(
+                    answer.status.is_conclusive() && answer.status.is_solved() == least.is_finite()
+                );
+                assert!(
+                    least.is_infinite() || (answer.objective - least).abs() <= 1e-7,
+                    "{answer}"
+                );
+            } else {
+                assert_true(&problem, &answer, (least, 1.0));
+            }
         }
     });
 }
