@@ -2,7 +2,7 @@
 
 use super::{HessianOp, SparseHessian, Structure, parts};
 use crate::error::{Result, not_finite};
-use crate::linalg::dense::{add_combination, columns};
+use crate::linalg::dense::{add_combination, add_low_rank, columns};
 use crate::linalg::vector::{distance, dot, larger, norm, norm_inf, reset, update, zeros};
 use crate::linalg::{Emit, Random, SparseMatrix, SparseVector};
 use crate::scalar::Scalar;
@@ -191,7 +191,18 @@ impl<T: Scalar> Bending<T> {
     pub fn along(hessian: &dyn HessianOp<T>, d: &[T]) -> Self {
         let mut product = zeros(d.len());
         hessian.apply(d, &mut product);
-        let sizes = product_sizes(hessian, d);
+        let sizes = match hessian.structure() {
+            // Its product is rounded by the terms of its parts, which may cancel in an entry of H.
+            Structure::SparsePlusLowRank { sparse, factor, middle } => {
+                let [z, w, v] =
+                    [factor, middle, d].map(|v| v.iter().map(|v| v.abs()).collect::<Vec<_>>());
+                let mut sizes: Vec<T> =
+                    (0..d.len()).map(|j| sparse.column_dot_with_size(j, d).1).collect();
+                add_low_rank(&mut sizes, &z, &w, &v);
+                sizes
+            }
+            _ => product_sizes(hessian, d),
+        };
         let terms = zip(d, &sizes).map(|(&d, &size)| d.abs() * size).sum();
         Self { curvature: dot(d, &product), product, sizes, terms }
     }
@@ -226,16 +237,16 @@ pub fn null_rows<T: Scalar>(hessian: &dyn HessianOp<T>) -> Result<Option<SparseM
     if matches!(hessian.structure(), Structure::Opaque) {
         return Ok(read_entries(hessian)?.map(|h| h.matrix().clone()));
     }
-    let (sparse, mut mixed) = parts(hessian, n)?;
+    let (sparse, mut factor) = parts(hessian, n)?;
     // With a singular W, `W Zᵀ` annihilates more than `Zᵀ` does.
-    if let Structure::SparsePlusLowRank { factor, middle, .. } = hessian.structure() {
-        mixed.fill(T::zero());
-        zip(mixed.chunks_exact_mut(n.max(1)), columns(middle, middle.len().isqrt()))
-            .for_each(|(out, w)| add_combination(out, factor, w));
+    if let Structure::SparsePlusLowRank { factor: z, middle, .. } = hessian.structure() {
+        factor.fill(T::zero());
+        zip(factor.chunks_exact_mut(n.max(1)), columns(middle, middle.len().isqrt()))
+            .for_each(|(out, w)| add_combination(out, z, w));
     }
-    let rows = SparseMatrix::collect(sparse.nrows() + columns(&mixed, n).len(), n, |emit| {
+    let rows = SparseMatrix::collect(sparse.nrows() + columns(&factor, n).len(), n, |emit| {
         sparse.entries().for_each(|(i, j, h)| emit(i, j, h));
-        for (i, column) in zip(sparse.nrows().., columns(&mixed, n)) {
+        for (i, column) in zip(sparse.nrows().., columns(&factor, n)) {
             column.iter().enumerate().for_each(|(j, &z)| emit(i, j, z));
         }
     });

@@ -1,7 +1,7 @@
 //! `LowRankHessian` and the composed operators, against the dense matrix that they stand for.
 
 use crate::bad_input::assert_says;
-use crate::support::dense::{Matrix, explicit, sparse};
+use crate::support::dense::{Matrix, dot, explicit, sparse, transpose_times};
 use crate::support::operators::Counted;
 use crate::support::problems::Dense;
 use crate::support::{Rng, eps, for_seeds, for_seeds_and};
@@ -45,6 +45,31 @@ fn a_factor_model_gets_the_verdict_of_its_matrix<T: Scalar>() {
                 _ => assert!(solution.status.is_conclusive()),
             }
         }
+    });
+}
+
+/// Either F or S annihilates the ray. S has rank one but for its rounding.
+#[test]
+fn a_ray_is_found_through_a_singular_middle() {
+    for_seeds(400, |rng| {
+        let (n, rank) = (rng.size(3, 8), rng.size(2, 4));
+        let ray = [vec![1.0], rng.vector(n - 1)].concat();
+        let (mut f, b) = (rng.matrix(n, rank, 1.0), [vec![1.0], rng.vector(rank - 1)].concat());
+        let drift = transpose_times(&f, &ray);
+        match rng.chance(0.5) {
+            true => (0..rank).for_each(|k| f[(0, k)] -= drift[k]),
+            false => f[(0, 0)] -= dot(&drift, &b),
+        }
+        let s = Matrix::from_fn(rank, rank, |i, k| 0.1 * (b[i] * b[k]));
+        let mut g = rng.vector(n);
+        g[0] -= dot(&g, &ray) + 1.0;
+        let op = LowRankHessian::new(SparseHessian::zeros(n), sparse::<f64>(&f)).unwrap();
+        let qp = Qp::builder(op.middle(sparse(&s)).unwrap(), &g).build().unwrap();
+        let solution = solve(&qp).unwrap();
+        let Some(Certificate::Unbounded { direction: d }) = &solution.certificate else {
+            panic!("{f:?} {b:?} {solution:?}")
+        };
+        assert!(dot(&g, d) < 0.0 && dot(&transpose_times(&f, d), &b).abs() <= 1e-9, "{solution:?}");
     });
 }
 
