@@ -32,9 +32,8 @@ pub struct Block<T> {
     pub variables: Vec<usize>,
     pub entries: Vec<T>,
     pub gradient: Vec<T>,
-    /// The face and the rows' multipliers that it starts from.
+    /// The face that it starts from.
     pub face: Face,
-    pub multipliers: Vec<T>,
     /// The share of the diagonal that is added to it, since a kernel is singular to rounding: for small blocks, and for large ones.
     pub proximities: [T; 2],
 }
@@ -156,9 +155,7 @@ impl<T: Scalar> Block<T> {
         let c = set.constraints();
         let qp = QpRef { context: limits.context(), ..QpRef::of(self, &self.gradient, c) };
         let mut method = ActiveSetNewton::new(qp)?.face_solver(RangeSpace::default());
-        let z = zeros(self.dim());
-        let (face, multipliers) = (Some(&self.face), Some((&self.multipliers[..], &z[..])));
-        method.start(&WarmStart { face, multipliers, ..WarmStart::default() }, limits)?;
+        method.start(&WarmStart { face: Some(&self.face), ..WarmStart::default() }, limits)?;
         let (mut face, mut has_settled) = (self.face.clone(), false);
         let affordable = SECONDS / Fill::dense(self.dim()).dense_seconds();
         for _ in 0..STEPS.max(affordable as usize) {

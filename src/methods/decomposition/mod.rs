@@ -285,7 +285,6 @@ impl<'a, T: Scalar> Decomposition<'a, T> {
                 *activity = if y > T::zero() { Activity::Lower } else { Activity::Upper };
             }
         }
-        assign(&mut block.multipliers, &round.y);
         block.minimize(own, is_large, limits)
     }
 

@@ -121,11 +121,12 @@ fn minimize_on<T: Scalar>(
     model: &mut Model<T>,
     (set, face): (&mut impl Polyhedral<T>, &Face),
     gradient: &[T],
-    step: &mut [T],
+    (step, spare): (&mut [T], &mut Vec<T>),
 ) -> Result<bool> {
     let is_sound = model.minimize_on(face, gradient, step)?;
     if is_sound && !face.rows().is_empty() {
-        set.free_gradient(face, &step.to_vec(), step)?;
+        assign(spare, step);
+        set.free_gradient(face, spare, step)?;
     }
     Ok(is_sound)
 }
@@ -187,9 +188,9 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Multisecant<T, H, S> {
     /// Finds the model's step on the face of the constraints that have a multiplier. False if it is no way down.
     fn find_direction(&mut self) -> Result<bool> {
         self.state.hold_binding();
-        let State { iterate, model, held, released, step, .. } = &mut self.state;
+        let State { iterate, model, held, released, step, product, .. } = &mut self.state;
         for repairs in 0.. {
-            if !minimize_on(model, (&mut self.set, held), &iterate.projected, step)? {
+            if !minimize_on(model, (&mut self.set, held), &iterate.projected, (step, product))? {
                 return Ok(false);
             }
             let (c, mut has_changed) = (self.set.constraints(), false);
@@ -218,7 +219,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Multisecant<T, H, S> {
     /// Bending a step at a bound may wake H's largest eigenvalues, so that no point beyond the bound is lower. The model then
     /// gives a further leg on the smaller face, or else each bound would cost a product.
     fn search(&mut self) -> Result<bool> {
-        let (State { iterate, model, held, step, point, slope, search, .. }, set) =
+        let (State { iterate, model, held, step, point, slope, product, search, .. }, set) =
             (&mut self.state, &mut self.set);
         point.clear();
         for leg in 1..=LEGS {
@@ -247,7 +248,7 @@ impl<T: Scalar, H: HessianOp<T>, S: Polyhedral<T>> Multisecant<T, H, S> {
             }
             axpy(slope, T::one(), search.gradient_change());
             set.face_at(point, held);
-            if !minimize_on(model, (set, held), slope, step)? {
+            if !minimize_on(model, (set, held), slope, (step, product))? {
                 break;
             }
         }
