@@ -311,7 +311,7 @@ fn falls_without_end<T: Scalar>(
     let coupling = dot(x, &bending.product);
     let slope =
         dot(qp.gradient, d) + price + if annihilated { coupling.max(T::zero()) } else { coupling };
-    // Whoever forms the gradient at x must find the slope too, however far along the ray x is.
+    // Whoever forms the gradient at x in `f64` must find the slope too, however far along the ray x is.
     let blur = f64::EPSILON * sum_of_sizes(&bending.sizes, x).wide();
     let spare = (-slope - margin * (linear + coupling.abs())).wide() - blur;
     let in_own_units = zip(d, qp.gradient)
